@@ -1,0 +1,1 @@
+"""What is owed: meter values, settlement, statements and payments."""

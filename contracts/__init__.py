@@ -1,0 +1,1 @@
+"""Who has agreed to what: parties, the registry, prices, outages and dispatch."""

@@ -1,0 +1,1 @@
+"""The contract forms as data, with their calendar and records. Nothing here imports Django."""

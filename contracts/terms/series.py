@@ -1,0 +1,30 @@
+"""Thirty-minute energy values, held as one row of 48 integers for each unit and day."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = np.iinfo(np.int64).min
+
+
+class SeriesKind(StrEnum):
+    ACTUAL = "actual"
+    PLAN = "plan"
+    DEMAND_ACTUAL = "demand_actual"
+    DEMAND_PLAN = "demand_plan"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Row `i` is unit `units[unit_index[i]]` on `date.fromordinal(day[i])`. No unit and day occurs twice.
+
+    Values are watt-hours (kWh to three decimals), and `MISSING` where a slot has none.
+    """
+
+    units: tuple[str, ...]
+    unit_index: NDArray[np.int32]
+    day: NDArray[np.int32]
+    wh: NDArray[np.int64]
+    revision: NDArray[np.int32] | None = None  # the portal's revision of each row

@@ -1,0 +1,1 @@
+"""The site: settings, routes, the `chosei` command and the demo."""
