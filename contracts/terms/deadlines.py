@@ -1,0 +1,119 @@
+"""When prices, notices, invoices and payments fall due. A `form` is a contract's effective form."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from contracts.terms.calendar import STANDARD, Calendar
+from contracts.terms.clock import DAY, Month, at
+from contracts.terms.provisions import Form, PaymentTerms, WeeklyPrices
+from contracts.terms.records import Party
+
+
+def price_deadline(prices: WeeklyPrices, week: date, calendar: Calendar = STANDARD) -> datetime:
+    """The deadline of the week that starts on the Saturday `week`. A sheet received at that instant is in time."""
+    tuesday = week - 4 * DAY
+    return at(calendar.business_day_on_or_before(tuesday) if prices.moves_before_holiday else tuesday, prices.due)
+
+
+@dataclass(frozen=True, slots=True)
+class PaymentSchedule:
+    notice_by: date | None
+    invoice_by: date
+    due_on: date
+    days_late: int  # of the invoice
+    clause: str
+
+
+def payment_schedule(
+    form: Form,
+    month: Month,
+    payer: Party,
+    *,
+    final: bool = False,
+    notified_on: date | None = None,
+    invoiced_on: date | None = None,
+    calendar: Calendar = STANDARD,
+) -> PaymentSchedule:
+    """The dates of a payment for the period that ends in `month`.
+
+    A notice or invoice that is not yet recorded is taken to come on its last day.
+    """
+    terms = form.payment_terms(payer)
+    month += terms.final_months_after if final and terms.final_months_after else terms.months_after
+    notice_by = month.day(terms.notice_day) if terms.notice_day else None
+    if notice_by:
+        notified_on = notified_on or notice_by
+        month = Month.of(notified_on)
+        invoice_by = notified_on + DAY * (terms.invoice_days_after_notice or 0)
+    else:
+        invoice_by = _invoice_by(terms, month, calendar)
+
+    if terms.due_day:
+        due_on = calendar.bank_day_on_or_after(month.day(terms.due_day))
+    else:
+        due_on = calendar.bank_day_on_or_before(month.last)
+    days_late = max(0, ((invoiced_on or invoice_by) - invoice_by).days)
+    if days_late and terms.days_after_late_invoice is not None:
+        due_on = invoice_by + DAY * (days_late + terms.days_after_late_invoice)
+    elif days_late:
+        due_on += DAY * days_late
+    return PaymentSchedule(notice_by, invoice_by, calendar.bank_day_on_or_after(due_on), days_late, terms.clause)
+
+
+def _invoice_by(terms: PaymentTerms, month: Month, calendar: Calendar) -> date:
+    if terms.invoice_day:
+        return month.day(terms.invoice_day)
+    if terms.invoice_business_day is None:
+        raise ValueError("the contract does not set invoice_business_day")
+    return calendar.nth_business_day(month, terms.invoice_business_day)
+
+
+def consent_deadline(form: Form, notified_on: date) -> date:
+    """The last day for an objection; after it a document with deemed consent is agreed."""
+    return notified_on + DAY * form.documents.consent_days
+
+
+def quantity_notice_by(form: Form, month: Month, calendar: Calendar = STANDARD) -> date | None:
+    """When the TSO must have notified a month's quantities (in Winter, its meter values)."""
+    notice = form.quantity_notice
+    if notice is None:
+        return None
+    month += notice.months_after
+    if notice.day:
+        return month.day(notice.day)
+    if notice.business_day:
+        return calendar.nth_business_day(month, notice.business_day)
+    return calendar.business_day_on_or_before(month.last)
+
+
+def provider_report_by(form: Form, month: Month) -> date | None:
+    """When a Winter provider must have reported what it delivered in a month."""
+    return (month + 1).last if form.supply else None
+
+
+def refund_breakdown_by(form: Form, month: Month, calendar: Calendar = STANDARD) -> date | None:
+    """When a Winter provider must have sent its breakdown of refunds, if the contract sets a day."""
+    notice = form.quantity_notice
+    if notice is None or notice.refund_breakdown_business_day is None:
+        return None
+    return calendar.nth_business_day(month + notice.months_after, notice.refund_breakdown_business_day)
+
+
+def last_day_provided(form: Form, end: date, terminated_on: date | None) -> date:
+    if terminated_on is None:
+        return end
+    return min(end, terminated_on - DAY * form.life.stops_day_before_termination)
+
+
+def periods(form: Form, start: date, end: date, terminated_on: date | None = None) -> list[Month]:
+    """A contract's periods, each named by the month in which it ends. The last is the final month."""
+    final = Month.of(min(end, terminated_on or end))
+    return [final] if form.single_period else list(Month.of(start).through(final))
+
+
+def renewal_objection_by(form: Form, end: date) -> date | None:
+    """The last day on which a party can stop a contract from renewing."""
+    if form.life.renewal_notice_months is None:
+        return None
+    month = Month.of(end) + -form.life.renewal_notice_months
+    return month.last if end == Month.of(end).last else month.day(end.day)

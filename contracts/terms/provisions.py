@@ -1,0 +1,275 @@
+"""The provisions that a contract form is made of. `forms` fills them in for each form.
+
+Titles and labels are `Message`s: `str()` translates one, and `.template` is its Japanese, for legal documents.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from decimal import Decimal
+from enum import StrEnum
+
+from contracts.terms.records import Party
+from contracts.terms.text import Message, msg
+
+
+class UnitKind(StrEnum):
+    GENERATOR = "generator"
+    PUMPED = "pumped"
+    BATTERY = "battery"
+    LOAD = "load"
+
+
+class Charge(StrEnum):
+    """In the order in which a statement lists them."""
+
+    BASE_FEE = "base_fee"
+    OUTAGE_REBATE = "outage_rebate"
+    EXCESS_OUTAGE_REBATE = "excess_outage_rebate"
+    SHORTFALL_REBATE = "shortfall_rebate"
+    UP_ENERGY = "up_energy"
+    DOWN_ENERGY = "down_energy"
+    EMERGENCY_ENERGY = "emergency_energy"
+    START_UP = "start_up"
+    PUMPING = "pumping"
+    BLACK_START = "black_start"
+    ENERGY_FEE = "energy_fee"
+    MARKET_REFUND = "market_refund"
+    VOLUNTARY_REFUND = "voluntary_refund"
+
+    @property
+    def label(self) -> Message:
+        return CHARGE_LABELS[self]
+
+
+CHARGE_LABELS = {
+    Charge.BASE_FEE: msg("基本料金"),
+    Charge.OUTAGE_REBATE: msg("停電割戻料金"),
+    Charge.EXCESS_OUTAGE_REBATE: msg("超過停止割戻料金"),
+    Charge.SHORTFALL_REBATE: msg("契約電力未達時割戻料金"),
+    Charge.UP_ENERGY: msg("上げ調整電力量料金"),
+    Charge.DOWN_ENERGY: msg("下げ調整電力量料金"),
+    Charge.EMERGENCY_ENERGY: msg("需給ひっ迫対応電力量料金"),
+    Charge.START_UP: msg("起動費"),
+    Charge.PUMPING: msg("揚水運転費"),
+    Charge.BLACK_START: msg("ブラックスタート機能維持費"),
+    Charge.ENERGY_FEE: msg("従量料金"),
+    Charge.MARKET_REFUND: msg("市場供出に伴う還元額"),
+    Charge.VOLUNTARY_REFUND: msg("任意活用に伴う還元額"),
+}
+
+
+class DocumentKind(StrEnum):
+    PURCHASE_STATEMENT = "purchase_statement"
+    PROVIDER_INVOICE = "provider_invoice"
+    REBATE_STATEMENT = "rebate_statement"
+    TSO_INVOICE = "tso_invoice"
+
+    @property
+    def label(self) -> Message:
+        return DOCUMENT_LABELS[self]
+
+    @property
+    def payer(self) -> Party:
+        return Party.TSO if self in (self.PURCHASE_STATEMENT, self.PROVIDER_INVOICE) else Party.PROVIDER
+
+    @property
+    def has_deemed_consent(self) -> bool:
+        return self in (self.PURCHASE_STATEMENT, self.REBATE_STATEMENT)
+
+
+DOCUMENT_LABELS = {
+    DocumentKind.PURCHASE_STATEMENT: msg("仕入明細書"),
+    DocumentKind.PROVIDER_INVOICE: msg("請求書"),
+    DocumentKind.REBATE_STATEMENT: msg("仕入明細書（対価の返還）"),
+    DocumentKind.TSO_INVOICE: msg("適格請求書"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeeklyPrices:
+    clause: str
+    due: time  # on the Tuesday before the week
+    moves_before_holiday: bool
+    by_agreement: bool  # for changes and missed deadlines; otherwise changes are free and initial prices hold
+    kinds: tuple[str, ...] = ("V1", "V2", "V3", "V4")
+    step: Decimal = Decimal("0.01")  # of V1, V2 and V4
+    v3_step: Decimal = Decimal(1)
+    cutoff_minutes: int = 60  # before a slot starts, after which its price never changes
+    price_cap: Decimal | None = None  # a unit's own cap overrides it
+    frozen_during_activation: bool = False
+    narrow_band_share: Decimal = Decimal("0.1")  # of rated output; a narrower band gets a warning
+
+    @property
+    def cutoff(self) -> timedelta:
+        return timedelta(minutes=self.cutoff_minutes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Energy:
+    """Adjustment energy and starts."""
+
+    rounds_slots: bool
+    emergency_apart: bool = False  # the V4 part is a charge of its own
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pumping:
+    against_plan: bool
+    monthly_charge: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlackStart:
+    rebates_restrictions: bool  # otherwise the final month of an early end settles the year so far
+
+
+@dataclass(frozen=True, kw_only=True)
+class Availability:
+    allowed_outage_days: int | None  # None: each contract sets it
+    rebate_factor: Decimal = Decimal("1.5")
+    rebate_in_next_month: bool
+    capped_at_annual_fee: bool
+    declared_beforehand: bool  # an outage's available kW
+    substitute_offer_by: time | None = None  # on the day before
+    substitute_relieves_first_day: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """High 4 of 5. Of the days taken, all but the lowest are kept."""
+
+    lookback_days: int = 30
+    weekdays_taken: int = 5
+    other_days_taken: int = 3
+    low_share: Decimal = Decimal("0.25")
+    adjustment_from_hours: int = 5
+    adjustment_to_hours: int = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Supply:
+    """Capacity that is called on by activations."""
+
+    capacity_price: int | None = None
+    dispatch_only: bool = False
+    area: str | None = None
+    hours_from: time = time(9)
+    hours_to: time = time(20)
+    hours_per_count: int = 3
+    count_limit: int = 12
+    day_limit: int = 6
+    daily_limit: int = 2
+    gap_hours: int = 3
+    rebate_factor: Decimal = Decimal("1.5")
+    voluntary_refund_share: Decimal = Decimal("0.9")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutagePlans:
+    clause: str
+    high_load: tuple[tuple[str, str], ...] = ()  # first and last day as MM-DD; a range may span New Year
+    always_high_load: bool = False
+
+    def is_high_load(self, day: date) -> bool:
+        key = f"{day:%m-%d}"
+        return self.always_high_load or any(
+            first <= key <= last if first <= last else not last < key < first for first, last in self.high_load
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Documents:
+    """Which document each charge goes to, and what its business tax is taken on."""
+
+    clause: str
+    tax_clause: str
+    tso_pays: DocumentKind
+    rebates: tuple[Charge, ...] = ()  # on the `rebate_statement`
+    netted: tuple[Charge, ...] = ()  # summed first: together they go where the sign of their sum sends them
+    tax_on_subtotal: bool = False  # otherwise on each charge, the netted ones being one
+    no_business_tax: tuple[Charge, ...] = ()
+    one_rate: tuple[Charge, ...] = ()  # all take the rate of whoever pays their sum
+    consent_days: int = 5
+    consult_before_recalculation: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaymentTerms:
+    """Dates fall `months_after` the month in which the period ends."""
+
+    clause: str
+    payer: Party | None = None  # None: the period's documents net to one payment
+    months_after: int
+    final_months_after: int | None = None
+    notice_day: int | None = None
+    invoice_days_after_notice: int | None = None
+    invoice_day: int | None = None
+    invoice_business_day: int | None = None
+    due_day: int | None = None  # or the next bank day. None: the month's end, or the bank day before it
+    days_after_late_invoice: int | None = None  # None: the due date moves by the days that the invoice was late
+    interest_rate: Decimal = Decimal("0.1")
+    interest_on_subtotal: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuantityNotice:
+    months_after: int
+    day: int | None = None
+    business_day: int | None = None  # with neither, the month's last business day
+    refund_breakdown_business_day: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Life:
+    clause: str  # of termination
+    cure_days: int = 30
+    stops_day_before_termination: bool = False
+    renewal_notice_months: int | None = None  # None: the contract does not renew
+    lapses_with_power_ii: bool = False
+    may_end_with_power_i: bool = False
+    contract_kw_fixed: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Appendix:
+    """What the 別紙 tables hold beyond the columns that every form has, and the units that they print."""
+
+    extras: tuple[str, ...]
+    output_unit: str = "kW"
+    band_unit: str = "kW"
+    fee_table: str = ""
+    price_table: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Form:
+    """A contract form. A provision that is None does not apply to it."""
+
+    id: str
+    title: Message
+    short_title: Message
+    power_class: str = ""  # "I" or "II", for 電源Ⅰ and 電源Ⅱ
+    charges: Mapping[Charge, str]  # each with its clause
+    single_period: bool = False
+    prices: WeeklyPrices | None = None
+    energy: Energy | None = None
+    pumping: Pumping | None = None
+    black_start: BlackStart | None = None
+    availability: Availability | None = None
+    supply: Supply | None = None
+    baseline: Baseline | None = None
+    outage_plans: OutagePlans | None = None
+    documents: Documents
+    payments: tuple[PaymentTerms, ...]
+    quantity_notice: QuantityNotice | None = None
+    life: Life
+    appendix: Appendix
+    variants: Mapping[str, "Form"] = field(default_factory=dict)  # by the term that switches each on
+
+    @property
+    def nets_payments(self) -> bool:
+        return self.payments[0].payer is None
+
+    def payment_terms(self, payer: Party) -> PaymentTerms:
+        return next(terms for terms in self.payments if terms.payer in (None, payer))

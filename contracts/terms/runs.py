@@ -1,0 +1,114 @@
+"""Winter's activations merged into runs, counted, and held against the limits of Art. 7."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from fractions import Fraction
+from itertools import pairwise
+
+from contracts.terms.calendar import STANDARD, Calendar
+from contracts.terms.clock import JST, day_and_slot, day_of, slot_numbers, slot_start
+from contracts.terms.provisions import Supply
+from contracts.terms.records import Activation
+from contracts.terms.text import Message, msg
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    start: datetime
+    end: datetime
+    activations: tuple[Activation, ...]
+
+    @property
+    def day(self) -> date:
+        return day_of(self.start)
+
+    @property
+    def slots(self) -> range:
+        return slot_numbers(self.start, self.end)
+
+    def counts(self, supply: Supply) -> int:
+        return -((self.start - self.end) // timedelta(hours=supply.hours_per_count))
+
+
+def merge_runs(activations: Iterable[Activation]) -> list[Run]:
+    """Overlapping or touching activations of either kind are one run. Runs come in order of time."""
+    runs: list[Run] = []
+    for activation in sorted(activations, key=lambda each: (each.start, each.end)):
+        if activation.end <= activation.start:
+            continue
+        if runs and activation.start <= runs[-1].end:
+            last = runs[-1]
+            runs[-1] = Run(last.start, max(last.end, activation.end), (*last.activations, activation))
+        else:
+            runs.append(Run(activation.start, activation.end, (activation,)))
+    return runs
+
+
+def counted(supply: Supply, runs: Sequence[Run], answered: Callable[[Run], bool]) -> list[int]:
+    """What each run adds to N of Art. 16: beyond the limit, only an answered run counts."""
+    counts, room = [], supply.count_limit
+    for run in runs:
+        full = run.counts(supply)
+        counts.append(full if full <= room or answered(run) else room)
+        room = max(0, room - full)
+    return counts
+
+
+def in_provision_hours(supply: Supply, start: datetime, calendar: Calendar = STANDARD) -> bool:
+    """Whether the slot that starts at `start` lies in provision hours (提供時間)."""
+    local = start.astimezone(JST)
+    return supply.hours_from <= local.time() < supply.hours_to and calendar.is_weekday(local.date())
+
+
+@dataclass(frozen=True, slots=True)
+class Usage:
+    """Activations so far against Art. 7. `days` takes three days with one activation as two."""
+
+    count: int
+    days: Fraction
+    warnings: tuple[Message, ...]
+
+
+def usage(supply: Supply, activations: Iterable[Activation], calendar: Calendar = STANDARD) -> Usage:
+    """The parties may agree to exceed any of these limits, so they give warnings and never a refusal."""
+    runs = merge_runs(activations)
+    daily: Counter[date] = Counter()
+    warnings = []
+    for run in runs:
+        daily[run.day] += run.counts(supply)
+        if not all(in_provision_hours(supply, slot_start(*day_and_slot(slot)), calendar) for slot in run.slots):
+            warnings.append(msg("%(start)sからの発動に、提供時間外のコマがあります（第7条(2)）。", start=_when(run)))
+    warnings += [
+        msg(
+            "%(day)sの発動は%(count)s回で、1日%(limit)s回を超えています（第7条(4)）。",
+            day=day,
+            count=count,
+            limit=supply.daily_limit,
+        )
+        for day, count in daily.items()
+        if count > supply.daily_limit
+    ]
+    warnings += [
+        msg(
+            "%(start)sからの発動は、前の発動との間隔が%(hours)s時間未満です（第7条(4)）。",
+            start=_when(later),
+            hours=supply.gap_hours,
+        )
+        for earlier, later in pairwise(runs)
+        if later.start - earlier.end < timedelta(hours=supply.gap_hours)
+    ]
+    count = daily.total()
+    days = sum((Fraction(2, 3) if times == 1 else Fraction(1) for times in daily.values()), Fraction(0))
+    if count > supply.count_limit:
+        warnings.append(
+            msg("発動は%(count)s回で、%(limit)s回を超えています（第7条(3)）。", count=count, limit=supply.count_limit)
+        )
+    if days > supply.day_limit:
+        warnings.append(msg("発動日数が%(limit)s日分を超えています（第7条(3)）。", limit=supply.day_limit))
+    return Usage(count, days, tuple(warnings))
+
+
+def _when(run: Run) -> str:
+    return f"{run.start.astimezone(JST):%Y-%m-%d %H:%M}"
