@@ -1,0 +1,1 @@
+"""Settlement: inputs in, charges and their explanation out. Nothing here imports Django; start at `engine`."""
