@@ -1,0 +1,112 @@
+"""Text tables: their encoding, line ends and separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from contracts.tabular import limits
+from contracts.tabular.reading import Reading, Unreadable
+from contracts.terms.text import msg
+
+SEPARATORS = {"\t": msg("タブ区切り"), ";": msg("セミコロン区切り"), ",": msg("カンマ区切り")}
+_GUARDED = re.compile(r"""'('*[-=+@\t\r].*)|="(\d+)\"""", re.DOTALL)
+
+
+@dataclass(frozen=True, slots=True)
+class Delimited:
+    data: bytes  # UTF-8, with \n for every line end
+    separator: str
+
+    def records(self, first_row: int = 1) -> Iterator[list[str]]:
+        """Rows as Excel counts them: an empty line is one, and so is a row with line breaks in its cells."""
+        guarded = b"'" in self.data or b"=" in self.data
+        number = first_row
+        lines = io.TextIOWrapper(io.BytesIO(self.data), "utf-8", newline="\n")
+        try:
+            for row in csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True):
+                if len(row) > limits.MAX_COLUMNS:
+                    raise Unreadable(msg("列が多すぎます（上限は%(limit)s列）。", limit=limits.MAX_COLUMNS), number)
+                yield list(map(unguard, row)) if guarded else row
+                number += 1
+        except csv.Error:
+            message = msg('引用符（"）の対応が取れていないか、セルが長すぎます。この行の引用符を確認してください。')
+            raise Unreadable(message, number) from None
+
+    def offset_after(self, rows: int) -> int:
+        """Where the first `rows` rows end."""
+        source = io.BytesIO(self.data)
+        for _row in islice(
+            csv.reader(map(bytes.decode, source), delimiter=self.separator, skipinitialspace=True), rows
+        ):
+            pass
+        return source.tell()
+
+
+def unguard(cell: str) -> str:
+    """Undo what `writing.to_csv` does to keep Excel from taking text for a formula or a number."""
+    found = _GUARDED.fullmatch(cell) if cell[:1] in "'=" else None
+    return (found[1] or found[2]) if found else cell
+
+
+def open_text(reading: Reading, data: bytes) -> Delimited:
+    data, encoding = _to_utf8(data)
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data.endswith(b"\x1a"):  # the end-of-file mark of old Windows programs
+        data = data[:-1]
+    separator = _separator(data[:65536].decode(errors="ignore"))
+    reading.note(
+        msg(
+            "テキスト（%(encoding)s、%(separator)s）として読みました。",
+            encoding=encoding,
+            separator=SEPARATORS[separator],
+        )
+    )
+    return Delimited(data, separator)
+
+
+def _to_utf8(data: bytes) -> tuple[bytes, str]:
+    if data.startswith((b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"\x1f\x8b")):
+        raise Unreadable(msg("表のファイルではありません。CSV か Excel（xlsx、xls）のファイルを選んでください。"))
+    encoding, label = "cp932", "Shift_JIS"
+    head = data[:4096]
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding, label = "utf-16", "UTF-16"
+    elif head.count(0) > len(head) // 8:
+        encoding, label = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", "UTF-16"
+    elif (bad := _first_invalid_utf8(data)) is None:
+        return data.removeprefix(codecs.BOM_UTF8), "UTF-8"
+    elif re.search(rb"(?:[\xe3-\xe9][\x80-\xbf]{2}){2}|^\xef\xbb\xbf", data[: min(bad, 65536)]):
+        raise _bad_character(data.count(b"\n", 0, bad) + 1)  # UTF-8 with a stray byte, which cp932 might accept
+    try:
+        return data.decode(encoding).encode(), label
+    except UnicodeDecodeError as error:
+        raise _bad_character(data.count(b"\n", 0, error.start) + 1) from None
+
+
+def _bad_character(row: int) -> Unreadable:
+    return Unreadable(msg("読めない文字があります。文字コードを UTF-8 か Shift_JIS にして保存し直してください。"), row)
+
+
+def _first_invalid_utf8(data: bytes) -> int | None:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    step = 1 << 16
+    for start in range(0, len(data), step):
+        try:
+            decoder.decode(data[start : start + step], start + step >= len(data))
+        except UnicodeDecodeError as error:
+            return start + error.start
+    return None
+
+
+def _separator(head: str) -> str:
+    """The one that splits most lines. Commas lose a tie, since numbers hold them too."""
+    if declared := re.match(r'"?sep=([\t;,])', head):
+        return declared[1]
+    lines = [line for line in re.sub(r'"[^"]*"', "x", head).split("\n")[:300] if line.strip()]
+    counts = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else ","

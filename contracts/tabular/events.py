@@ -1,0 +1,246 @@
+"""The bundle's tables of events: one row for each record.
+
+A column's key is the record's field, so one reader and one writer serve them all.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from contracts.tabular import cells
+from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
+from contracts.tabular.reading import Reading
+from contracts.tabular.table import Column, Row, Spec, read_table
+from contracts.tabular.writing import Table
+from contracts.terms.records import (
+    Activation,
+    ActivationKind,
+    AgreedAmount,
+    Market,
+    Outage,
+    Overpower,
+    Party,
+    PaymentDates,
+    Record,
+    Start,
+    TaxTreatment,
+    Trade,
+)
+from contracts.terms.text import Message, msg
+
+R = TypeVar("R", bound=Record)
+
+START_KINDS = {"実績": False, "計画": True}
+OUTAGE_KINDS = {"計画": True, "計画外": False, "計画停止": True, "計画外停止": False}
+ACTIVATION_KINDS = {"市場供出指示": ActivationKind.MARKET, "発動指令": ActivationKind.DISPATCH}
+MARKETS = {
+    "スポット": Market.SPOT,
+    "時間前": Market.INTRADAY,
+    "スポット市場": Market.SPOT,
+    "時間前市場": Market.INTRADAY,
+}
+PARTIES = {"甲": Party.PROVIDER, "乙": Party.TSO}
+TAXES = {"事業税・消費税": TaxTreatment.BOTH, "消費税のみ": TaxTreatment.CONSUMPTION, "対象外": TaxTreatment.NONE}
+
+
+def _exemption(value: object) -> str:
+    """Any reason exempts, so a word that means "none" must not pass for one."""
+    reason = cells.text(value)
+    return "" if reason in ("なし", "無", "無し", "該当なし", "特になし") else reason
+
+
+_START = Column("start", "開始", cells.moment, aliases=("開始日時",))
+_END = Column("end", "終了", cells.moment, aliases=("終了日時",))
+_EXEMPTION = Column("exemption", "免除理由", _exemption, blank=True)
+_PERIOD = Column("period", "対象期間", cells.month, aliases=("対象月", "対象年月"))
+_PAYER = Column("payer", "支払者", cells.choice(PARTIES))
+
+STARTS = Spec(
+    "starts",
+    [
+        UNIT,
+        Column("planned", "区分", cells.choice(START_KINDS)),
+        Column("started_at", "起動日時", cells.moment),
+        Column("stopped_at", "停止日時", cells.moment, aliases=("前回停止日時",)),
+        LABEL,
+    ],
+)
+OVERPOWER = Spec("overpower", [UNIT, _START, _END, LABEL])
+OUTAGES = Spec(
+    "outages",
+    [
+        UNIT,
+        Column("planned", "区分", cells.choice(OUTAGE_KINDS), aliases=("停止区分",)),
+        _START,
+        replace(_END, blank=True),
+        Column("available_kw", "提供可能電力[kW]", cells.non_negative, blank=True),
+        Column("restricts_black_start", "ブラックスタート制約", cells.flag, blank=True),
+        _EXEMPTION,
+        LABEL,
+    ],
+)
+ACTIVATIONS = Spec(
+    "activations",
+    [
+        Column("kind", "区分", cells.choice(ACTIVATION_KINDS)),
+        _START,
+        _END,
+        Column("excused_kw", "入札免除電力[kW]", cells.non_negative, blank=True),
+        _EXEMPTION,
+        LABEL,
+    ],
+)
+TRADES = Spec(
+    "trades",
+    [
+        DAY,
+        SLOT,
+        Column("market", "市場", cells.choice(MARKETS)),
+        Column("bid_kwh", "入札量[kWh]", cells.non_negative),
+        Column("cleared_kwh", "約定量[kWh]", cells.non_negative),
+        Column("price", "約定価格[円/kWh]", cells.number, aliases=("約定単価",), blank=True),
+        LABEL,
+    ],
+)
+PAYMENTS = Spec(
+    "payments",
+    [
+        _PERIOD,
+        _PAYER,
+        Column("notified_on", "通知日", cells.day, blank=True),
+        Column("invoiced_on", "請求日", cells.day, aliases=("請求書受領日",), blank=True),
+        Column("paid_on", "支払日", cells.day, blank=True),
+        LABEL,
+    ],
+)
+AGREED = Spec(
+    "agreed",
+    [
+        _PERIOD,
+        Column("description", "内容"),
+        _PAYER,
+        Column("amount_yen", "金額[円]", cells.integer),
+        Column("tax", "課税区分", cells.choice(TAXES)),
+        LABEL,
+    ],
+)
+
+_Check = Callable[[Row], Iterator[tuple[str, Message]]]
+
+
+def _span(row: Row) -> Iterator[tuple[str, Message]]:
+    if row["end"] and row["end"] <= row["start"]:
+        yield "end", msg("終了は開始より後にしてください。")
+
+
+def _downtime(row: Row) -> Iterator[tuple[str, Message]]:
+    if row["stopped_at"] > row["started_at"]:
+        yield "stopped_at", msg("停止日時には、この起動より前に停止した日時を入力してください。")
+
+
+def _whole_slots(row: Row) -> Iterator[tuple[str, Message]]:
+    yield from _span(row)
+    for key in ("start", "end"):
+        if row[key].minute % 30 or row[key].second:
+            yield key, msg("発動は30分のコマ単位です。00分か30分にしてください。")
+
+
+def _priced(row: Row) -> Iterator[tuple[str, Message]]:
+    if row["cleared_kwh"] and row["price"] is None:
+        yield "price", msg("約定量があるため、約定価格を入力してください。")
+
+
+def read_starts(reading: Reading) -> list[Start]:
+    return read_records(reading, STARTS, Start, _downtime, unique=("unit", "planned", "started_at"))
+
+
+def read_overpower(reading: Reading) -> list[Overpower]:
+    return read_records(reading, OVERPOWER, Overpower, _span)
+
+
+def read_outages(reading: Reading) -> list[Outage]:
+    return read_records(reading, OUTAGES, Outage, _span)
+
+
+def read_activations(reading: Reading) -> list[Activation]:
+    return read_records(reading, ACTIVATIONS, Activation, _whole_slots)
+
+
+def read_trades(reading: Reading) -> list[Trade]:
+    trades = read_records(reading, TRADES, Trade, _priced)
+    seen: set[Trade] = set()
+    for trade in trades:
+        if trade in seen:
+            reading.warn(msg("同じ内容の取引が前の行にもあります。別の取引として数えます。"), row=trade.row)
+        seen.add(trade)
+    return trades
+
+
+def read_payments(reading: Reading) -> list[PaymentDates]:
+    return read_records(reading, PAYMENTS, PaymentDates, unique=("period", "payer"))
+
+
+def read_agreed(reading: Reading) -> list[AgreedAmount]:
+    return read_records(reading, AGREED, AgreedAmount)
+
+
+def read_records(
+    reading: Reading, spec: Spec, record: type[R], check: _Check | None = None, unique: tuple[str, ...] = ()
+) -> list[R]:
+    """An empty cell leaves the record's default. No two rows may agree in all the `unique` keys."""
+    records = []
+    first_rows: dict[tuple[Any, ...], int] = {}
+    for row in read_table(reading, spec):
+        values = {key: value for key, value in row.values.items() if value is not None}
+        problems = list(check(row)) if check else []
+        for key, message in problems:
+            reading.fault(message, row=row.number, column=row.header(key))
+        if "unit" in values:
+            values["unit"] = reading.unit(values["unit"], row=row.number)
+        if problems or None in values.values():
+            continue
+        identity = tuple(values[key] for key in unique)
+        if unique and identity in first_rows:
+            message = msg("%(row)s行目と重複しています。どちらかを削除してください。", row=first_rows[identity])
+            reading.fault(message, row=row.number)
+            continue
+        first_rows[identity] = row.number
+        records.append(record(row=row.number, **values))
+    return records
+
+
+def write_starts(records: Iterable[Start]) -> Table:
+    return _write(STARTS, records, planned=START_KINDS)
+
+
+def write_overpower(records: Iterable[Overpower]) -> Table:
+    return _write(OVERPOWER, records)
+
+
+def write_outages(records: Iterable[Outage]) -> Table:
+    return _write(OUTAGES, records, planned=OUTAGE_KINDS, restricts_black_start={"有": True, "": False})
+
+
+def write_activations(records: Iterable[Activation]) -> Table:
+    return _write(ACTIVATIONS, records, kind=ACTIVATION_KINDS)
+
+
+def write_trades(records: Iterable[Trade]) -> Table:
+    return _write(TRADES, records, market=MARKETS)
+
+
+def write_payments(records: Iterable[PaymentDates]) -> Table:
+    return _write(PAYMENTS, records, payer=PARTIES)
+
+
+def write_agreed(records: Iterable[AgreedAmount]) -> Table:
+    return _write(AGREED, records, payer=PARTIES, tax=TAXES)
+
+
+def _write(spec: Spec, records: Iterable[Record], **choices: Mapping[str, Any]) -> Table:
+    words = {key: {value: word for word, value in reversed(list(options.items()))} for key, options in choices.items()}
+
+    def cell(record: Record, key: str) -> Any:
+        return words[key][getattr(record, key)] if key in words else getattr(record, key)
+
+    return spec.headers, [[cell(record, column.key) for column in spec.columns] for record in records]

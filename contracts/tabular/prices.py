@@ -1,0 +1,103 @@
+"""The bundle's `prices` table: one row for each band of each sheet."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
+from operator import attrgetter
+
+from contracts.tabular import cells
+from contracts.tabular.columns import LABEL, UNIT
+from contracts.tabular.reading import Reading
+from contracts.tabular.table import POWER, PRICE, Block, Column, Spec, read_blocks
+from contracts.tabular.writing import Cell, Table
+from contracts.terms.records import Band, PriceSheet
+from contracts.terms.text import Message, msg
+
+KINDS = ("V1", "V2", "V3", "V4")
+
+
+def _price(value: object) -> Decimal:
+    price = cells.non_negative(value)
+    if price * 100 % 1:
+        raise cells.CellError(msg("単価「%(value)s」は小数第2位までで入力してください。", value=f"{price:f}"))
+    return price
+
+
+PRICES = Spec(
+    "prices",
+    [
+        UNIT,
+        Column("start", "適用開始", cells.moment_or_midnight, aliases=("適用開始日時", "適用開始日"), blank=True),
+        Column("end", "適用終了", cells.moment_or_midnight, aliases=("適用終了日時",), blank=True),
+        Column("kind", "区分", cells.choice({kind: kind for kind in KINDS}), aliases=("単価区分",)),
+        Column("lower", "下限", cells.number, units=POWER),
+        Column("price", "単価", _price, aliases=("申出単価",), units=PRICE),
+        LABEL,
+    ],
+)
+
+_Key = tuple[str, datetime | None, datetime | None]
+_Draft = tuple[int, str, dict[str, dict[Decimal, Band]]]  # the first row, the label, and bands by kind and edge
+
+
+def read_prices(reading: Reading) -> list[PriceSheet]:
+    drafts: dict[_Key, _Draft] = {}
+    for block in read_blocks(reading, [PRICES]):
+        _gather(reading, block, drafts)
+    sheets = []
+    for (unit, start, end), (row, label, bands) in drafts.items():
+        if problem := _span_problem(start, end):
+            reading.fault(problem, row=row, column="適用終了")
+            continue
+        if start and end and end - start == timedelta(days=6) and start.weekday() == 5:
+            reading.warn(
+                msg("適用終了の時点は含みません。この単価は金曜日には適用されません。"), row=row, column="適用終了"
+            )
+        v1, v2, v3, v4 = (tuple(sorted(bands[kind].values(), key=attrgetter("lower"))) for kind in KINDS)
+        emergency = v4[0] if v4 else None
+        sheets.append(
+            PriceSheet(unit=unit, start=start, end=end, v1=v1, v2=v2, v3=v3, v4=emergency, row=row, label=label)
+        )
+    return sheets
+
+
+def _gather(reading: Reading, block: Block, drafts: dict[_Key, _Draft]) -> None:
+    band = lru_cache(maxsize=None)(Band)
+    scale = block.scales["lower"]
+    rows = zip(block.numbers, *(block.values[column.key] for column in PRICES.columns), strict=True)
+    for row, name, start, end, kind, lower, price, label in rows:
+        if (unit := reading.unit(name, row=row)) is None:
+            continue
+        if (draft := drafts.get((unit, start, end))) is None:
+            draft = drafts[unit, start, end] = (row, label or "", {"V1": {}, "V2": {}, "V3": {}, "V4": {}})
+        bands = draft[2][kind]
+        if kind == "V3":
+            lower /= scale  # hours, whatever unit of power heads the column
+            if lower < 0:
+                reading.fault(
+                    msg("停止時間の下限は0以上で入力してください。"), row=row, column=block.column_name("lower")
+                )
+        if lower in bands or (kind == "V4" and bands):
+            message = msg("同じ設備・適用期間の %(kind)s が重複しています。どちらかの行を削除してください。", kind=kind)
+            reading.fault(message, row=row, column=block.column_name("lower"))
+        else:
+            bands[lower] = band(lower, price)
+
+
+def _span_problem(start: datetime | None, end: datetime | None) -> Message | None:
+    if (start is None) != (end is None):
+        return msg("適用開始と適用終了は両方入力してください。初期登録単価なら両方とも空欄にします。")
+    if start and end and end <= start:
+        return msg("適用終了は適用開始より後にしてください。")
+    return None
+
+
+def write_prices(sheets: Iterable[PriceSheet]) -> Table:
+    rows: list[list[Cell]] = [
+        [sheet.unit, sheet.start, sheet.end, kind, band.lower, band.price, sheet.label]
+        for sheet in sheets
+        for kind, bands in zip(KINDS, (sheet.v1, sheet.v2, sheet.v3, (sheet.v4,) if sheet.v4 else ()), strict=True)
+        for band in bands
+    ]
+    return PRICES.headers, rows
