@@ -82,6 +82,7 @@ CHUGOKU_II = Form(
         tso_pays=DocumentKind.PROVIDER_INVOICE,
         netted=tuple(Charge),
         tax_on_subtotal=True,
+        tax_is_a_reading=True,
         clause="第15条",
         tax_clause="第26条",
     ),

@@ -188,6 +188,7 @@ class Documents:
     rebates: tuple[Charge, ...] = ()  # on the `rebate_statement`
     netted: tuple[Charge, ...] = ()  # summed first: together they go where the sign of their sum sends them
     tax_on_subtotal: bool = False  # otherwise on each charge, the netted ones being one
+    tax_is_a_reading: bool = False  # the text gives no formula for business tax
     no_business_tax: tuple[Charge, ...] = ()
     one_rate: tuple[Charge, ...] = ()  # all take the rate of whoever pays their sum
     consent_days: int = 5

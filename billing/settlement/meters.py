@@ -1,0 +1,126 @@
+"""A unit's 30-minute values over any run of slots, and the list of those that a rule needed and did not find."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from fractions import Fraction
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from contracts.terms.clock import SLOTS_PER_DAY, day_and_slot
+from contracts.terms.faults import Fault
+from contracts.terms.series import MISSING, Series, SeriesKind
+from contracts.terms.text import Message, msg
+
+WH_PER_KWH = 1000
+SERIES_LABELS = {
+    SeriesKind.ACTUAL: msg("実績電力量"),
+    SeriesKind.PLAN: msg("計画値"),
+    SeriesKind.DEMAND_ACTUAL: msg("需要実績（揚水・充電）"),
+    SeriesKind.DEMAND_PLAN: msg("需要計画（揚水・充電）"),
+}
+
+
+def slots_of(first: date, last: date) -> range:
+    return range(first.toordinal() * SLOTS_PER_DAY, (last.toordinal() + 1) * SLOTS_PER_DAY)
+
+
+class _Index:
+    """A series' rows in order of unit and day."""
+
+    def __init__(self, series: Series) -> None:
+        self.series = series
+        self.codes = {unit: code << 32 for code, unit in enumerate(series.units)}
+        keys = (series.unit_index.astype(np.int64) << 32) + series.day
+        self.order = np.argsort(keys, kind="stable")
+        self.keys = keys[self.order]
+
+    def rows(self, unit: str, first: int, stop: int) -> NDArray[np.intp]:
+        if unit not in self.codes:
+            return self.order[:0]
+        code = self.codes[unit]
+        return self.order[self.keys.searchsorted(code + first) : self.keys.searchsorted(code + stop)]
+
+
+class Meters:
+    def __init__(self, series: Mapping[SeriesKind, Series]) -> None:
+        self._indexes = {kind: _Index(each) for kind, each in series.items()}
+        self._gaps: dict[tuple[SeriesKind, str], set[int]] = {}
+
+    def wh(self, kind: SeriesKind, unit: str, slots: range) -> NDArray[np.int64]:
+        """Watt-hours as recorded, before any meter factor; `MISSING` where there is none."""
+        first, stop = slots.start // SLOTS_PER_DAY, -(-slots.stop // SLOTS_PER_DAY)
+        days = np.full((stop - first, SLOTS_PER_DAY), MISSING, np.int64)
+        if index := self._indexes.get(kind):
+            rows = index.rows(unit, first, stop)
+            days[index.series.day[rows] - first] = index.series.wh[rows]
+        offset = slots.start % SLOTS_PER_DAY
+        return days.ravel()[offset : offset + len(slots)]
+
+    def kwh(self, kind: SeriesKind, unit: str, slots: range) -> list[Fraction | None]:
+        return [None if wh == MISSING else Fraction(wh, WH_PER_KWH) for wh in self.wh(kind, unit, slots).tolist()]
+
+    def require(self, kinds: Iterable[SeriesKind], unit: str, slots: range) -> list[NDArray[np.int64]]:
+        """Each kind's values. Gaps are noted as faults, and such a slot is 0 in all, so that the check can go on."""
+        values = {kind: self.wh(kind, unit, slots) for kind in kinds}
+        gaps = {kind: np.flatnonzero(wh == MISSING) for kind, wh in values.items() if wh.min(initial=0) == MISSING}
+        for kind, offsets in gaps.items():
+            self.note_gaps(kind, unit, (offsets + slots.start).tolist())
+            for wh in values.values():
+                wh[offsets] = 0
+        return list(values.values())
+
+    def note_gaps(self, kind: SeriesKind, unit: str, slots: Iterable[int]) -> None:
+        self._gaps.setdefault((kind, unit), set()).update(slots)
+
+    def revision(self, kind: SeriesKind, unit: str, day: date) -> int | None:
+        index = self._indexes.get(kind)
+        if index is None or index.series.revision is None:
+            return None
+        rows = index.rows(unit, day.toordinal(), day.toordinal() + 1)
+        return int(index.series.revision[rows[0]]) if len(rows) else None
+
+    def label(self, kind: SeriesKind, unit: str, day: date) -> Message:
+        """The series' name, with the revision of that day's values where they have one."""
+        revision = self.revision(kind, unit, day)
+        name = SERIES_LABELS[kind]
+        return msg("%(series)s（第%(revision)s版）", series=name, revision=revision) if revision else name
+
+    def faults(self, files: Mapping[str, str]) -> list[Fault]:
+        return [
+            Fault(message, files.get(kind, ""))
+            for (kind, unit), slots in self._gaps.items()
+            for message in _describe_gaps(SERIES_LABELS[kind], unit, sorted(slots))
+        ]
+
+
+def consecutive(numbers: Iterable[int]) -> list[tuple[int, int]]:
+    """The first and last of each unbroken run in rising numbers."""
+    runs = (list(run) for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return [(run[0][1], run[-1][1]) for run in runs]
+
+
+def _describe_gaps(series: Message, unit: str, slots: list[int]) -> list[Message]:
+    days = {day: list(each) for day, each in groupby(slots, lambda slot: slot // SLOTS_PER_DAY)}
+    found: list[tuple[int, str, str]] = []
+    for first, last in consecutive(day for day, each in days.items() if len(each) == SLOTS_PER_DAY):
+        found.append((first, _span(date.fromordinal(first), date.fromordinal(last)), _span(1, SLOTS_PER_DAY)))
+    for day, each in days.items():
+        if len(each) < SLOTS_PER_DAY:
+            codes = consecutive(day_and_slot(slot)[1] for slot in each)
+            found.append((day, str(date.fromordinal(day)), ", ".join(_span(*edges) for edges in codes)))
+    return [
+        msg(
+            "設備「%(unit)s」の%(series)sが、%(days)s の時刻コード %(slots)s にありません。値を登録してください。",
+            unit=unit,
+            series=series,
+            days=named_days,
+            slots=codes,
+        )
+        for _, named_days, codes in sorted(found)
+    ]
+
+
+def _span(first: object, last: object) -> str:
+    return str(first) if first == last else f"{first}～{last}"

@@ -1,0 +1,50 @@
+"""Which 30-minute values a period's settlement reads."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from billing.settlement.bands import series_needed
+from billing.settlement.checks import parse_period
+from billing.settlement.context import Period
+from billing.settlement.delivery import provided_runs
+from billing.settlement.inputs import Contract
+from billing.settlement.pumping import pumping_series
+from contracts.terms.clock import DAY, Month, days_touched
+from contracts.terms.provisions import UnitKind
+from contracts.terms.records import Activation
+from contracts.terms.series import SeriesKind
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """Days of one unit's series. Those not `required` are used where they exist, as a baseline's history is."""
+
+    kind: SeriesKind
+    unit: str
+    days: tuple[date, ...]
+    required: bool
+
+
+def needs(contract: Contract, period: str | Month | None, activations: Iterable[Activation] = ()) -> list[Need]:
+    form = contract.form
+    runs = provided_runs(contract, activations) if form.supply else []
+    run_days = {day for run in runs for day in days_touched(run.start, run.end)}
+    history: set[date] = set()
+    if form.baseline:
+        reach = DAY * form.baseline.lookback_days + timedelta(hours=form.baseline.adjustment_from_hours)
+        history = {day for run in runs for day in days_touched(run.start - reach, run.start)}
+
+    found: dict[tuple[SeriesKind, str, bool], set[date]] = {}
+    for unit_id, spans in Period(contract, parse_period(contract, period)).spans.items():
+        for span in spans:
+            kinds = series_needed(span.unit) if form.energy else []
+            if form.pumping and span.unit.kind == UnitKind.PUMPED:
+                kinds += pumping_series(form.pumping)
+            for kind in kinds:
+                found.setdefault((kind, unit_id, True), set()).update(span.days)
+        if own := {day for day in run_days if contract.unit_on(unit_id, day)}:
+            found[SeriesKind.ACTUAL, unit_id, True] = found[SeriesKind.PLAN, unit_id, False] = own
+            if any(span.unit.kind == UnitKind.LOAD for span in spans):
+                found[SeriesKind.ACTUAL, unit_id, False] = history - own
+    return [Need(kind, unit, tuple(sorted(days)), required) for (kind, unit, required), days in found.items() if days]

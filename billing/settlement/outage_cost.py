@@ -1,0 +1,66 @@
+"""What a list of outages costs the provider over the whole provision period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from billing.settlement.checks import contract_faults
+from billing.settlement.context import Period
+from billing.settlement.exact import cut
+from billing.settlement.fees import black_start_parts
+from billing.settlement.inputs import Contract
+from billing.settlement.outage_ledger import Ledger
+from billing.settlement.trace import total
+from contracts.terms.faults import BadInput
+from contracts.terms.records import Outage
+
+
+@dataclass(frozen=True, slots=True)
+class Allowance:
+    allowed_days: int
+    used_days: Decimal  # weighted
+    left_days: Decimal  # negative once it is exceeded
+    hours: Decimal  # weighted, for the outage rebate
+
+
+@dataclass(frozen=True, slots=True)
+class OutageCost:
+    """Yen before tax, as magnitudes. `by_month` holds the periods in which they are charged."""
+
+    outage_rebate: int
+    excess_rebate: int
+    black_start: int
+    by_month: dict[str, int]
+    allowances: dict[str, Allowance]
+
+    @property
+    def total(self) -> int:
+        return self.outage_rebate + self.excess_rebate + self.black_start
+
+
+def outage_cost(contract: Contract, outages: Sequence[Outage]) -> OutageCost:
+    """An outage with no end is taken to last to the end of provision. Raises `BadInput` for missing terms."""
+    if faults := contract_faults(contract):
+        raise BadInput(faults)
+    rebate = excess = black_start = 0
+    by_month = dict.fromkeys(contract.periods, 0)
+    allowances = {}
+    if contract.form.availability:
+        ledger = Ledger(contract, outages)
+        for month, penalty in ledger.penalties().items():
+            rebate += penalty.outage_rebate
+            excess += penalty.excess_rebate
+            by_month[month] += penalty.outage_rebate + penalty.excess_rebate
+        for unit, days in ledger.days.items():
+            used = days[-1].used if days else 0
+            hours = sum(each.hours * each.weight for each in ledger.hours[unit])
+            left = ledger.allowed_days - used
+            allowances[unit] = Allowance(ledger.allowed_days, cut(used, 2), cut(left, 2), cut(hours, 2))
+    if contract.form.black_start:
+        for period in (Period(contract, month) for month in contract.periods):
+            lost = int(total(black_start_parts(period, ()))) - int(total(black_start_parts(period, outages)))
+            black_start += lost
+            by_month[period.month] += lost
+    return OutageCost(
+        rebate, excess, black_start, {str(month): yen for month, yen in by_month.items() if yen}, allowances
+    )

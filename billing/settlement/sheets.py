@@ -1,0 +1,83 @@
+"""Which price sheet is in force, and the list of prices that a rule needed and no sheet gave."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from billing.settlement.exact import when
+from billing.settlement.meters import consecutive
+from billing.settlement.trace import origin
+from contracts.terms.clock import SLOTS_PER_DAY, day_and_slot, next_slot_number, slot_start
+from contracts.terms.faults import Fault
+from contracts.terms.records import PriceSheet
+from contracts.terms.text import Message, msg
+
+_EARLIEST, _LATEST = datetime(2, 1, 1, tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+_next_slot = lru_cache(4096)(next_slot_number)
+
+
+def _precedence(sheet: PriceSheet) -> tuple[datetime, object]:
+    """The sheet that starts last; of two that start together, the one that ends first."""
+    return sheet.start or _EARLIEST, _LATEST - (sheet.end or _LATEST)
+
+
+class Sheets:
+    def __init__(self, sheets: Iterable[PriceSheet]) -> None:
+        self.by_unit: dict[str, list[PriceSheet]] = {}
+        for sheet in sorted(sheets, key=_precedence, reverse=True):
+            self.by_unit.setdefault(sheet.unit, []).append(sheet)
+        self._gaps: dict[tuple[str, str], set[int]] = {}
+
+    def at(self, unit: str, moment: datetime) -> PriceSheet | None:
+        for sheet in self.by_unit.get(unit, ()):
+            if (sheet.start or _EARLIEST) <= moment < (sheet.end or _LATEST):
+                return sheet
+        return None
+
+    def for_slot(self, unit: str, number: int) -> PriceSheet | None:
+        return self.at(unit, slot_start(*day_and_slot(number)))
+
+    def timeline(self, unit: str, slots: range) -> list[tuple[int, PriceSheet | None]]:
+        """Each change of the sheet in force, as an offset into `slots`. The first offset is 0."""
+        spans = []
+        for sheet in self.by_unit.get(unit, ()):
+            first = max(0, _next_slot(sheet.start) - slots.start) if sheet.start else 0
+            stop = _next_slot(sheet.end) - slots.start if sheet.end else len(slots)
+            if first < min(stop, len(slots)):
+                spans.append((first, stop, sheet))
+        edges = sorted({0, *(edge for span in spans for edge in span[:2] if edge < len(slots))})
+        return [(edge, next((sheet for first, stop, sheet in spans if first <= edge < stop), None)) for edge in edges]
+
+    def note_gaps(self, unit: str, kind: str, slots: Iterable[int]) -> None:
+        for slot in slots:
+            self._gaps.setdefault((unit, kind), set()).add(slot)
+
+    def faults(self, files: Mapping[str, str]) -> list[Fault]:
+        return [
+            Fault(message, files.get("prices", ""))
+            for (unit, kind), slots in self._gaps.items()
+            for message in _describe_gaps(unit, kind, sorted(slots))
+        ]
+
+
+def _describe_gaps(unit: str, kind: str, slots: Sequence[int]) -> Iterable[Message]:
+    for first_day, last_day in consecutive(sorted({slot // SLOTS_PER_DAY for slot in slots})):
+        within = [slot for slot in slots if first_day <= slot // SLOTS_PER_DAY <= last_day]
+        (day, slot), (last, _) = day_and_slot(within[0]), day_and_slot(within[-1])
+        yield msg(
+            "設備「%(unit)s」の単価%(kind)sが、%(day)s の時刻コード %(slot)s から %(last)s までの%(count)sコマにありません。"
+            "その期間の単価か初期登録単価を登録してください。",
+            unit=unit,
+            kind=kind,
+            day=day,
+            slot=slot,
+            last=last,
+            count=len(within),
+        )
+
+
+def describe(sheet: PriceSheet) -> Message:
+    if sheet.start is None and sheet.end is None:
+        return msg("初期登録単価（%(origin)s）", origin=origin(sheet))
+    start, end = (when(edge) if edge else "" for edge in (sheet.start, sheet.end))
+    return msg("%(start)s～%(end)s の単価（%(origin)s）", start=start, end=end, origin=origin(sheet))

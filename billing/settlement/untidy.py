@@ -1,0 +1,131 @@
+"""Warnings about records that are untidy but may well be true. None of them changes an amount."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from billing.settlement.context import Context, Span, by_unit
+from billing.settlement.delivery import provided_runs
+from billing.settlement.exact import show, when
+from billing.settlement.meters import WH_PER_KWH
+from contracts.terms.clock import DAY, at, day_and_slot, day_of, days_touched, next_slot_number, slot_number
+from contracts.terms.provisions import UnitKind
+from contracts.terms.records import Outage
+from contracts.terms.runs import usage
+from contracts.terms.series import SeriesKind
+from contracts.terms.text import Message, msg
+
+
+def warn_of_untidy_records(context: Context) -> None:
+    opens, closes = at(context.period.first), at(context.period.last + DAY)
+    outages = by_unit(each for each in context.inputs.outages if each.start < closes and opens < (each.end or closes))
+    for own in outages.values():
+        _outages(context, sorted(own, key=lambda each: each.start), opens, closes)
+    if context.form.energy:
+        for unit_id, spans in context.period.spans.items():
+            for span in spans:
+                _output(context, span, outages.get(unit_id, ()))
+            if len(spans) == 1:
+                _bands(context, unit_id, opens, closes)
+        for start, count in Counter(context.inputs.starts).items():
+            if count > 1 and opens <= start.started_at < closes:
+                message = msg(
+                    "設備「%(unit)s」の %(when)s の起動が%(count)s件あり、すべて数えています。",
+                    unit=start.unit,
+                    when=when(start.started_at),
+                    count=count,
+                )
+                context.warn(message, "starts", start)
+    if context.form.availability:
+        _fees(context)
+    if supply := context.form.supply:
+        provided = [
+            each for run in provided_runs(context.contract, context.inputs.activations) for each in run.activations
+        ]
+        for message in usage(supply, provided, context.contract.calendar).warnings:
+            context.warn(message, "activations")
+        for trade in context.inputs.trades:
+            if trade.cleared_kwh > trade.bid_kwh and context.period.first <= trade.day <= context.period.last:
+                context.warn(msg("約定量が入札量を超えています。"), "trades", trade)
+
+
+def _outages(context: Context, outages: Sequence[Outage], opens: datetime, closes: datetime) -> None:
+    plans, busy_until = context.form.outage_plans, None
+    for outage in outages:
+        names = {"unit": outage.unit, "when": when(outage.start)}
+        end = min(outage.end or closes, closes)
+        if busy_until and outage.start < busy_until:
+            context.warn(
+                msg("設備「%(unit)s」の %(when)s からの停止は、別の停止と重なっています。", **names), "outages", outage
+            )
+        busy_until = max(end, busy_until or end)
+        if plans and outage.planned and any(map(plans.is_high_load, days_touched(max(outage.start, opens), end))):
+            context.warn(
+                msg("設備「%(unit)s」の %(when)s からの計画停止は、高負荷期にかかっています。", **names),
+                "outages",
+                outage,
+            )
+        unit = context.contract.unit_on(outage.unit, day_of(max(outage.start, opens)))
+        if context.form.availability and unit and unit.contract_kw and outage.available_kw > unit.contract_kw:
+            message = msg(
+                "設備「%(unit)s」の %(when)s からの停止は、提供可能電力が契約電力を超えるため、数えていません。",
+                **names,
+            )
+            context.warn(message, "outages", outage)
+
+
+def _output(context: Context, span: Span, outages: Sequence[Outage]) -> None:
+    unit, slots = span.unit, span.slots
+    if unit.kind == UnitKind.LOAD:
+        return
+    actual = context.meters.wh(SeriesKind.ACTUAL, unit.id, slots)
+
+    def warn(found: NDArray[np.bool_], what: Message) -> None:
+        if count := int(np.count_nonzero(found)):
+            day, slot = day_and_slot(slots.start + int(found.argmax()))
+            message = msg(
+                "設備「%(unit)s」: %(what)s（%(day)s の時刻コード %(slot)s ほか、計%(count)sコマ）。",
+                unit=unit.id,
+                what=what,
+                day=day,
+                slot=slot,
+                count=count,
+            )
+            context.warn(message, SeriesKind.ACTUAL)
+
+    if unit.rated_kw:
+        warn(actual > int(unit.rated_kw * WH_PER_KWH / 2), msg("実績が定格出力を超えています"))
+    if stops := [outage for outage in outages if not outage.available_kw]:
+        stopped = np.zeros(len(slots), np.bool_)
+        for outage in stops:
+            stop = slot_number(outage.end) if outage.end else slots.stop
+            stopped[max(0, next_slot_number(outage.start) - slots.start) : max(0, stop - slots.start)] = True
+        warn(stopped & (actual > 0), msg("停止中に発電の実績があります"))
+    if unit.kind == UnitKind.PUMPED:
+        pumped = context.meters.wh(SeriesKind.DEMAND_ACTUAL, unit.id, slots)
+        warn((actual > 0) & (pumped > 0), msg("同じコマに発電と揚水の実績があります"))
+
+
+def _bands(context: Context, unit_id: str, opens: datetime, closes: datetime) -> None:
+    sheets = context.sheets.by_unit.get(unit_id, ())
+    current = [sheet for sheet in sheets if (sheet.start or opens) < closes and opens < (sheet.end or closes)]
+    for kind in ("v1", "v2", "v3"):
+        if len({tuple([band.lower for band in bands]) for sheet in current if (bands := getattr(sheet, kind))}) > 1:
+            message = msg(
+                "設備「%(unit)s」の%(kind)sの区切りが、単価表によって異なります。", unit=unit_id, kind=kind.upper()
+            )
+            context.warn(message, "prices")
+
+
+def _fees(context: Context) -> None:
+    for unit in (span.unit for spans in context.period.spans.values() for span in spans):
+        if unit.monthly_fee is None or unit.final_month_fee is None:
+            continue
+        if (year := 11 * unit.monthly_fee + unit.final_month_fee) != unit.annual_fee:
+            message = msg(
+                "設備「%(unit)s」の月間料金の合計 %(year)s円が、年間料金と一致しません。", unit=unit.id, year=show(year)
+            )
+            context.warn(message, "contract")
