@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from billing.settlement.context import place
 from billing.settlement.inputs import Company, Contract, Inputs, Unit
-from contracts.terms.clock import DAY, Month, at, on_slot_edge
+from contracts.terms.clock import DAY, FIRST_YEAR, LAST_YEAR, Month, at, on_slot_edge
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.forms import FORMS
 from contracts.terms.identifiers import registration_number_fault
@@ -30,7 +30,6 @@ UNIT_TERMS = {
     "pump_monthly_charge": msg("揚水の月額料金"),
     "price_cap": msg("上限電力量単価"),
 }
-_FIRST_DAY, _LAST_DAY = date(2000, 1, 1), date(2098, 12, 31)  # the years whose holidays are known
 _EDGE_STEP = Decimal("0.001")
 
 Found = Iterator[tuple[Message, str, Record | None]]
@@ -69,8 +68,10 @@ def contract_faults(contract: Contract, file: str = "") -> list[Fault]:
 
 
 def _dates(contract: Contract) -> Iterator[tuple[Message, str]]:
-    if not _FIRST_DAY <= contract.start <= contract.end <= _LAST_DAY:
-        yield msg("提供期間は2000年から2098年までの日付で、終了日を開始日以降にしてください。"), "end"
+    if contract.end < contract.start:
+        yield msg("提供期間の終了日は開始日以降にしてください。"), "end"
+    elif contract.start.year < FIRST_YEAR or contract.end.year > LAST_YEAR:
+        yield msg("提供期間は%(first)s年から%(last)s年までにしてください。", first=FIRST_YEAR, last=LAST_YEAR), "end"
     elif contract.terminated_on and not contract.start <= contract.terminated_on <= contract.end:
         yield msg("中途終了日は提供期間内の日付にしてください。"), "terminated_on"
 

@@ -12,6 +12,7 @@ SLOT = timedelta(minutes=30)
 SLOTS_PER_DAY = 48
 GATE_CLOSURE = timedelta(hours=1)
 SATURDAY = 5
+FIRST_YEAR, LAST_YEAR = 2000, 2098  # of a contract; holidays are known through the year after
 
 _FIRST_MIDNIGHT = datetime(1, 1, 1, tzinfo=JST)
 

@@ -1,0 +1,130 @@
+"""The settlement bundle: one contract's inputs as files that either party can settle alone."""
+
+from collections.abc import Callable, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from billing.settlement.bundle_files import Files, Source, open_files, pack
+from billing.settlement.checks import contract_faults, record_faults
+from billing.settlement.contract_toml import FILE as CONTRACT
+from billing.settlement.contract_toml import read_contract, write_contract
+from billing.settlement.engine import Explanation, explain
+from billing.settlement.inputs import Contract, Inputs
+from contracts.tabular import events
+from contracts.tabular.jepx import read_jepx, write_jepx
+from contracts.tabular.prices import read_prices, write_prices
+from contracts.tabular.reading import Reading
+from contracts.tabular.series import read_series, series_to_csv
+from contracts.tabular.writing import to_csv
+from contracts.terms.clock import Month
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.identifiers import AREAS
+from contracts.terms.series import SeriesKind
+from contracts.terms.text import msg
+
+# Each of these tables is the field of `Inputs` with the same name.
+_RECORDS: dict[str, tuple[Callable[[Reading], Sequence[Any]], Callable[[Any], Any]]] = {
+    "prices": (read_prices, write_prices),
+    "starts": (events.read_starts, events.write_starts),
+    "overpower": (events.read_overpower, events.write_overpower),
+    "outages": (events.read_outages, events.write_outages),
+    "activations": (events.read_activations, events.write_activations),
+    "trades": (events.read_trades, events.write_trades),
+    "payments": (events.read_payments, events.write_payments),
+    "agreed": (events.read_agreed, events.write_agreed),
+}
+_JEPX = "jepx"
+TABLES = (*(kind.value for kind in SeriesKind), *_RECORDS, _JEPX)
+_SUFFIXES = (".csv", ".xlsx", ".xls")
+
+
+def read_bundle(source: Source) -> Inputs:
+    """From a folder's or a zip's path, or a zip's bytes. Raises `BadInput`; missing values are for `settle` to find."""
+    inputs, faults, _ = _read(source)
+    if faults := faults + (contract_faults(inputs.contract, CONTRACT) or record_faults(inputs)):
+        raise BadInput(faults)
+    return inputs
+
+
+def explain_bundle(source: Source, period: str | Month | None) -> Explanation:
+    """Read and settle. Raises `BadInput` with the faults of the files and of the period in one list."""
+    inputs, faults, unread = _read(source)
+    try:
+        explanation = explain(inputs, period)
+    except BadInput as error:
+        # That every value of an unreadable file is missing would only bury the cause.
+        faults += [fault for fault in error.faults if fault.file not in unread]
+    if faults:
+        raise BadInput(faults)
+    return explanation
+
+
+def _read(source: Source) -> tuple[Inputs, list[Fault], set[str]]:
+    """What could be read, the faults, and the files of which nothing could."""
+    with open_files(source) as files:
+        if CONTRACT not in files:
+            raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
+        contract, faults = read_contract(files[CONTRACT]())
+        names, warnings = _find_tables(files, faults)
+        units = {unit.id: [unit.name] for unit in contract.units} if contract and contract.units else None
+        area = contract and _area(contract)
+        tables: dict[str, Any] = {}
+        unread = set()
+        for table, name in names.items():
+            try:
+                reading = Reading(name, files[name](), units=units)
+            except BadInput as error:
+                faults += error.faults
+                unread.add(name)
+                continue
+            if table in _RECORDS:
+                tables[table] = rows = _RECORDS[table][0](reading)
+            elif table == _JEPX:
+                tables["market_prices"] = rows = read_jepx(reading, area) if area else []
+            else:
+                series = tables.setdefault("series", {})[SeriesKind(table)] = read_series(reading)
+                rows = series.units
+            problems = reading.problems()
+            faults += problems
+            warnings += reading.warnings
+            if problems and not rows:
+                unread.add(name)
+    if contract is None:
+        raise BadInput(faults)
+    names = {table: f"{table}.csv" for table in TABLES} | names | {"contract": CONTRACT}
+    return Inputs(contract=contract, files=names, warnings=warnings, **tables), faults, unread
+
+
+def _find_tables(files: Files, faults: list[Fault]) -> tuple[dict[str, str], list[Fault]]:
+    names: dict[str, str] = {}
+    strays = []
+    for name in files:
+        table = PurePath(name).stem.lower()
+        if not name.lower().endswith(_SUFFIXES) or name.startswith((".", "~$")):
+            continue
+        if table not in TABLES:
+            strays.append(Fault(msg("バンドルの表の名前ではないため、このファイルは使っていません。"), name))
+        elif names.setdefault(table, name) != name:
+            faults.append(
+                Fault(msg("同じ表が %(other)s にもあります。どちらかにしてください。", other=names[table]), name)
+            )
+    return names, strays
+
+
+def _area(contract: Contract) -> str | None:
+    area = contract.terms.get("area")
+    return area if area in AREAS.values() else None
+
+
+def write_bundle(inputs: Inputs) -> bytes:
+    """A zip that `read_bundle` turns into the same inputs, with their labels and revisions."""
+    files = {CONTRACT: write_contract(inputs.contract)}
+    for kind in SeriesKind:
+        if kind in inputs.series and len(inputs.series[kind].day):
+            files[f"{kind}.csv"] = series_to_csv(inputs.series[kind])
+    for table, (_, write) in _RECORDS.items():
+        if records := getattr(inputs, table):
+            files[f"{table}.csv"] = to_csv(*write(records))
+    if inputs.market_prices and (area := _area(inputs.contract)):
+        files[f"{_JEPX}.csv"] = to_csv(*write_jepx(inputs.market_prices, area))
+    return pack(files)

@@ -1,0 +1,237 @@
+"""A bundle's `contract.toml`, read and written."""
+
+import re
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from billing.settlement.inputs import Company, Contract, DatedRate, Unit
+from contracts.terms.calendar import Calendar
+from contracts.terms.faults import Fault
+from contracts.terms.identifiers import normalize
+from contracts.terms.overrides import TERMS, plain_terms
+from contracts.terms.provisions import UnitKind
+from contracts.terms.text import Message, msg
+
+FILE = "contract.toml"
+FORMAT = 1
+_RATE_KEYS = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
+
+
+class _Wrong(Exception):
+    """A value is not what its key takes."""
+
+    def __init__(self, expected: Message) -> None:
+        self.expected = expected
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise _Wrong(msg("引用符で囲んだ文字列"))
+    return value.strip()
+
+
+def _day(value: Any) -> date:
+    try:
+        day = date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        day = None
+    if not isinstance(day, date) or isinstance(day, datetime):
+        raise _Wrong(msg("2023-04-01 のような日付"))
+    return day
+
+
+def _decimal(value: Any) -> Decimal:
+    try:
+        number = Decimal(str(value))
+        if abs(number) < 10**16 and number == round(number, 12):
+            return number
+    except InvalidOperation:
+        pass
+    raise _Wrong(msg("16桁までの数値（小数は12桁まで）"))
+
+
+def _yen(value: Any) -> int:
+    if (number := _decimal(value)) % 1:
+        raise _Wrong(msg("円単位の整数"))
+    return int(number)
+
+
+def _kind(value: Any) -> UnitKind:
+    if value not in list(UnitKind):
+        raise _Wrong(msg("%(choices)s のどれか", choices=", ".join(UnitKind)))
+    return UnitKind(value)
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise _Wrong(msg("テーブル"))
+    return value
+
+
+def _list_of(parse: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
+    def parse_list(value: Any) -> list[Any]:
+        if not isinstance(value, list):
+            raise _Wrong(msg("配列"))
+        return [parse(item) for item in value]
+
+    return parse_list
+
+
+Keys = Mapping[str, Callable[[Any], Any]]
+_TOP: Keys = {
+    "format": lambda value: value,
+    **dict.fromkeys(("form", "number"), _text),
+    **dict.fromkeys(("start", "end", "terminated_on"), _day),
+    **dict.fromkeys(("provider", "tso", "terms", "calendar"), _table),
+    "units": _list_of(_table),
+}
+_COMPANY: Keys = {"name": _text, "registration_number": _text, "address": _text, "tax_rates": _list_of(_table)}
+_CALENDAR: Keys = dict.fromkeys(("added_closing_days", "removed_closing_days", "added_holidays"), _list_of(_day))
+_UNIT: Keys = {
+    **dict.fromkeys(("id", "name"), _text),
+    "kind": _kind,
+    **dict.fromkeys(("start", "end"), _day),
+    **dict.fromkeys(("rated_kw", "contract_kw", "meter_factor", "loss_rate"), _decimal),
+    "balancing_group": _text,
+    **dict.fromkeys(("annual_fee", "monthly_fee", "final_month_fee", "black_start_annual_fee"), _yen),
+    "pump_rate": _decimal,
+    "pump_monthly_charge": _yen,
+    "price_cap": _decimal,
+}
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.faults: list[Fault] = []
+        self.usable = True
+        self._lines: dict[tuple[str, int, str], int] = {}
+
+    def row(self, table: str, index: int, key: str) -> int | None:
+        """The line of a key, else of its table, in a file laid out the usual way. `tomllib` keeps no places."""
+        if not self._lines:
+            current, seen = ("", 0), {"": 0}
+            for number, line in enumerate(self.text.split("\n"), 1):
+                if header := re.match(r"\s*\[+\s*([\w.]+)\s*\]", line):
+                    seen[header[1]] = seen.get(header[1], -1) + 1
+                    current = header[1], seen[header[1]]
+                    self._lines[*current, ""] = number
+                elif assignment := re.match(r"\s*([\w-]+)\s*=", line):
+                    self._lines[*current, assignment[1]] = number
+        return self._lines.get((table, index, key)) or self._lines.get((table, index, ""))
+
+    def fault(self, message: Message, table: str, index: int, key: str) -> None:
+        self.faults.append(Fault(message, FILE, self.row(table, index, key), f"{table}.{key}".lstrip(".")))
+
+    def read(
+        self, data: Mapping[str, Any], keys: Keys, table: str = "", index: int = 0, required: Collection[str] = ()
+    ) -> dict[str, Any]:
+        values = {}
+        for key, value in data.items():
+            if key not in keys:
+                self.fault(
+                    msg("「%(key)s」という項目はありません。綴りを確認してください。", key=key), table, index, key
+                )
+                continue
+            try:
+                values[key] = keys[key](value)
+            except _Wrong as wrong:
+                self.usable = False
+                self.fault(msg("%(expected)sで指定してください。", expected=wrong.expected), table, index, key)
+        for key in required:
+            if key not in data or values.get(key) == "":
+                self.usable = False
+                self.fault(msg("必須の項目「%(key)s」がありません。", key=key), table, index, key)
+        return values
+
+    def company(self, table: str, data: Mapping[str, Any]) -> dict[str, Any]:
+        values = self.read(data, {**_COMPANY, _RATE_KEYS[table]: _decimal}, table, required=["name"])
+        keys: Keys = {"start": _day, "rate": _decimal}
+        values["tax_rates"] = [
+            self.read(each, keys, f"{table}.tax_rates", index, required=keys)
+            for index, each in enumerate(values.get("tax_rates", ()))
+        ]
+        values["tax_rate"] = values.pop(_RATE_KEYS[table], None)
+        values["registration_number"] = normalize(values.get("registration_number", ""))
+        return values
+
+
+def read_contract(data: bytes) -> tuple[Contract | None, list[Fault]]:
+    """The contract, unless its faults leave none to go on with."""
+    try:
+        text = data.decode("utf-8-sig")
+        document = tomllib.loads(text, parse_float=Decimal)
+    except UnicodeDecodeError:
+        return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)]
+    except (ValueError, RecursionError, InvalidOperation) as error:
+        line = re.search(r"line (\d+)", str(error))
+        message = msg("TOMLの書式に誤りがあります（%(cause)s）。", cause=str(error))
+        return None, [Fault(message, FILE, int(line[1]) if line else None)]
+
+    reader = _Reader(text)
+    top = reader.read(document, _TOP, required=("format", "form", "number", "start", "end", "provider", "tso"))
+    if top.get("format", FORMAT) != FORMAT:
+        reader.fault(msg("この版が読めるのは format = %(format)s です。", format=FORMAT), "", 0, "format")
+    companies = {table: reader.company(table, top[table]) for table in _RATE_KEYS if table in top}
+    terms = reader.read(top.get("terms", {}), dict.fromkeys(TERMS, lambda value: value), "terms")
+    calendar = reader.read(top.get("calendar", {}), _CALENDAR, "calendar")
+    units = [
+        reader.read(each, _UNIT, "units", index, ("id", "kind")) for index, each in enumerate(top.get("units", ()))
+    ]
+    if not reader.usable:
+        return None, reader.faults
+    provider, tso = (
+        Company(**values | {"tax_rates": tuple(DatedRate(**each) for each in values["tax_rates"])})
+        for values in companies.values()
+    )
+    contract = Contract(
+        form_id=top["form"],
+        number=top["number"],
+        start=top["start"],
+        end=top["end"],
+        terminated_on=top.get("terminated_on"),
+        provider=provider,
+        tso=tso,
+        terms=terms,
+        units=tuple(Unit(**values) for values in units),
+        calendar=Calendar(**{key: frozenset(days) for key, days in calendar.items()}),
+    )
+    return contract, reader.faults
+
+
+def write_contract(contract: Contract) -> bytes:
+    import tomli_w
+
+    def company(table: str, party: Company) -> dict[str, Any]:
+        rates = [_plain({"start": dated.start, "rate": dated.rate}) for dated in party.tax_rates]
+        return _plain(
+            {key: getattr(party, key) for key in _COMPANY} | {_RATE_KEYS[table]: party.tax_rate, "tax_rates": rates}
+        )
+
+    document = {
+        "format": FORMAT,
+        "form": contract.form_id,
+        "number": contract.number,
+        "start": contract.start,
+        "end": contract.end,
+        "terminated_on": contract.terminated_on,
+        "provider": company("provider", contract.provider),
+        "tso": company("tso", contract.tso),
+        "terms": plain_terms(contract.terms),
+        "calendar": _plain({key: sorted(getattr(contract.calendar, key)) for key in _CALENDAR}),
+    }
+    units = (_plain({key: getattr(unit, key) for key in _UNIT}) for unit in contract.units)
+    # One `[[units]]` table each: left to itself the writer would put short ones inline.
+    return (tomli_w.dumps(_plain(document)) + "".join(f"\n[[units]]\n{tomli_w.dumps(unit)}" for unit in units)).encode()
+
+
+def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Without empty values, and with decimals as strings, which no TOML reader takes for floats."""
+    return {
+        key: f"{value:f}" if isinstance(value, Decimal) else str(value) if isinstance(value, str) else value
+        for key, value in values.items()
+        if value not in (None, "", [], {})
+    }

@@ -1,0 +1,60 @@
+"""`chosei deadlines`: each week's price deadline, with no database."""
+
+import argparse
+import json
+from datetime import date
+
+from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, saturdays
+from contracts.terms.deadlines import price_deadline
+from contracts.terms.forms import FORMS
+from contracts.terms.text import msg
+
+_WEEKDAYS = (msg("月曜"), msg("火曜"), msg("水曜"), msg("木曜"), msg("金曜"))
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        day = date.min
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        message = msg(
+            "%(first)s年から%(last)s年までの日付を 2023-04-01 の形で指定してください。",
+            first=FIRST_YEAR,
+            last=LAST_YEAR,
+        )
+        raise argparse.ArgumentTypeError(str(message))
+    return day
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="chosei deadlines", description=str(msg("週ごとの単価の提出期限を表示します。"))
+    )
+    parser.add_argument("--form", required=True, choices=FORMS, help=str(msg("契約の様式")))
+    parser.add_argument("--from", dest="first", required=True, type=_day, metavar="YYYY-MM-DD")
+    parser.add_argument("--to", dest="last", required=True, type=_day, metavar="YYYY-MM-DD")
+    parser.add_argument("--json", action="store_true", help=str(msg("JSONで出力する")))
+    args = parser.parse_args(argv)
+
+    form = FORMS[args.form]
+    prices = next((each.prices for each in (form, *form.variants.values()) if each.prices), None)
+    if prices is None:
+        parser.error(str(msg("%(form)sには、週ごとの単価の提出がありません。", form=form.short_title)))
+    if args.last < args.first:
+        parser.error(str(msg("--to は --from 以降の日付にしてください。")))
+
+    weeks = {week: price_deadline(prices, week) for week in saturdays(args.first, args.last)}
+    if args.json:
+        print(json.dumps([{"week": str(week), "deadline": due.isoformat()} for week, due in weeks.items()]))
+        return 0
+    for week, due in weeks.items():
+        line = msg(
+            "%(week)s からの週  提出期限 %(day)s（%(weekday)s） %(time)s",
+            week=week,
+            day=due.date(),
+            weekday=_WEEKDAYS[due.weekday()],
+            time=f"{due:%H:%M}",
+        )
+        print(line)
+    return 0
