@@ -1,0 +1,1 @@
+"""Pages that follow an amount down to its slots."""

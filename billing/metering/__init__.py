@@ -1,0 +1,1 @@
+"""Thirty-minute series and their revisions."""

@@ -1,0 +1,1 @@
+"""Invoices, due dates, interest, and files for the bank and the books."""

@@ -1,0 +1,1 @@
+"""Calculation runs, issued documents and objections."""

@@ -1,0 +1,1 @@
+"""The audit log, notices and comment threads."""

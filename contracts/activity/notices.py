@@ -1,0 +1,102 @@
+"""Notices, and the outbox through which they leave as mail."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.core.mail import EmailMessage
+from django.db.models import F
+from django.template.loader import render_to_string
+from django.utils import timezone, translation
+
+from contracts.activity.models import Notice
+from contracts.common.agenda import todos_for
+from contracts.common.jobs import enqueue
+from contracts.parties.models import Company, User
+from contracts.parties.selectors import people_of
+from contracts.terms.text import Message, msg
+
+logger = logging.getLogger(__name__)
+# A sender holds a mail this long, well beyond the mail server's timeout, before another may try it.
+LEASE = timedelta(minutes=10)
+GIVE_UP_AFTER = 30
+
+
+def notify_people(people: Iterable[User], message: Message, *, key: str, url: str, now: datetime | None = None) -> None:
+    """`key` names the occasion: a person is told of it once, however often this is called."""
+    from contracts.activity.tasks import send_mail
+
+    now = now or timezone.now()
+    notices = [
+        Notice(
+            recipient=person,
+            key=key,
+            message=message.to_json(),
+            url=url,
+            created_at=now,
+            mail_due_at=now if person.wants_mail else None,
+        )
+        for person in people
+    ]
+    if notices:
+        Notice.objects.bulk_create(notices, ignore_conflicts=True)
+        enqueue(send_mail)
+
+
+def notify(
+    company: Company, roles: Sequence[str], message: Message, *, key: str, url: str, now: datetime | None = None
+) -> None:
+    """Tell a company's people who hold any of the roles. Mail leaves the portal, so put no price in the message."""
+    notify_people(people_of(company, *roles), message, key=key, url=url, now=now)
+
+
+def remind(now: datetime) -> None:
+    """Remind each person of what is nearly due and still undone. Of several missed reminders only the latest goes."""
+    for person in User.objects.filter(is_active=True):
+        for todo in todos_for(person, now):
+            due = todo.due_at
+            reached = [ahead for ahead in todo.reminders if due and due - ahead <= now < due]
+            if not due or not reached:
+                continue
+            when = (
+                f"{timezone.localtime(due):%Y/%m/%d %H:%M}"
+                if isinstance(todo.due, datetime)
+                else f"{todo.due:%Y/%m/%d}"
+            )
+            message = msg(
+                "期限が近づいています（%(when)s まで）: %(title)s %(subject)s",
+                when=when,
+                title=todo.title,
+                subject=todo.subject,
+            )
+            key = f"remind:{todo.key}:{due.timestamp():.0f}:{min(reached) // timedelta(minutes=1)}"
+            notify_people([person], message, key=key, url=todo.url, now=now)
+
+
+def _mail(notice: Notice) -> EmailMessage:
+    with translation.override(notice.recipient.language):
+        body = render_to_string("activity/mail.txt", {"notice": notice, "site": settings.CHOSEI_URL})
+        subject = "[Chosei] " + " ".join(str(notice).split())[:150]
+    # Should a sender die between sending and recording it, mail systems know the repeat by its Message-ID.
+    headers = {"Message-ID": f"<notice-{notice.pk}-{notice.created_at.timestamp():.0f}@{settings.ALLOWED_HOSTS[-1]}>"}
+    return EmailMessage(subject, body, to=[notice.recipient.email], headers=headers)
+
+
+def send_due_mail(now: datetime) -> None:
+    """Each mail is claimed before it is sent, so two senders never both send it. A failure waits longer each time."""
+    for notice in Notice.objects.filter(mail_due_at__lte=now).select_related("recipient").order_by("pk")[:500]:
+        row = Notice.objects.filter(pk=notice.pk)
+        lease = max(now, timezone.now()) + LEASE
+        if not row.filter(mail_due_at=notice.mail_due_at).update(
+            mail_due_at=lease, mail_attempts=F("mail_attempts") + 1
+        ):
+            continue
+        try:
+            _mail(notice).send()
+        except Exception as error:
+            logger.warning("mail for notice %s failed: %r", notice.pk, error)
+            wait = timedelta(minutes=min(2**notice.mail_attempts, 240))
+            row.update(mail_error=repr(error), mail_due_at=now + wait if notice.mail_attempts < GIVE_UP_AFTER else None)
+        else:
+            row.update(mail_due_at=None, mail_error="", mailed_at=timezone.now())

@@ -1,0 +1,14 @@
+from celery import shared_task
+from django.utils import timezone
+
+from contracts.activity import notices
+
+
+@shared_task
+def send_mail() -> None:
+    notices.send_due_mail(timezone.now())
+
+
+@shared_task
+def remind() -> None:
+    notices.remind(timezone.localtime())

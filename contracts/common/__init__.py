@@ -1,0 +1,1 @@
+"""What every app is built from: visibility, refusals, forms, lists, jobs and the API's base."""

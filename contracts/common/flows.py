@@ -1,0 +1,156 @@
+"""The page behind every write: 入力 → 確認 → 完了, and one service call."""
+
+import hashlib
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext_lazy as _
+from django.views import View
+
+from contracts.common.errors import Refusal
+from contracts.common.formats import display
+from contracts.common.http import Request
+from contracts.common.models import Submission, Versioned
+from contracts.terms.faults import BadInput
+
+
+@dataclass(frozen=True)
+class Done:
+    """Where to go, and what the banner there says: what was recorded, with its number if it has one."""
+
+    url: str
+    message: Any
+
+
+class ActionView(View):
+    """Subclasses fetch their records in `load` and call their service in `perform`.
+
+    A refusal is shown on the form, with what was typed. A double click makes one record.
+    """
+
+    request: Request
+    template_name = "common/action.html"
+    form_class: type[forms.BaseForm] = forms.Form
+    roles: ClassVar[Sequence[str]] = ()  # any one of them; none means everybody
+    side: ClassVar[str | None] = None
+    title: Any = ""
+    intro: Any = ""
+    submit_label: Any = _("登録する")
+    confirm = True  # a form with a file cannot have the step
+    danger = False
+    back_url = ""
+    contract: Any = None  # shown above the title
+    versioned: Versioned | None = None  # the record being edited; pass `self.version` to the service
+
+    def load(self, **url_kwargs: Any) -> None:
+        """Fetch records through the visibility rule. This runs before roles are checked, so a stranger gets a 404."""
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {}
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return {}
+
+    def facts(self) -> Iterable[tuple[Any, Any]]:
+        """Labels and values that say what is being acted on."""
+        return ()
+
+    def review(self, form: Any) -> Iterable[Any]:
+        """Warnings for the confirmation step. Raise a `Refusal` to stop before that step."""
+        return ()
+
+    def summary(self, form: Any) -> Iterable[tuple[Any, Any]]:
+        for field in form.visible_fields():
+            value = form.cleaned_data.get(field.name)
+            if isinstance(field.field, forms.ModelChoiceField):
+                value = "、".join(map(str, value)) if isinstance(value, Iterable) else value and str(value)
+            elif isinstance(field.field, forms.ChoiceField):
+                chosen = list(map(str, value if isinstance(value, list) else [value]))
+                value = "、".join(
+                    str(label) for key, label in field.field.widget.choices if key != "" and str(key) in chosen
+                )
+            yield field.label, display(value)
+
+    def perform(self, form: Any) -> Done:
+        raise NotImplementedError
+
+    @property
+    def version(self) -> int | None:
+        if self.versioned is None:
+            return None
+        if self.request.method != "POST":
+            return self.versioned.version
+        seen = self.request.POST.get("_version", "")
+        return int(seen) if seen.isdecimal() and len(seen) < 10 else 0
+
+    def dispatch(self, request: Any, *args: Any, **kwargs: Any) -> Any:
+        self.load(**kwargs)
+        request.user.require(*self.roles, side=self.side)
+        return super().dispatch(request, *args, **kwargs)
+
+    def get(self, request: Request, **kwargs: Any) -> HttpResponse:
+        return self._page(self.form_class(**self.form_kwargs()))
+
+    def post(self, request: Request, **kwargs: Any) -> HttpResponse:
+        step = request.POST.get("_step")
+        form = self.form_class(data=request.POST, files=request.FILES, **self.form_kwargs())
+        if earlier := Submission.objects.filter(user=request.user, key=self._once_key()).first():
+            return self._finish(earlier)
+        if not form.is_valid() or step == "edit":
+            return self._page(form)
+        try:
+            if self.confirm and step != "confirm":
+                return self._page(
+                    form, confirming=True, warnings=list(self.review(form)), summary=list(self.summary(form))
+                )
+            return self._finish(self._perform_once(form))
+        except Refusal as refusal:
+            form.add_error(refusal.field if refusal.field in form.fields else None, str(refusal))
+        except BadInput as bad:
+            form.add_error(None, ValidationError([str(fault) for fault in bad.faults]))
+        except ValidationError as invalid:
+            for name, errors in invalid.update_error_dict({}).items():
+                form.add_error(name if name in form.fields else None, ValidationError(errors))
+        return self._page(form)
+
+    def _typed(self) -> list[tuple[str, str]]:
+        own = ("csrfmiddlewaretoken", "_step", "_once", "_version")
+        return [(name, value) for name, values in self.request.POST.lists() if name not in own for value in values]
+
+    def _once_key(self) -> str:
+        """The same form sent with the same content. Going back and changing it makes a new submission."""
+        files = [(upload.name, upload.size) for _name, uploads in self.request.FILES.lists() for upload in uploads]
+        once = self.request.POST.get("_once") or uuid.uuid4().hex
+        return "form:" + hashlib.sha256(repr((once, self.request.path, self._typed(), files)).encode()).hexdigest()
+
+    @transaction.atomic
+    def _perform_once(self, form: Any) -> Submission:
+        submission, first = Submission.objects.get_or_create(user=self.request.user, key=self._once_key())
+        if first:
+            done = self.perform(form)
+            submission.answer = {"url": done.url, "message": str(done.message)}
+            submission.save(update_fields=["answer"])
+        return submission
+
+    def _finish(self, submission: Submission) -> HttpResponse:
+        answer: Any = submission.answer
+        messages.success(self.request, answer["message"])
+        return redirect(answer["url"])
+
+    def _page(self, form: Any, **step: Any) -> HttpResponse:
+        context = {
+            "view": self,
+            "form": form,
+            "facts": list(self.facts()),
+            "once": self.request.POST.get("_once") or uuid.uuid4().hex,
+            "typed": self._typed(),
+        }
+        return render(self.request, self.template_name, context | step | self.context(form))

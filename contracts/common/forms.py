@@ -1,0 +1,104 @@
+"""Form fields that take what people type, and the one way that forms are drawn."""
+
+import unicodedata
+from typing import Any
+
+from django import forms
+from django.db import models
+from django.forms.renderers import TemplatesSetting
+
+from contracts.tabular import cells
+
+
+class Renderer(TemplatesSetting):
+    form_template_name = "common/form.html"
+    field_template_name = "common/field.html"
+
+
+def plain(value: Any) -> Any:
+    """Full-width characters as their usual forms."""
+    return unicodedata.normalize("NFKC", value).strip() if isinstance(value, str) else value
+
+
+def _plain_number(value: Any) -> Any:
+    if not isinstance(value, str) or not value.strip():
+        return plain(value)
+    try:
+        return str(cells.number(value))
+    except ValueError:
+        return "?"  # which the field refuses in its own words
+
+
+class NumberInput(forms.TextInput):
+    """Text rather than type=number, which would refuse full-width digits and commas."""
+
+    def __init__(self, attrs: dict[str, Any] | None = None) -> None:
+        super().__init__({"inputmode": "decimal", "autocomplete": "off", "class": "num", **(attrs or {})})
+
+
+class DecimalField(forms.DecimalField):
+    widget = NumberInput
+
+    def to_python(self, value: Any) -> Any:
+        return super().to_python(_plain_number(value))
+
+
+class IntegerField(forms.IntegerField):
+    widget = NumberInput
+
+    def to_python(self, value: Any) -> Any:
+        return super().to_python(_plain_number(value))
+
+
+class CodeField(forms.CharField):
+    """An identifier, such as a registration number, which may be typed in full width."""
+
+    def to_python(self, value: Any) -> Any:
+        return super().to_python(plain(value))
+
+
+class TextField(forms.CharField):
+    widget = forms.Textarea({"rows": 3})
+
+
+class DateField(forms.DateField):
+    widget = forms.DateInput({"type": "date", "min": "2000-01-01", "max": "2099-12-31"}, format="%Y-%m-%d")
+
+    def to_python(self, value: Any) -> Any:
+        return _in_range(self, super().to_python(plain(value)))
+
+
+class DateTimeField(forms.DateTimeField):
+    widget = forms.DateTimeInput(
+        {"type": "datetime-local", "min": "2000-01-01T00:00", "max": "2099-12-31T23:59"}, format="%Y-%m-%dT%H:%M"
+    )
+
+    def to_python(self, value: Any) -> Any:
+        return _in_range(self, super().to_python(plain(value)))
+
+
+def _in_range(field: forms.Field, value: Any) -> Any:
+    if value is not None and not 2000 <= value.year <= 2099:
+        raise forms.ValidationError(field.error_messages["invalid"], code="invalid")
+    return value
+
+
+_FIELDS = (
+    (models.DecimalField, DecimalField),
+    (models.IntegerField, IntegerField),
+    (models.DateTimeField, DateTimeField),
+    (models.DateField, DateField),
+)
+
+
+def formfield(field: models.Field, **kwargs: Any) -> forms.Field | None:
+    """The form field for a model's field, of the kinds above."""
+    form_class = None if field.choices else next((ours for kind, ours in _FIELDS if isinstance(field, kind)), None)
+    if isinstance(field, models.TextField):
+        kwargs.setdefault("widget", TextField.widget)
+    return field.formfield(form_class=form_class, **kwargs) if form_class else field.formfield(**kwargs)
+
+
+def fields_of(model: type[models.Model], *names: str) -> dict[str, forms.Field]:
+    """Form fields for a model's. Services save, so forms are plain `Form`s and not `ModelForm`s."""
+    return forms.fields_for_model(model, fields=names, formfield_callback=formfield)

@@ -1,0 +1,58 @@
+"""Background work: on Celery workers where there is a broker, and otherwise in this process."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from django.conf import settings
+from django.db import connections, transaction
+from django.utils.module_loading import import_string
+
+logger = logging.getLogger(__name__)
+_threads = ThreadPoolExecutor(max_workers=2, thread_name_prefix="job")
+
+
+def _run(task: Callable[..., Any], *args: Any) -> None:
+    try:
+        task(*args)
+    except Exception:
+        logger.exception("job %s failed", task)
+    finally:
+        connections.close_all()
+
+
+def enqueue(task: Any, *args: int | str) -> None:
+    """Run a task once the transaction commits.
+
+    A broker that is down never undoes the action, so the work must also be recorded in the database, where a
+    scheduled task finds what was never started. A task may be delivered twice.
+    """
+
+    def start() -> None:
+        if settings.CHOSEI_JOBS == "celery":
+            task.delay(*args)
+        elif settings.CHOSEI_JOBS == "thread":
+            _threads.submit(_run, task, *args)
+        else:
+            task(*args)
+
+    transaction.on_commit(start, robust=settings.CHOSEI_JOBS != "inline")
+
+
+def start_scheduler(stop: threading.Event) -> threading.Thread:
+    """Do Celery beat's work in a thread, until `stop` is set."""
+
+    def loop() -> None:
+        due = dict.fromkeys(settings.CELERY_BEAT_SCHEDULE, 0.0)
+        while not stop.wait(1):
+            for name, entry in settings.CELERY_BEAT_SCHEDULE.items():
+                if time.monotonic() >= due[name]:
+                    _run(import_string(entry["task"]))
+                    due[name] = time.monotonic() + entry["schedule"]
+
+    thread = threading.Thread(target=loop, name="scheduler", daemon=True)
+    thread.start()
+    return thread

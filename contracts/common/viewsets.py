@@ -1,0 +1,31 @@
+"""The base of every API route."""
+
+from typing import Any
+
+from rest_framework import viewsets
+
+from contracts.common.api import once
+
+
+class ViewSet(viewsets.GenericViewSet):
+    """Set `queryset` and `area` (one of `parties.models.API_AREAS`); add DRF's list and retrieve mixins."""
+
+    request: Any
+    area = ""
+    lookup_value_regex = "[0-9]{1,18}"
+
+    def get_queryset(self) -> Any:
+        rows: Any = super().get_queryset()
+        return rows.none() if getattr(self, "swagger_fake_view", False) else rows.visible_to(self.request.user)
+
+    def initial(self, request: Any, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        key = request.headers.get("Idempotency-Key")
+        if key and request.method == "POST" and (handler := getattr(self, "post", None)):
+            self.post = once(handler, key)
+
+    def validated(self, serializer_class: Any) -> Any:
+        """The request's body, checked."""
+        serializer = serializer_class(data=self.request.data, context=self.get_serializer_context())
+        serializer.is_valid(raise_exception=True)
+        return serializer.validated_data

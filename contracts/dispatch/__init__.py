@@ -1,0 +1,1 @@
+"""Activations, starts, overpower runs and trades."""

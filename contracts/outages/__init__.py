@@ -1,0 +1,1 @@
+"""Outage plans, their approval, and forced outages."""

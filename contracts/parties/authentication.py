@@ -1,0 +1,38 @@
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework import authentication, exceptions
+
+from contracts.parties.models import ApiToken, User
+from contracts.parties.selectors import digest_of
+
+
+class TokenAuthentication(authentication.BaseAuthentication):
+    def authenticate(self, request: Any) -> tuple[User, ApiToken] | None:
+        scheme, _space, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            return None
+        now = timezone.now()
+        live = ApiToken.objects.filter(revoked_at=None, expires_at__gt=now, user__is_active=True)
+        token = live.filter(digest=digest_of(secret.strip())).select_related("user__company").first()
+        if token is None:
+            raise exceptions.AuthenticationFailed(
+                _("トークンが無効か、期限切れです。設定画面で新しく発行してください。")
+            )
+        if token.last_used_at is None or now - token.last_used_at > timedelta(minutes=10):
+            ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
+        return token.user, token
+
+    def authenticate_header(self, request: Any) -> str:
+        return "Bearer"
+
+
+class TokenScheme(OpenApiAuthenticationExtension):
+    target_class = TokenAuthentication
+    name = "token"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+        return {"type": "http", "scheme": "bearer"}

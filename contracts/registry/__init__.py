@@ -1,0 +1,1 @@
+"""Contracts, their units and the 別紙 tables."""

@@ -1,0 +1,54 @@
+"""How every write under a contract begins, and how one that can move money ends."""
+
+from datetime import date
+
+from django.db.models import F
+from django.dispatch import Signal
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
+
+from contracts.common.errors import Refusal
+from contracts.parties.models import User
+from contracts.registry.models import Contract
+
+SIGNED = (Contract.Status.IN_FORCE, Contract.Status.ENDED)
+
+# Sent inside the writing transaction, with `contract`, `first_day` and `last_day` (None: unbounded).
+# It is how billing, which this layer may not import, learns that an issued month may need correcting.
+inputs_were_changed = Signal()
+
+
+class WrongStatus(Refusal):
+    code = "contract_status"
+
+
+def lock_contract(
+    actor: User | None,
+    contract: Contract | int,
+    *roles: str,
+    side: str | None = None,
+    statuses: tuple[str, ...] = SIGNED,
+) -> Contract:
+    """Check that the actor may see the contract and holds a role, then lock it and return it freshly read.
+
+    One lock orders all writes under a contract, so re-read the record to be changed after this. Lock several
+    contracts in the order of their ids. No actor means the system itself: a command or a scheduled job.
+    """
+    rows = Contract.objects.visible_to(actor) if actor else Contract.objects.all()
+    rows = rows.select_related("provider", "tso").select_for_update(of=("self",), no_key=True)
+    locked: Contract = get_object_or_404(rows, pk=contract if isinstance(contract, int) else contract.pk)
+    if actor:
+        actor.require(*roles, side=side)
+    if locked.status not in statuses:
+        raise WrongStatus(
+            _("契約 %(number)s は「%(status)s」のため、この操作はできません。")
+            % {"number": locked.number, "status": locked.get_status_display()}
+        )
+    return locked
+
+
+def inputs_changed(contract: Contract, first_day: date | None = None, last_day: date | None = None) -> None:
+    """Record that something which settlement reads has changed on those days."""
+    Contract.objects.filter(pk=contract.pk).update(inputs_revision=F("inputs_revision") + 1)
+    contract.refresh_from_db(fields=["inputs_revision"])
+    inputs_were_changed.send(Contract, contract=contract, first_day=first_day, last_day=last_day)

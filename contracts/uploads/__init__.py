@@ -1,0 +1,1 @@
+"""The one upload flow: read, preview, confirm, keep the original."""

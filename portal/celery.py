@@ -1,0 +1,10 @@
+"""The Celery application: `celery -A portal.celery worker`, and `beat`."""
+
+import os
+
+from celery import Celery
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+app = Celery("chosei")
+app.config_from_object("django.conf:settings", namespace="CELERY")
+app.autodiscover_tasks()

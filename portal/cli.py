@@ -1,0 +1,51 @@
+"""The `chosei` command: Django's management commands, and those that need no database."""
+
+import gettext
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from contracts.terms.text import set_translator
+
+# These start without Django, which would take longer to load than they take to run.
+STANDALONE = ("settle", "deadlines")
+LANGUAGES = ("ja", "en")
+LOCALE_DIR = Path(__file__).parent / "locale"
+
+
+def setup_django() -> None:
+    import django
+
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+    django.setup()
+
+
+def _take_language(args: list[str]) -> str:
+    """Remove `--lang CODE` from the arguments, wherever it stands."""
+    for index, arg in enumerate(args):
+        if arg.startswith("--lang="):
+            return args.pop(index).removeprefix("--lang=")
+        if arg == "--lang":
+            args.pop(index)
+            return args.pop(index) if index < len(args) else ""
+    return "ja"
+
+
+def main(argv: list[str] | None = None) -> int:
+    args = list(sys.argv[1:] if argv is None else argv)
+    language = _take_language(args)
+    if language not in LANGUAGES:
+        print(f"chosei: --lang takes {' or '.join(LANGUAGES)}", file=sys.stderr)
+        return 2
+    if args and args[0] in STANDALONE:
+        set_translator(gettext.translation("django", LOCALE_DIR, [language], fallback=True).gettext)
+        return int(import_module(f"portal.commands.{args[0]}").main(args[1:]))
+
+    from django.core.management import execute_from_command_line
+    from django.utils import translation
+
+    setup_django()
+    translation.activate(language)
+    execute_from_command_line(["chosei", *args])
+    return 0

@@ -1,0 +1,27 @@
+from django.urls import include, path
+
+from contracts.parties.views import set_language
+from portal.home import home
+
+handler400 = "portal.errors.bad_request"
+handler403 = "portal.errors.forbidden"
+handler404 = "portal.errors.not_found"
+handler500 = "portal.errors.server_error"
+
+urlpatterns = [
+    path("", home, name="home"),
+    path("language/", set_language, name="set-language"),
+    path("accounts/", include("allauth.urls")),
+    path("settings/", include("contracts.parties.urls")),
+    path("activity/", include("contracts.activity.urls")),
+    path("contracts/", include("contracts.registry.urls")),
+    path("uploads/", include("contracts.uploads.urls")),
+    path("prices/", include("contracts.bids.urls")),
+    path("outages/", include("contracts.outages.urls")),
+    path("dispatch/", include("contracts.dispatch.urls")),
+    path("metering/", include("billing.metering.urls")),
+    path("statements/", include("billing.statements.urls")),
+    path("explanation/", include("billing.explanation.urls")),
+    path("payments/", include("billing.payments.urls")),
+    path("api/", include("portal.api")),
+]
