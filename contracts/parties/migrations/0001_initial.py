@@ -9,114 +9,172 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     initial = True
 
-    dependencies = [
-    ]
+    dependencies = []
 
     operations = [
         migrations.CreateModel(
-            name='User',
+            name="User",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('version', models.PositiveIntegerField(default=1, editable=False)),
-                ('password', models.CharField(max_length=128, verbose_name='password')),
-                ('last_login', models.DateTimeField(blank=True, null=True, verbose_name='last login')),
-                ('email', models.EmailField(max_length=254, unique=True, verbose_name='メールアドレス')),
-                ('name', models.CharField(max_length=80, verbose_name='氏名')),
-                ('roles', models.JSONField(default=list, verbose_name='役割')),
-                ('language', models.CharField(default='ja', max_length=5, verbose_name='言語')),
-                ('wants_mail', models.BooleanField(default=True, verbose_name='お知らせをメールでも受け取る')),
-                ('is_active', models.BooleanField(default=True, verbose_name='利用中')),
-                ('feed_digest', models.CharField(blank=True, db_index=True, editable=False, max_length=64)),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("version", models.PositiveIntegerField(default=1, editable=False)),
+                ("password", models.CharField(max_length=128, verbose_name="password")),
+                ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
+                ("email", models.EmailField(max_length=254, unique=True, verbose_name="メールアドレス")),
+                ("name", models.CharField(max_length=80, verbose_name="氏名")),
+                ("roles", models.JSONField(default=list, verbose_name="役割")),
+                ("language", models.CharField(default="ja", max_length=5, verbose_name="言語")),
+                ("wants_mail", models.BooleanField(default=True, verbose_name="お知らせをメールでも受け取る")),
+                ("is_active", models.BooleanField(default=True, verbose_name="利用中")),
+                ("feed_digest", models.CharField(blank=True, db_index=True, editable=False, max_length=64)),
             ],
             options={
-                'verbose_name': '利用者',
-                'ordering': ['name', 'pk'],
+                "verbose_name": "利用者",
+                "ordering": ["name", "pk"],
             },
         ),
         migrations.CreateModel(
-            name='Company',
+            name="Company",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('version', models.PositiveIntegerField(default=1, editable=False)),
-                ('side', models.CharField(choices=[('provider', '提供者（甲）'), ('tso', '一般送配電事業者（乙）')], max_length=10, verbose_name='区分')),
-                ('name', models.CharField(max_length=120, verbose_name='会社名')),
-                ('registration_number', models.CharField(max_length=14, validators=[contracts.parties.models.validate_registration_number], verbose_name='登録番号')),
-                ('address', models.CharField(blank=True, max_length=200, verbose_name='所在地')),
-                ('requires_totp', models.BooleanField(default=False, verbose_name='全員に二段階認証を求める')),
-                ('separates_duties', models.BooleanField(default=True, verbose_name='算定した人とは別の人が発行する')),
-                ('is_demo', models.BooleanField(default=False, editable=False)),
-                ('known_to', models.ManyToManyField(blank=True, related_name='known', to='parties.company')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("version", models.PositiveIntegerField(default=1, editable=False)),
+                (
+                    "side",
+                    models.CharField(
+                        choices=[("provider", "提供者（甲）"), ("tso", "一般送配電事業者（乙）")],
+                        max_length=10,
+                        verbose_name="区分",
+                    ),
+                ),
+                ("name", models.CharField(max_length=120, verbose_name="会社名")),
+                (
+                    "registration_number",
+                    models.CharField(
+                        max_length=14,
+                        validators=[contracts.parties.models.validate_registration_number],
+                        verbose_name="登録番号",
+                    ),
+                ),
+                ("address", models.CharField(blank=True, max_length=200, verbose_name="所在地")),
+                ("requires_totp", models.BooleanField(default=False, verbose_name="全員に二段階認証を求める")),
+                ("separates_duties", models.BooleanField(default=True, verbose_name="算定した人とは別の人が発行する")),
+                ("is_demo", models.BooleanField(default=False, editable=False)),
+                ("known_to", models.ManyToManyField(blank=True, related_name="known", to="parties.company")),
             ],
             options={
-                'verbose_name': '会社',
-                'ordering': ['name', 'pk'],
+                "verbose_name": "会社",
+                "ordering": ["name", "pk"],
             },
         ),
         migrations.CreateModel(
-            name='CalendarDay',
+            name="CalendarDay",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('day', models.DateField(verbose_name='日付')),
-                ('kind', models.CharField(choices=[('closed', '休業日'), ('open', '年末年始の営業日'), ('holiday', '国民の祝日・休日')], max_length=10, verbose_name='区分')),
-                ('name', models.CharField(blank=True, max_length=60, verbose_name='名称')),
-                ('company', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='calendar_days', to='parties.company')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField(verbose_name="日付")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("closed", "休業日"), ("open", "年末年始の営業日"), ("holiday", "国民の祝日・休日")],
+                        max_length=10,
+                        verbose_name="区分",
+                    ),
+                ),
+                ("name", models.CharField(blank=True, max_length=60, verbose_name="名称")),
+                (
+                    "company",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="calendar_days", to="parties.company"
+                    ),
+                ),
             ],
             options={
-                'verbose_name': '営業日カレンダー',
-                'ordering': ['day'],
+                "verbose_name": "営業日カレンダー",
+                "ordering": ["day"],
             },
         ),
         migrations.CreateModel(
-            name='ApiToken',
+            name="ApiToken",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('name', models.CharField(max_length=80, verbose_name='用途')),
-                ('prefix', models.CharField(max_length=16, verbose_name='先頭の文字')),
-                ('digest', models.CharField(max_length=64, unique=True)),
-                ('scopes', models.JSONField(default=list, verbose_name='スコープ')),
-                ('created_at', models.DateTimeField(verbose_name='発行日時')),
-                ('expires_at', models.DateTimeField(verbose_name='有効期限')),
-                ('revoked_at', models.DateTimeField(blank=True, null=True, verbose_name='失効日時')),
-                ('last_used_at', models.DateTimeField(blank=True, null=True, verbose_name='最終利用')),
-                ('user', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='tokens', to=settings.AUTH_USER_MODEL, verbose_name='利用者')),
-                ('company', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='parties.company')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=80, verbose_name="用途")),
+                ("prefix", models.CharField(max_length=16, verbose_name="先頭の文字")),
+                ("digest", models.CharField(max_length=64, unique=True)),
+                ("scopes", models.JSONField(default=list, verbose_name="スコープ")),
+                ("created_at", models.DateTimeField(verbose_name="発行日時")),
+                ("expires_at", models.DateTimeField(verbose_name="有効期限")),
+                ("revoked_at", models.DateTimeField(blank=True, null=True, verbose_name="失効日時")),
+                ("last_used_at", models.DateTimeField(blank=True, null=True, verbose_name="最終利用")),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="tokens",
+                        to=settings.AUTH_USER_MODEL,
+                        verbose_name="利用者",
+                    ),
+                ),
+                (
+                    "company",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="parties.company"
+                    ),
+                ),
             ],
             options={
-                'verbose_name': 'APIトークン',
-                'ordering': ['-created_at'],
+                "verbose_name": "APIトークン",
+                "ordering": ["-created_at"],
             },
         ),
         migrations.AddField(
-            model_name='user',
-            name='company',
-            field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='people', to='parties.company', verbose_name='会社'),
+            model_name="user",
+            name="company",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="people",
+                to="parties.company",
+                verbose_name="会社",
+            ),
         ),
         migrations.CreateModel(
-            name='TaxRate',
+            name="TaxRate",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('valid_from', models.DateField(verbose_name='適用開始日')),
-                ('rate', models.DecimalField(decimal_places=8, max_digits=9, validators=[django.core.validators.MinValueValidator(Decimal('0')), django.core.validators.MaxValueValidator(Decimal('0.2'))], verbose_name='税率')),
-                ('company', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='tax_rates', to='parties.company')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("valid_from", models.DateField(verbose_name="適用開始日")),
+                (
+                    "rate",
+                    models.DecimalField(
+                        decimal_places=8,
+                        max_digits=9,
+                        validators=[
+                            django.core.validators.MinValueValidator(Decimal("0")),
+                            django.core.validators.MaxValueValidator(Decimal("0.2")),
+                        ],
+                        verbose_name="税率",
+                    ),
+                ),
+                (
+                    "company",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="tax_rates", to="parties.company"
+                    ),
+                ),
             ],
             options={
-                'verbose_name': '事業税率',
-                'ordering': ['valid_from'],
+                "verbose_name": "事業税率",
+                "ordering": ["valid_from"],
             },
         ),
         migrations.AddConstraint(
-            model_name='company',
-            constraint=models.UniqueConstraint(fields=('side', 'registration_number'), name='company_once_a_side'),
+            model_name="company",
+            constraint=models.UniqueConstraint(fields=("side", "registration_number"), name="company_once_a_side"),
         ),
         migrations.AddConstraint(
-            model_name='calendarday',
-            constraint=models.UniqueConstraint(fields=('company', 'day'), name='calendar_day_once'),
+            model_name="calendarday",
+            constraint=models.UniqueConstraint(fields=("company", "day"), name="calendar_day_once"),
         ),
         migrations.AddConstraint(
-            model_name='taxrate',
-            constraint=models.UniqueConstraint(fields=('company', 'valid_from'), name='one_rate_a_day'),
+            model_name="taxrate",
+            constraint=models.UniqueConstraint(fields=("company", "valid_from"), name="one_rate_a_day"),
         ),
     ]

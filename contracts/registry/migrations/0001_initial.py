@@ -8,123 +8,366 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     initial = True
 
     dependencies = [
-        ('parties', '0001_initial'),
+        ("parties", "0001_initial"),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='Contract',
+            name="Contract",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('version', models.PositiveIntegerField(default=1, editable=False)),
-                ('number', models.CharField(max_length=60, verbose_name='契約番号')),
-                ('form_id', models.CharField(max_length=40, verbose_name='契約の種類')),
-                ('status', models.CharField(choices=[('draft', '下書き'), ('in_force', '契約中'), ('ended', '提供終了'), ('closed', '完了')], default='draft', max_length=10, verbose_name='状態')),
-                ('start', models.DateField(verbose_name='提供開始日')),
-                ('end', models.DateField(verbose_name='提供終了日')),
-                ('terminated_on', models.DateField(blank=True, null=True, verbose_name='解約・解除日')),
-                ('terms', models.JSONField(blank=True, default=dict, verbose_name='契約条件')),
-                ('revenue_tax_rate', models.DecimalField(blank=True, decimal_places=8, max_digits=9, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0')), django.core.validators.MaxValueValidator(Decimal('0.2'))], verbose_name='甲の収入割率')),
-                ('business_tax_rate', models.DecimalField(blank=True, decimal_places=8, max_digits=9, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0')), django.core.validators.MaxValueValidator(Decimal('0.2'))], verbose_name='乙の事業税率')),
-                ('bundle_digest', models.CharField(blank=True, editable=False, max_length=64)),
-                ('inputs_revision', models.PositiveBigIntegerField(default=0, editable=False)),
-                ('energy_contract', models.ForeignKey(blank=True, null=True, on_delete=django.db.models.deletion.PROTECT, related_name='availability_contracts', to='registry.contract', verbose_name='対応する電源Ⅱ契約')),
-                ('provider', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='provider_contracts', to='parties.company', verbose_name='提供者（甲）')),
-                ('tso', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='tso_contracts', to='parties.company', verbose_name='一般送配電事業者（乙）')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("version", models.PositiveIntegerField(default=1, editable=False)),
+                ("number", models.CharField(max_length=60, verbose_name="契約番号")),
+                ("form_id", models.CharField(max_length=40, verbose_name="契約の種類")),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("draft", "下書き"),
+                            ("in_force", "契約中"),
+                            ("ended", "提供終了"),
+                            ("closed", "完了"),
+                        ],
+                        default="draft",
+                        max_length=10,
+                        verbose_name="状態",
+                    ),
+                ),
+                ("start", models.DateField(verbose_name="提供開始日")),
+                ("end", models.DateField(verbose_name="提供終了日")),
+                ("terminated_on", models.DateField(blank=True, null=True, verbose_name="解約・解除日")),
+                ("terms", models.JSONField(blank=True, default=dict, verbose_name="契約条件")),
+                (
+                    "revenue_tax_rate",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=8,
+                        max_digits=9,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(Decimal("0")),
+                            django.core.validators.MaxValueValidator(Decimal("0.2")),
+                        ],
+                        verbose_name="甲の収入割率",
+                    ),
+                ),
+                (
+                    "business_tax_rate",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=8,
+                        max_digits=9,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(Decimal("0")),
+                            django.core.validators.MaxValueValidator(Decimal("0.2")),
+                        ],
+                        verbose_name="乙の事業税率",
+                    ),
+                ),
+                ("bundle_digest", models.CharField(blank=True, editable=False, max_length=64)),
+                ("inputs_revision", models.PositiveBigIntegerField(default=0, editable=False)),
+                (
+                    "energy_contract",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="availability_contracts",
+                        to="registry.contract",
+                        verbose_name="対応する電源Ⅱ契約",
+                    ),
+                ),
+                (
+                    "provider",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="provider_contracts",
+                        to="parties.company",
+                        verbose_name="提供者（甲）",
+                    ),
+                ),
+                (
+                    "tso",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="tso_contracts",
+                        to="parties.company",
+                        verbose_name="一般送配電事業者（乙）",
+                    ),
+                ),
             ],
             options={
-                'verbose_name': '契約',
-                'ordering': ['number', 'pk'],
+                "verbose_name": "契約",
+                "ordering": ["number", "pk"],
             },
         ),
         migrations.CreateModel(
-            name='Unit',
+            name="Unit",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('code', models.CharField(max_length=60, verbose_name='設備ID')),
-                ('name', models.CharField(max_length=200, verbose_name='設備名')),
-                ('contract', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='units', to='registry.contract', verbose_name='契約')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("code", models.CharField(max_length=60, verbose_name="設備ID")),
+                ("name", models.CharField(max_length=200, verbose_name="設備名")),
+                (
+                    "contract",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="units",
+                        to="registry.contract",
+                        verbose_name="契約",
+                    ),
+                ),
             ],
             options={
-                'verbose_name': '契約設備',
-                'ordering': ['code', 'pk'],
+                "verbose_name": "契約設備",
+                "ordering": ["code", "pk"],
             },
         ),
         migrations.CreateModel(
-            name='UnitTerms',
+            name="UnitTerms",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('valid_from', models.DateField(blank=True, null=True, verbose_name='適用開始日')),
-                ('valid_until', models.DateField(blank=True, null=True, verbose_name='適用終了日')),
-                ('kind', models.CharField(choices=[('generator', '発電設備'), ('pumped', '揚水発電設備'), ('battery', '蓄電池'), ('load', '負荷設備')], default='generator', max_length=10, verbose_name='設備の種類')),
-                ('name', models.CharField(max_length=150, verbose_name='契約電源等の名称')),
-                ('unit_number', models.CharField(blank=True, max_length=40, verbose_name='号機')),
-                ('address', models.CharField(blank=True, max_length=200, verbose_name='所在地')),
-                ('thermal', models.BooleanField(default=False, verbose_name='火力発電設備')),
-                ('rated_kw', models.DecimalField(blank=True, decimal_places=3, max_digits=15, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='定格出力[kW]')),
-                ('contract_kw', models.DecimalField(blank=True, decimal_places=3, max_digits=15, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='契約電力[kW]')),
-                ('voltage_kv', models.DecimalField(blank=True, decimal_places=3, max_digits=7, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='電圧[kV]')),
-                ('point_number', models.CharField(blank=True, max_length=22, validators=[contracts.registry.models.validate_point_number], verbose_name='地点特定番号')),
-                ('aggregator', models.CharField(blank=True, max_length=120, verbose_name='アグリゲータ名')),
-                ('power_factor', models.DecimalField(blank=True, decimal_places=2, max_digits=5, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='力率[%]')),
-                ('electrical_system', models.CharField(blank=True, max_length=40, verbose_name='電気方式')),
-                ('frequency_hz', models.PositiveSmallIntegerField(blank=True, null=True, verbose_name='周波数[Hz]')),
-                ('receiving_point', models.TextField(blank=True, verbose_name='受電地点（責任分界点・財産分界点）')),
-                ('response_minutes', models.PositiveIntegerField(blank=True, null=True, verbose_name='指令応動時間[分]')),
-                ('remarks', models.TextField(blank=True, verbose_name='備考')),
-                ('meter_factor', models.DecimalField(decimal_places=10, default=Decimal('1'), max_digits=12, verbose_name='送電端補正係数')),
-                ('loss_rate', models.DecimalField(blank=True, decimal_places=10, max_digits=11, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='損失率')),
-                ('balancing_group', models.CharField(blank=True, max_length=60, verbose_name='需要抑制BG')),
-                ('annual_fee', models.PositiveBigIntegerField(blank=True, null=True, validators=[django.core.validators.MaxValueValidator(100000000000000)], verbose_name='年間料金[円]')),
-                ('monthly_fee', models.PositiveBigIntegerField(blank=True, null=True, validators=[django.core.validators.MaxValueValidator(100000000000000)], verbose_name='月間料金（4月～2月）[円]')),
-                ('final_month_fee', models.PositiveBigIntegerField(blank=True, null=True, validators=[django.core.validators.MaxValueValidator(100000000000000)], verbose_name='月間料金（3月）[円]')),
-                ('fee_remarks', models.TextField(blank=True, verbose_name='その他')),
-                ('black_start_annual_fee', models.PositiveBigIntegerField(blank=True, null=True, validators=[django.core.validators.MaxValueValidator(100000000000000)], verbose_name='ブラックスタート機能維持費（年経費）[円]')),
-                ('pump_rate', models.DecimalField(blank=True, decimal_places=6, max_digits=15, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='揚水運転単価[円/kWh]')),
-                ('pump_monthly_charge', models.PositiveBigIntegerField(blank=True, null=True, validators=[django.core.validators.MaxValueValidator(100000000000000)], verbose_name='揚水運転の月額料金[円]')),
-                ('price_cap', models.DecimalField(blank=True, decimal_places=2, max_digits=15, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='上限電力量単価[円/kWh]')),
-                ('output_bands', models.JSONField(blank=True, default=list, verbose_name='出力帯の下限[kW]')),
-                ('downtime_bands', models.JSONField(blank=True, default=list, verbose_name='停止時間区分の下限[時間]')),
-                ('unit', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='terms', to='registry.unit')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("valid_from", models.DateField(blank=True, null=True, verbose_name="適用開始日")),
+                ("valid_until", models.DateField(blank=True, null=True, verbose_name="適用終了日")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("generator", "発電設備"),
+                            ("pumped", "揚水発電設備"),
+                            ("battery", "蓄電池"),
+                            ("load", "負荷設備"),
+                        ],
+                        default="generator",
+                        max_length=10,
+                        verbose_name="設備の種類",
+                    ),
+                ),
+                ("name", models.CharField(max_length=150, verbose_name="契約電源等の名称")),
+                ("unit_number", models.CharField(blank=True, max_length=40, verbose_name="号機")),
+                ("address", models.CharField(blank=True, max_length=200, verbose_name="所在地")),
+                ("thermal", models.BooleanField(default=False, verbose_name="火力発電設備")),
+                (
+                    "rated_kw",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=3,
+                        max_digits=15,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="定格出力[kW]",
+                    ),
+                ),
+                (
+                    "contract_kw",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=3,
+                        max_digits=15,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="契約電力[kW]",
+                    ),
+                ),
+                (
+                    "voltage_kv",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=3,
+                        max_digits=7,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="電圧[kV]",
+                    ),
+                ),
+                (
+                    "point_number",
+                    models.CharField(
+                        blank=True,
+                        max_length=22,
+                        validators=[contracts.registry.models.validate_point_number],
+                        verbose_name="地点特定番号",
+                    ),
+                ),
+                ("aggregator", models.CharField(blank=True, max_length=120, verbose_name="アグリゲータ名")),
+                (
+                    "power_factor",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=2,
+                        max_digits=5,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="力率[%]",
+                    ),
+                ),
+                ("electrical_system", models.CharField(blank=True, max_length=40, verbose_name="電気方式")),
+                ("frequency_hz", models.PositiveSmallIntegerField(blank=True, null=True, verbose_name="周波数[Hz]")),
+                ("receiving_point", models.TextField(blank=True, verbose_name="受電地点（責任分界点・財産分界点）")),
+                (
+                    "response_minutes",
+                    models.PositiveIntegerField(blank=True, null=True, verbose_name="指令応動時間[分]"),
+                ),
+                ("remarks", models.TextField(blank=True, verbose_name="備考")),
+                (
+                    "meter_factor",
+                    models.DecimalField(
+                        decimal_places=10, default=Decimal("1"), max_digits=12, verbose_name="送電端補正係数"
+                    ),
+                ),
+                (
+                    "loss_rate",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=10,
+                        max_digits=11,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="損失率",
+                    ),
+                ),
+                ("balancing_group", models.CharField(blank=True, max_length=60, verbose_name="需要抑制BG")),
+                (
+                    "annual_fee",
+                    models.PositiveBigIntegerField(
+                        blank=True,
+                        null=True,
+                        validators=[django.core.validators.MaxValueValidator(100000000000000)],
+                        verbose_name="年間料金[円]",
+                    ),
+                ),
+                (
+                    "monthly_fee",
+                    models.PositiveBigIntegerField(
+                        blank=True,
+                        null=True,
+                        validators=[django.core.validators.MaxValueValidator(100000000000000)],
+                        verbose_name="月間料金（4月～2月）[円]",
+                    ),
+                ),
+                (
+                    "final_month_fee",
+                    models.PositiveBigIntegerField(
+                        blank=True,
+                        null=True,
+                        validators=[django.core.validators.MaxValueValidator(100000000000000)],
+                        verbose_name="月間料金（3月）[円]",
+                    ),
+                ),
+                ("fee_remarks", models.TextField(blank=True, verbose_name="その他")),
+                (
+                    "black_start_annual_fee",
+                    models.PositiveBigIntegerField(
+                        blank=True,
+                        null=True,
+                        validators=[django.core.validators.MaxValueValidator(100000000000000)],
+                        verbose_name="ブラックスタート機能維持費（年経費）[円]",
+                    ),
+                ),
+                (
+                    "pump_rate",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=6,
+                        max_digits=15,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="揚水運転単価[円/kWh]",
+                    ),
+                ),
+                (
+                    "pump_monthly_charge",
+                    models.PositiveBigIntegerField(
+                        blank=True,
+                        null=True,
+                        validators=[django.core.validators.MaxValueValidator(100000000000000)],
+                        verbose_name="揚水運転の月額料金[円]",
+                    ),
+                ),
+                (
+                    "price_cap",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=2,
+                        max_digits=15,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="上限電力量単価[円/kWh]",
+                    ),
+                ),
+                ("output_bands", models.JSONField(blank=True, default=list, verbose_name="出力帯の下限[kW]")),
+                ("downtime_bands", models.JSONField(blank=True, default=list, verbose_name="停止時間区分の下限[時間]")),
+                (
+                    "unit",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="terms", to="registry.unit"
+                    ),
+                ),
             ],
             options={
-                'verbose_name': '別紙1',
-                'ordering': ['unit__code', models.OrderBy(models.F('valid_from'), nulls_first=True)],
+                "verbose_name": "別紙1",
+                "ordering": ["unit__code", models.OrderBy(models.F("valid_from"), nulls_first=True)],
             },
         ),
         migrations.CreateModel(
-            name='Site',
+            name="Site",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('name', models.CharField(max_length=150, verbose_name='需要家の名称')),
-                ('address', models.CharField(blank=True, max_length=200, verbose_name='所在地')),
-                ('voltage_kv', models.DecimalField(blank=True, decimal_places=3, max_digits=7, null=True, validators=[django.core.validators.MinValueValidator(Decimal('0'))], verbose_name='電圧[kV]')),
-                ('point_number', models.CharField(blank=True, max_length=22, validators=[contracts.registry.models.validate_point_number], verbose_name='供給地点特定番号')),
-                ('terms', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='sites', to='registry.unitterms')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=150, verbose_name="需要家の名称")),
+                ("address", models.CharField(blank=True, max_length=200, verbose_name="所在地")),
+                (
+                    "voltage_kv",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=3,
+                        max_digits=7,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                        verbose_name="電圧[kV]",
+                    ),
+                ),
+                (
+                    "point_number",
+                    models.CharField(
+                        blank=True,
+                        max_length=22,
+                        validators=[contracts.registry.models.validate_point_number],
+                        verbose_name="供給地点特定番号",
+                    ),
+                ),
+                (
+                    "terms",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="sites", to="registry.unitterms"
+                    ),
+                ),
             ],
             options={
-                'verbose_name': '需要家',
-                'ordering': ['pk'],
+                "verbose_name": "需要家",
+                "ordering": ["pk"],
             },
         ),
         migrations.AddConstraint(
-            model_name='contract',
-            constraint=models.UniqueConstraint(fields=('tso', 'number'), name='contract_number_once'),
+            model_name="contract",
+            constraint=models.UniqueConstraint(fields=("tso", "number"), name="contract_number_once"),
         ),
         migrations.AddConstraint(
-            model_name='contract',
-            constraint=models.CheckConstraint(condition=models.Q(('end__gte', models.F('start'))), name='contract_ends_after_start'),
+            model_name="contract",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("end__gte", models.F("start"))), name="contract_ends_after_start"
+            ),
         ),
         migrations.AddConstraint(
-            model_name='unit',
-            constraint=models.UniqueConstraint(fields=('contract', 'code'), name='unit_code_once'),
+            model_name="unit",
+            constraint=models.UniqueConstraint(fields=("contract", "code"), name="unit_code_once"),
         ),
         migrations.AddConstraint(
-            model_name='unitterms',
-            constraint=models.CheckConstraint(condition=models.Q(('valid_until__gt', models.F('valid_from'))), name='unit_terms_span'),
+            model_name="unitterms",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("valid_until__gt", models.F("valid_from"))), name="unit_terms_span"
+            ),
         ),
     ]
