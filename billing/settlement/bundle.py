@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from billing.settlement.bundle_files import Files, Source, open_files, pack
 from billing.settlement.checks import contract_faults, record_faults
@@ -66,33 +66,44 @@ def _read(source: Source) -> tuple[Inputs, list[Fault], set[str]]:
             raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
         contract, faults = read_contract(files[CONTRACT]())
         names, warnings = _find_tables(files, faults)
-        units = {unit.id: [unit.name] for unit in contract.units} if contract and contract.units else None
-        area = contract and _area(contract)
-        tables: dict[str, Any] = {}
-        unread = set()
-        for table, name in names.items():
-            try:
-                reading = Reading(name, files[name](), units=units)
-            except BadInput as error:
-                faults += error.faults
-                unread.add(name)
-                continue
-            if table in _RECORDS:
-                tables[table] = rows = _RECORDS[table][0](reading)
-            elif table == _JEPX:
-                tables["market_prices"] = rows = read_jepx(reading, area) if area else []
-            else:
-                series = tables.setdefault("series", {})[SeriesKind(table)] = read_series(reading)
-                rows = series.units
-            problems = reading.problems()
-            faults += problems
-            warnings += reading.warnings
-            if problems and not rows:
-                unread.add(name)
+        found = [_read_table(files, contract, table, name) for table, name in names.items()]
+    faults += [fault for table in found for fault in table.faults]
     if contract is None:
         raise BadInput(faults)
-    names = {table: f"{table}.csv" for table in TABLES} | names | {"contract": CONTRACT}
-    return Inputs(contract=contract, files=names, warnings=warnings, **tables), faults, unread
+    rows = {table: each.rows for table, each in zip(names, found, strict=True) if each.rows}
+    inputs = Inputs(
+        contract=contract,
+        series={kind: rows.pop(kind) for kind in SeriesKind if kind in rows},
+        market_prices=rows.pop(_JEPX, ()),
+        files={table: f"{table}.csv" for table in TABLES} | names | {"contract": CONTRACT},
+        warnings=warnings + [warning for table in found for warning in table.warnings],
+        **rows,
+    )
+    unread = {name for name, each in zip(names.values(), found, strict=True) if each.faults and not each.rows}
+    return inputs, faults, unread
+
+
+class _Table(NamedTuple):
+    rows: Any  # records or a `Series`; falsy when there are none
+    faults: Sequence[Fault]
+    warnings: Sequence[Fault] = ()
+
+
+def _read_table(files: Files, contract: Contract | None, table: str, name: str) -> _Table:
+    units = {unit.id: [unit.name] for unit in contract.units} if contract and contract.units else None
+    try:
+        reading = Reading(name, files[name](), units=units)
+    except BadInput as error:
+        return _Table(None, error.faults)
+    rows: Any = None
+    if table in _RECORDS:
+        rows = _RECORDS[table][0](reading)
+    elif table != _JEPX:
+        series = read_series(reading)
+        rows = series if series.units else None
+    elif contract and (area := _area(contract)):
+        rows = read_jepx(reading, area)
+    return _Table(rows, reading.problems(), reading.warnings)
 
 
 def _find_tables(files: Files, faults: list[Fault]) -> tuple[dict[str, str], list[Fault]]:

@@ -140,7 +140,11 @@ def _spans(inputs: Inputs) -> Found:
         for record in getattr(inputs, table):
             if record.start and record.end and record.end < record.start:
                 yield msg("終了が開始より前になっています。日時を確認してください。"), table, record
+    seen = set()
     for start in inputs.starts:
+        if (identity := (start.unit, start.planned, start.started_at)) in seen:
+            yield msg("同じ設備・区分・日時の起動が重複しています。どちらかを削除してください。"), "starts", start
+        seen.add(identity)
         if start.started_at < start.stopped_at:
             yield msg("停止日時が起動日時より後になっています。直前に停止した日時を入力してください。"), "starts", start
     for outage in inputs.outages:

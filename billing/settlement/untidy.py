@@ -1,6 +1,5 @@
 """Warnings about records that are untidy but may well be true. None of them changes an amount."""
 
-from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -30,15 +29,6 @@ def warn_of_untidy_records(context: Context) -> None:
                 _output(context, span, outages.get(unit_id, ()))
             if len(spans) == 1:
                 _bands(context, unit_id, opens, closes)
-        for start, count in Counter(context.inputs.starts).items():
-            if count > 1 and opens <= start.started_at < closes:
-                message = msg(
-                    "設備「%(unit)s」の %(when)s の起動が%(count)s件あり、すべて数えています。",
-                    unit=start.unit,
-                    when=when(start.started_at),
-                    count=count,
-                )
-                context.warn(message, "starts", start)
     if context.form.availability:
         _fees(context)
     if supply := context.form.supply:
