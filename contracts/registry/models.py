@@ -99,6 +99,10 @@ class Contract(Visible, Versioned):
         """The last day of provision, after any early end."""
         return last_day_provided(self.form, self.end, self.terminated_on)
 
+    @property
+    def tone(self) -> str:
+        return {"draft": "warn", "in_force": "good", "ended": "info"}.get(self.status, "neutral")
+
     def party(self, side: str) -> Company:
         return self.tso if side == Side.TSO else self.provider
 

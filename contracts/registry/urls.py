@@ -1,4 +1,9 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from contracts.registry.views import contracts
 
 app_name = "registry"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("", contracts.ContractList.as_view(), name="contracts"),
+    path("<int:pk>/", contracts.contract_page, name="contract"),
+]
