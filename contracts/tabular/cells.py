@@ -43,7 +43,7 @@ def number(value: object) -> Decimal:
     if isinstance(value, str) and _PLAIN.fullmatch(value):
         return Decimal(value) or abs(Decimal(value))
     found = _NUMBER.fullmatch(narrow(value))
-    if not found:
+    if not found or any(c.isdigit() and not c.isdecimal() for c in text(value)):  # 10² would narrow to 102
         raise CellError(
             msg("「%(value)s」を数値として読めません。1,234.5 のように数字だけを入力してください。", value=shown(value))
         )

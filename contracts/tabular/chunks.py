@@ -88,9 +88,14 @@ class FrameChunk:
         import polars as pl
 
         column = self.frame.to_series(place)
+        column, lengths = column.fill_null("") if column.has_nulls() else column, None
+        if column.head(96).rle().len() < 24:  # a unit or a day fills many rows in a run: look up each run once
+            runs = column.rle().struct
+            column, lengths = runs.field("value"), runs.field("len").to_numpy()
         categories = pl.Categories.random()
-        coded = (column.fill_null("") if column.has_nulls() else column).cast(pl.Categorical(categories))
+        coded = column.cast(pl.Categorical(categories))  # the categories last only while this does
         numbers = coded.to_physical().to_numpy().astype(np.int64)
+        numbers = numbers if lengths is None else np.repeat(numbers, lengths)
         return numbers, [unguard(cell.lstrip(" ")) for cell in categories.to_series().to_list()]
 
     def amounts(self, place: int) -> Ints:

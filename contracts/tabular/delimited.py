@@ -15,6 +15,9 @@ from contracts.terms.text import msg
 SEPARATORS = {"\t": msg("タブ区切り"), ";": msg("セミコロン区切り"), ",": msg("カンマ区切り")}
 _GUARDED = re.compile(r"""'('*[-=+@\t\r].*)|="(\d+)\"""", re.DOTALL)
 
+_POINT_OR_THOUSANDS = re.compile(rb'[;"][1-9]\d{0,2}\.\d{3}[;"\n]')
+_PLAINLY_POINT = re.compile(rb'[;"]-?(?:\d+\.(?:\d\d?|\d{4,})|(?:0|[\d,]{4,})\.\d+)[;"\n]')
+
 
 @dataclass(frozen=True, slots=True)
 class Delimited:
@@ -66,6 +69,13 @@ def open_text(reading: Reading, data: bytes) -> Delimited:
             separator=SEPARATORS[separator],
         )
     )
+    if separator == ";" and _POINT_OR_THOUSANDS.search(data[:65536]) and not _PLAINLY_POINT.search(data):
+        # Semicolons come from the locales that write 49.500 for 49,500.
+        reading.ask(
+            "point",
+            msg("49.500 のような値の「.」が小数点か桁区切りかを判断できません。桁区切りなら、除いて保存し直してください。"),
+            {"decimal": msg("小数点として読む")},
+        )
     return Delimited(data, separator)
 
 
@@ -96,8 +106,9 @@ def _first_invalid_utf8(data: bytes) -> int | None:
     decoder = codecs.getincrementaldecoder("utf-8")()
     step = 1 << 16
     for start in range(0, len(data), step):
+        piece = data[start : start + step]
         try:
-            decoder.decode(data[start : start + step], start + step >= len(data))
+            decoder.decode(piece, start + step >= len(data))
         except UnicodeDecodeError as error:
             return start + error.start
     return None

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
-from operator import attrgetter
 
 from contracts.tabular import cells
 from contracts.tabular.columns import LABEL, UNIT
@@ -54,7 +53,7 @@ def read_prices(reading: Reading) -> list[PriceSheet]:
             reading.warn(
                 msg("適用終了の時点は含みません。この単価は金曜日には適用されません。"), row=row, column="適用終了"
             )
-        v1, v2, v3, v4 = (tuple(sorted(bands[kind].values(), key=attrgetter("lower"))) for kind in KINDS)
+        v1, v2, v3, v4 = [tuple(map(own.__getitem__, sorted(own))) if own else () for own in bands.values()]
         emergency = v4[0] if v4 else None
         sheets.append(
             PriceSheet(unit=unit, start=start, end=end, v1=v1, v2=v2, v3=v3, v4=emergency, row=row, label=label)
@@ -65,9 +64,10 @@ def read_prices(reading: Reading) -> list[PriceSheet]:
 def _gather(reading: Reading, block: Block, drafts: dict[_Key, _Draft]) -> None:
     band = lru_cache(maxsize=None)(Band)
     scale = block.scales["lower"]
+    units = {name: reading.find_unit(name) for name in set(block.values["unit"])}
     rows = zip(block.numbers, *(block.values[column.key] for column in PRICES.columns), strict=True)
     for row, name, start, end, kind, lower, price, label in rows:
-        if (unit := reading.unit(name, row=row)) is None:
+        if (unit := units[name] or reading.unit(name, row=row)) is None:
             continue
         if (draft := drafts.get((unit, start, end))) is None:
             draft = drafts[unit, start, end] = (row, label or "", {"V1": {}, "V2": {}, "V3": {}, "V4": {}})

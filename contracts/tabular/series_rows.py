@@ -6,6 +6,7 @@ Keys repeat, so each distinct cell is parsed once and rows look their result up 
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -218,10 +219,12 @@ def _amount_problem(cell: str, amount: int, step: int) -> Message:
     return msg("「%(value)s」は細かすぎます。kWh で小数第3位までにしてください。", value=shown(cell))
 
 
+@lru_cache(maxsize=4096)
 def _day(cell: str) -> int:
     return cells.day(cell).toordinal()
 
 
+@lru_cache(maxsize=256)
 def _label(cell: str) -> int:
     bare, number = slot_label(cell)
     return TIME + number if bare else number

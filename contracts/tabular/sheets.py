@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 
 from contracts.tabular import limits
 from contracts.tabular.delimited import Delimited, open_text
@@ -19,7 +21,7 @@ _TOTAL = re.compile(
 _REMARK = re.compile(r"[※*#`]|\(?注|（注|以\s*上|出典|備考")
 
 
-@dataclass(slots=True)
+@dataclass
 class Sheet:
     """Row `i` is the file's row `i + 1`. A text file is one sheet with no name."""
 
@@ -27,6 +29,11 @@ class Sheet:
     rows: list[list[str]]
     merged: set[tuple[int, int]] = field(default_factory=set)  # cells that took their value from a merged cell above
     visible: bool = True
+
+    @cached_property
+    def words(self) -> set[str]:
+        """The distinct cells that are not plainly numbers or dates: all that could be a header, a total or empty."""
+        return {cell for cell in set(chain.from_iterable(self.rows)) if not (cell.isascii() and cell[:1].isdigit())}
 
 
 def read_sheets(reading: Reading) -> list[Sheet]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import chain
 from typing import Any
 
 from contracts.tabular import cells, limits
@@ -127,10 +126,7 @@ def read_blocks(reading: Reading, specs: Sequence[Spec]) -> list[Block]:
 
 
 def _headers(sheet: Sheet, matchers: list[Matcher]) -> Iterator[Header]:
-    words = {
-        cell for cell in set(chain.from_iterable(sheet.rows)) if cell and not (cell.isascii() and cell[0].isdigit())
-    }
-    names = {cell for cell in words if any(matcher.find(cell) for matcher in matchers)}
+    names = {cell for cell in sheet.words if any(matcher.find(cell) for matcher in matchers)}
     after = 0
     for index in [index for index, row in enumerate(sheet.rows) if not names.isdisjoint(row)]:
         if index >= after:
@@ -219,13 +215,12 @@ def _data_rows(reading: Reading, sheet: Sheet, header: Header, end: int) -> tupl
     body = sheet.rows[start:end]
     named = max(place for place, cell in enumerate(header.cells) if cell.strip()) + 1
     needed = [header.places[c.key] for c in header.spec.columns if not (c.blank or c.optional)]
-    distinct = set(chain.from_iterable(body))
-    blanks = {cell for cell in distinct if cells.is_blank(cell)}
-    totals = {cell for cell in distinct if len(cell) < 40 and not cell[-1:].isdigit() and is_total(cell)}
+    blanks = {cell for cell in sheet.words if cells.is_blank(cell)}
+    totals = {cell for cell in sheet.words if len(cell) < 40 and not cell[-1:].isdigit() and is_total(cell)}
     first, last = (min(needed), max(needed)) if len(needed) > 1 else (0, width - 1)
     numbers, rows, passed = [], [], []
     for number, row in enumerate(body, start + 1):
-        if len(row) != width or row[first] in blanks or row[last] in blanks or not totals.isdisjoint(row):
+        if len(row) != width or row[first] in blanks or row[last] in blanks or (totals and not totals.isdisjoint(row)):
             filled = [cell for cell in row if cell not in blanks]
             if not filled:
                 continue

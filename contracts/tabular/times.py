@@ -18,7 +18,7 @@ _WEEKDAY = rf"(?: ?\(? ?(?P<weekday>{'|'.join(WEEKDAYS)})(?:曜日?)?(?:[・,/]?
 _DATES = [
     re.compile(pattern + _WEEKDAY + r"(?:[ T_]?(?P<rest>.+))?", re.ASCII)
     for pattern in (
-        _YEAR + r" ?[-/.年] ?(?P<month>\d{1,2}) ?[-/.月] ?(?P<day>\d{1,2})(?!\d)(?: ?日)?",
+        _YEAR + r" ?[-/.年] ?(?P<month>\d{1,2}) ?[-/.月] ?(?P<day>\d{1,2})(?!\d)(?: ?日(?!曜))?",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
     )
 ]
@@ -46,7 +46,7 @@ def day(value: object) -> date:
 
 
 def moment(value: object) -> datetime:
-    if not split_moment(value)[1]:
+    if not split_moment(value)[1] and not re.fullmatch(r"\d{5}", narrow(value)):  # a serial number is an instant
         raise CellError(
             msg("「%(value)s」には時刻がありません。2023/7/10 18:00 のように入力してください。", value=shown(value))
         )
