@@ -73,7 +73,9 @@ def open_text(reading: Reading, data: bytes) -> Delimited:
         # Semicolons come from the locales that write 49.500 for 49,500.
         reading.ask(
             "point",
-            msg("49.500 のような値の「.」が小数点か桁区切りかを判断できません。桁区切りなら、除いて保存し直してください。"),
+            msg(
+                "49.500 のような値の「.」が小数点か桁区切りかを判断できません。桁区切りなら、除いて保存し直してください。"
+            ),
             {"decimal": msg("小数点として読む")},
         )
     return Delimited(data, separator)
