@@ -1,0 +1,35 @@
+from django.db.models import QuerySet
+
+from billing.statements.models import AgreedAmount, Document, Issue
+from contracts.registry.models import Contract
+from contracts.terms import records
+from contracts.terms.clock import Month
+
+
+def standing_documents(contract: Contract, period: str | Month) -> QuerySet[Document]:
+    """A period's statements and notice of quantities that no correction has replaced."""
+    rows = Document.objects.filter(contract=contract, period=str(period), issue__isnull=False, replaced_by=None)
+    return rows.order_by("pk")
+
+
+def current_documents(contract: Contract, period: str | Month) -> list[Document]:
+    """The latest statement of each kind. A kind that a correction brought to nothing has a total of 0."""
+    return list(standing_documents(contract, period).filter(kind__in=Document.MONEY_KINDS))
+
+
+def issued_periods(contract: Contract) -> set[str]:
+    return set(Issue.objects.filter(contract=contract).values_list("period", flat=True))
+
+
+def agreed_amounts_for(contract: Contract) -> list[records.AgreedAmount]:
+    return [
+        records.AgreedAmount(
+            period=row.period,
+            description=row.description,
+            payer=records.Party(row.payer),
+            amount_yen=row.amount_yen,
+            tax=records.TaxTreatment(row.tax),
+            label=row.label,
+        )
+        for row in AgreedAmount.objects.filter(contract=contract, cancelled_at=None)
+    ]
