@@ -1,0 +1,63 @@
+"""Outages that come from a file. They are records of what happened, so no deadline or approval applies."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+
+from contracts.outages.ledger import spans_changed, take_numbers
+from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
+from contracts.outages.spans import plain_kw
+from contracts.registry.models import Contract
+from contracts.terms import records
+from contracts.terms.clock import JST
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.text import Message, msg
+
+
+def digest_of(row: records.Outage) -> str:
+    start, end = (moment and moment.astimezone(JST).isoformat() for moment in (row.start, row.end))
+    content = (row.unit, row.planned, start, end, str(plain_kw(row.available_kw)), row.restricts_black_start)
+    return hashlib.sha256(repr((*content, row.exemption)).encode()).hexdigest()
+
+
+def fields_of(row: records.Outage) -> dict[str, Any]:
+    names = ("planned", "start", "end", "available_kw", "restricts_black_start", "exemption")
+    return {name: getattr(row, name) for name in names} | {"import_digest": digest_of(row)}
+
+
+def storage_fault(row: records.Outage) -> Message | None:
+    """Why the row could not be kept exactly as it is."""
+    if row.available_kw >= 10 ** (KW_DIGITS - KW_PLACES) or row.available_kw != round(row.available_kw, KW_PLACES):
+        return msg("提供可能電力は、10億kW未満、小数第%(places)s位までで入力してください。", places=KW_PLACES)
+    return None
+
+
+def add_records(
+    contract: Contract, rows: Sequence[records.Outage], now: datetime, reasons: Sequence[str] = ()
+) -> list[Outage]:
+    units = {unit.code: unit for unit in contract.units.all()}
+    numbers = take_numbers(contract, len(rows)) if rows else []
+    return Outage.objects.bulk_create(
+        Outage(
+            unit=units[row.unit],
+            number=number,
+            status=Outage.Status.RECORDED,
+            is_actual=True,
+            reason=reason,
+            created_at=now,
+            **fields_of(row),
+        )
+        for row, number, reason in zip(rows, numbers, reasons or [""] * len(rows), strict=True)
+    )
+
+
+@transaction.atomic
+def load_history(contract: Contract, outages: Sequence[records.Outage], now: datetime) -> None:
+    """Keep a bundle's rows one for one, overlaps and repeats included. The caller holds the contract and logs."""
+    if faults := [Fault(fault, "outages", row.row) for row in outages if (fault := storage_fault(row))]:
+        raise BadInput(faults)
+    if add_records(contract, outages, now):
+        spans_changed(contract, [(row.start, row.end) for row in outages])
