@@ -11,11 +11,14 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common.models import Versioned
 from contracts.common.visibility import Visible
-from contracts.parties.models import RATE_LIMITS, Company, Role, Side
+from contracts.parties.models import RATE_LIMITS, Company, Role, Side, User
 from contracts.terms.deadlines import last_day_provided
 from contracts.terms.identifiers import point_number_fault
 from contracts.terms.overrides import effective_form
 from contracts.terms.provisions import Form
+
+# Who speaks for each party on the contract itself.
+SPEAKERS = (Role.CLERK, Role.OPERATOR)
 
 
 def validate_point_number(value: str) -> None:
@@ -45,8 +48,22 @@ class Contract(Visible, Versioned):
         ENDED = "ended", _("提供終了")
         CLOSED = "closed", _("完了")
 
+    class Ground(models.TextChoices):
+        AGREEMENT = "agreement", _("合意による解約")
+        UNCURED = "uncured", _("催告の期間内に履行されなかった")
+        IMPOSSIBLE = "impossible", _("契約違反があり、将来にわたり履行できない")
+        INSOLVENCY = "insolvency", _("破産・再生・更生・特別清算などの申立て")
+        EXECUTION = "execution", _("強制執行・差押え・競売などの申立て")
+        DISHONOUR = "dishonour", _("手形交換所の取引停止処分")
+        TAX_ARREARS = "tax_arrears", _("公租公課の滞納処分")
+        WILFUL = "wilful", _("意図的な不履行")
+        DESTROYED = "destroyed", _("設備の滅失などで、物理的に履行できない")
+        UNFILED = "unfiled", _("法令上の届出などが提供開始に間に合わない")
+        WITH_POWER_I = "with_power_i", _("電源Ⅰ契約の終了に合わせた解約")
+        LAPSED = "lapsed", _("電源Ⅱ契約の終了による失効")
+
     contract_path = ""
-    thread_roles = (Role.CLERK, Role.OPERATOR)
+    thread_roles = SPEAKERS
 
     number = models.CharField(_("契約番号"), max_length=60)
     form_id = models.CharField(_("契約の種類"), max_length=40)
@@ -73,6 +90,22 @@ class Contract(Visible, Versioned):
         related_name="availability_contracts",
         verbose_name=_("対応する電源Ⅱ契約"),
     )
+    signed_on = models.DateField(_("締結日"), null=True, blank=True)
+    signed_copy = models.ForeignKey(
+        "activity.Attachment",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        verbose_name=_("締結済みの契約書"),
+    )
+    termination_ground = models.CharField(_("終了の事由"), max_length=20, choices=Ground, blank=True)
+    termination_note = models.TextField(_("終了の理由"), blank=True)
+    renewal_stopped_by = models.CharField(_("更新しない旨を申し出た側"), max_length=10, choices=Side, blank=True)
+    copied_from = models.ForeignKey(
+        "self", models.PROTECT, null=True, blank=True, related_name="copies", verbose_name=_("複写元の契約")
+    )
+    discarded = models.BooleanField(_("破棄済み"), default=False)  # a draft; its audit trail keeps the row
     bundle_digest = models.CharField(max_length=64, blank=True, editable=False)  # of the bundle that it was loaded from
     inputs_revision = models.PositiveBigIntegerField(default=0, editable=False)  # see `changes.inputs_changed`
 
@@ -89,6 +122,10 @@ class Contract(Visible, Versioned):
 
     def get_absolute_url(self) -> str:
         return reverse("registry:contract", args=[self.pk])
+
+    @classmethod
+    def visibility(cls, user: User) -> Q:
+        return super().visibility(user) & Q(discarded=False)
 
     @property
     def form(self) -> Form:
@@ -218,3 +255,100 @@ class Site(Visible):
 
     def __str__(self) -> str:
         return self.name
+
+
+class ChangeRequest(Visible):
+    """Something that one party asks for and that holds only once the other consents. Its content is never edited."""
+
+    class Kind(models.TextChoices):
+        AMENDMENT = "amendment", _("契約変更")
+        CORRECTION = "correction", _("誤記の訂正")
+        PARTIAL_TERMINATION = "partial_termination", _("一部解約")
+        TERMINATION = "termination", _("合意解約")
+        SUCCESSION = "succession", _("契約の承継")
+
+    class Status(models.TextChoices):
+        PENDING = "pending", _("同意待ち")
+        APPROVED = "approved", _("成立")
+        REJECTED = "rejected", _("不同意")
+        WITHDRAWN = "withdrawn", _("取下げ")
+
+    thread_roles = SPEAKERS
+
+    contract = models.ForeignKey(Contract, models.CASCADE, related_name="change_requests", verbose_name=_("契約"))
+    number = models.PositiveIntegerField(_("受付番号"))
+    kind = models.CharField(_("申請の種類"), max_length=20, choices=Kind)
+    status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.PENDING)
+    # Of a correction: a day on which the wrong value holds. Of a termination: the contract's `terminated_on`.
+    effective_on = models.DateField(_("適用日"))
+    reason = models.TextField(_("理由"))
+    unit_patches = models.JSONField(_("設備の変更"), default=list, blank=True)  # see `patches`
+    contract_before = models.JSONField(_("変更前"), default=dict, blank=True)
+    contract_after = models.JSONField(_("変更後"), default=dict, blank=True)
+    predecessor = models.ForeignKey(
+        Company, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("承継元")
+    )
+    successor = models.ForeignKey(
+        Company, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("承継先")
+    )
+    side = models.CharField(_("申請した側"), max_length=10, choices=Side)
+    requested_by = models.ForeignKey(User, models.PROTECT, related_name="+", verbose_name=_("申請者"))
+    requested_at = models.DateTimeField(_("申請日時"))
+    decided_by = models.ForeignKey(
+        User, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("回答者")
+    )
+    decided_at = models.DateTimeField(_("回答日時"), null=True, blank=True)
+    answer = models.TextField(_("回答の内容"), blank=True)
+    applied_at = models.DateTimeField(_("反映日時"), null=True, blank=True)  # a succession waits for its day
+
+    class Meta:
+        verbose_name = _("契約の申請")
+        ordering = ["-requested_at", "-pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["contract", "number"], name="change_request_number_once"),
+            models.CheckConstraint(
+                condition=~Q(status="approved", decided_by=F("requested_by")), name="change_request_not_own_approval"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return _("%(kind)s 第%(number)s号") % {"kind": self.get_kind_display(), "number": self.number}
+
+    def get_absolute_url(self) -> str:
+        return reverse("registry:request", args=[self.pk])
+
+    @property
+    def tone(self) -> str:
+        return {"pending": "warn", "approved": "good", "rejected": "bad"}.get(self.status, "neutral")
+
+
+class Demand(Visible):
+    """A written demand to perform (催告). If it is still open after `cure_by`, its sender may end the contract."""
+
+    class Status(models.TextChoices):
+        OPEN = "open", _("催告中")
+        CURED = "cured", _("解消")
+        ENFORCED = "enforced", _("契約を解除")
+
+    thread_roles = SPEAKERS
+
+    contract = models.ForeignKey(Contract, models.CASCADE, related_name="demands", verbose_name=_("契約"))
+    side = models.CharField(_("催告した側"), max_length=10, choices=Side)
+    breach = models.TextField(_("違反の内容と、求める履行"))
+    served_on = models.DateField(_("催告日"))
+    cure_by = models.DateField(_("履行の期限"))
+    status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.OPEN)
+
+    class Meta:
+        verbose_name = _("履行の催告")
+        ordering = ["-served_on", "-pk"]
+
+    def __str__(self) -> str:
+        return _("%(day)s の催告") % {"day": f"{self.served_on:%Y/%m/%d}"}
+
+    def get_absolute_url(self) -> str:
+        return reverse("registry:demand", args=[self.pk])
+
+    @property
+    def tone(self) -> str:
+        return "good" if self.status == self.Status.CURED else "bad"

@@ -1,9 +1,14 @@
+from copy import copy
 from datetime import date
+from decimal import Decimal
 
 from django.db.models import Q, QuerySet
 
+from contracts.common.discovery import app_attributes
 from contracts.parties.models import User
-from contracts.registry.models import Contract, UnitTerms
+from contracts.registry.models import ChangeRequest, Contract, UnitTerms
+
+RATE_OF_SIDE = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
 
 def contracts_of(user: User) -> QuerySet[Contract]:
@@ -27,3 +32,32 @@ def terms_in_force(first_day: date, last_day: date | None = None) -> QuerySet[Un
 def units_on(contract: Contract, day: date) -> QuerySet[UnitTerms]:
     """別紙1 as of a day."""
     return terms_in_force(day).filter(unit__contract=contract)
+
+
+def contract_as_of(contract: Contract, day: date) -> Contract:
+    """The contract with the parties, and their tax rates, of a day. For reading only: never save it.
+
+    A period is settled in the names of those who were parties on its last day, whoever has succeeded them since.
+    """
+    successions = contract.change_requests.filter(kind=ChangeRequest.Kind.SUCCESSION, status="approved")
+    then = copy(contract)
+    for change in successions.select_related("predecessor", "successor").order_by("effective_on", "pk"):
+        if not change.applied_at and change.effective_on <= day:
+            setattr(then, change.side, change.successor)
+            setattr(then, RATE_OF_SIDE[change.side], None)
+    for change in successions.filter(effective_on__gt=day).exclude(applied_at=None).order_by("-effective_on", "-pk"):
+        rate = change.contract_before.get(RATE_OF_SIDE[change.side])
+        setattr(then, change.side, change.predecessor)
+        setattr(then, RATE_OF_SIDE[change.side], rate and Decimal(rate))
+    return then
+
+
+def issued_through(contract: Contract) -> date | None:
+    """The last day for which a statement has been issued."""
+    days = (source(contract) for source in app_attributes("closing", "issued_through"))
+    return max(filter(None, days), default=None)
+
+
+def nearest_day(contract: Contract, day: date) -> date:
+    """The day of provision that is closest to a day."""
+    return max(contract.start, min(day, contract.last_day))

@@ -230,6 +230,7 @@ class Life:
     lapses_with_power_ii: bool = False
     may_end_with_power_i: bool = False
     contract_kw_fixed: bool = False
+    further_grounds: tuple[str, ...] = ("unfiled",)  # for ending at once, beyond those that every form lists
 
 
 @dataclass(frozen=True, kw_only=True)
