@@ -1,0 +1,78 @@
+"""One unit's prices as a value, apart from when they apply."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from contracts.terms.records import Band, PriceSheet
+
+BANDED = ("v1", "v2", "v3")
+HEAT = ("a", "b", "c")
+
+
+@dataclass(frozen=True, slots=True)
+class Prices:
+    v1: tuple[Band, ...] = ()
+    v2: tuple[Band, ...] = ()
+    v3: tuple[Band, ...] = ()
+    v4: Band | None = None
+    heat: tuple[Decimal, ...] = ()  # the heat curve's a, b and c, which no charge uses
+
+    @classmethod
+    def of(cls, sheet: PriceSheet) -> "Prices":
+        return cls(sheet.v1, sheet.v2, sheet.v3, sheet.v4)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Prices":
+        v1, v2, v3, v4 = (
+            tuple(Band(Decimal(lower), Decimal(price)) for lower, price in data.get(kind, ()))
+            for kind in (*BANDED, "v4")
+        )
+        return cls(v1, v2, v3, v4[0] if v4 else None, tuple(map(Decimal, data.get("heat", ()))))
+
+    def to_json(self) -> dict[str, Any]:
+        data: dict[str, Any] = {
+            kind: [[f"{band.lower:f}", f"{band.price:f}"] for band in bands]
+            for kind in (*BANDED, "v4")
+            if (bands := self.bands(kind))
+        }
+        return data | ({"heat": [f"{constant:f}" for constant in self.heat]} if self.heat else {})
+
+    def bands(self, kind: str) -> tuple[Band, ...]:
+        return ((self.v4,) if self.v4 else ()) if kind == "v4" else getattr(self, kind)
+
+    def price_at(self, kind: str, lower: Decimal) -> Decimal | None:
+        """The price of the band that holds an edge. The lowest band extends downward."""
+        bands = self.bands(kind)
+        return next((band.price for band in reversed(bands) if band.lower <= lower), bands[0].price if bands else None)
+
+    def as_sheet(self, unit: str, start: datetime | None, end: datetime | None, label: str) -> PriceSheet:
+        return PriceSheet(unit=unit, start=start, end=end, v1=self.v1, v2=self.v2, v3=self.v3, v4=self.v4, label=label)
+
+    def __str__(self) -> str:
+        parts = [
+            f"{kind.upper()} " + " / ".join(f"{band.price:f}" for band in bands)
+            for kind in BANDED
+            if (bands := self.bands(kind))
+        ]
+        if self.v4:
+            parts.append(f"V4 {self.v4.price:f} (> {self.v4.lower:f} kW)")
+        parts += [f"{name} {constant:f}" for name, constant in zip(HEAT, self.heat, strict=False)]
+        return "; ".join(parts)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """What a provider submits for one unit. Where an amendment divides the week, `day` picks the part that holds it."""
+
+    unit_id: int
+    prices: Prices
+    day: date | None = None
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Entry":
+        return cls(data["unit"], Prices.from_json(data["prices"]), data["day"] and date.fromisoformat(data["day"]))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"unit": self.unit_id, "prices": self.prices.to_json(), "day": self.day and self.day.isoformat()}
