@@ -1,0 +1,358 @@
+"""The ledger of a contract, and what leaves it for the bank and the books. See docs/money.md."""
+
+from datetime import date
+from fractions import Fraction
+
+from django.core.validators import RegexValidator
+from django.db import models
+from django.db.models import F, Q
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from billing.settlement.payments import late_interest
+from billing.statements.models import Document, Issue
+from contracts.common.models import Immutable, Versioned
+from contracts.common.visibility import Visible
+from contracts.parties.models import Company, CompanyRecord, Role, Side, User
+from contracts.registry.models import Contract
+from contracts.terms.records import Party
+from contracts.terms.text import Message, msg
+
+MAX_YEN = 10**16
+
+
+def sign_of(payer: str) -> int:
+    return 1 if payer == Side.TSO else -1
+
+
+def payer_of(amount: int) -> str:
+    return Side.TSO if amount > 0 else Side.PROVIDER
+
+
+class Payment(Visible, Versioned):
+    """What one party is to pay the other by one date. `ledger.refresh` keeps its sums."""
+
+    class Kind(models.TextChoices):
+        REGULAR = "regular", _("料金")
+        DIFFERENCE = "difference", _("差額の精算")
+        INTEREST = "interest", _("延滞利息")
+
+    class State(models.TextChoices):
+        AWAITING_INVOICE = "awaiting_invoice", _("請求待ち")
+        AWAITING_PAYMENT = "awaiting_payment", _("支払待ち")
+        PARTLY_PAID = "partly_paid", _("一部支払済み")
+        OVERDUE = "overdue", _("期日超過")
+        PAID = "paid", _("支払済み")
+        NOTHING_DUE = "nothing_due", _("支払なし")
+
+    thread_roles = (Role.FINANCE,)
+
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="payments", verbose_name=_("契約"))
+    number = models.CharField(_("支払番号"), max_length=80)
+    kind = models.CharField(_("種類"), max_length=10, choices=Kind)
+    period = models.CharField(_("対象期間"), max_length=7)
+    # Who pays the period's own documents, and so whose terms apply. Carried differences can make the other the payer.
+    terms_payer = models.CharField(_("帳票の支払者"), max_length=10, choices=Side)
+    payer = models.CharField(_("支払者"), max_length=10, choices=Side)
+    amount = models.PositiveBigIntegerField(_("支払額[円]"), default=0)
+    paid = models.PositiveBigIntegerField(_("支払済み[円]"), default=0)
+    notified_on = models.DateField(_("通知日"), null=True)
+    invoiced_on = models.DateField(_("請求日"), null=True)
+    invoice_number = models.CharField(_("請求書番号"), max_length=60, blank=True)
+    invoice_by = models.DateField(_("請求期限"))
+    due_on = models.DateField(_("支払期日"))
+    paid_on = models.DateField(_("完済日"), null=True)
+    interest_base = models.PositiveBigIntegerField(_("延滞利息の元本[円]"), default=0)
+    interest_earned = models.PositiveBigIntegerField(_("支払済みの額の延滞利息[円]"), default=0)
+    interest_billed = models.PositiveBigIntegerField(_("通知済みの延滞利息[円]"), default=0)
+    interest_waived = models.PositiveBigIntegerField(_("免除した延滞利息[円]"), default=0)
+    from_history = models.BooleanField(_("取り込んだ履歴で支払済み"), default=False)
+    papers = models.ManyToManyField(Document, related_name="+")  # its invoices, or its interest notice
+
+    class Meta:
+        verbose_name = _("支払")
+        ordering = ["-due_on", "-pk"]
+        indexes = [models.Index(fields=["contract", "due_on"], condition=Q(paid__lt=F("amount")), name="unpaid")]
+        constraints = [
+            models.UniqueConstraint(fields=["contract", "number"], name="payment_number_once"),
+            models.UniqueConstraint(
+                fields=["contract", "period", "terms_payer"], condition=Q(kind="regular"), name="one_payment_a_period"
+            ),
+            models.CheckConstraint(condition=Q(paid__lte=F("amount")), name="never_paid_beyond_amount"),
+        ]
+
+    def __str__(self) -> str:
+        return self.number
+
+    def get_absolute_url(self) -> str:
+        return reverse("payments:payment", args=[self.pk])
+
+    @property
+    def title(self) -> Message:
+        if self.kind == self.Kind.INTEREST:
+            return msg("%(period)s 分の延滞利息", period=self.period)
+        if self.kind == self.Kind.DIFFERENCE:
+            return msg("%(period)s 分の差額", period=self.period)
+        if self.contract.form.nets_payments:
+            return msg("%(period)s 分の料金", period=self.period)
+        if self.terms_payer == Side.TSO:
+            return msg("%(period)s 分の基本料金", period=self.period)
+        return msg("%(period)s 分のペナルティ料金", period=self.period)
+
+    @property
+    def sign(self) -> int:
+        return sign_of(self.payer)
+
+    @property
+    def payee(self) -> str:
+        return payer_of(-self.sign)
+
+    @property
+    def payer_company(self) -> Company:
+        return self.contract.party(self.payer)
+
+    @property
+    def payee_company(self) -> Company:
+        return self.contract.counterparty(self.payer)
+
+    @property
+    def outstanding(self) -> int:
+        return self.amount - self.paid
+
+    def base_of(self, part: int) -> Fraction:
+        """The share of the interest base that lies in that part of the amount."""
+        return Fraction(part * self.interest_base, self.amount or 1)
+
+    def interest_on(self, part: int, until: date) -> int:
+        return late_interest(self.contract.form, Party(self.terms_payer), self.base_of(part), self.due_on, until)
+
+    def interest_accrued(self, today: date) -> int:
+        return self.interest_earned + self.interest_on(self.outstanding, today)
+
+    def interest_unbilled(self, today: date) -> int:
+        return max(0, self.interest_accrued(today) - self.interest_billed - self.interest_waived)
+
+    def state_on(self, today: date) -> "Payment.State":
+        if not self.outstanding:
+            return self.State.PAID if self.amount else self.State.NOTHING_DUE
+        if not self.invoiced_on and not self.paid:
+            return self.State.AWAITING_INVOICE
+        if self.due_on < today:
+            return self.State.OVERDUE
+        return self.State.PARTLY_PAID if self.paid else self.State.AWAITING_PAYMENT
+
+    @property
+    def state(self) -> "Payment.State":
+        return self.state_on(timezone.localdate())
+
+    @property
+    def state_label(self) -> str:
+        return str(self.state.label)
+
+    @property
+    def tone(self) -> str:
+        tones = {"awaiting_invoice": "warn", "overdue": "bad", "paid": "good", "nothing_due": "neutral"}
+        return tones.get(self.state, "info")
+
+
+class Entry(Visible):
+    """An amount that became owed, positive when the TSO owes it. With no payment it waits for the next one."""
+
+    class Kind(models.TextChoices):
+        CHARGE = "charge", _("料金")
+        DIFFERENCE = "difference", _("再算定による差額")
+        OVERPAYMENT = "overpayment", _("過払の精算")
+        INTEREST = "interest", _("延滞利息")
+
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="ledger_entries")
+    payment = models.ForeignKey(Payment, models.PROTECT, null=True, related_name="entries")
+    kind = models.CharField(max_length=12, choices=Kind)
+    period = models.CharField(max_length=7)
+    stream = models.CharField(max_length=10, blank=True)  # the documents' payer, where a form does not net them
+    amount = models.BigIntegerField()
+    interest_base = models.BigIntegerField()
+    booked_on = models.DateField()
+    issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="ledger_entries")
+    origin = models.ForeignKey(Payment, models.PROTECT, null=True, related_name="consequences")  # late, or overpaid
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"{self.period} {self.get_kind_display()}"
+
+
+class Transfer(Visible):
+    """Money that moved, or an offset. A mistaken one is reversed and stays on the record."""
+
+    class Method(models.TextChoices):
+        BANK = "bank", _("振込")
+        OFFSET = "offset", _("相殺")
+        HISTORY = "history", _("取り込んだ履歴")
+
+    contract_path = "payment__contract"
+
+    payment = models.ForeignKey(Payment, models.PROTECT, related_name="transfers")
+    method = models.CharField(_("方法"), max_length=10, choices=Method)
+    payer = models.CharField(_("支払者"), max_length=10, choices=Side)
+    amount = models.PositiveBigIntegerField(_("金額[円]"))
+    excess = models.PositiveBigIntegerField(_("過払額[円]"), default=0)  # carried, and no part of this payment
+    paid_on = models.DateField(_("支払日"))
+    note = models.CharField(_("メモ"), max_length=200, blank=True)
+    counterpart = models.OneToOneField("self", models.PROTECT, null=True, related_name="+")  # of an offset
+    recorded_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+", verbose_name=_("記録した人"))
+    reversed_on = models.DateField(_("取消日"), null=True)
+    reversal_reason = models.CharField(_("取消の理由"), max_length=200, blank=True)
+
+    class Meta:
+        verbose_name = _("支払の記録")
+        ordering = ["paid_on", "pk"]
+        constraints = [models.CheckConstraint(condition=Q(excess__lt=F("amount")), name="transfer_pays_something")]
+
+    def __str__(self) -> str:
+        return f"{self.payment} {self.paid_on}"
+
+    @property
+    def applied(self) -> int:
+        return self.amount - self.excess
+
+    def may_be_reversed_by(self, user: User) -> bool:
+        """A payer cannot withdraw the payee's word that the money came, and only the TSO offsets."""
+        if self.reversed_on or not user.can(Role.FINANCE):
+            return False
+        if self.method == self.Method.OFFSET:
+            return user.side == Side.TSO
+        return user.side != self.payer or self.recorded_by is None or self.recorded_by.side == self.payer
+
+
+class LoadedDates(Visible):
+    """A row of a loaded bundle's `payments` table, as it came."""
+
+    contract = models.ForeignKey(Contract, models.CASCADE, related_name="loaded_payment_dates")
+    period = models.CharField(max_length=7)
+    payer = models.CharField(max_length=10, choices=Side)
+    notified_on = models.DateField(null=True)
+    invoiced_on = models.DateField(null=True)
+    paid_on = models.DateField(null=True)
+    label = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"{self.period} {self.payer}"
+
+
+def _digits(count: int) -> list[RegexValidator]:
+    return [RegexValidator(rf"\A[0-9]{{{count}}}\Z", _("桁数どおりの数字で入力してください。"))]
+
+
+class BankAccount(Visible):
+    """Where a company is paid, and pays from. It is never edited: a change is a new row that a colleague approves."""
+
+    class Status(models.TextChoices):
+        PENDING = "pending", _("承認待ち")
+        ACTIVE = "active", _("使用中")
+        REPLACED = "replaced", _("変更前")
+        REJECTED = "rejected", _("却下・取下げ")
+
+    class Type(models.TextChoices):
+        ORDINARY = "1", _("普通")
+        CURRENT = "2", _("当座")
+
+    company = models.ForeignKey(Company, models.PROTECT, related_name="bank_accounts", verbose_name=_("会社"))
+    status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.PENDING)
+    bank_code = models.CharField(_("金融機関コード"), max_length=4, validators=_digits(4))
+    bank_name = models.CharField(_("金融機関名"), max_length=60)
+    bank_kana = models.CharField(_("金融機関名（カナ）"), max_length=15)
+    branch_code = models.CharField(_("支店コード"), max_length=3, validators=_digits(3))
+    branch_name = models.CharField(_("支店名"), max_length=60)
+    branch_kana = models.CharField(_("支店名（カナ）"), max_length=15)
+    account_type = models.CharField(_("預金種目"), max_length=1, choices=Type)
+    account_number = models.CharField(_("口座番号"), max_length=7, validators=_digits(7))
+    holder = models.CharField(_("口座名義（カナ）"), max_length=30)
+    requested_by = models.ForeignKey(User, models.PROTECT, related_name="+", verbose_name=_("申請者"))
+    requested_at = models.DateTimeField(_("申請日時"))
+    decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+", verbose_name=_("承認者"))
+    decided_at = models.DateTimeField(_("承認日時"), null=True)
+
+    class Meta:
+        verbose_name = _("銀行口座")
+        ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["company", "status"], condition=Q(status__in=["pending", "active"]), name="one_account_in_use"
+            ),
+            models.CheckConstraint(
+                condition=~Q(status="active") | Q(decided_by__isnull=False) & ~Q(decided_by=F("requested_by")),
+                name="account_needs_second_person",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.bank_name} {self.branch_name} {self.get_account_type_display()} {self.account_number}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("payments:accounts")
+
+    @classmethod
+    def visibility(cls, user: User) -> Q:
+        """A company's own, and the approved accounts of those with whom it has signed a contract."""
+        signed = Contract.objects.visible_to(user).exclude(status=Contract.Status.DRAFT)
+        others = signed.values("provider" if user.side == Side.TSO else "tso")
+        return Q(company=user.company_id) | Q(company__in=others, status__in=["active", "replaced"])
+
+
+class BankFile(CompanyRecord, Immutable):
+    """A 全銀 総合振込 file, as it was handed out."""
+
+    company = models.ForeignKey(Company, models.PROTECT, related_name="+")
+    number = models.PositiveIntegerField(_("ファイル番号"))
+    client_code = models.CharField(_("委託者コード"), max_length=10)
+    transfer_on = models.DateField(_("振込指定日"))
+    total = models.PositiveBigIntegerField(_("合計[円]"))
+    content = models.BinaryField()
+    created_by = models.ForeignKey(User, models.PROTECT, related_name="+", verbose_name=_("作成者"))
+    created_at = models.DateTimeField(_("作成日時"))
+
+    class Meta:
+        verbose_name = _("振込ファイル")
+        ordering = ["-pk"]
+        constraints = [models.UniqueConstraint(fields=["company", "number"], name="bank_file_number_once")]
+
+    def __str__(self) -> str:
+        return f"zengin_{self.transfer_on:%Y%m%d}_{self.number:04}.txt"
+
+    def get_absolute_url(self) -> str:
+        return reverse("payments:bank_file", args=[self.pk])
+
+
+class BankFileLine(Immutable):
+    file = models.ForeignKey(BankFile, models.PROTECT, related_name="lines")
+    payment = models.ForeignKey(Payment, models.PROTECT, related_name="exports")
+    account = models.ForeignKey(BankAccount, models.PROTECT, related_name="+")
+    amount = models.PositiveBigIntegerField()
+    paid_before = models.PositiveBigIntegerField()  # tells whether this line's money has been recorded since
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return str(self.payment)
+
+
+class JournalAccount(CompanyRecord):
+    """A company's own code and name for one of `journal.PURPOSES`."""
+
+    company = models.ForeignKey(Company, models.CASCADE, related_name="+")
+    purpose = models.CharField(max_length=20)
+    code = models.CharField(_("科目コード"), max_length=20, blank=True)
+    name = models.CharField(_("勘定科目"), max_length=60)
+
+    class Meta:
+        verbose_name = _("勘定科目")
+        constraints = [models.UniqueConstraint(fields=["company", "purpose"], name="one_account_a_purpose")]
+
+    def __str__(self) -> str:
+        return self.name
