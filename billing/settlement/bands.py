@@ -43,9 +43,9 @@ def series_needed(unit: Unit) -> list[SeriesKind]:
 
 
 def widen(arrays: Sequence[Integers], multiplier: int) -> list[Integers]:
-    """The arrays, in a type that holds the sum of all their values times `multiplier`."""
+    """The arrays, in a type that holds the sum of all their values, each rounded up, times `multiplier`."""
     peak = max(max(int(array.max(initial=1)), -int(array.min(initial=0))) for array in arrays)
-    fits = peak * multiplier * len(arrays) * len(arrays[0]) < _ROOM
+    fits = (peak + WH_PER_KWH) * multiplier * len(arrays) * len(arrays[0]) < _ROOM
     return [array if fits else array.astype(object) for array in arrays]
 
 
@@ -62,7 +62,7 @@ def _adjustments(context: Context, span: Span) -> tuple[Integers, Integers, int]
     if unit.kind == UnitKind.LOAD:
         factor /= 1 - Fraction(given(unit.loss_rate))
     recorded = context.meters.require(series_needed(unit), unit.id, span.slots)
-    actual, plan, *demand = widen(recorded, 2 * WH_PER_KWH * max(factor.as_integer_ratio()))
+    actual, plan, *demand = widen(recorded, 2 * max(factor.as_integer_ratio()))
     if demand:
         actual, plan = actual - demand[0], plan - demand[1]
     scale = 2 * WH_PER_KWH * factor.denominator

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
+from typing import Any
 
 from billing.settlement.context import place
 from billing.settlement.inputs import Company, Contract, Inputs, Unit
@@ -116,6 +118,28 @@ def _unit(form: Form, unit: Unit) -> Iterator[tuple[Message, str]]:
             yield msg("設備「%(unit)s」の%(label)sは0以上にしてください。", **names), f"units.{key}"
     if unit.start and unit.end and unit.end < unit.start:
         yield msg("設備「%(unit)s」の終了日は開始日以降にしてください。", unit=unit.id), "units.end"
+
+
+def with_blanks_filled(contract: Contract) -> Contract | None:
+    """A sound stand-in for a contract that only lacks figures, so that the faults of its records can be listed too."""
+    try:
+        form = contract.form
+    except (KeyError, BadInput):
+        return None
+    units = []
+    for unit in contract.units:
+        blanks: dict[str, Any] = {
+            key: int(key != "loss_rate") for key in _required(form, unit) if getattr(unit, key) is None
+        }
+        units.append(replace(unit, **blanks))
+    filled = replace(
+        contract,
+        provider=Company(name=""),
+        tso=Company(name="", tax_rate=Decimal(0)),
+        terms={**contract.terms, **{term.key: 1 for term in missing_terms(form)}},
+        units=tuple(units),
+    )
+    return None if contract_faults(filled) else filled
 
 
 def record_faults(inputs: Inputs) -> list[Fault]:

@@ -129,7 +129,9 @@ class Context:
             key=charge.value, label=charge.label, amount=amount, formula=rule, steps=steps, expand=lambda: nodes
         )
         if parts:
-            dated = any(unit.start or unit.end for unit in self.contract.units)
+            whole = (self.contract.start, self.period.last)
+            begun = (unit for unit in self.contract.units if (unit.start or date.min) <= self.period.last)
+            dated = not all(all(map(unit.covers, whole)) for unit in begun)
             self.readings[charge.value] = [*readings, *(["dated-units"] if dated else [])]
         return amount
 

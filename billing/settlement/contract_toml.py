@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from datetime import date, datetime
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any
 
 from billing.settlement.inputs import Company, Contract, DatedRate, Unit
@@ -48,7 +48,7 @@ def _decimal(value: Any) -> Decimal:
         number = Decimal(str(value))
         if abs(number) < 10**16 and number == round(number, 12):
             return number
-    except InvalidOperation:
+    except ArithmeticError:
         pass
     raise _Wrong(msg("16桁までの数値（小数は12桁まで）"))
 
@@ -166,7 +166,7 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault]]:
         document = tomllib.loads(text, parse_float=Decimal)
     except UnicodeDecodeError:
         return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)]
-    except (ValueError, RecursionError, InvalidOperation) as error:
+    except (ValueError, RecursionError, ArithmeticError) as error:
         line = re.search(r"line (\d+)", str(error))
         message = msg("TOMLの書式に誤りがあります（%(cause)s）。", cause=str(error))
         return None, [Fault(message, FILE, int(line[1]) if line else None)]

@@ -1,9 +1,9 @@
 """Settle one period of one contract."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from billing.settlement.checks import contract_faults, parse_period, record_faults
+from billing.settlement.checks import contract_faults, parse_period, record_faults, with_blanks_filled
 from billing.settlement.context import Context
 from billing.settlement.documents import build_documents, charge_lines
 from billing.settlement.energy import settle_energy
@@ -50,10 +50,15 @@ def settle(inputs: Inputs, period: str | Month | None = None) -> Result:
 
 
 def open_period(inputs: Inputs, period: str | Month | None) -> Context:
-    """Raises `BadInput` if the contract's own terms are unsound, since no rule can run without them."""
-    if faults := contract_faults(inputs.contract, inputs.files.get("contract", "")):
-        raise BadInput(faults)
-    return Context(inputs, parse_period(inputs.contract, period))
+    """Raises `BadInput` if the contract's own terms are unsound, with whatever other faults can still be found."""
+    if not (faults := contract_faults(inputs.contract, inputs.files.get("contract", ""))):
+        return Context(inputs, parse_period(inputs.contract, period))
+    if stand_in := with_blanks_filled(inputs.contract):
+        try:
+            explain(replace(inputs, contract=stand_in), period)
+        except BadInput as error:
+            faults += error.faults
+    raise BadInput(faults)
 
 
 def explain(inputs: Inputs, period: str | Month | None = None) -> Explanation:

@@ -94,7 +94,8 @@ def _settling_the_year(period: Period, span: Span) -> tuple[Fraction, Text]:
     if not period.ends_early:
         fee, formula = _instalment(annual, last=month.month == MARCH)
         return _prorated(fee, formula, days, period.day_count)
-    since = max(date(fiscal_year(month.first), 4, 1), period.contract.start, span.unit.start or date.min)
+    first = next(unit for unit in period.contract.versions[span.unit.id] if unit.black_start_annual_fee == annual)
+    since = max(date(fiscal_year(month.first), 4, 1), period.contract.start, first.start or date.min)
     # Terms that gave way to others earlier in the month have no earlier months to settle.
     earlier = len(list(Month.of(since).through(month))) - 1 if span.last == period.last else 0
     amount = Fraction(annual, 12) * (earlier + Fraction(days, month.days)) - earlier * (annual // 12)

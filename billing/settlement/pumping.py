@@ -55,7 +55,7 @@ def _rounded_kwh(context: Context, span: Span) -> tuple[int, int]:
     """Actual and planned pumping, each slot rounded by itself."""
     numerator, denominator = span.unit.meter_factor.as_integer_ratio()
     recorded = context.meters.require(pumping_series(given(context.form.pumping)), span.unit.id, span.slots)
-    actual, *plan = widen(recorded, WH_PER_KWH * max(numerator, denominator))
+    actual, *plan = widen(recorded, max(numerator, denominator))
     pumped = int(round_half_up(actual * numerator, WH_PER_KWH * denominator).sum())
     return pumped, int(round_half_up(plan[0], WH_PER_KWH).sum()) if plan else 0
 
