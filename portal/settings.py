@@ -71,6 +71,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
+    "contracts.parties.middleware.require_totp",
 ]
 
 ROOT_URLCONF = "portal.urls"
@@ -157,7 +158,8 @@ CONTENT_SECURITY_POLICY = {
     }
 }
 
-if env.str("EMAIL_URL", ""):
+CHOSEI_SENDS_MAIL = bool(env.str("EMAIL_URL", ""))
+if CHOSEI_SENDS_MAIL:
     vars().update(env.email_url("EMAIL_URL"))
 else:
     EMAIL_BACKEND = "django.core.mail.backends.filebased.EmailBackend"

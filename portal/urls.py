@@ -1,6 +1,7 @@
 from django.urls import include, path
+from django.views.generic import RedirectView
 
-from contracts.parties.views import set_language
+from contracts.parties.views.language import set_language
 from portal.home import home
 
 handler400 = "portal.errors.bad_request"
@@ -11,6 +12,8 @@ handler500 = "portal.errors.server_error"
 urlpatterns = [
     path("", home, name="home"),
     path("language/", set_language, name="set-language"),
+    # An address is set by an administrator, so the library's page for changing it is shut.
+    path("accounts/email/", RedirectView.as_view(pattern_name="parties:own")),
     path("accounts/", include("allauth.urls")),
     path("settings/", include("contracts.parties.urls")),
     path("activity/", include("contracts.activity.urls")),

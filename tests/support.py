@@ -9,8 +9,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from django.contrib.auth.hashers import make_password
+from django.utils import timezone
+from rest_framework.test import APIClient
 
-from contracts.parties.models import Company, TaxRate, User
+from contracts.parties.models import API_AREAS, Company, TaxRate, User
+from contracts.parties.people import create_token
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms.clock import JST
 from contracts.terms.identifiers import check_digit
@@ -95,6 +98,18 @@ def make_contract(world, form_id="shikoku-ii-frequency", *, units=None, terms=No
     for code, unit_terms in ({"G1": {}} if units is None else units).items():
         make_unit(contract, code, **unit_terms)
     return contract
+
+
+def api_client(user, *scopes):
+    """A client with a token of that person's: of those scopes, or of all."""
+    scopes = scopes or [f"{area}:{access}" for area in API_AREAS for access in ("read", "write")]
+    client = APIClient()
+    client.default_format = "json"
+    client.credentials(
+        HTTP_AUTHORIZATION="Bearer "
+        + create_token(actor=user, name="test", scopes=scopes, days=366, now=timezone.now())
+    )
+    return client
 
 
 def text_of(response):

@@ -8,19 +8,21 @@ from django.conf import settings
 from django.core.mail import EmailMessage
 from django.db.models import F
 from django.template.loader import render_to_string
+from django.urls import reverse
 from django.utils import timezone, translation
 
 from contracts.activity.models import Notice
 from contracts.common.agenda import todos_for
 from contracts.common.jobs import enqueue
 from contracts.parties.models import Company, User
-from contracts.parties.selectors import people_of
+from contracts.parties.selectors import invitation_url, people_of
 from contracts.terms.text import Message, msg
 
 logger = logging.getLogger(__name__)
 # A sender holds a mail this long, well beyond the mail server's timeout, before another may try it.
 LEASE = timedelta(minutes=10)
 GIVE_UP_AFTER = 30
+INVITATION = "invitation:"  # begins the key of the one notice whose mail carries a way to set a password
 
 
 def notify_people(people: Iterable[User], message: Message, *, key: str, url: str, now: datetime | None = None) -> None:
@@ -38,6 +40,7 @@ def notify_people(people: Iterable[User], message: Message, *, key: str, url: st
             mail_due_at=now if person.wants_mail else None,
         )
         for person in people
+        if person.has_usable_password() or key.startswith(INVITATION)
     ]
     if notices:
         Notice.objects.bulk_create(notices, ignore_conflicts=True)
@@ -75,8 +78,14 @@ def remind(now: datetime) -> None:
 
 
 def _mail(notice: Notice) -> EmailMessage:
+    invites = notice.key.startswith(INVITATION)
+    link = (
+        invitation_url(notice.recipient)
+        if invites
+        else settings.CHOSEI_URL + reverse("activity:notice", args=[notice.pk])
+    )
     with translation.override(notice.recipient.language):
-        body = render_to_string("activity/mail.txt", {"notice": notice, "site": settings.CHOSEI_URL})
+        body = render_to_string("activity/mail.txt", {"notice": notice, "link": link})
         subject = "[Chosei] " + " ".join(str(notice).split())[:150]
     # Should a sender die between sending and recording it, mail systems know the repeat by its Message-ID.
     headers = {"Message-ID": f"<notice-{notice.pk}-{notice.created_at.timestamp():.0f}@{settings.ALLOWED_HOSTS[-1]}>"}

@@ -29,7 +29,7 @@ class Role(models.TextChoices):
     VIEWER = "viewer", _("閲覧者")
 
 
-ROLES_OF_SIDE = {
+ROLES_OF_SIDE: dict[str, tuple[Role, ...]] = {
     Side.PROVIDER: (Role.OPERATOR, Role.FINANCE, Role.ADMINISTRATOR, Role.VIEWER),
     Side.TSO: (Role.CLERK, Role.FINANCE, Role.ADMINISTRATOR, Role.VIEWER),
 }

@@ -1,5 +1,9 @@
 import hashlib
 
+from django.conf import settings
+from django.contrib.auth.tokens import default_token_generator
+from django.urls import reverse
+
 from contracts.parties.models import CalendarDay, Company, User
 from contracts.terms.calendar import Calendar
 
@@ -25,3 +29,8 @@ def people_of(company: Company, *roles: str) -> list[User]:
 def digest_of(secret: str) -> str:
     """Tokens are long and random, so a fast hash is enough."""
     return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def invitation_url(person: User) -> str:
+    """It is derived from the person's present state, so nothing is stored and it works once."""
+    return settings.CHOSEI_URL + reverse("parties:join", args=[person.pk, default_token_generator.make_token(person)])

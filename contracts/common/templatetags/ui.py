@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from django import template
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
@@ -37,3 +38,13 @@ def urgency(due: datetime, now: datetime) -> str:
 def once() -> SafeString:
     """In a form that posts to an `ActionView` from another page, so that a double click makes one record."""
     return format_html('<input type="hidden" name="_once" value="{}">', uuid.uuid4().hex)
+
+
+@register.simple_tag(takes_context=True)
+def tab(context: Any, route: str, label: Any, *args: Any) -> SafeString:
+    url = reverse(route, args=args)
+    return format_html(
+        '<a href="{}" aria-current="page">{}</a>' if context["request"].path == url else '<a href="{}">{}</a>',
+        url,
+        label,
+    )

@@ -1,0 +1,108 @@
+"""A company's own settings: its particulars, tax rates and calendar."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from contracts.activity.audit import log, snapshot
+from contracts.common.errors import Forbidden, Refusal
+from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
+from contracts.registry.changes import inputs_changed
+from contracts.registry.models import Contract
+from contracts.terms.calendar import is_usual_closing_day
+from contracts.terms.text import msg
+
+
+def lock_company(company_id: int) -> Company:
+    return Company.objects.select_for_update(no_key=True).get(pk=company_id)
+
+
+def _lock_contracts(company_id: int) -> list[Contract]:
+    """Contracts are locked before their company, as every other write does."""
+    rows = Contract.objects.filter(Q(provider=company_id) | Q(tso=company_id)).order_by("pk")
+    return list(rows.select_for_update(no_key=True))
+
+
+def is_unattended(company: Company) -> bool:
+    """Whether nobody has joined it yet, so that the TSO which entered it still acts for it."""
+    return not any(person.has_usable_password() for person in company.people.all())
+
+
+def may_act_for(actor: User, company: Company) -> bool:
+    """Not once a second TSO knows the provider: acting for it would then reach that TSO's contracts."""
+    tsos = {*company.known_to.values_list("pk", flat=True), *company.provider_contracts.values_list("tso", flat=True)}
+    return (
+        actor.can(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
+        and tsos == {actor.company_id}
+        and is_unattended(company)
+    )
+
+
+@transaction.atomic
+def update_company(*, actor: User, version: int | None, **values: Any) -> Company:
+    actor.require(Role.ADMINISTRATOR)
+    company = lock_company(actor.company_id)
+    before = snapshot(company)
+    company.advance(version)
+    for name in ("name", "address", "requires_totp", "separates_duties"):
+        setattr(company, name, values.get(name, getattr(company, name)))
+    company.full_clean()
+    company.save()
+    log(actor, msg("会社情報を変更"), company, company=company, before=before)
+    return company
+
+
+@transaction.atomic
+def set_tax_rate(*, actor: User, company: Company, valid_from: date, rate: Decimal) -> TaxRate:
+    if company.pk == actor.company_id:
+        actor.require(Role.ADMINISTRATOR, Role.FINANCE)
+    elif not may_act_for(actor, company):
+        raise Forbidden(_("この会社の税率は、その会社の管理者または経理担当が登録します。"))
+    contracts = _lock_contracts(company.pk)
+    lock_company(company.pk)
+    entry = TaxRate.objects.filter(company=company, valid_from=valid_from).first() or TaxRate(
+        company=company, valid_from=valid_from
+    )
+    before = snapshot(entry) if entry.pk else None
+    entry.rate = rate
+    entry.full_clean()
+    entry.save()
+    for contract in contracts:
+        log(actor, msg("事業税率を登録"), entry, contract=contract, before=before)
+        inputs_changed(contract, valid_from)
+    log(actor, msg("事業税率を登録"), entry, company=company, before=before)
+    return entry
+
+
+@transaction.atomic
+def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None]) -> None:
+    """Each day takes a kind and a name; None returns it to the standard calendar."""
+    actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
+    contracts = _lock_contracts(actor.company_id)
+    company = lock_company(actor.company_id)
+    known = {entry.day: entry for entry in company.calendar_days.all()}
+    holidays = []
+    for day, wanted in sorted(days.items()):
+        entry = known.get(day) or CalendarDay(company=company, day=day)
+        if wanted == ((entry.kind, entry.name) if entry.pk else None):
+            continue
+        if CalendarDay.Kind.HOLIDAY in (entry.kind, wanted and wanted[0]):
+            holidays.append(day)
+        before = snapshot(entry) if entry.pk else None
+        if wanted is None:
+            log(actor, msg("カレンダーの登録を取消"), entry, company=company, before=before, after={})
+            entry.delete()
+            continue
+        entry.kind, entry.name = wanted
+        if entry.kind == CalendarDay.Kind.OPEN and not is_usual_closing_day(day):
+            raise Refusal(_("営業日に変えられるのは12月29日から1月3日までの日です。"), field="day")
+        entry.save()
+        log(actor, msg("カレンダーを変更"), entry, company=company, before=before)
+    for contract in contracts if holidays else ():
+        if contract.form.supply:  # only provision hours and baselines turn on holidays
+            inputs_changed(contract, min(holidays))
