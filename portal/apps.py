@@ -1,7 +1,15 @@
-from django.apps import AppConfig
+from typing import Any
+
+from django.apps import AppConfig, apps
+from django.core.management import call_command
+from django.db.models.signals import post_migrate
 from django.utils.translation import gettext
 
 from contracts.terms.text import set_translator
+
+
+def _create_cache_table(**_signal: Any) -> None:
+    call_command("createcachetable", verbosity=0)
 
 
 class PortalConfig(AppConfig):
@@ -12,3 +20,4 @@ class PortalConfig(AppConfig):
 
         app.set_default()
         set_translator(gettext)
+        post_migrate.connect(_create_cache_table, sender=apps.get_app_config("common"))

@@ -7,9 +7,11 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import Q
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from contracts.activity.audit import log, snapshot
+from contracts.common.discovery import app_attributes
 from contracts.common.errors import Forbidden, Refusal
 from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
 from contracts.registry.changes import inputs_changed
@@ -85,6 +87,8 @@ def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None
     actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
     contracts = _lock_contracts(actor.company_id)
     company = lock_company(actor.company_id)
+    for keep_deadlines in app_attributes("deadlines", "before_calendar_change"):
+        keep_deadlines(company, timezone.localtime())
     known = {entry.day: entry for entry in company.calendar_days.all()}
     holidays = []
     for day, wanted in sorted(days.items()):

@@ -34,7 +34,7 @@ def test_an_invitation_is_mailed_and_works_once(world, client_of, mailoutbox, dj
 def test_an_invitation_lapses(world, client_of):
     link = path_in(text_of(submit(client_of(world.provider_admin), "/settings/people/invite/", NEW)))
     assert Client().get(link).status_code == 200
-    with time_machine.travel(timezone.now() + timedelta(days=3, minutes=1)):
+    with time_machine.travel(timedelta(days=3, minutes=1)):
         assert Client().get(link).status_code == 404
 
 
@@ -112,7 +112,9 @@ def test_nobody_signs_up_or_changes_their_own_address(world, client, client_of):
 def test_a_company_can_require_a_second_factor(world, page_of):
     Company.objects.filter(pk=world.tso.pk).update(requires_totp=True)
     page = page_of(world.clerk)
-    assert "/totp/activate/" in page.url
+    page.fill("[name=password]", PASSWORD)
+    page.locator("main button[type=submit]").click()
+    page.wait_for_url("**/totp/activate/")
     look(page, "totp")
     secret = page.locator("#authenticator_secret").input_value()
     page.fill("[name=code]", format_hotp_value(hotp_value(secret, int(timezone.now().timestamp()) // 30)))

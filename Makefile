@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Arguments for `chosei demo` or pytest: make demo ARGS="--port 8080"
+ARGS ?=
+
+.PHONY: demo test check setup setup-dev messages lock
+
+demo: setup
+	$(BIN)/chosei demo $(ARGS)
+
+test: setup-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+check: setup-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	CHOSEI_DATA_DIR=$(VENV)/data $(BIN)/mypy
+	$(BIN)/lint-imports
+	CHOSEI_DATA_DIR=$(VENV)/data $(BIN)/chosei makemigrations --check --dry-run
+	CHOSEI_DATA_DIR=$(VENV)/data CHOSEI_URL=https://chosei.example $(BIN)/chosei check --deploy --fail-level WARNING
+
+setup: $(VENV)/installed
+	@sh scripts/system-packages.sh pdf
+
+setup-dev: setup $(VENV)/installed-dev
+	@sh scripts/system-packages.sh browser $(BIN)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Chosei needs Python 3.11 or newer: make PYTHON=python3.12 ...")'
+	@sh scripts/system-packages.sh venv $(PYTHON)
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: requirements.txt pyproject.toml $(wildcard portal/locale/*/*/*.po) | $(BIN)/pip
+	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	@touch $@
+
+$(VENV)/installed-dev: requirements-dev.txt | $(VENV)/installed
+	$(BIN)/pip install --quiet -r requirements-dev.txt
+	@touch $@
+
+# Bring the English catalogue in step with the source; then translate the entries that are empty.
+messages: setup-dev
+	$(BIN)/python scripts/messages.py
+
+lock:
+	uv pip compile -q pyproject.toml --universal --python-version 3.11 --no-annotate --no-header -o requirements.txt
+	uv pip compile -q pyproject.toml --extra dev -c requirements.txt --universal --python-version 3.11 --no-annotate --no-header -o requirements-dev.txt

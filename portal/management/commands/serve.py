@@ -1,0 +1,66 @@
+import os
+import threading
+from argparse import ArgumentParser
+from typing import Any
+
+from django.conf import settings
+from django.core.management import BaseCommand
+from django.db import connection, connections
+from gunicorn.app.base import BaseApplication
+
+from contracts.common.jobs import start_scheduler
+from contracts.parties.installation import setup_url
+from contracts.parties.models import User
+from portal.database import ensure_migrated
+
+
+class Gunicorn(BaseApplication):
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.options = options
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self.options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Any:
+        from django.urls import get_resolver
+
+        from portal.wsgi import application
+
+        get_resolver().check()  # imports every view now, rather than while the first request waits
+        return application
+
+
+def _schedule_here(worker: Any) -> None:
+    if settings.CHOSEI_JOBS == "thread":
+        start_scheduler(threading.Event())
+
+
+class Command(BaseCommand):
+    help = "Serve the portal with gunicorn. With no CELERY_BROKER_URL, jobs run in the web processes."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--bind", default="127.0.0.1:8000")
+        parser.add_argument("--workers", type=int, help="default: one for each core, or 1 on SQLite")
+        parser.add_argument(
+            "--threads", type=int, default=16, help="for each worker; each may hold a database connection"
+        )
+
+    def handle(self, *args: Any, bind: str, workers: int | None, threads: int, **options: Any) -> None:
+        ensure_migrated()
+        if "CHOSEI_URL" not in os.environ:
+            settings.CHOSEI_URL = f"http://127.0.0.1:{bind.rpartition(':')[2]}"
+        if not User.objects.exists():
+            self.stdout.write(f"Nobody can sign in yet. Create the first administrator at\n{setup_url()}")
+            self.stdout.flush()
+        workers = workers or (1 if connection.vendor == "sqlite" else os.cpu_count())
+        connections.close_all()
+        server = {
+            "bind": bind,
+            "workers": workers,
+            "threads": threads,
+            "timeout": 300,
+            "post_worker_init": _schedule_here,
+        }
+        Gunicorn(server).run()
