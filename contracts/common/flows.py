@@ -30,6 +30,14 @@ class Done:
     message: Any
 
 
+def _digest(file: Any) -> str:
+    digest = hashlib.sha256()
+    for chunk in file.chunks():
+        digest.update(chunk)
+    file.seek(0)
+    return digest.hexdigest()
+
+
 class ActionView(View):
     """Subclasses fetch their records in `load` and call their service in `perform`.
 
@@ -127,7 +135,7 @@ class ActionView(View):
 
     def _once_key(self) -> str:
         """The same form sent with the same content. Going back and changing it makes a new submission."""
-        files = [(upload.name, upload.size) for _name, uploads in self.request.FILES.lists() for upload in uploads]
+        files = [(file.name, _digest(file)) for _name, uploads in self.request.FILES.lists() for file in uploads]
         once = self.request.POST.get("_once") or uuid.uuid4().hex
         return "form:" + hashlib.sha256(repr((once, self.request.path, self._typed(), files)).encode()).hexdigest()
 

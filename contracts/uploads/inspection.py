@@ -1,0 +1,96 @@
+"""Read an upload and work out what it would change, writing nothing."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.utils.datastructures import MultiValueDict
+
+from contracts.common.errors import Refusal
+from contracts.parties.models import User
+from contracts.tabular.reading import Choices, Reading
+from contracts.terms.faults import BadInput
+from contracts.terms.text import msg
+from contracts.uploads.importers import Importer, Preview, importer_for
+from contracts.uploads.models import Upload
+
+
+@dataclass(frozen=True)
+class Inspection:
+    importer: Importer[Any]
+    reading: Reading
+    data: Any = None
+    preview: Preview | None = None  # None while there is a fault or an open question
+
+    @property
+    def seal(self) -> str:
+        """What a person confirms. If it differs at the commit, they have not seen what would happen."""
+        counts = self.preview and (self.preview.added, self.preview.replaced, self.preview.unchanged)
+        shown = [counts, len(self.reading.skipped), self.importer.upload.choices]
+        return hashlib.sha256(json.dumps(shown, sort_keys=True).encode()).hexdigest()
+
+
+def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None = None) -> Inspection:
+    importer = importer_for(upload.importer, user=user, contract=upload.contract, now=now)
+    importer.upload = upload
+    form = importer.form(data=MultiValueDict(upload.options))
+    valid = form.is_valid()
+    importer.options = form.cleaned_data
+    content = _stored(upload) if content is None else content
+    units = importer.units() if valid else None
+    reading = Reading(upload.filename, content or b"", units=units, choices=Choices(**upload.choices))
+    for name, errors in form.errors.items():
+        for error in errors:
+            reading.fault(str(error), column=str(form[name].label) if name in form.fields else "")
+    if content is None:
+        reading.fault(msg("保管したファイルを読み出せません。ファイルを選び直してください。"))
+    if reading.faults:
+        return Inspection(importer, reading)
+    try:
+        data = importer.read(reading)
+        if not reading.faults and not reading.open_questions:
+            preview = importer.preview(data)
+            if not preview.replaced or _may_repeat(upload, reading):
+                return Inspection(importer, reading, data, preview)
+    except BadInput as bad:
+        reading.faults += [fault for fault in bad.faults if fault not in reading.faults]
+    except Refusal as refusal:
+        reading.fault(str(refusal))
+    except ValidationError as invalid:
+        for message in invalid.messages:
+            reading.fault(message)
+    return Inspection(importer, reading)
+
+
+def _stored(upload: Upload) -> bytes | None:
+    try:
+        with upload.file.open("rb") as file:
+            content = file.read()
+    except OSError:
+        return None
+    return content if hashlib.sha256(content).hexdigest() == upload.sha256 else None
+
+
+def _may_repeat(upload: Upload, reading: Reading) -> bool:
+    """A file sent again after a correction would undo the correction, so that needs saying."""
+    same = Upload.objects.filter(
+        company=upload.company_id,
+        contract=upload.contract_id,
+        importer=upload.importer,
+        sha256=upload.sha256,
+        status=Upload.Status.DONE,
+    )
+    earlier = same.first()
+    return earlier is None or bool(
+        reading.ask(
+            "again",
+            msg(
+                "このファイルは取込済みです（%(number)s）。もう一度取り込むと、いま登録されている内容をこのファイルの内容で置き換えます。",
+                number=earlier.number,
+            ),
+            {"yes": msg("このファイルの内容で置き換える")},
+        )
+    )
