@@ -1,0 +1,207 @@
+"""A unit's row of the 別紙 as plain values: which fields a form has, and what makes a row sound.
+
+Values are JSON-safe and in one spelling, so two rows are the same exactly when they compare equal.
+"""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from contracts.common import formats
+from contracts.registry.models import Site, UnitTerms
+from contracts.terms.provisions import Form
+
+Values = dict[str, Any]
+Kind = UnitTerms.Kind
+
+FIELDS = {
+    field.name: field
+    for field in UnitTerms._meta.fields
+    if field.name not in ("id", "unit", "valid_from", "valid_until")
+}
+SITE_FIELDS = ("name", "address", "voltage_kv", "point_number")
+FEES = ("annual_fee", "monthly_fee", "final_month_fee", "fee_remarks")
+BANDS = ("output_bands", "downtime_bands")
+# No charge and no price sheet depends on these.
+DESCRIPTIVE = frozenset((
+    "unit_number", "address", "voltage_kv", "point_number", "aggregator", "power_factor", "electrical_system",
+    "frequency_hz", "receiving_point", "remarks", "fee_remarks", "sites",
+))  # fmt: skip
+
+
+def fields_for(form: Form, kind: str) -> list[str]:
+    """The fields that a unit of this kind has under this form, in the order of the 別紙."""
+    extras, load, pumped = form.appendix.extras, kind == Kind.LOAD, kind == Kind.PUMPED
+    metered = form.energy or form.supply
+    has = {
+        "name": True,
+        "aggregator": load and "aggregator" in extras,
+        "address": not load,
+        "unit_number": not load,
+        "rated_kw": not load,
+        "contract_kw": load or "contract_kw" in extras,
+        "voltage_kv": not load,
+        "point_number": not load and "point_number" in extras,
+        "power_factor": not load and "power_factor" in extras,
+        "electrical_system": not load and "electrical_system" in extras,
+        "frequency_hz": not load and "frequency" in extras,
+        "receiving_point": not load and "receiving_point" in extras,
+        "response_minutes": "response_time" in extras,
+        "remarks": "remarks" in extras,
+        "sites": load,
+        **dict.fromkeys(FEES, form.availability),
+        "black_start_annual_fee": form.black_start and not load,
+        "pump_rate": pumped and form.pumping,
+        "pump_monthly_charge": pumped and form.pumping and form.pumping.monthly_charge,
+        "price_cap": form.supply,
+        "thermal": form.energy and kind == Kind.GENERATOR,
+        "output_bands": form.energy,
+        "downtime_bands": form.energy and kind in (Kind.GENERATOR, Kind.PUMPED),
+        "meter_factor": metered,
+        "loss_rate": load and metered,
+        "balancing_group": load and form.supply,
+    }
+    return [name for name, present in has.items() if present]
+
+
+def needed_for(form: Form, kind: str) -> list[str]:
+    """The fields without which the unit cannot be settled."""
+    needed = {"annual_fee", "loss_rate", "pump_rate", "pump_monthly_charge"}
+    if form.availability or form.supply:
+        needed.add("contract_kw")
+    return [name for name in fields_for(form, kind) if name in needed]
+
+
+def label_of(name: str) -> str:
+    return _("需要家") if name == "sites" else str(FIELDS[name].verbose_name)
+
+
+def _figure(value: Any) -> str:
+    return f"{Decimal(value).normalize():f}"
+
+
+def _plain(field: Any, value: Any) -> Any:
+    if value is None or value == "":
+        return None if field.null else _plain(field, field.get_default()) if field.has_default() else ""
+    if field.name in BANDS:
+        edges = [_figure(edge) for edge in value]
+        return [] if edges == ["0"] else edges
+    kind = field.get_internal_type()
+    if kind == "DecimalField":
+        return _figure(value)
+    return str(value).replace("\r\n", "\n").strip() if kind in ("CharField", "TextField") else value
+
+
+def plain(values: Mapping[str, Any]) -> Values:
+    """Some or all of a row's values, in their one spelling."""
+    return {
+        name: [{key: _plain(Site._meta.get_field(key), site.get(key)) for key in SITE_FIELDS} for site in value or ()]
+        if name == "sites"
+        else _plain(FIELDS[name], value)
+        for name, value in values.items()
+    }
+
+
+def blank_row() -> Values:
+    return plain(dict.fromkeys([*FIELDS, "sites"]))
+
+
+def values_of(terms: UnitTerms) -> Values:
+    """Prefetch `sites` for many."""
+    sites = [{key: getattr(site, key) for key in SITE_FIELDS} for site in terms.sites.all()]
+    return plain({name: getattr(terms, name) for name in FIELDS} | {"sites": sites})
+
+
+def full_name(values: Values) -> str:
+    return f"{values['name']} {values['unit_number']}".strip()
+
+
+def is_set(name: str, value: Any) -> bool:
+    return value != plain({name: None})[name]
+
+
+def shown(name: str, value: Any) -> Any:
+    """A value as a person reads it."""
+    if name == "sites":
+        lines = (
+            (site["name"], site["address"], site["voltage_kv"] and f"{site['voltage_kv']} kV", site["point_number"])
+            for site in value or ()
+        )
+        return "\n".join(" / ".join(filter(None, line)) for line in lines) or formats.EMPTY
+    if value is None:
+        return formats.EMPTY
+    if name == "kind":
+        return Kind(value).label
+    if name in BANDS:
+        return " / ".join(map(formats.number, value or ["0"]))
+    return formats.number(value) if FIELDS[name].get_internal_type() == "DecimalField" else formats.display(value)
+
+
+def _field_faults(model: Any, values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, value in values.items():
+        field = model._meta.get_field(name)
+        if not field.blank or value not in field.empty_values:
+            try:
+                field.clean(value, None)
+            except ValidationError as error:
+                yield name, " ".join(error.messages)
+
+
+def faults(form: Form, values: Values, *, complete: bool) -> list[tuple[str, str]]:
+    """Each field at fault, and why. A draft need not be `complete`: its fee table may come later."""
+    found = list(_field_faults(UnitTerms, {name: values[name] for name in FIELDS}))
+    for number, site in enumerate(values["sites"], 1):
+        for key, problem in _field_faults(Site, site):
+            parts = {"number": number, "label": Site._meta.get_field(key).verbose_name, "problem": problem}  # type: ignore[union-attr]
+            found.append(("sites", _("%(number)s件目の%(label)s: %(problem)s") % parts))
+    if Decimal(values["meter_factor"]) <= 0:
+        found.append(("meter_factor", _("0より大きい値にしてください。補正しないときは 1 です。")))
+    if Decimal(values["loss_rate"] or 0) >= 1:
+        found.append(("loss_rate", _("0.042 のように、1未満の割合で入力してください。")))
+    if Decimal(values["power_factor"] or 0) > 100:
+        found.append(("power_factor", _("100以下で入力してください。")))
+    if values["frequency_hz"] not in (None, 50, 60):
+        found.append(("frequency_hz", _("50 か 60 を入力してください。")))
+    for name in BANDS:
+        edges = [Decimal(edge) for edge in values[name]]
+        if any(low >= high for low, high in pairwise(edges)):
+            found.append((name, _("下限は小さい順に、重ならないように並べてください。")))
+        elif len(edges) > 50 or any(edge != round(edge, 3) for edge in edges):
+            found.append((name, _("区分は50個まで、下限は小数第3位までにしてください。")))
+        elif edges and name == "downtime_bands" and edges[0]:
+            found.append((name, _("最初の区分は 0 から始めてください。")))
+        elif edges and edges[0] < 0 and values["kind"] != Kind.BATTERY:
+            found.append((name, _("負の下限を使えるのは蓄電池だけです。")))
+    for name in needed_for(form, values["kind"]):
+        if values[name] is None and complete:
+            found.append((name, _("精算に必要です。入力してください。")))
+        elif name == "contract_kw" and values[name] == "0":
+            found.append((name, _("0より大きい値にしてください。")))
+    return found
+
+
+def warnings(form: Form, values: Values) -> Iterator[str]:
+    """What is allowed, and likely a slip."""
+    rated, annual, monthly = Decimal(values["rated_kw"] or 0), values["annual_fee"], values["monthly_fee"]
+    if rated and Decimal(values["contract_kw"] or 0) > rated:
+        yield _("契約電力が定格出力を上回っています。")
+    if annual is not None and (monthly is not None or values["final_month_fee"] is not None):
+        monthly = annual // 12 if monthly is None else monthly
+        last = max(0, annual - 11 * monthly) if values["final_month_fee"] is None else values["final_month_fee"]
+        if 11 * monthly + last != annual:
+            yield _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {
+                "total": formats.yen(11 * monthly + last)
+            }
+    edges = [Decimal(edge) for edge in values["output_bands"]]
+    if rated and edges and form.prices:
+        share = form.prices.narrow_band_share
+        if edges[-1] >= rated:
+            yield _("定格出力以上から始まる出力帯があります。")
+        elif any(high - low < rated * share for low, high in pairwise([*edges, rated])):
+            yield _("幅が定格出力の%(percent)s%%に満たない出力帯があります。") % {
+                "percent": formats.number(share * 100)
+            }

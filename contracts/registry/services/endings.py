@@ -1,0 +1,229 @@
+"""How a contract ends: demands, termination, the link between 電源Ⅰ and 電源Ⅱ, renewal and closing."""
+
+from datetime import date, datetime
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from contracts.activity.audit import log, snapshot
+from contracts.common import formats
+from contracts.common.discovery import app_attributes
+from contracts.common.errors import Refusal
+from contracts.parties.models import Role, Side, User
+from contracts.registry.changes import SIGNED, inputs_changed, lock_contract
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
+from contracts.registry.services.common import as_message, refuse_issued, require_text, status_on, tell
+from contracts.terms.clock import DAY, day_of
+from contracts.terms.deadlines import renewal_objection_by
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.text import Message, msg
+
+Ground = Contract.Ground
+COMMON_GROUNDS = (Ground.IMPOSSIBLE, Ground.INSOLVENCY, Ground.EXECUTION, Ground.DISHONOUR, Ground.TAX_ARREARS)
+
+
+class NoGround(Refusal):
+    code = "no_ground"
+
+
+def lock_with_dependants(actor: User, contract: Contract) -> Contract:
+    """Lock a contract and, in the order of their ids, the 電源Ⅰ contracts that its end would take with it."""
+    family = Contract.objects.visible_to(actor).filter(Q(pk=contract.pk) | Q(energy_contract=contract))
+    list(family.order_by("pk").select_for_update(of=("self",), no_key=True).values_list("pk"))
+    return lock_contract(actor, contract, *SPEAKERS)
+
+
+def dependants(contract: Contract) -> list[Contract]:
+    """The signed 電源Ⅰ contracts, between the same parties, whose energy this contract settles."""
+    linked = contract.availability_contracts.filter(provider=contract.provider_id, tso=contract.tso_id)
+    return list(linked.exclude(status=Contract.Status.DRAFT).order_by("pk"))
+
+
+def power_i_end_days(contract: Contract) -> list[date]:
+    """The days on which a 電源Ⅰ contract was ended, on which this one may be too (Shikoku II Art. 21-5)."""
+    if not contract.form.life.may_end_with_power_i:
+        return []
+    return sorted({linked.terminated_on for linked in dependants(contract) if linked.terminated_on})
+
+
+def ripe_demands(contract: Contract, side: str, today: date) -> list[Demand]:
+    return list(contract.demands.filter(side=side, status=Demand.Status.OPEN, cure_by__lt=today))
+
+
+def grounds_for(contract: Contract, side: str, today: date) -> list[Contract.Ground]:
+    """The grounds on which a party may end the contract today without the other's consent."""
+    grounds = [*COMMON_GROUNDS, *map(Ground, contract.form.life.further_grounds)]
+    if side != Side.TSO and Ground.UNFILED in grounds:
+        grounds.remove(Ground.UNFILED)
+    if power_i_end_days(contract):
+        grounds.insert(0, Ground.WITH_POWER_I)
+    if ripe_demands(contract, side, today):
+        grounds.insert(0, Ground.UNCURED)
+    return grounds
+
+
+def end_early(actor: User | None, contract: Contract, day: date, ground: str, note: str, now: datetime) -> None:
+    """Call under `lock_with_dependants`."""
+    limit = contract.terminated_on - DAY if contract.terminated_on else contract.end
+    if day > limit:
+        raise Refusal(_("%(day)s 以前の日付にしてください。") % {"day": formats.day(limit)}, field="effective_on")
+    if ground != Ground.LAPSED:
+        if day < contract.start <= day_of(now):
+            raise Refusal(_("提供は始まっています。提供開始日以降の日付にしてください。"), field="effective_on")
+        if ground != Ground.WITH_POWER_I:  # these two follow another contract's day, and may call for a reissue
+            refuse_issued(contract, day)
+    before = snapshot(contract)
+    contract.terminated_on, contract.termination_ground, contract.termination_note = day, ground, note
+    contract.status = status_on(contract, day_of(now))
+    contract.advance(None)
+    contract.save()
+    log(actor, msg("契約の中途終了を登録"), contract, contract=contract, before=before, at=now)
+    if ground != Ground.AGREEMENT:
+        news = msg(
+            "%(day)s 付で終了します（%(ground)s）。", day=f"{day:%Y/%m/%d}", ground=as_message(Ground(ground).label)
+        )
+        tell(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+    inputs_changed(contract, day)
+    for linked in lapsing_with(contract, day):
+        end_early(None, linked, day, Ground.LAPSED, contract.number, now)
+
+
+def lapsing_with(contract: Contract, day: date) -> list[Contract]:
+    """The contracts that lose effect if this one is ended on a day (Okinawa Art. 15-4)."""
+    return [
+        linked
+        for linked in dependants(contract)
+        if linked.form.life.lapses_with_power_ii and linked.status in SIGNED and day < linked.last_day
+    ]
+
+
+@transaction.atomic
+def terminate(
+    *,
+    actor: User,
+    contract: Contract,
+    ground: str,
+    effective_on: date,
+    reason: str,
+    version: int | None = None,
+    now: datetime,
+) -> Contract:
+    """End the contract without the other party's consent (解除)."""
+    contract, today = lock_with_dependants(actor, contract), day_of(now)
+    contract.advance(version)
+    if ground not in grounds_for(contract, actor.side, today):
+        problem = _(
+            "この事由では解除できません。契約違反によるときは、先に催告し、履行の期限が過ぎるのを待ってください。"
+        )
+        raise NoGround(problem, field="ground")
+    if ground == Ground.WITH_POWER_I:
+        if effective_on not in (days := power_i_end_days(contract)):
+            problem = _("電源Ⅰ契約と同じ日（%(days)s）にしてください。")
+            raise Refusal(problem % {"days": "、".join(map(formats.day, days))}, field="effective_on")
+    elif effective_on < today:
+        raise Refusal(_("解除日は今日以降にしてください。"), field="effective_on")
+    end_early(actor, contract, effective_on, ground, require_text(reason, "reason"), now)
+    for demand in ripe_demands(contract, actor.side, today) if ground == Ground.UNCURED else ():
+        _close_demand(actor, demand, Demand.Status.ENFORCED, msg("催告に基づき解除"), now)
+    return contract
+
+
+@transaction.atomic
+def serve_demand(*, actor: User, contract: Contract, breach: str, now: datetime) -> Demand:
+    contract, today = lock_contract(actor, contract, *SPEAKERS), day_of(now)
+    demand = Demand.objects.create(
+        contract=contract,
+        side=actor.side,
+        breach=require_text(breach, "breach"),
+        served_on=today,
+        cure_by=today + DAY * contract.form.life.cure_days,
+    )
+    log(actor, msg("履行を催告"), demand, contract=contract, at=now)
+    news = msg("履行の催告が届きました。期限は %(day)s です。", day=f"{demand.cure_by:%Y/%m/%d}")
+    tell(contract, actor, news, key=f"demand:{demand.pk}", url=demand.get_absolute_url(), now=now)
+    return demand
+
+
+@transaction.atomic
+def resolve_demand(*, actor: User, demand: Demand, now: datetime) -> Demand:
+    """Its sender accepts that the breach is cured, or drops it."""
+    contract = lock_contract(actor, demand.contract_id, *SPEAKERS, side=demand.side)
+    demand = contract.demands.get(pk=demand.pk)
+    if demand.status != Demand.Status.OPEN:
+        raise Refusal(_("この催告は既に「%(status)s」です。") % {"status": demand.get_status_display()})
+    _close_demand(actor, demand, Demand.Status.CURED, msg("催告を解消"), now)
+    key, url = f"demand:{demand.pk}:cured", demand.get_absolute_url()
+    tell(contract, actor, msg("催告は解消されました。"), key=key, url=url, now=now)
+    return demand
+
+
+def _close_demand(actor: User, demand: Demand, status: str, action: Message, now: datetime) -> None:
+    before = snapshot(demand)
+    demand.status = status
+    demand.save()
+    log(actor, action, demand, contract=demand.contract, before=before, at=now)
+
+
+@transaction.atomic
+def set_renewal(*, actor: User, contract: Contract, renew: bool, version: int | None = None, now: datetime) -> Contract:
+    """Object to the coming renewal or, while there is still time to object, take the objection back."""
+    contract = lock_contract(actor, contract, *SPEAKERS, statuses=(Contract.Status.IN_FORCE,))
+    before, deadline = snapshot(contract), renewal_objection_by(contract.form, contract.end)
+    contract.advance(version)
+    if deadline is None or contract.terminated_on:
+        raise Refusal(_("この契約は自動では更新されません。"))
+    if day_of(now) > deadline:
+        problem = _("申出の期限（%(day)s）を過ぎています。相手方と協議してください。")
+        raise Refusal(problem % {"day": formats.day(deadline)})
+    if renew and contract.renewal_stopped_by != actor.side:
+        raise Refusal(_("取り下げられるのは、自社の申出だけです。"))
+    if not renew and contract.renewal_stopped_by:
+        raise Refusal(_("更新しない旨は、既に申し出られています。"))
+    contract.renewal_stopped_by = "" if renew else actor.side
+    contract.save()
+    action = msg("更新しない旨の申出を取下げ") if renew else msg("更新しない旨を申出")
+    log(actor, action, contract, contract=contract, before=before, at=now)
+    news = msg("更新しない旨の申出が取り下げられました。") if renew else msg("更新しない旨の申出がありました。")
+    tell(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+    return contract
+
+
+def obstacles_to_closing(contract: Contract) -> list[Message]:
+    found = [problem for source in app_attributes("closing", "obstacles") for problem in source(contract)]
+    if contract.change_requests.filter(status=ChangeRequest.Status.PENDING).exists():
+        found.append(msg("回答の済んでいない申請があります。"))
+    if contract.demands.filter(status=Demand.Status.OPEN).exists():
+        found.append(msg("解消されていない催告があります。"))
+    return found
+
+
+@transaction.atomic
+def close(*, actor: User, contract: Contract, now: datetime) -> Contract:
+    """A contract stays in force until every debt under it is paid."""
+    contract = lock_contract(actor, contract, Role.CLERK, statuses=(Contract.Status.ENDED,))
+    if obstacles := obstacles_to_closing(contract):
+        raise BadInput(map(Fault, obstacles))
+    return _move(
+        actor, contract, Contract.Status.CLOSED, msg("契約を完了"), msg("すべての支払が済み、完了しました。"), now
+    )
+
+
+@transaction.atomic
+def reopen(*, actor: User, contract: Contract, reason: str, now: datetime) -> Contract:
+    """So that a fault found after closing can be corrected and paid."""
+    contract = lock_contract(actor, contract, Role.CLERK, statuses=(Contract.Status.CLOSED,))
+    if status_on(contract, day_of(now)) == Contract.Status.CLOSED:
+        raise Refusal(_("提供開始の前に終了した契約には、精算するものがありません。"))
+    action = msg("契約の完了を取消し（%(reason)s）", reason=require_text(reason, "reason"))
+    return _move(actor, contract, Contract.Status.ENDED, action, msg("完了が取り消されました。"), now)
+
+
+def _move(actor: User, contract: Contract, status: str, action: Message, news: Message, now: datetime) -> Contract:
+    before = snapshot(contract)
+    contract.status = status
+    contract.advance(None)
+    contract.save()
+    log(actor, action, contract, contract=contract, before=before, at=now)
+    tell(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+    return contract

@@ -1,0 +1,320 @@
+"""What one party asks for and the other consents to: amendments, corrections, agreed ends and succession."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.audit import log, snapshot
+from contracts.common import formats
+from contracts.common.errors import Forbidden, Refusal
+from contracts.parties.models import Company, Role, User
+from contracts.registry import particulars, patches
+from contracts.registry.changes import inputs_changed, lock_contract
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.selectors import issued_through, may_decide, nearest_day
+from contracts.registry.services import endings, succession
+from contracts.registry.services.common import as_message, log_patches, refuse_issued, require_text, status_on, tell
+from contracts.terms.clock import DAY, day_of
+from contracts.terms.deadlines import last_day_provided
+from contracts.terms.faults import BadInput
+from contracts.terms.text import msg
+
+Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
+
+
+class AlreadyDecided(Refusal):
+    code = "already_decided"
+
+
+class NothingChanged(Refusal):
+    code = "nothing_changed"
+
+    def __init__(self) -> None:
+        super().__init__(_("今の内容と同じです。変更する項目を入力してください。"))
+
+
+@contextmanager
+def rehearsal() -> Iterator[None]:
+    """Whatever is written inside is undone; a refusal still comes out."""
+    with transaction.atomic():
+        yield
+        transaction.set_rollback(True)
+
+
+@transaction.atomic
+def request_amendment(
+    *,
+    actor: User,
+    contract: Contract,
+    units: patches.Wanted,
+    effective_on: date,
+    reason: str,
+    offset: str = "",
+    version: int | None = None,
+    now: datetime,
+) -> ChangeRequest:
+    """`offset` names a unit that gives up, or takes over, the contract kW by which the others change."""
+    contract = _open(actor, contract, version)
+    if effective_on < day_of(now):
+        problem = _("適用日は今日以降にしてください。過去の入力の誤りは「誤記の訂正」で直します。")
+        raise Refusal(problem, field="effective_on")
+    _within_provision(contract, effective_on)
+    changes = patches.diff(contract, effective_on, _with_offset(contract, effective_on, units, offset))
+    if not changes:
+        raise NothingChanged
+    return _file(actor, contract, Kind.AMENDMENT, effective_on, reason, now, unit_patches=changes)
+
+
+@transaction.atomic
+def request_correction(
+    *,
+    actor: User,
+    contract: Contract,
+    units: patches.Wanted | None = None,
+    values: Mapping[str, Any] | None = None,
+    as_of: date | None = None,
+    reason: str,
+    version: int | None = None,
+    now: datetime,
+) -> ChangeRequest | None:
+    """Put right, back to when it began, what was entered wrongly. `as_of` is a day on which the wrong value holds.
+
+    Descriptions that a clerk adds where there were none need no consent: they are written at once, with no request.
+    """
+    contract = _open(actor, contract, version)
+    day = nearest_day(contract, as_of or day_of(now))
+    changes = patches.diff(contract, day, units or {})
+    if any(patch["after"] is None for patch in changes):
+        raise Refusal(_("設備を外すには、一部解約を申し出てください。"))
+    old, new = particulars.values_of(contract), particulars.plain(contract.form_id, values or {})
+    after = {name: value for name, value in new.items() if value != old.get(name)}
+    if not changes and not after:
+        raise NothingChanged
+    if not after and actor.can(Role.CLERK) and patches.only_fills_blanks(changes):
+        patches.apply(contract, changes, day, dated=False)
+        contract.advance(None)
+        contract.save()
+        log_patches(actor, contract, msg("別紙の空欄を補記"), changes, now)
+        tell(
+            contract,
+            actor,
+            msg("別紙の空欄が補記されました。"),
+            key=f"contract:{contract.pk}:{contract.version}",
+            now=now,
+        )
+        return None
+    content = {"contract_before": {name: old.get(name) for name in after}, "contract_after": after}
+    return _file(actor, contract, Kind.CORRECTION, day, reason, now, unit_patches=changes, **content)
+
+
+@transaction.atomic
+def request_termination(
+    *,
+    actor: User,
+    contract: Contract,
+    effective_on: date,
+    reason: str,
+    codes: Sequence[str] = (),
+    offset: str = "",
+    version: int | None = None,
+    now: datetime,
+) -> ChangeRequest:
+    """Propose to end the contract by agreement; with `codes`, for those units alone."""
+    contract = _open(actor, contract, version)
+    if not codes:
+        return _file(actor, contract, Kind.TERMINATION, effective_on, reason, now)
+    day = _first_day_without(contract, effective_on)
+    _within_provision(contract, day)
+    changes = patches.diff(contract, day, _with_offset(contract, day, dict.fromkeys(codes), offset))
+    return _file(actor, contract, Kind.PARTIAL_TERMINATION, effective_on, reason, now, unit_patches=changes)
+
+
+@transaction.atomic
+def request_succession(
+    *, actor: User, contract: Contract, registration_number: str, effective_on: date, reason: str, now: datetime
+) -> ChangeRequest:
+    """Give notice that the actor's own company is to be succeeded."""
+    contract = _open(actor, contract, None)
+    successor = Company.objects.filter(side=actor.side, registration_number=registration_number).first()
+    if successor is None:
+        problem = _(
+            "この登録番号の会社は登録されていません。先に、一般送配電事業者の契約担当に登録を依頼してください。"
+        )
+        raise Refusal(problem, field="registration_number")
+    if successor == actor.company:
+        raise Refusal(_("自社の登録番号です。承継先の登録番号を入力してください。"), field="registration_number")
+    parties = {"predecessor": actor.company, "successor": successor}
+    return _file(actor, contract, Kind.SUCCESSION, effective_on, reason, now, **parties)
+
+
+@transaction.atomic
+def approve(*, actor: User, change: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
+    endings.lock_with_dependants(actor, change.contract)
+    contract, change = _decide(actor, change, Status.APPROVED, answer, now)
+    _carry_out(actor, contract, change, now)
+    return change
+
+
+@transaction.atomic
+def reject(*, actor: User, change: ChangeRequest, answer: str, now: datetime) -> ChangeRequest:
+    return _decide(actor, change, Status.REJECTED, require_text(answer, "answer"), now)[1]
+
+
+@transaction.atomic
+def withdraw(*, actor: User, change: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
+    return _decide(actor, change, Status.WITHDRAWN, answer, now)[1]
+
+
+def _open(actor: User, contract: Contract, version: int | None) -> Contract:
+    contract = endings.lock_with_dependants(actor, contract)
+    contract.advance(version)  # refuses a stale form; asking changes nothing, so the version stays
+    contract.version -= 1
+    return contract
+
+
+def _within_provision(contract: Contract, day: date) -> None:
+    if not contract.start <= day <= contract.last_day:
+        span = {"start": formats.day(contract.start), "end": formats.day(contract.last_day)}
+        raise Refusal(_("提供期間（%(start)s～%(end)s）の中の日付にしてください。") % span, field="effective_on")
+
+
+def _first_day_without(contract: Contract, terminated_on: date) -> date:
+    return last_day_provided(contract.form, date.max, terminated_on) + DAY
+
+
+def _with_offset(contract: Contract, day: date, units: patches.Wanted, offset: str) -> patches.Wanted:
+    if not offset:
+        return units
+    table = patches.table_on(contract, day)
+    if offset in units or offset not in table:
+        raise Refusal(_("振替先には、適用日の別紙にある他の設備を選んでください。"), field="offset")
+    left = Decimal(table[offset]["contract_kw"] or 0)
+    for code, values in units.items():
+        old = table.get(code, {}).get("contract_kw") or 0
+        left += Decimal(old) - Decimal(0 if values is None else values.get("contract_kw", old) or 0)
+    if left < 0:
+        raise Refusal(_("振替先の契約電力が足りません。"), field="offset")
+    return {**units, offset: {"contract_kw": left} if left else None}
+
+
+def _file(
+    actor: User, contract: Contract, kind: str, effective_on: date, reason: str, now: datetime, **content: Any
+) -> ChangeRequest:
+    alone = kind in (Kind.TERMINATION, Kind.SUCCESSION)
+    waiting = contract.change_requests.filter(kind=kind, status__in=[Status.PENDING, Status.APPROVED], applied_at=None)
+    if alone and (earlier := waiting.first()):
+        raise Refusal(_("「%(request)s」が進行中です。先にそちらを済ませてください。") % {"request": earlier})
+    change = ChangeRequest.objects.create(
+        contract=contract,
+        number=contract.change_requests.count() + 1,  # under the contract's lock; none is ever deleted
+        kind=kind,
+        effective_on=effective_on,
+        reason=require_text(reason, "reason"),
+        side=actor.side,
+        requested_by=actor,
+        requested_at=now,
+        **content,
+    )
+    with rehearsal():  # so that nobody is asked to consent to what cannot be done
+        _carry_out(actor, Contract.objects.get(pk=contract.pk), ChangeRequest.objects.get(pk=change.pk), now)
+    what = as_message(Kind(kind).label)
+    facts = {"effective_on": effective_on, "reason": change.reason}
+    log(actor, msg("%(kind)sを申請", kind=what), change, contract=contract, after=facts, at=now)
+    news = msg("%(kind)sの申請が届きました。内容を確かめて回答してください。", kind=what)
+    tell(contract, actor, news, key=f"change:{change.pk}", url=change.get_absolute_url(), now=now)
+    return change
+
+
+def _decide(
+    actor: User, change: ChangeRequest, status: str, answer: str, now: datetime
+) -> tuple[Contract, ChangeRequest]:
+    contract = lock_contract(actor, change.contract_id, *SPEAKERS)
+    change = contract.change_requests.get(pk=change.pk)
+    if status == Status.WITHDRAWN:
+        actor.require(side=change.side)
+    elif not may_decide(actor, change):
+        raise Forbidden(_("自社の申請には回答できません。相手方の回答をお待ちください。"))
+    elif actor.side == change.side and not answer.strip():
+        raise Refusal(_("相手方から書面で得た回答の日付と文書名を入力してください。"), field="answer")
+    if change.status != Status.PENDING:
+        raise AlreadyDecided(_("この申請は既に「%(status)s」です。") % {"status": change.get_status_display()})
+    before = snapshot(change)
+    change.status, change.decided_by, change.decided_at, change.answer = status, actor, now, answer.strip()
+    change.save()
+    news = msg(
+        "%(kind)s 第%(number)s号が「%(status)s」になりました。",
+        kind=as_message(Kind(change.kind).label),
+        number=change.number,
+        status=as_message(Status(status).label),
+    )
+    actions: dict[str, Any] = {
+        Status.APPROVED: msg("申請に同意"),
+        Status.REJECTED: msg("申請に不同意"),
+        Status.WITHDRAWN: msg("申請を取下げ"),
+    }
+    log(actor, actions[status], change, contract=contract, before=before, at=now)
+    tell(contract, actor, news, key=f"change:{change.pk}:{status}", url=change.get_absolute_url(), now=now)
+    return contract, change
+
+
+def _carry_out(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
+    if change.kind == Kind.SUCCESSION:
+        _within_provision(contract, change.effective_on)
+        succession.schedule(contract, change, now)
+        return
+    if change.kind == Kind.TERMINATION:
+        endings.end_early(actor, contract, change.effective_on, Contract.Ground.AGREEMENT, change.reason, now)
+    elif change.kind == Kind.CORRECTION:
+        _correct(actor, contract, change, now)
+    else:
+        _amend(actor, contract, change, now)
+    particulars.refuse_double_energy(contract, {patch["code"] for patch in change.unit_patches if patch["after"]})
+    change.applied_at = now
+    change.save(update_fields=["applied_at"])
+
+
+def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
+    day = change.effective_on
+    if change.kind == Kind.PARTIAL_TERMINATION:
+        day = _first_day_without(contract, day)
+    if day < day_of(now).replace(day=1):
+        problem = _("適用日が先月以前です。過去の月は変えられないため、今月以降の日付で申請してください。")
+        raise Refusal(problem, field="effective_on")
+    _within_provision(contract, day)
+    refuse_issued(contract, day)
+    patches.apply(contract, change.unit_patches, day, dated=True)
+    if not patches.table_on(contract, day):
+        raise Refusal(_("設備が1つも残りません。契約の全部の解約を申し出てください。"))
+    contract.advance(None)
+    contract.save()
+    log_patches(actor, contract, msg("別紙を %(day)s から変更", day=f"{day:%Y/%m/%d}"), change.unit_patches, now)
+    inputs_changed(contract, day)
+
+
+def _correct(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
+    before, current = snapshot(contract), particulars.values_of(contract)
+    for name, old in change.contract_before.items():
+        if current.get(name) != old:
+            raise patches.Overtaken(particulars.label_of(name))
+    if change.contract_after:
+        known_gaps = set(map(str, particulars.gaps(contract)))
+        particulars.assign(contract, change.contract_after)
+        through = issued_through(contract)
+        if through and ("start" in change.contract_after or contract.end < through):
+            raise Refusal(_("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。"))
+        if gaps := [gap for gap in particulars.gaps(contract) if str(gap) not in known_gaps]:
+            raise BadInput(gaps)
+        contract.status = status_on(contract, day_of(now))
+    patches.apply(contract, change.unit_patches, change.effective_on, dated=False)
+    contract.advance(None)
+    contract.save()
+    if change.contract_after:
+        particulars.refuse_double_energy(contract)
+        log(actor, msg("契約条件を訂正"), contract, contract=contract, before=before, at=now)
+    log_patches(actor, contract, msg("別紙を訂正"), change.unit_patches, now)
+    inputs_changed(contract)

@@ -1,0 +1,61 @@
+"""Handing a contract to another company.
+
+The contract stays one record, so allowances, caps and unpaid sums run on unbroken. The successor sees all of it;
+the predecessor sees nothing that comes after. `selectors.contract_as_of` says who is named on each period.
+"""
+
+from datetime import datetime
+
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from contracts.activity.audit import log, snapshot
+from contracts.activity.notices import notify
+from contracts.common.errors import Refusal
+from contracts.parties.models import Side
+from contracts.registry import particulars
+from contracts.registry.changes import inputs_changed
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.selectors import RATE_OF_SIDE
+from contracts.registry.services.common import refuse_issued, tell
+from contracts.terms.clock import day_of
+from contracts.terms.text import msg
+
+
+def number_is_free(contract: Contract, change: ChangeRequest) -> bool:
+    return not Contract.objects.filter(tso=change.successor, number=contract.number).exists()
+
+
+def schedule(contract: Contract, change: ChangeRequest, now: datetime) -> None:
+    """Check a succession that was consented to, and carry it out if its day has come."""
+    refuse_issued(contract, change.effective_on)
+    earlier = contract.change_requests.filter(kind=change.kind, side=change.side).exclude(applied_at=None)
+    if earlier.filter(effective_on__gte=change.effective_on).exists():
+        raise Refusal(_("前回の承継より後の日付にしてください。"), field="effective_on")
+    if not number_is_free(contract, change):
+        raise Refusal(_("この契約番号のままでは承継先に引き継げません。承継先と契約番号を調整してください。"))
+    if change.effective_on <= day_of(now):
+        hand_over(contract, change, now)
+
+
+def hand_over(contract: Contract, change: ChangeRequest, now: datetime) -> None:
+    """Call with the contract locked."""
+    before, rate, predecessor = snapshot(contract), RATE_OF_SIDE[change.side], contract.party(change.side)
+    change.contract_before, change.applied_at = {rate: particulars.values_of(contract)[rate]}, now
+    change.save(update_fields=["contract_before", "applied_at"])
+    setattr(contract, change.side, change.successor)
+    setattr(contract, rate, None)  # it was the predecessor's
+    contract.advance(None)
+    contract.save()
+    contract.change_requests.filter(side=change.side, status=ChangeRequest.Status.PENDING).update(
+        status=ChangeRequest.Status.WITHDRAWN, decided_at=now
+    )
+    if change.side == Side.PROVIDER:
+        predecessor.known_to.add(contract.tso)  # its name stays on past documents
+    log(None, msg("契約を承継"), contract, contract=contract, before=before, at=now)
+    news = msg("%(old)s から %(new)s に承継されました。", old=predecessor.name, new=contract.party(change.side).name)
+    key = f"change:{change.pk}:applied"
+    tell(contract, None, news, key=key, now=now)
+    farewell = msg("契約 %(number)s: %(news)s", number=contract.number, news=news)
+    notify(predecessor, SPEAKERS, farewell, key=key, url=reverse("registry:contracts"), now=now)
+    inputs_changed(contract, change.effective_on)
