@@ -22,6 +22,7 @@ class Column:
     blank: bool = False  # the cell may be empty, and is then None
     optional: bool = False  # the column may be absent too
     fill_down: bool = False  # an empty cell repeats the one above, as a merged cell saved to CSV does
+    prepare: Callable[[str], str] = str  # applied to the text before its unit is converted, as to take a range's edge
 
 
 @dataclass(frozen=True, slots=True)

@@ -255,7 +255,7 @@ def _fill_down(columns: list[Column], raw: dict[str, list[str]], numbers: list[i
 
 
 def _parse(column: Column, cell: str, scale: Decimal) -> Any:
-    if cells.is_blank(cell):
+    if cells.is_blank(cell := column.prepare(cell)):
         return None if column.blank or column.optional else _BLANK
     try:
         if scale == 1:
