@@ -1,4 +1,14 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from billing.metering.views import days, months
 
 app_name = "metering"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("", months.Index.as_view(), name="index"),
+    path("<int:contract_pk>/", months.Coverage.as_view(), name="contract"),
+    path("<int:contract_pk>/missing/", months.Missing.as_view(), name="missing"),
+    path("<int:contract_pk>/differences/", months.Differences.as_view(), name="differences"),
+    path("<int:contract_pk>/market/", months.Market.as_view(), name="market"),
+    path("units/<int:unit_pk>/<slug:day>/", days.unit_day, name="day"),
+    path("units/<int:unit_pk>/<slug:day>/<slug:kind>/", days.ReviseDay.as_view(), name="revise"),
+]

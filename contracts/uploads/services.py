@@ -167,7 +167,8 @@ def _scopes(upload: Upload) -> dict[str, str]:
 def _lock(actor: User, upload: Upload) -> None:
     if upload.contract_id:
         upload.contract = lock_contract(actor, upload.contract_id, statuses=all_importers()[upload.importer].statuses)
-    else:
+    else:  # a company's own file may bear on any of its contracts, and those are always locked first
+        list(Contract.objects.visible_to(actor).order_by("pk").select_for_update(no_key=True).values_list("pk"))
         Company.objects.select_for_update(no_key=True).get(pk=actor.company_id)
 
 

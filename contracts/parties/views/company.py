@@ -71,7 +71,10 @@ class Calendar(ListPage):
     def actions(self) -> list[Link]:
         if not self.request.user.can(*SetCalendarDay.roles):
             return []
-        return [Link(_("日を登録"), reverse("parties:calendar-day"), primary=True)]
+        return [
+            Link(_("日を登録"), reverse("parties:calendar-day"), primary=True),
+            Link(_("祝日のファイルを取り込む"), reverse("uploads:new-own", args=["holidays"])),
+        ]
 
 
 class SetCalendarDay(ActionView):

@@ -1,0 +1,43 @@
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.urls import reverse
+
+from billing.metering.coverage import missing_counts
+from billing.metering.services import is_metered
+from contracts.common.agenda import Todo
+from contracts.parties.models import Role, User
+from contracts.parties.selectors import calendar_of
+from contracts.registry.selectors import live_contracts_of
+from contracts.terms.clock import Month, day_of
+from contracts.terms.deadlines import quantity_notice_by
+from contracts.terms.text import msg
+
+MONTHS_WATCHED = 3  # a month's quantities are due by the second month after it at the latest
+
+
+def todos(user: User, now: datetime) -> Iterator[Todo]:
+    if not user.can(Role.CLERK):
+        return
+    today = day_of(now)
+    months = [Month.of(today) + back for back in range(-MONTHS_WATCHED, 0)]
+    contracts = list(filter(is_metered, live_contracts_of(user).filter(end__gte=months[0].first)))
+    missing = missing_counts(contracts, months, today)
+    for contract in contracts:
+        for month in months:
+            if not (count := missing[contract.pk, month]):
+                continue
+            due = quantity_notice_by(contract.form, month, calendar_of(contract.tso))
+            if not (contract.bundle_digest and due and due < today):
+                yield Todo(
+                    key=f"metering:{contract.pk}:{month}",
+                    title=msg(
+                        "%(year)s年%(month)s月の計量値を取り込む（欠測 %(count)s件）",
+                        year=month.year,
+                        month=month.month,
+                        count=f"{count:,}",
+                    ),
+                    url=f"{reverse('metering:missing', args=[contract.pk])}?month={month}",
+                    subject=contract.number,
+                    due=due,
+                )

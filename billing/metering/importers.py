@@ -1,0 +1,198 @@
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from django.urls import reverse
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.metering import services
+from billing.metering.changes import SeriesChange, day_span, market_change, series_change
+from billing.metering.coverage import months_of
+from billing.metering.forms import OwnSeriesOptions, SeriesOptions
+from billing.metering.models import METERED, SeriesDay
+from contracts.parties.models import Role, Side
+from contracts.registry.changes import SIGNED
+from contracts.registry.models import Contract
+from contracts.registry.selectors import terms_in_force
+from contracts.tabular import limits
+from contracts.tabular.jepx import AREAS, area_name, read_jepx, write_jepx
+from contracts.tabular.reading import Reading
+from contracts.tabular.series import WIDE_HEADERS, kwh, read_series
+from contracts.tabular.writing import Table
+from contracts.terms.clock import Month, day_of, days_between
+from contracts.terms.records import MarketPrice
+from contracts.terms.series import MISSING, Series
+from contracts.terms.text import msg
+from contracts.uploads.importers import PREVIEW_ROWS, Importer, Preview, register
+
+TEMPLATE_UNITS = 100  # with more, a template has one day for each unit
+OVER_RATING = 3  # a slot this many times the rating suggests a wrong unit of measure
+
+
+@dataclass(frozen=True)
+class Values:
+    series: Series
+    change: SeriesChange
+
+
+@register
+class SeriesImporter(Importer[Values]):
+    key = "series"
+    title = _("計量値・計画値")
+    help = _(
+        "1行に1日分（48列）の表も、1行に1コマの表も選べます。広域機関のユニット別発電実績と、エリア需給実績はそのまま読めます。空欄のコマは変更しません。"
+    )
+    roles = services.WRITERS[Side.TSO]
+    side = Side.TSO
+    api_area = "series"
+    options_form = SeriesOptions
+    counts_in = _("件（設備・日）")
+    max_bytes = limits.MAX_SERIES_BYTES
+    statuses = SIGNED
+
+    @classmethod
+    def applies_to(cls, contract: Contract) -> bool:
+        return services.is_metered(contract)
+
+    def read(self, reading: Reading) -> Values:
+        series = read_series(reading)
+        change = series_change(self.contract, self.options["kind"], self.user.side, series)
+        if len(change.after.day) and not reading.faults:
+            for message in self._doubts(change.after):
+                reading.warn(message)
+        return Values(series, change)
+
+    def _doubts(self, series: Series) -> Iterable[str]:
+        first, last = day_span(series.day)
+        if Month.of(first) < months_of(self.contract)[0] or last > self.contract.last_day:
+            yield gettext("提供期間の外の日付があります。保存しますが、精算には使いません。")
+        if self.options["kind"] in METERED and last > day_of(self.now):
+            yield gettext("実績に未来の日付があります。種類と日付を確認してください。")
+        peaks = np.zeros(len(series.units), np.int64)
+        np.maximum.at(peaks, series.unit_index, series.wh.max(axis=1))
+        terms = terms_in_force(first, last).filter(unit__contract=self.contract, rated_kw__gt=0).exclude(kind="load")
+        ratings = dict(terms.values_list("unit__code", "rated_kw"))
+        for unit, peak in zip(series.units, peaks.tolist(), strict=True):
+            if unit in ratings and peak > ratings[unit] * 500 * OVER_RATING:
+                yield gettext("%(unit)s に定格出力を大きく超える値があります。単位を確認してください。") % {
+                    "unit": unit
+                }
+
+    def preview(self, data: Values) -> Preview:
+        change, counts = data.change, services.Recorded.of(data.change)
+        after, changed, replaced = change.after, change.changed, change.replaced
+        names = dict(self.contract.units.values_list("code", "name"))
+        rows = []
+        for index in np.unique(after.unit_index)[: PREVIEW_ROWS + 1].tolist():
+            own, unit = after.unit_index == index, after.units[index]
+            values, before = after.wh[own], change.before[own]
+            total = sum(values.sum(axis=1, where=values != MISSING).tolist())
+            was = sum(before.sum(axis=1, where=before != MISSING).tolist())
+            counted = int((changed & ~replaced & own).sum()), int((replaced & own).sum())
+            rows.append([f"{unit} {names[unit]}", *day_span(after.day[own]), *counted, kwh(total), kwh(total - was)])
+        headers = [_("設備"), _("最初の日"), _("最後の日"), _("追加"), _("置き換え"), _("合計[kWh]"), _("増減[kWh]")]
+        return Preview(
+            added=counts.added, replaced=counts.replaced, unchanged=counts.unchanged, headers=headers, rows=rows
+        )
+
+    def commit(self, data: Values) -> None:
+        services.record_series(
+            actor=self.user,
+            contract=self.contract,
+            kind=self.options["kind"],
+            series=data.series,
+            reason=self.options["reason"],
+            upload=self.upload,
+            now=self.now,
+        )
+
+    def template(self) -> Table:
+        months = months_of(self.contract)
+        month = min(max(Month.of(day_of(self.now)) + -1, months[0]), months[-1])
+        units = list(self.contract.units.values_list("code", flat=True))
+        days = days_between(month.first, month.last if len(units) <= TEMPLATE_UNITS else month.first)
+        return WIDE_HEADERS, [[unit, day] for unit in units for day in days]
+
+    def done_url(self) -> str:
+        url = reverse("metering:contract" if self.side == Side.TSO else "metering:differences", args=[self.contract.pk])
+        upload = getattr(self, "upload", None)
+        days = SeriesDay.objects.filter(contract=self.contract, batch__upload=upload).order_by("-day")
+        last = days.values_list("day", flat=True).first() if upload else None
+        return f"{url}?month={Month.of(last)}" if last else url
+
+
+@register
+class OwnSeriesImporter(SeriesImporter):
+    key = "own-series"
+    title = _("自社計量値")
+    help = _(
+        "自社の計量値を、一般送配電事業者の値とコマごとに照合します。精算には使いません。登録した値は契約の相手方も見られます。"
+    )
+    roles = services.WRITERS[Side.PROVIDER]
+    side = Side.PROVIDER
+    options_form = OwnSeriesOptions
+
+
+@register
+class MarketImporter(Importer[list[MarketPrice]]):
+    key = "jepx"
+    title = _("市場価格")
+    help = _(
+        "日本卸電力取引所のスポット市場の年度ファイルをそのまま選べます。契約のエリアのエリアプライスと回避可能原価を読みます。"
+    )
+    roles = (Role.CLERK,)
+    side = Side.TSO
+    api_area = "series"
+    counts_in = _("日")
+    statuses = SIGNED
+
+    @classmethod
+    def applies_to(cls, contract: Contract) -> bool:
+        return bool(contract.form.supply)
+
+    def read(self, reading: Reading) -> list[MarketPrice]:
+        area = self.contract.form.supply.area or reading.ask(
+            "area",
+            msg("契約にエリアが登録されていません。どのエリアの価格を読みますか。"),
+            {name: name for name in AREAS.values()},
+        )
+        if not area:
+            return []
+        reading.note(msg("%(area)sエリアの価格を読みました。", area=area_name(area) or area))
+        return read_jepx(reading, area)
+
+    def preview(self, data: list[MarketPrice]) -> Preview:
+        change = market_change(self.contract, data)
+        months: dict[Month, list[MarketPrice]] = {}
+        for price in sorted(data, key=lambda price: price.day):
+            months.setdefault(Month.of(price.day), []).append(price)
+        rows: list[list[date | int]] = [
+            [
+                prices[0].day,
+                prices[-1].day,
+                sum(price.area_price is not None for price in prices),
+                sum(price.avoidable_cost is not None for price in prices),
+            ]
+            for prices in months.values()
+        ]
+        return Preview(
+            added=len(change.days) - len(change.replaced),
+            replaced=len(change.replaced),
+            unchanged=change.unchanged,
+            headers=[_("最初の日"), _("最後の日"), _("エリアプライスのコマ数"), _("回避可能原価のコマ数")],
+            rows=rows,
+        )
+
+    def commit(self, data: list[MarketPrice]) -> None:
+        services.record_market_prices(
+            actor=self.user, contract=self.contract, prices=data, upload=self.upload, now=self.now
+        )
+
+    def template(self) -> Table:
+        blank = [MarketPrice(day=self.contract.start, slot=slot) for slot in range(1, 49)]
+        return write_jepx(blank, self.contract.form.supply.area or "")
+
+    def done_url(self) -> str:
+        return reverse("metering:market", args=[self.contract.pk])

@@ -1,0 +1,1 @@
+"""Pages of meter values: `months` for a contract, `days` for one unit and day."""
