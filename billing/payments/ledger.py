@@ -69,7 +69,7 @@ def open_payment(
 def refresh(payment: Payment, today: date) -> None:
     """Work out a payment's sums from its entries and transfers, and give back interest that is no longer due."""
     entries = list(Entry.objects.filter(payment=payment))
-    transfers = list(payment.transfers.filter(reversed_on=None))
+    transfers = [transfer for transfer in payment.transfers.filter(reversed_on=None) if transfer.applied]
     total = sum(entry.amount for entry in entries)
     if total:
         payment.payer = payer_of(total)
@@ -105,8 +105,8 @@ def interest_entry(late: Payment, amount: int, today: date) -> Entry:
 
 def is_open(payment: Payment) -> bool:
     """Whether nobody has acted on its amount yet, so that anything may still join it."""
-    acted = payment.invoiced_on or payment.paid or payment.interest_billed or payment.interest_waived
-    return not acted and not payment.exports.exists()
+    acted = payment.invoiced_on or payment.interest_billed or payment.interest_waived
+    return not (acted or payment.transfers.filter(reversed_on=None).exists() or payment.exports.exists())
 
 
 def book(entry: Entry, earlier: "QuerySet[Entry]", today: date, home: Payment | None = None) -> None:

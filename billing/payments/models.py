@@ -90,15 +90,17 @@ class Payment(Visible, Versioned):
 
     @property
     def title(self) -> Message:
+        year, month = map(int, self.period.split("-"))
+        period = msg("%(year)s年%(month)s月", year=year, month=month)
         if self.kind == self.Kind.INTEREST:
-            return msg("%(period)s 分の延滞利息", period=self.period)
+            return msg("%(period)s分の延滞利息", period=period)
         if self.kind == self.Kind.DIFFERENCE:
-            return msg("%(period)s 分の差額", period=self.period)
+            return msg("%(period)s分の差額", period=period)
         if self.contract.form.nets_payments:
-            return msg("%(period)s 分の料金", period=self.period)
+            return msg("%(period)s分の料金", period=period)
         if self.terms_payer == Side.TSO:
-            return msg("%(period)s 分の基本料金", period=self.period)
-        return msg("%(period)s 分のペナルティ料金", period=self.period)
+            return msg("%(period)s分の基本料金", period=period)
+        return msg("%(period)s分のペナルティ料金", period=period)
 
     @property
     def sign(self) -> int:
@@ -120,6 +122,11 @@ class Payment(Visible, Versioned):
     def outstanding(self) -> int:
         return self.amount - self.paid
 
+    @property
+    def money_moved(self) -> int:
+        """What has been paid, overpayments included."""
+        return sum(transfer.amount for transfer in self.transfers.all() if not transfer.reversed_on)
+
     def base_of(self, part: int) -> Fraction:
         """The share of the interest base that lies in that part of the amount."""
         return Fraction(part * self.interest_base, self.amount or 1)
@@ -128,6 +135,8 @@ class Payment(Visible, Versioned):
         return late_interest(self.contract.form, Party(self.terms_payer), self.base_of(part), self.due_on, until)
 
     def interest_accrued(self, today: date) -> int:
+        if self.state_on(today) == self.State.AWAITING_INVOICE:
+            return 0  # whenever the invoice comes, the due date will lie after it
         return self.interest_earned + self.interest_on(self.outstanding, today)
 
     def interest_unbilled(self, today: date) -> int:
@@ -182,6 +191,10 @@ class Entry(Visible):
     def __str__(self) -> str:
         return f"{self.period} {self.get_kind_display()}"
 
+    @property
+    def size(self) -> int:
+        return abs(self.amount)
+
 
 class Transfer(Visible):
     """Money that moved, or an offset. A mistaken one is reversed and stays on the record."""
@@ -208,7 +221,9 @@ class Transfer(Visible):
     class Meta:
         verbose_name = _("支払の記録")
         ordering = ["paid_on", "pk"]
-        constraints = [models.CheckConstraint(condition=Q(excess__lt=F("amount")), name="transfer_pays_something")]
+        constraints = [
+            models.CheckConstraint(condition=Q(amount__gt=0, excess__lte=F("amount")), name="transfer_is_positive")
+        ]
 
     def __str__(self) -> str:
         return f"{self.payment} {self.paid_on}"
@@ -296,6 +311,10 @@ class BankAccount(Visible):
     def get_absolute_url(self) -> str:
         return reverse("payments:accounts")
 
+    @property
+    def tone(self) -> str:
+        return {"pending": "warn", "active": "good"}.get(self.status, "neutral")
+
     @classmethod
     def visibility(cls, user: User) -> Q:
         """A company's own, and the approved accounts of those with whom it has signed a contract."""
@@ -333,7 +352,9 @@ class BankFileLine(Immutable):
     payment = models.ForeignKey(Payment, models.PROTECT, related_name="exports")
     account = models.ForeignKey(BankAccount, models.PROTECT, related_name="+")
     amount = models.PositiveBigIntegerField()
-    paid_before = models.PositiveBigIntegerField()  # tells whether this line's money has been recorded since
+    paid_before = (
+        models.PositiveBigIntegerField()
+    )  # `money_moved` then: tells whether this line has been recorded since
 
     class Meta:
         ordering = ["pk"]

@@ -1,6 +1,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 
 from django.db.models import F, Q, QuerySet, Sum
@@ -9,10 +10,14 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from billing.payments.models import BankAccount, Entry, Payment, sign_of
+from billing.settlement.exact import cut
+from billing.statements.models import Document
 from contracts.parties.models import Company, Side, User
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
+from contracts.terms.provisions import DocumentKind
 from contracts.terms.records import Party, PaymentDates
+from contracts.terms.text import Message, msg
 
 UNPAID = Q(paid__lt=F("amount"))
 INTEREST_TO_BILL = Q(interest_earned__gt=F("interest_billed") + F("interest_waived"))
@@ -52,6 +57,17 @@ def in_state(state: str, today: date) -> Q:
 
 def account_of(company: Company) -> BankAccount | None:
     return company.bank_accounts.filter(status=BankAccount.Status.ACTIVE).first()
+
+
+def accounts_in_use(user: User) -> dict[int, BankAccount]:
+    """By company: the person's own, and each counterparty's."""
+    accounts = BankAccount.objects.visible_to(user).filter(status=BankAccount.Status.ACTIVE)
+    return {account.company_id: account for account in accounts}
+
+
+def counterparties_of(user: User) -> QuerySet[Company]:
+    signed = Contract.objects.visible_to(user).exclude(status=Contract.Status.DRAFT)
+    return Company.objects.filter(pk__in=signed.values("provider" if user.side == Side.TSO else "tso"))
 
 
 def payment_dates_for(contract: Contract) -> list[PaymentDates]:
@@ -96,7 +112,9 @@ class Progress:
     url: str
 
 
-def progress_of(contracts: Iterable[Contract], period: Month | str, today: date | None = None) -> dict[int, Progress]:
+def progress_of(
+    contracts: Iterable[Contract | int], period: Month | str, today: date | None = None
+) -> dict[int, Progress]:
     today = today or timezone.localdate()
     found: dict[int, list[Payment]] = {}
     for payment in Payment.objects.filter(contract__in=contracts, period=str(period), kind=Payment.Kind.REGULAR):
@@ -119,6 +137,48 @@ def progress_of(contracts: Iterable[Contract], period: Month | str, today: date 
 
 
 @dataclass(frozen=True)
+class Line:
+    """A part of a payment's amount. A negative one is taken off."""
+
+    period: str
+    label: Message
+    amount: int
+    documents: tuple[Document, ...] = ()
+
+
+def lines_of(payment: Payment) -> list[Line]:
+    groups: dict[tuple[object, ...], list[Entry]] = {}
+    for entry in payment.entries.select_related("issue").prefetch_related("issue__documents"):
+        groups.setdefault((entry.kind, entry.issue_id or entry.pk, entry.stream), []).append(entry)
+    lines = []
+    for entry, *others in groups.values():
+        amount = payment.sign * sum(each.amount for each in (entry, *others))
+        issued = sorted(entry.issue.documents.all(), key=lambda document: document.pk) if entry.issue else []
+        documents = [
+            each for each in issued if each.is_statement and entry.stream in ("", DocumentKind(each.kind).payer)
+        ]
+        if entry.kind == Entry.Kind.CHARGE:
+            for document in documents:
+                kind = DocumentKind(document.kind)
+                lines.append(
+                    Line(entry.period, kind.label, payment.sign * sign_of(kind.payer) * document.total, (document,))
+                )
+        elif entry.kind == Entry.Kind.DIFFERENCE:
+            lines.append(Line(entry.period, msg("再算定による差額"), amount, tuple(documents)))
+        elif entry.kind == Entry.Kind.OVERPAYMENT:
+            lines.append(Line(entry.period, msg("過払の精算"), amount))
+        else:
+            billed = payment.kind == Payment.Kind.INTEREST and not lines
+            lines.append(Line(entry.period, msg("延滞利息") if billed else msg("延滞利息の減額"), amount))
+    return lines
+
+
+def invoice_of(payment: Payment) -> Document | None:
+    """The latest invoice raised here for it."""
+    return payment.papers.filter(kind=Document.Kind.PAYMENT_INVOICE).order_by("pk").last()
+
+
+@dataclass(frozen=True)
 class InterestLine:
     part: int  # of the payment's amount
     base: Fraction
@@ -128,12 +188,14 @@ class InterestLine:
     unpaid: bool
 
     @property
-    def whole_base(self) -> int:
-        return int(self.base)
+    def shown_base(self) -> Decimal:
+        return cut(self.base, 2)
 
 
 def interest_lines(payment: Payment, today: date) -> list[InterestLine]:
     """One for each part that was paid late, and one for what is still unpaid. They add up to `interest_accrued`."""
+    if payment.state_on(today) == Payment.State.AWAITING_INVOICE:
+        return []
     parts = [(each.applied, each.paid_on, False) for each in payment.transfers.all() if not each.reversed_on]
     return [
         InterestLine(
@@ -148,7 +210,8 @@ def interest_lines(payment: Payment, today: date) -> list[InterestLine]:
 class Balance:
     """With one counterparty, from the reader's side: a positive sum is to be received."""
 
-    company: Company
+    company_id: int = 0
+    name: str = ""
     receivable: list[int] = field(default_factory=lambda: [0] * len(AGES))
     payable: list[int] = field(default_factory=lambda: [0] * len(AGES))
     carried: int = 0
@@ -163,21 +226,36 @@ class Balance:
         return sum(self.payable)
 
     @property
+    def overdue(self) -> int:
+        return sum(self.receivable[1:]) + sum(self.payable[1:])
+
+    @property
     def net(self) -> int:
         return self.to_receive - self.to_pay + self.carried + self.interest
 
 
-def balances_of(user: User, today: date) -> list[Balance]:
-    other = "provider" if user.side == Side.TSO else "tso"
-    signed = Contract.objects.visible_to(user).exclude(status=Contract.Status.DRAFT)
-    balances = {company.pk: Balance(company) for company in Company.objects.filter(pk__in=signed.values(other))}
-    for payment in payments_of(user).filter(UNPAID | INTEREST_TO_BILL):
-        balance, late = balances[payment.contract.counterparty(user.side).pk], (today - payment.due_on).days
-        pays = payment.payer == user.side
+def balances_of(user: User, today: date, contract: Contract | None = None) -> list[Balance]:
+    """What has not been invoiced is not overdue: its due date will move with the invoice."""
+    balances = {company.pk: Balance(company.pk, company.name) for company in counterparties_of(user)}
+    scope = Q(contract=contract) if contract else Q()
+    for payment in payments_of(user).filter(scope, UNPAID | INTEREST_TO_BILL):
+        balance, pays = balances[payment.contract.counterparty(user.side).pk], payment.payer == user.side
+        invoiced = payment.state_on(today) != Payment.State.AWAITING_INVOICE
+        late = (today - payment.due_on).days if invoiced else 0
         age = next(index for index, (_label, most) in enumerate(AGES) if most is None or late <= most)
         (balance.payable if pays else balance.receivable)[age] += payment.outstanding
         balance.interest += payment.interest_unbilled(today) * (-1 if pays else 1)
-    waiting = Entry.objects.visible_to(user).filter(payment=None).order_by()
-    for company_id, total in waiting.values_list(f"contract__{other}").annotate(Sum("amount")):
+    waiting = Entry.objects.visible_to(user).filter(scope, payment=None).order_by()
+    other = "contract__provider" if user.side == Side.TSO else "contract__tso"
+    for company_id, total in waiting.values_list(other).annotate(Sum("amount")):
         balances[company_id].carried = -sign_of(user.side) * int(total)
     return list(balances.values())
+
+
+def total_of(balances: list[Balance]) -> Balance:
+    return Balance(
+        receivable=[sum(each.receivable[age] for each in balances) for age in range(len(AGES))],
+        payable=[sum(each.payable[age] for each in balances) for age in range(len(AGES))],
+        carried=sum(each.carried for each in balances),
+        interest=sum(each.interest for each in balances),
+    )

@@ -59,7 +59,8 @@ def check_owed(payment: Payment) -> None:
 
 
 def check_transfer(payment: Payment, amount: int, paid_on: date, carry_excess: bool, today: date) -> None:
-    check_owed(payment)
+    if not carry_excess:
+        check_owed(payment)
     check_day(payment, paid_on, today, "paid_on")
     if amount < 1:
         raise Refusal(_("金額は1円以上にしてください。"), field="amount")

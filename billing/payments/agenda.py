@@ -1,0 +1,88 @@
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import OuterRef, Q, Subquery
+from django.urls import reverse
+
+from billing.payments.accounts import ROLES
+from billing.payments.ledger import periods_of
+from billing.payments.models import BankAccount, Entry, Payment
+from billing.payments.selectors import INTEREST_TO_BILL, UNPAID, payments_of
+from billing.statements.models import Issue
+from contracts.common.agenda import Event, Todo
+from contracts.parties.models import Role, Side, User
+from contracts.registry.models import Contract
+from contracts.terms.clock import day_of
+from contracts.terms.text import Message, msg
+
+
+def todos(user: User, now: datetime) -> Iterator[Todo]:
+    if user.can(*ROLES):
+        yield from _accounts(user)
+    if user.can(Role.FINANCE):
+        for payment in payments_of(user).filter(UNPAID | INTEREST_TO_BILL & Q(from_history=False)):
+            if todo := _next_step(user, payment, now):
+                yield todo
+    if user.can(Role.FINANCE, side=Side.TSO):
+        yield from _stranded(user)
+
+
+def _next_step(user: User, payment: Payment, now: datetime) -> Todo | None:
+    def todo(step: str, title: Message, route: str, **timing: Any) -> Todo:
+        subject = f"{payment.contract.number} {payment.contract.counterparty(user.side)}"
+        url = reverse(f"payments:{route}", args=[payment.pk])
+        return Todo(key=f"payments:{payment.pk}:{step}", title=title, url=url, subject=subject, **timing)
+
+    title = payment.title
+    if payment.payer == user.side:
+        if payment.outstanding and (payment.invoiced_on or payment.paid):
+            ahead = (timedelta(days=5), timedelta(days=2))
+            return todo("due", msg("%(title)sを支払う", title=title), "pay", due=payment.due_on, reminders=ahead)
+    elif not payment.outstanding:
+        return todo("interest", msg("%(title)sの延滞利息を通知または免除する", title=title), "interest")
+    elif not payment.invoiced_on:
+        return todo("invoice", msg("%(title)sを請求する", title=title), "invoice", due=payment.invoice_by)
+    elif payment.due_on < day_of(now):
+        return todo("due", msg("期日を過ぎた%(title)sの入金を確かめる", title=title), "payment", due=payment.due_on)
+    return None
+
+
+def _accounts(user: User) -> Iterator[Todo]:
+    own = {account.status: account for account in BankAccount.objects.filter(company=user.company_id)}
+    if pending := own.get(BankAccount.Status.PENDING):
+        if pending.requested_by_id != user.pk:
+            url = reverse("payments:approve_account", args=[pending.pk])
+            yield Todo(key=f"payments:account:{pending.pk}", title=msg("自社の銀行口座の申請を承認する"), url=url)
+    elif BankAccount.Status.ACTIVE not in own and user.can(Role.FINANCE) and payments_of(user).filter(UNPAID).exists():
+        url = reverse("payments:request_account")
+        yield Todo(key="payments:account", title=msg("自社の銀行口座を登録する"), url=url)
+
+
+def _stranded(user: User) -> Iterator[Todo]:
+    """Differences that were waiting for a period which an early end has since taken away."""
+    waiting = Entry.objects.visible_to(user).filter(payment=None).values("contract")
+    latest = Issue.objects.filter(contract=OuterRef("pk")).order_by("-period").values("period")[:1]
+    for contract in Contract.objects.filter(pk__in=waiting).annotate(latest=Subquery(latest)):
+        if contract.latest >= str(periods_of(contract)[-1]):
+            yield Todo(
+                key=f"payments:carried:{contract.pk}",
+                title=msg("繰り越した差額を単独で精算する"),
+                url=reverse("payments:settle_carried", args=[contract.pk]),
+                subject=contract.number,
+            )
+
+
+def events(user: User, now: datetime) -> Iterator[Event]:
+    if user.can(Role.FINANCE):
+        for payment in payments_of(user).filter(amount__gt=0, due_on__gte=day_of(now) - timedelta(days=90)):
+            names = {"title": payment.title, "contract": payment.contract.number}
+            pays = payment.payer == user.side
+            title = (
+                msg("支払期日: %(contract)s %(title)s", **names)
+                if pays
+                else msg("入金期日: %(contract)s %(title)s", **names)
+            )
+            yield Event(
+                key=f"payments:{payment.pk}:due", title=title, url=payment.get_absolute_url(), start=payment.due_on
+            )

@@ -1,0 +1,201 @@
+"""Bank accounts and bank files."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.http import HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse, reverse_lazy
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_safe
+
+from billing.payments import accounts, banking, forms, selectors
+from billing.payments.models import BankAccount, BankFile
+from billing.payments.views.actions import Facts, FinanceAction
+from contracts.common.flows import ActionView, Done
+from contracts.common.formats import yen
+from contracts.common.http import Request, download
+from contracts.common.lists import Column, Link, ListPage
+from contracts.common.visibility import get_visible
+from contracts.parties.models import Role
+from contracts.parties.selectors import people_of
+from contracts.terms.calendar import STANDARD
+
+
+@require_safe
+def account_list(request: Request) -> HttpResponse:
+    user, in_use = request.user, selectors.accounts_in_use(request.user)
+    own = list(user.company.bank_accounts.select_related("requested_by", "decided_by"))
+    context = {
+        "own": own,
+        "active": in_use.get(user.company_id),
+        "pending": next((account for account in own if account.status == BankAccount.Status.PENDING), None),
+        "others": [(company, in_use.get(company.pk)) for company in selectors.counterparties_of(user)],
+        "acts": user.can(*accounts.ROLES),
+    }
+    return render(request, "payments/accounts.html", context)
+
+
+class AccountAction(ActionView):
+    roles = accounts.ROLES
+    back_url = reverse_lazy("payments:accounts")  # type: ignore[assignment]
+
+
+class RequestAccount(AccountAction):
+    title = _("自社の銀行口座を申請する")
+    intro = _("料金の振込先と、振込ファイルの出金口座になります。自社の別の人が承認するまでは使われません。")
+    submit_label = _("申請する")
+    form_class = forms.AccountForm
+
+    def review(self, form: Any) -> Iterator[str]:
+        if len(people_of(self.request.user.company, *accounts.ROLES)) < 2:
+            yield gettext("承認できる人が自社にいません。経理担当か管理者をもう1人招待してください。")
+
+    def perform(self, form: Any) -> Done:
+        accounts.request_account(actor=self.request.user, details=form.cleaned_data, now=self.request.now)
+        return Done(str(self.back_url), gettext("申請しました。自社の別の経理担当か管理者が承認すると使われます。"))
+
+
+class DecideAccount(AccountAction):
+    def load(self, **url_kwargs: Any) -> None:
+        user = self.request.user
+        self.account = get_visible(BankAccount, user, pk=url_kwargs["pk"], company=user.company_id)
+
+    def facts(self) -> Facts:
+        account, old = self.account, selectors.account_of(self.account.company)
+        yield _("金融機関"), f"{account.bank_code} {account.bank_name}（{account.bank_kana}）"
+        yield _("支店"), f"{account.branch_code} {account.branch_name}（{account.branch_kana}）"
+        yield _("口座番号"), f"{account.get_account_type_display()} {account.account_number}"
+        yield _("口座名義（カナ）"), account.holder
+        yield _("申請者"), account.requested_by.name
+        yield _("申請日時"), account.requested_at
+        yield _("現在の口座"), old and f"{old} {old.holder}"
+
+
+class ApproveAccount(DecideAccount):
+    title = _("銀行口座を承認する")
+    intro = _("通帳や銀行の書類と照らし合わせてください。承認すると取引先に知らせ、以後の振込はこの口座に向かいます。")
+    submit_label = _("承認する")
+
+    def perform(self, form: Any) -> Done:
+        accounts.approve_account(actor=self.request.user, account=self.account, now=self.request.now)
+        return Done(str(self.back_url), gettext("銀行口座を承認し、取引先に知らせました。"))
+
+
+class RejectAccount(DecideAccount):
+    title = _("銀行口座の申請を却下・取下げする")
+    submit_label = _("却下・取下げする")
+    confirm = False
+    danger = True
+
+    def perform(self, form: Any) -> Done:
+        accounts.reject_account(actor=self.request.user, account=self.account, now=self.request.now)
+        return Done(str(self.back_url), gettext("申請を却下・取下げしました。口座は変わっていません。"))
+
+
+class BankFiles(ListPage):
+    template_name = "payments/list.html"
+    title = _("振込ファイル")
+    intro = _("インターネットバンキングに取り込める、全銀形式の総合振込ファイルです。取引先には見えません。")
+    empty = _("振込ファイルはまだありません。経理担当が、未払の支払を選んで作成します。")
+    columns = (
+        Column(_("ファイル"), str, sort="number", link=BankFile.get_absolute_url),
+        Column(_("振込指定日"), "transfer_on"),
+        Column(_("合計[円]"), "total", numeric=True),
+        Column(_("作成者"), "created_by__name"),
+        Column(_("作成日時"), "created_at"),
+    )
+
+    def rows(self, **url_kwargs: Any) -> Any:
+        return BankFile.objects.visible_to(self.request.user).select_related("created_by").defer("content")
+
+    def actions(self) -> Iterator[Link]:
+        if self.request.user.can(Role.FINANCE):
+            yield Link(_("振込ファイルを作る"), reverse("payments:new_bank_file"), primary=True)
+
+
+class NewBankFile(FinanceAction):
+    template_name = "payments/new_bank_file.html"
+    title = _("振込ファイルを作る")
+    intro = _("選んだ支払の未払額を振り込むファイルを作ります。作っただけでは、支払済みにはなりません。")
+    submit_label = _("ファイルを作る")
+    form_class = forms.BankFileForm
+    back_url = reverse_lazy("payments:bank_files")  # type: ignore[assignment]
+
+    def load(self, **url_kwargs: Any) -> None:
+        unpaid = selectors.payments_of(self.request.user).filter(selectors.UNPAID, payer=self.request.user.side)
+        self.choices = unpaid.prefetch_related("exports").order_by("due_on", "pk")
+
+    def form_kwargs(self) -> dict[str, Any]:
+        last = BankFile.objects.visible_to(self.request.user).first()
+        initial = {
+            "payments": self.request.GET.getlist("payment"),
+            "transfer_on": STANDARD.bank_day_on_or_after(self.today),
+        }
+        if last:
+            initial |= {"client_code": last.client_code, "line_ends": bytes(last.content).endswith(b"\n")}
+        return {"choices": self.choices, "initial": initial}
+
+    def context(self, form: Any) -> dict[str, Any]:
+        chosen, in_use = set(map(str, form["payments"].value() or ())), selectors.accounts_in_use(self.request.user)
+        return {"rows": [(each, str(each.pk) in chosen, in_use.get(each.payee_company.pk)) for each in self.choices]}
+
+    def review(self, form: Any) -> list[str]:
+        user, data = self.request.user, form.cleaned_data
+        banking.check_file(user, list(data["payments"]), data["transfer_on"], data["again"], self.today)
+        return banking.warnings_for(user, list(data["payments"]), data["transfer_on"], self.request.now)
+
+    def summary(self, form: Any) -> Facts:
+        yield _("合計"), yen(sum(payment.outstanding for payment in form.cleaned_data["payments"]))
+        yield _("振込指定日"), form.cleaned_data["transfer_on"]
+        yield _("出金口座"), str(selectors.account_of(self.request.user.company))
+        yield _("委託者コード"), form.cleaned_data["client_code"]
+
+    def perform(self, form: Any) -> Done:
+        file = banking.create_bank_file(actor=self.request.user, now=self.request.now, **form.cleaned_data)
+        return Done(file.get_absolute_url(), gettext("振込ファイル %(name)s を作りました。") % {"name": file})
+
+
+@require_safe
+def bank_file(request: Request, pk: int) -> HttpResponse:
+    file = get_visible(BankFile, request.user, pk=pk)
+    lines = file.lines.select_related("payment__contract", "account__company")
+    context = {
+        "file": file,
+        "lines": lines,
+        "unrecorded": banking.unrecorded_lines(file),
+        "outdated": any(line.account.status != BankAccount.Status.ACTIVE for line in lines),
+    }
+    return render(request, "payments/bank_file.html", context)
+
+
+@require_safe
+def download_bank_file(request: Request, pk: int) -> HttpResponseBase:
+    file = get_visible(BankFile, request.user, pk=pk)
+    content = banking.download_bank_file(actor=request.user, file=file, now=request.now)
+    return download(content, str(file), content_type="text/plain; charset=shift_jis")
+
+
+class RecordFilePaid(FinanceAction):
+    title = _("振込の完了を記録する")
+    intro = _("銀行で振込が済んだことを確かめてから記録します。ファイルを作った後に記録があった支払は除きます。")
+    submit_label = _("記録する")
+    form_class = forms.PaidOnForm
+
+    def load(self, **url_kwargs: Any) -> None:
+        self.file = get_visible(BankFile, self.request.user, pk=url_kwargs["pk"])
+        self.back_url = self.file.get_absolute_url()
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"initial": {"paid_on": self.file.transfer_on}}
+
+    def facts(self) -> Facts:
+        return ((line.payment.number, yen(line.amount)) for line in banking.unrecorded_lines(self.file))
+
+    def perform(self, form: Any) -> Done:
+        done = banking.record_file_paid(
+            actor=self.request.user, file=self.file, now=self.request.now, **form.cleaned_data
+        )
+        return Done(self.back_url, gettext("%(count)s件の支払を記録しました。") % {"count": len(done)})

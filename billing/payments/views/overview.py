@@ -1,0 +1,135 @@
+"""Pages that show what is owed."""
+
+from typing import Any
+
+from django.http import HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import get_object_or_404, render
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_safe
+
+from billing.payments import invoicing, ledger, selectors
+from billing.payments.forms import ContractPaymentFilter, PaymentFilter
+from billing.payments.models import Entry, Payment
+from contracts.common.http import Request, download
+from contracts.common.lists import Column, ListPage
+from contracts.common.visibility import get_visible
+from contracts.parties.models import Role, Side
+from contracts.registry.changes import SIGNED
+from contracts.registry.models import Contract
+from contracts.tabular.writing import to_xlsx
+from contracts.terms.clock import day_of
+from contracts.terms.readings import READINGS
+from contracts.terms.records import Party
+
+
+class Payments(ListPage):
+    template_name = "payments/list.html"
+    title = _("支払")
+    empty = _("支払はまだありません。「精算・帳票」で帳票を発行すると、ここに並びます。")
+    filterset_class = PaymentFilter
+    search = ("number", "invoice_number", "period", "contract__provider__name", "contract__tso__name")
+
+    def rows(self, **url_kwargs: Any) -> Any:
+        side = self.request.user.side
+        other = "provider" if side == Side.TSO else "tso"
+        whose = [Column(_("契約"), "contract__number"), Column(_("取引先"), f"contract__{other}__name")]
+        self.columns = [
+            Column(_("内容"), lambda row: str(row.title), sort="period", link=Payment.get_absolute_url),
+            *([Column(_("支払番号"), "number")] if self.contract else whose),
+            Column(_("入出金"), lambda row: gettext("出金") if row.payer == side else gettext("入金"), sort="payer"),
+            Column(_("支払額[円]"), "amount", numeric=True),
+            Column(_("未払額[円]"), lambda row: row.outstanding, numeric=True),
+            Column(_("支払期日"), "due_on"),
+            Column(_("状態"), lambda row: row.state_label, tone=lambda row: row.tone),
+        ]
+        return selectors.payments_of(self.request.user)
+
+    def context(self) -> dict[str, Any]:
+        balances = selectors.balances_of(self.request.user, day_of(self.request.now), self.contract)
+        return {"total": selectors.total_of(balances)}
+
+
+class ContractPayments(Payments):
+    filterset_class = ContractPaymentFilter
+
+    def rows(self, **url_kwargs: Any) -> Any:
+        self.contract = get_visible(Contract, self.request.user, pk=url_kwargs["contract_pk"])
+        return super().rows().filter(contract=self.contract)
+
+    def context(self) -> dict[str, Any]:
+        return super().context() | {"waiting": ledger.waiting(self.contract)}
+
+
+def offsets_for(payment: Payment) -> Any:
+    others = payment.contract.payments.filter(selectors.UNPAID, payer=payment.payee).order_by("due_on", "pk")
+    return others.none() if payment.contract.form.nets_payments or not payment.outstanding else others
+
+
+@require_safe
+def payment(request: Request, pk: int) -> HttpResponse:
+    user, today = request.user, day_of(request.now)
+    payment = get_object_or_404(selectors.payments_of(user).prefetch_related("transfers__recorded_by__company"), pk=pk)
+    contract, receives = payment.contract, user.side == payment.payee
+    acts = user.can(Role.FINANCE) and contract.status in SIGNED
+    terms = contract.form.payment_terms(Party(payment.terms_payer))
+    unbilled, interest = payment.interest_unbilled(today), selectors.interest_lines(payment, today)
+    own = payment.kind == Payment.Kind.REGULAR
+    elsewhere = payment.consequences.all()
+    if own:
+        differences = contract.ledger_entries.filter(period=payment.period, kind=Entry.Kind.DIFFERENCE)
+        elsewhere |= differences.filter(stream__in=["", payment.terms_payer])
+    elsewhere = elsewhere.exclude(payment=payment).select_related("payment__contract")
+    applies = {
+        "unpaid-first": payment.entries.filter(kind=Entry.Kind.DIFFERENCE).exists(),
+        "own-payment-due": not own,
+        "partial-interest": interest and payment.paid and interest[0].part != payment.amount,
+        "interest-on-total": interest and not terms.interest_on_subtotal,
+    }
+    context = {
+        "payment": payment,
+        "contract": contract,
+        "receives": receives,
+        "schedule": ledger.schedule_of(payment, payment.invoiced_on),
+        "lines": selectors.lines_of(payment),
+        "transfers": [(each, acts and each.may_be_reversed_by(user)) for each in payment.transfers.all()],
+        "interest": interest,
+        "percent": terms.interest_rate * 100,
+        "on_subtotal": terms.interest_on_subtotal,
+        "accrued": payment.interest_accrued(today),
+        "unbilled": unbilled,
+        "elsewhere": elsewhere,
+        "origin": Payment.objects.filter(consequences__payment=payment).first() if not own else None,
+        "papers": payment.papers.all(),
+        "account": selectors.account_of(payment.payee_company),
+        "exports": [] if receives else payment.exports.select_related("file"),
+        "readings": [READINGS[name].text for name, applied in applies.items() if applied],
+        "may": {
+            "invoice": acts and receives and invoicing.can_raise_invoice(payment),
+            "receipt": acts and invoicing.can_record_invoice(payment),
+            "pay": acts and payment.outstanding,
+            "overpay": acts and not payment.outstanding,
+            "export": acts and payment.outstanding and not receives,
+            "offset": acts and user.side == Side.TSO and offsets_for(payment).exists(),
+            "interest": acts and receives and unbilled and (payment.invoiced_on or not payment.outstanding),
+        },
+    }
+    return render(request, "payments/payment.html", context)
+
+
+@require_safe
+def balances(request: Request) -> HttpResponseBase:
+    today = day_of(request.now)
+    found = selectors.balances_of(request.user, today)
+    ages = [label for label, _days in selectors.AGES]
+    if "export" in request.GET:
+        headers = [
+            _("取引先"),
+            *(f"{side} {age}" for side in (_("入金予定"), _("出金予定")) for age in ages),
+            *(_("繰り越した差額"), _("未通知の延滞利息"), _("差引残高")),
+        ]
+        rows = [[row.name, *row.receivable, *row.payable, row.carried, row.interest, row.net] for row in found]
+        return download(to_xlsx(list(map(str, headers)), rows), f"{_('取引先別残高')}_{today:%Y%m%d}.xlsx")
+    context = {"balances": found, "total": selectors.total_of(found), "ages": ages, "today": today}
+    return render(request, "payments/balances.html", context)
