@@ -56,6 +56,9 @@ class Start(Visible, Versioned):
     def __str__(self) -> str:
         return f"{self.unit.code} {_when(self.started_at)}"
 
+    def get_absolute_url(self) -> str:
+        return reverse("dispatch:start", args=[self.pk])
+
     @property
     def label(self) -> str:
         return f"ST-{self.pk}"
@@ -82,6 +85,9 @@ class Overpower(Visible, Versioned):
 
     def __str__(self) -> str:
         return f"{self.unit.code} {_when(self.start)}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("dispatch:overpower-run", args=[self.pk])
 
     @property
     def label(self) -> str:
@@ -169,8 +175,21 @@ class Activation(Visible, Versioned):
         unseen_stop = self.stop_ordered_at is not None and self.stop_acknowledged_at is None
         return self.status == self.Status.ISSUED or (self.stands and unseen_stop)
 
+    def state_at(self, now: datetime) -> tuple[Any, str]:
+        """A badge's label and tone: the status, and where a standing one is in its life."""
+        if self.awaits_answer:
+            return _("終了指令の確認待ち") if self.stop_ordered_at else self.get_status_display(), "warn"
+        if self.stands and self.until == self.start:
+            return _("取りやめ"), "neutral"
+        if self.stands and self.start <= now < self.until:
+            return _("発動中"), "info"
+        return self.get_status_display(), "good" if self.status == self.Status.ACKNOWLEDGED else "neutral"
+
     def may_decline(self, now: datetime) -> bool:
         return self.status == self.Status.ISSUED and bool(self.grounds) and now <= self.start
+
+    def may_correct(self, now: datetime) -> bool:
+        return self.stands and (self.status == self.Status.RECORDED or self.until <= now)
 
     def may_stop(self, now: datetime) -> bool:
         return self.stands and self.start < self.until and now < self.until
@@ -240,3 +259,7 @@ class Report(Visible):
 
     def get_absolute_url(self) -> str:
         return reverse("dispatch:report", args=[self.pk])
+
+    @property
+    def is_replaced(self) -> bool:
+        return self.contract.reports.filter(kind=self.kind, month=self.month, revision__gt=self.revision).exists()

@@ -166,8 +166,9 @@ def read_activations(reading: Reading) -> list[Activation]:
     return read_records(reading, ACTIVATIONS, Activation, _whole_slots)
 
 
-def read_trades(reading: Reading) -> list[Trade]:
-    trades = read_records(reading, TRADES, Trade, _priced)
+def read_trades(reading: Reading, spec: Spec = TRADES, record: type[Any] = Trade) -> list[Any]:
+    """A layout with more columns brings its own record, which extends `Trade`."""
+    trades = read_records(reading, spec, record, _priced)
     seen: set[Trade] = set()
     for trade in trades:
         if trade in seen:

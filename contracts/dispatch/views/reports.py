@@ -1,0 +1,110 @@
+"""The reports of Art. 13-3 and Art. 19."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import render
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common.flows import ActionView, Done
+from contracts.common.formats import month
+from contracts.common.http import Request
+from contracts.common.visibility import get_visible
+from contracts.dispatch.forms import ReportForm
+from contracts.dispatch.models import Report
+from contracts.dispatch.selectors import trimmed
+from contracts.dispatch.services import reports as services
+from contracts.dispatch.views.shared import contract_with, may_write, sections_of, url_of
+from contracts.parties.models import Role
+from contracts.terms.clock import day_of
+
+
+def reports(request: Request, contract_pk: int) -> HttpResponse:
+    contract = contract_with("supply", request.user, contract_pk)
+    context = {
+        "contract": contract,
+        "sections": sections_of(contract, "reports"),
+        "duties": services.duties_of(contract),
+        "today": day_of(request.now),
+        "writable": may_write(request.user, contract, Role.OPERATOR),
+    }
+    return render(request, "dispatch/reports.html", context)
+
+
+def _facts(row: Report) -> list[tuple[Any, Any]]:
+    if row.delivered_kwh is None:
+        total: tuple[Any, Any] = (_("還元額の合計[円]"), row.refund_yen)
+    else:
+        total = (_("供出実績電力量の合計[kWh]"), trimmed(row.delivered_kwh))
+    facts = [(_("対象月"), month(row.month)), (_("版"), row.revision), total]
+    facts += [(_("提出日時"), row.submitted_at), (_("提出者"), str(row.submitted_by))]
+    return [*facts, (_("確認日時"), row.received_at), (_("確認者"), str(row.received_by))] if row.received_at else facts
+
+
+def detail(request: Request, pk: int) -> HttpResponse:
+    row = get_visible(Report, request.user, pk=pk)
+    versions = row.contract.reports.filter(kind=row.kind, month=row.month).exclude(pk=row.pk)
+    context = {"contract": row.contract, "row": row, "facts": _facts(row), "versions": versions}
+    context["receivable"] = may_write(request.user, row.contract, Role.CLERK) and not (
+        row.received_at or row.is_replaced
+    )
+    return render(request, "dispatch/report.html", context)
+
+
+class Submit(ActionView):
+    roles = (Role.OPERATOR,)
+    form_class = ReportForm
+    submit_label = _("提出する")
+    confirm = False
+
+    def load(self, **url_kwargs: Any) -> None:
+        self.contract = contract_with("supply", self.request.user, url_kwargs["contract_pk"])
+        duty = services.duty_of(self.contract, url_kwargs["kind"], url_kwargs["month"])
+        if duty is None:
+            raise Http404
+        self.duty, self.title, self.back_url = duty, duty.title, url_of("reports", self.contract)
+        if duty.latest:
+            self.intro = _("提出済みの報告を、新しい版で置き換えます。前の版も残ります。")
+
+    def facts(self) -> Iterable[tuple[Any, Any]]:
+        return [(_("提出期限"), self.duty.due)] if self.duty.due else []
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"kind": self.duty.kind}
+
+    def perform(self, form: Any) -> Done:
+        row = services.submit(
+            actor=self.request.user,
+            contract=self.contract,
+            kind=self.duty.kind,
+            month=self.duty.month,
+            now=self.request.now,
+            **form.cleaned_data,
+        )
+        return Done(
+            row.get_absolute_url(),
+            gettext("第%(revision)s版として提出し、乙に通知しました。") % {"revision": row.revision},
+        )
+
+
+class Receive(ActionView):
+    roles = (Role.CLERK,)
+    title = _("報告を確認済みにする")
+    intro = _(
+        "料金は、計量値と入札・約定から算定します。報告の値が算定と異なるときは、コメントで甲に知らせてください。"
+    )
+    submit_label = _("確認済みにする")
+    confirm = False
+
+    def load(self, **url_kwargs: Any) -> None:
+        self.row = get_visible(Report, self.request.user, pk=url_kwargs["pk"])
+        self.contract, self.back_url = self.row.contract, self.row.get_absolute_url()
+
+    def facts(self) -> Iterable[tuple[Any, Any]]:
+        return _facts(self.row)
+
+    def perform(self, form: Any) -> Done:
+        services.receive(actor=self.request.user, report=self.row, now=self.request.now)
+        return Done(self.back_url, _("報告を確認済みにしました。"))
