@@ -1,9 +1,21 @@
 from django.db.models import QuerySet
 
-from billing.statements.models import AgreedAmount, Document, Issue
+from billing.statements.models import AgreedAmount, Consultation, Document, Issue, Settlement
 from contracts.registry.models import Contract
-from contracts.terms import records
+from contracts.terms import deadlines, records
 from contracts.terms.clock import Month
+
+
+def periods_of(contract: Contract) -> list[Month]:
+    return deadlines.periods(contract.form, contract.start, contract.end, contract.terminated_on)
+
+
+def agreed_consultation(settlement: Settlement) -> Consultation | None:
+    """The provider's agreement to reissue the period with the figures of its latest run."""
+    if settlement.issue is None or settlement.run is None:
+        return None
+    agreed = settlement.issue.consultations.filter(status=Consultation.Status.AGREED)
+    return agreed.filter(run__figures_digest=settlement.run.figures_digest).first()
 
 
 def standing_documents(contract: Contract, period: str | Month) -> QuerySet[Document]:

@@ -1,0 +1,66 @@
+"""Amounts that the parties agree outside the formulas, entered by hand."""
+
+from datetime import datetime
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from billing.statements.history import next_label
+from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, AgreedAmount
+from billing.statements.services import require_period
+from contracts.activity.audit import log, snapshot
+from contracts.activity.notices import notify
+from contracts.common.errors import Refusal
+from contracts.parties.models import Side, User
+from contracts.registry.changes import inputs_changed, lock_contract
+from contracts.registry.models import Contract
+from contracts.terms.clock import Month
+from contracts.terms.text import Message, msg
+
+MAX_YEN = 10**14
+
+
+@transaction.atomic
+def add(
+    *, actor: User, contract: Contract, period: Month, description: str, payer: str, amount_yen: int, tax: str, now: datetime
+) -> AgreedAmount:
+    contract = lock_contract(actor, contract, *TSO_ROLES, side=Side.TSO)
+    require_period(contract, period)
+    if not 0 < amount_yen <= MAX_YEN:
+        raise Refusal(_("金額は1円以上、100兆円以下で入力してください。向きは支払者で選びます。"), field="amount_yen")
+    amount = AgreedAmount(
+        contract=contract,
+        period=str(period),
+        description=" ".join(description.split()),
+        payer=payer,
+        amount_yen=amount_yen,
+        tax=tax,
+        label=next_label(contract),
+        entered_by=actor,
+        entered_at=now,
+    )
+    amount.full_clean()
+    amount.save()
+    _announce(actor, contract, amount, msg("協議により定めた金額を登録"), None, now)
+    return amount
+
+
+@transaction.atomic
+def cancel(*, actor: User, amount: AgreedAmount, now: datetime) -> AgreedAmount:
+    contract = lock_contract(actor, amount.contract_id, *TSO_ROLES, side=Side.TSO)
+    amount.refresh_from_db()
+    if amount.cancelled_at:
+        raise Refusal(_("この金額はすでに取り消されています。"))
+    before = snapshot(amount)
+    amount.cancelled_at = now
+    amount.save()
+    _announce(actor, contract, amount, msg("協議により定めた金額を取消"), before, now)
+    return amount
+
+
+def _announce(actor: User, contract: Contract, amount: AgreedAmount, action: Message, before: dict | None, now: datetime) -> None:
+    entry = log(actor, action, amount, contract=contract, before=before, at=now)
+    message = msg("%(action)s: 契約 %(number)s %(period)s 分", action=action, number=contract.number, period=amount.period)
+    notify(contract.provider, PROVIDER_ROLES, message, key=f"agreed:{entry.pk}", url=amount.period_url, now=now)
+    period = Month.parse(amount.period)
+    inputs_changed(contract, period.first, period.last)
