@@ -22,6 +22,7 @@ from contracts.terms.clock import day_of, fiscal_year
 
 logger = logging.getLogger(__name__)
 EMBEDDED_NAME = "result.json"
+COUNTER_PREFIX = "document:"
 
 
 class StoreFailed(Refusal):
@@ -57,7 +58,7 @@ def stored_digest(name: str) -> str:
 
 
 def counter_key(issuer_id: int, year: int) -> str:
-    return f"document:{issuer_id}:{year}"
+    return f"{COUNTER_PREFIX}{issuer_id}:{year}"
 
 
 def embedded(data: Mapping[str, Any]) -> dict[str, bytes]:

@@ -18,13 +18,12 @@ from contracts.activity.audit import log, snapshot
 from contracts.activity.notices import notify
 from contracts.common.errors import Refusal
 from contracts.common.formats import day
-from contracts.parties.models import Side, User
+from contracts.parties.models import Company, Side, User
 from contracts.registry.changes import lock_contract
+from contracts.registry.selectors import contract_as_of
 from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
-
-_AMOUNTS = ("subtotal", "business_tax", "consumption_tax", "total")
 
 
 class PeriodNotOver(Refusal):
@@ -92,7 +91,8 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     standing = {document.kind: document for document in standing_documents(contract, run.period)}
     correction = Correction(previous.run.load_result(), issued.reason) if previous else None
     papers = papers_of(explanation, issued.notified_on, correction)
-    documents = [_file(issued, paper, standing.get(paper.kind)) for paper in papers]
+    parties = contract_as_of(contract, explanation.result.last_day)
+    documents = [_file(issued, paper, parties.party(paper.issuer), standing.get(paper.kind)) for paper in papers]
 
     log(actor, msg("精算を再発行") if previous else msg("精算を発行"), issued, contract=contract, at=now)
     for document in documents:
@@ -102,7 +102,7 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     if settlement.checked_at is None:
         settlement.checked_by, settlement.checked_at = actor, now
     settlement.save()
-    record_issue(actor=actor, contract=contract, period=run.period, documents=current_documents(contract, run.period), now=now)
+    record_issue(actor=actor, issue=issued, documents=current_documents(contract, run.period), now=now)
     _notify(issued, documents)
     return issued
 
@@ -118,12 +118,12 @@ def _settled_again(run: Run) -> Explanation:
     return explanation
 
 
-def _file(issued: Issue, paper: Paper, replaces: Document | None) -> Document:
+def _file(issued: Issue, paper: Paper, issuer: Company, replaces: Document | None) -> Document:
     return file_document(
         contract=issued.contract,
         period=issued.period,
         kind=paper.kind,
-        issuer=issued.contract.party(paper.issuer),
+        issuer=issuer,
         template=paper.template,
         context=paper.context,
         data={"bundle_sha256": issued.run.bundle_sha256, "result": issued.run.result},
@@ -131,7 +131,7 @@ def _file(issued: Issue, paper: Paper, replaces: Document | None) -> Document:
         replaces=replaces,
         issue=issued,
         consent_by=paper.consent_by,
-        **{name: getattr(paper.statement, name, 0) for name in _AMOUNTS},
+        **{name: getattr(paper.statement, name, 0) for name in Document.AMOUNTS},
     )
 
 

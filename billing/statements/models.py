@@ -145,6 +145,7 @@ class Document(OfPeriod, Immutable):
         INTEREST_NOTICE = "interest_notice", _("延滞利息通知書")
 
     MONEY_KINDS = (Kind.PURCHASE_STATEMENT, Kind.PROVIDER_INVOICE, Kind.REBATE_STATEMENT, Kind.TSO_INVOICE)
+    AMOUNTS = ("subtotal", "business_tax", "consumption_tax", "total")
 
     issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="documents")  # none for payments' papers
     kind = models.CharField(_("書類の種類"), max_length=20, choices=Kind)

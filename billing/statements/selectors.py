@@ -1,6 +1,9 @@
+from datetime import date
+
 from django.db.models import QuerySet
 
 from billing.statements.models import AgreedAmount, Consultation, Document, Issue, Settlement
+from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.terms import deadlines, records
 from contracts.terms.clock import Month
@@ -8,6 +11,20 @@ from contracts.terms.clock import Month
 
 def periods_of(contract: Contract) -> list[Month]:
     return deadlines.periods(contract.form, contract.start, contract.end, contract.terminated_on)
+
+
+def last_day_of(contract: Contract, period: Month) -> date:
+    return min(period.last, contract.last_day)
+
+
+def issue_by(contract: Contract, period: Month) -> date | None:
+    """The last day for the notice; where the form has none, for the invoice. None while a term is missing."""
+    final, calendar = period == periods_of(contract)[-1], calendar_of(contract.tso)
+    try:
+        schedule = deadlines.payment_schedule(contract.form, period, records.Party.TSO, final=final, calendar=calendar)
+    except ValueError:
+        return None
+    return schedule.notice_by or schedule.invoice_by
 
 
 def agreed_consultation(settlement: Settlement) -> Consultation | None:

@@ -1,0 +1,113 @@
+"""What statements ask of each person."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+
+from django.db.models import Q
+from django.urls import reverse
+
+from billing.statements.consent import with_standing
+from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
+from billing.statements.selectors import issue_by, last_day_of, periods_of
+from contracts.common.agenda import Todo
+from contracts.parties.models import Side, User
+from contracts.parties.selectors import calendar_of
+from contracts.registry.models import Contract
+from contracts.registry.selectors import live_contracts_of
+from contracts.terms.clock import Month, day_of
+from contracts.terms.deadlines import quantity_notice_by
+from contracts.terms.text import Message, msg
+
+# A period that nobody has calculated so long after its date is history that was settled elsewhere.
+FORGET_AFTER = timedelta(days=45)
+MONTHS_LOOKED_AT = 5
+
+
+def todos(user: User, now: datetime) -> Iterator[Todo]:
+    if user.can(*TSO_ROLES, side=Side.TSO):
+        yield from _month_end(user, day_of(now))
+        yield from _objections_to_answer(user)
+    elif user.can(*PROVIDER_ROLES, side=Side.PROVIDER):
+        yield from _to_answer(user, day_of(now))
+
+
+def _due(contract: Contract, period: Month) -> date | None:
+    """The notice of quantities goes out with the statements, so the earlier of their dates holds."""
+    dates = [issue_by(contract, period)]
+    if not contract.form.single_period:
+        dates.append(quantity_notice_by(contract.form, period, calendar_of(contract.tso)))
+    return min(filter(None, dates), default=None)
+
+
+def _month_end(user: User, today: date) -> Iterator[Todo]:
+    contracts = {contract.pk: contract for contract in live_contracts_of(user)}
+    since = Month.of(today) + -MONTHS_LOOKED_AT
+    rows = Settlement.objects.filter(contract__in=contracts).select_related("run").defer("run__result", "run__faults")
+    rows = rows.filter(Q(period__gte=str(since)) | Q(needs_correction=True))
+    settlements = {(each.contract_id, each.period): each for each in rows}
+    waiting: dict[tuple[Month, bool], list[tuple[date, Contract]]] = {}
+    for contract in contracts.values():
+        for period in periods_of(contract):
+            if period < since or last_day_of(contract, period) >= today:
+                continue
+            settlement, due = settlements.get((contract.pk, str(period))), _due(contract, period) or today
+            run = settlement.run if settlement and not settlement.run_is_stale else None
+            if (settlement.issue_id if settlement else due + FORGET_AFTER < today) or (
+                run and not run.failed and run.calculated_by_id == user.pk and user.company.separates_duties
+            ):
+                continue
+            waiting.setdefault((period, run is not None and not run.failed), []).append((due, contract))
+    for (period, calculated), found in waiting.items():
+        first = found[0][1]
+        board = f"{reverse('statements:board')}?month={period}"
+        yield Todo(
+            key=f"statements:{'issue' if calculated else 'calculate'}:{period}",
+            title=msg("%(period)s 分の算定結果を確認して発行する", period=period)
+            if calculated
+            else msg("%(period)s 分の料金を算定する", period=period),
+            subject="、".join(contract.number for _due_on, contract in found[:4]) + ("…" if len(found) > 4 else ""),
+            url=board if len(found) > 1 else reverse("statements:period", args=[first.pk, str(period)]),
+            due=min(due for due, _contract in found),
+        )
+    for settlement in settlements.values():
+        if settlement.needs_correction:
+            yield Todo(
+                key=f"statements:correct:{settlement.pk}",
+                title=msg("発行済みの %(period)s 分を再算定して訂正する", period=settlement.period),
+                subject=contracts[settlement.contract_id].number,
+                url=settlement.period_url,
+            )
+
+
+def _objections_to_answer(user: User) -> Iterator[Todo]:
+    titles = {Objection.Status.OPEN: msg("異議に回答する"), Objection.Status.ACCEPTED: msg("認めた異議の訂正を行う")}
+    for objection in Objection.objects.visible_to(user).filter(status__in=titles).select_related("document__contract"):
+        yield _of_objection(objection, titles[objection.status])
+
+
+def _of_objection(objection: Objection, title: Message) -> Todo:
+    subject = f"{objection.document.contract.number} {objection.document.number}"
+    return Todo(key=f"statements:objection:{objection.pk}", title=title, subject=subject, url=objection.get_absolute_url())
+
+
+def _to_answer(user: User, today: date) -> Iterator[Todo]:
+    documents = with_standing(Document.objects.visible_to(user).filter(consent_by__gte=today))
+    unanswered = documents.filter(is_replaced=False, is_agreed=False, is_objected=False).select_related("contract")
+    for issue_id, document in {each.issue_id: each for each in unanswered}.items():
+        yield Todo(
+            key=f"statements:consent:{issue_id}",
+            title=msg("%(period)s 分の帳票を確認し、同意するか異議を申し出る", period=document.period),
+            subject=document.contract.number,
+            url=document.period_url,
+            due=document.consent_by,
+        )
+    declined = Objection.objects.visible_to(user).filter(status=Objection.Status.DECLINED)
+    for objection in declined.select_related("document__contract"):
+        yield _of_objection(objection, msg("異議への回答を確認する"))
+    for each in Consultation.objects.visible_to(user).filter(status=Consultation.Status.OPEN).select_related("contract"):
+        yield Todo(
+            key=f"statements:consultation:{each.pk}",
+            title=msg("%(period)s 分の再算定の協議に回答する", period=each.period),
+            subject=each.contract.number,
+            url=each.get_absolute_url(),
+        )

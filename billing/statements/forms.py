@@ -1,0 +1,86 @@
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from billing.statements.agreed import MAX_YEN
+from billing.statements.board import Row
+from billing.statements.models import AgreedAmount, Document
+from contracts.activity.forms import CommentForm
+from contracts.common.formats import yen
+from contracts.common.forms import IntegerField, TextField
+
+
+def _text(label: Any, help_text: Any = "", *, required: bool = True) -> TextField:
+    return TextField(label=label, help_text=help_text, required=required, max_length=2000)
+
+
+def _yes_or_no(label: Any, yes: Any, no: Any) -> forms.ChoiceField:
+    choices = [("yes", yes), ("no", no)]
+    return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect)
+
+
+class ReasonForm(forms.Form):
+    reason = _text(_("訂正の理由"), _("再発行する帳票に記載され、相手方にも表示されます。"))
+
+
+class ConsultedForm(ReasonForm):
+    consulted = _text(_("協議の記録"), _("この契約では再発行の前に協議が必要です。行った協議の日付・相手・合意した内容を記録してください。"))
+
+
+class ConsentForm(forms.Form):
+    documents = forms.MultipleChoiceField(label=_("同意する帳票"), widget=forms.CheckboxSelectMultiple)
+
+    def __init__(self, *, documents: Sequence[Document], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        field: Any = self.fields["documents"]
+        field.choices = [(each.pk, f"{each} {yen(each.total)}") for each in documents]
+        field.error_messages["invalid_choice"] = _("この帳票は、すでに同意済みか訂正されています。画面を開き直してください。")
+
+
+class ObjectionForm(forms.Form):
+    line_key = forms.ChoiceField(label=_("対象の項目"), widget=forms.RadioSelect)
+    reason = _text(_("異議の理由"), _("どの設備・日時の何が違うかを書いてください。"))
+    claimed_yen = IntegerField(label=_("正しいと考える金額[円]"), required=False, min_value=-MAX_YEN, max_value=MAX_YEN)
+    files = CommentForm.base_fields["files"]
+
+    def __init__(self, *, lines: dict[str, tuple[str, int]], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        field: Any = self.fields["line_key"]
+        field.choices = [(key, f"{description} {yen(amount)}") for key, (description, amount) in lines.items()]
+
+
+class AnswerForm(forms.Form):
+    accept = _yes_or_no(_("対応"), _("異議を認め、訂正する"), _("訂正しない"))
+    text = _text(_("回答"))
+
+
+class ReplyForm(forms.Form):
+    agree = _yes_or_no(_("回答"), _("この内容での再発行に同意する"), _("同意しない"))
+    text = _text(_("コメント"), _("同意しない場合は理由を書いてください。"), required=False)
+
+
+class AgreedAmountForm(forms.Form):
+    description = forms.CharField(
+        label=_("内容"), max_length=100, help_text=_("帳票の項目名になります。例: 調相運転費、計量器の取替工事費、需給調整市場の料金")
+    )
+    payer = forms.ChoiceField(label=_("支払者"), choices=AgreedAmount.Payer.choices, widget=forms.RadioSelect)
+    amount_yen = IntegerField(label=_("金額（税抜）[円]"), min_value=1, max_value=MAX_YEN)
+    tax = forms.ChoiceField(label=_("課税区分"), choices=AgreedAmount.Tax.choices, widget=forms.RadioSelect)
+
+
+class BulkForm(forms.Form):
+    targets = forms.MultipleChoiceField(
+        label=_("契約"),
+        widget=forms.CheckboxSelectMultiple,
+        error_messages={
+            "required": _("契約を1件以上選んでください。"),
+            "invalid_choice": _("画面を開いた後に算定や発行が行われた契約があります。選び直してください。"),
+        },
+    )
+
+    def __init__(self, *, rows: Sequence[Row], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        field: Any = self.fields["targets"]
+        field.choices = [(row.token, f"{row.contract.number} {row.contract.provider}（{row.state.label}）") for row in rows]
