@@ -87,7 +87,9 @@ def _objections_to_answer(user: User) -> Iterator[Todo]:
 
 def _of_objection(objection: Objection, title: Message) -> Todo:
     subject = f"{objection.document.contract.number} {objection.document.number}"
-    return Todo(key=f"statements:objection:{objection.pk}", title=title, subject=subject, url=objection.get_absolute_url())
+    return Todo(
+        key=f"statements:objection:{objection.pk}", title=title, subject=subject, url=objection.get_absolute_url()
+    )
 
 
 def _to_answer(user: User, today: date) -> Iterator[Todo]:
@@ -104,7 +106,9 @@ def _to_answer(user: User, today: date) -> Iterator[Todo]:
     declined = Objection.objects.visible_to(user).filter(status=Objection.Status.DECLINED)
     for objection in declined.select_related("document__contract"):
         yield _of_objection(objection, msg("異議への回答を確認する"))
-    for each in Consultation.objects.visible_to(user).filter(status=Consultation.Status.OPEN).select_related("contract"):
+    for each in (
+        Consultation.objects.visible_to(user).filter(status=Consultation.Status.OPEN).select_related("contract")
+    ):
         yield Todo(
             key=f"statements:consultation:{each.pk}",
             title=msg("%(period)s 分の再算定の協議に回答する", period=each.period),

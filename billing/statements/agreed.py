@@ -22,7 +22,15 @@ MAX_YEN = 10**14
 
 @transaction.atomic
 def add(
-    *, actor: User, contract: Contract, period: Month, description: str, payer: str, amount_yen: int, tax: str, now: datetime
+    *,
+    actor: User,
+    contract: Contract,
+    period: Month,
+    description: str,
+    payer: str,
+    amount_yen: int,
+    tax: str,
+    now: datetime,
 ) -> AgreedAmount:
     contract = lock_contract(actor, contract, *TSO_ROLES, side=Side.TSO)
     require_period(contract, period)
@@ -58,9 +66,13 @@ def cancel(*, actor: User, amount: AgreedAmount, now: datetime) -> AgreedAmount:
     return amount
 
 
-def _announce(actor: User, contract: Contract, amount: AgreedAmount, action: Message, before: dict | None, now: datetime) -> None:
+def _announce(
+    actor: User, contract: Contract, amount: AgreedAmount, action: Message, before: dict | None, now: datetime
+) -> None:
     entry = log(actor, action, amount, contract=contract, before=before, at=now)
-    message = msg("%(action)s: 契約 %(number)s %(period)s 分", action=action, number=contract.number, period=amount.period)
+    message = msg(
+        "%(action)s: 契約 %(number)s %(period)s 分", action=action, number=contract.number, period=amount.period
+    )
     notify(contract.provider, PROVIDER_ROLES, message, key=f"agreed:{entry.pk}", url=amount.period_url, now=now)
     period = Month.parse(amount.period)
     inputs_changed(contract, period.first, period.last)

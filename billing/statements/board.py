@@ -175,7 +175,9 @@ class Row:
         if settlement and settlement.recheck_due and self.is_tso:
             found.append((gettext("変更の影響を調べています"), self.url))
         if run and not self.is_over:
-            found.append((gettext("%(day)sまで期間中") % {"day": day(last_day_of(self.contract, self.month))}, self.url))
+            found.append(
+                (gettext("%(day)sまで期間中") % {"day": day(last_day_of(self.contract, self.month))}, self.url)
+            )
         found += [
             (gettext("%(number)s に異議") % {"number": document.number}, document.get_absolute_url())
             for document in self._having(Standing.OBJECTED)
@@ -209,7 +211,9 @@ def board_of(user: User, contracts: Iterable[Contract], month: Month, today: dat
 
 def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], today: date) -> list[Row]:
     periods = [str(month) for month in months]
-    stored = Settlement.objects.filter(contract__in=contracts, period__in={*periods, *(str(month + -1) for month in months)})
+    stored = Settlement.objects.filter(
+        contract__in=contracts, period__in={*periods, *(str(month + -1) for month in months)}
+    )
     stored = stored.select_related("run", "issue__run").defer("run__result", "run__faults", "issue__run__result")
     settlements = {(each.contract_id, each.period): each for each in stored}
     rows = {}

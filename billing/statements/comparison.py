@@ -38,7 +38,10 @@ class PricedSlot:
     def kwh(self) -> list[Decimal | None]:
         """The TSO's, the provider's, and the second less the first."""
         theirs, own = self.difference.tso_wh, self.difference.provider_wh
-        return [None if wh is None else Decimal(wh) / WH_PER_KWH for wh in (theirs, own, None if theirs is None else own - theirs)]
+        return [
+            None if wh is None else Decimal(wh) / WH_PER_KWH
+            for wh in (theirs, own, None if theirs is None else own - theirs)
+        ]
 
 
 class Priced:

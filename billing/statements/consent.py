@@ -33,7 +33,9 @@ def with_standing(documents: QuerySet[Document]) -> QuerySet[Document]:
 
 
 def standing_of(document: Document, today: date) -> Standing:
-    flags = vars(document if hasattr(document, "is_replaced") else with_standing(Document.objects.all()).get(pk=document.pk))
+    flags = vars(
+        document if hasattr(document, "is_replaced") else with_standing(Document.objects.all()).get(pk=document.pk)
+    )
     if flags["is_replaced"]:
         return Standing.REPLACED
     if flags["is_objected"]:
@@ -47,7 +49,11 @@ def standing_of(document: Document, today: date) -> Standing:
 
 def is_open(document: Document, today: date) -> bool:
     """Whether the provider can still agree or object."""
-    return document.is_statement and standing_of(document, today) in (Standing.ISSUED, Standing.WAITING, Standing.OBJECTED)
+    return document.is_statement and standing_of(document, today) in (
+        Standing.ISSUED,
+        Standing.WAITING,
+        Standing.OBJECTED,
+    )
 
 
 def all_agreed(documents: Iterable[Document], today: date) -> bool:

@@ -28,10 +28,20 @@ def propose(*, actor: User, run: Run, reason: str, now: datetime) -> Consultatio
     if same.filter(status__in=[Consultation.Status.OPEN, Consultation.Status.AGREED]).exists():
         raise Refusal(_("この内容での協議はすでに申し入れています。"))
     consultation = Consultation.objects.create(
-        contract=contract, period=run.period, issue=issued, run=run, reason=reason.strip(), proposed_by=actor, proposed_at=now
+        contract=contract,
+        period=run.period,
+        issue=issued,
+        run=run,
+        reason=reason.strip(),
+        proposed_by=actor,
+        proposed_at=now,
     )
     log(actor, msg("再算定の協議を申入れ"), consultation, contract=contract, at=now)
-    message = msg("契約 %(number)s の %(period)s 分について、再算定の協議の申入れがあります。", number=contract.number, period=run.period)
+    message = msg(
+        "契約 %(number)s の %(period)s 分について、再算定の協議の申入れがあります。",
+        number=contract.number,
+        period=run.period,
+    )
     key = f"consultation:{consultation.pk}"
     notify(contract.provider, PROVIDER_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
     return consultation
@@ -42,7 +52,9 @@ def reply(*, actor: User, consultation: Consultation, agree: bool, text: str, no
     contract = lock_contract(actor, consultation.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
     consultation.refresh_from_db()
     if consultation.status != Consultation.Status.OPEN:
-        raise Refusal(_("この協議はすでに「%(status)s」になっています。") % {"status": consultation.get_status_display()})
+        raise Refusal(
+            _("この協議はすでに「%(status)s」になっています。") % {"status": consultation.get_status_display()}
+        )
     if not agree and not text.strip():
         raise Refusal(_("同意しない理由を入力してください。"), field="text")
     before = snapshot(consultation)
@@ -50,7 +62,11 @@ def reply(*, actor: User, consultation: Consultation, agree: bool, text: str, no
     consultation.answer, consultation.answered_by, consultation.answered_at = text.strip(), actor, now
     consultation.save()
     log(actor, msg("再算定の協議に回答"), consultation, contract=contract, before=before, at=now)
-    message = msg("契約 %(number)s の %(period)s 分の再算定の協議に、回答がありました。", number=contract.number, period=consultation.period)
+    message = msg(
+        "契約 %(number)s の %(period)s 分の再算定の協議に、回答がありました。",
+        number=contract.number,
+        period=consultation.period,
+    )
     key = f"consultation:{consultation.pk}:answer"
     notify(contract.tso, TSO_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
     return consultation

@@ -22,7 +22,18 @@ from contracts.terms.text import msg
 
 logger = logging.getLogger(__name__)
 MAX_IN_ZIP = 3000
-_INDEX = ["ファイル名", "発行日", "取引先", "合計金額[円]", "書類の種類", "書類番号", "契約番号", "対象期間", "訂正前の書類", "SHA-256"]
+_INDEX = [
+    "ファイル名",
+    "発行日",
+    "取引先",
+    "合計金額[円]",
+    "書類の種類",
+    "書類番号",
+    "契約番号",
+    "対象期間",
+    "訂正前の書類",
+    "SHA-256",
+]
 
 
 class FileUnavailable(Refusal):
@@ -69,7 +80,9 @@ def bundle_of(*, actor: User, run: Run, now: datetime) -> tuple[bytes, str]:
 def zip_of(*, actor: User, documents: Sequence[Document], now: datetime) -> IO[bytes]:
     """The PDFs with an index of them."""
     if not 0 < len(documents) <= MAX_IN_ZIP:
-        raise Refusal(_("まとめてダウンロードできるのは1～%(limit)s件です。条件を変えてください。") % {"limit": MAX_IN_ZIP})
+        raise Refusal(
+            _("まとめてダウンロードできるのは1～%(limit)s件です。条件を変えてください。") % {"limit": MAX_IN_ZIP}
+        )
     spool, index = tempfile.TemporaryFile(), []  # noqa: SIM115 (the response closes it)
     with zipfile.ZipFile(spool, "w") as archive:
         for document in documents:
@@ -77,8 +90,17 @@ def zip_of(*, actor: User, documents: Sequence[Document], now: datetime) -> IO[b
             archive.writestr(name, content)
             party, replaced = document.contract.counterparty(actor.side), document.replaces
             with translation.override("ja"):
-                row = [name, document.issued_on, party.name, document.total, document.get_kind_display(), document.number]
-            index.append([*row, document.contract.number, document.period, replaced and replaced.number, document.sha256])
+                row = [
+                    name,
+                    document.issued_on,
+                    party.name,
+                    document.total,
+                    document.get_kind_display(),
+                    document.number,
+                ]
+            index.append(
+                [*row, document.contract.number, document.period, replaced and replaced.number, document.sha256]
+            )
         archive.writestr("索引.csv", to_csv(_INDEX, index))
     spool.seek(0)
     return spool

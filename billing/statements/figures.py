@@ -126,7 +126,12 @@ def quantity_changes(before: Result, after: Result) -> list[Change]:
     old, new = _by_key(before.quantities), _by_key(after.quantities)
     changes = (
         Change(
-            msg("%(unit)s %(measure)s [%(symbol)s]", unit=each.unit, measure=quantity_label(each), symbol=each.measure.symbol),
+            msg(
+                "%(unit)s %(measure)s [%(symbol)s]",
+                unit=each.unit,
+                measure=quantity_label(each),
+                symbol=each.measure.symbol,
+            ),
             old[key].value if key in old else 0,
             new[key].value if key in new else 0,
         )

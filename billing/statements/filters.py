@@ -16,7 +16,9 @@ PERIOD_PATTERN = r"20[0-9]{2}-(?:0[1-9]|1[0-2])"
 class PeriodField(forms.RegexField):
     def __init__(self, **kwargs: Any) -> None:
         kwargs |= {"widget": forms.TextInput({"type": "month", "placeholder": "2023-07"})}
-        super().__init__(rf"^{PERIOD_PATTERN}\Z", error_messages={"invalid": _("2023-07 の形で入力してください。")}, **kwargs)
+        super().__init__(
+            rf"^{PERIOD_PATTERN}\Z", error_messages={"invalid": _("2023-07 の形で入力してください。")}, **kwargs
+        )
 
 
 class PeriodFilter(django_filters.CharFilter):

@@ -26,7 +26,10 @@ class ReasonForm(forms.Form):
 
 
 class ConsultedForm(ReasonForm):
-    consulted = _text(_("協議の記録"), _("この契約では再発行の前に協議が必要です。行った協議の日付・相手・合意した内容を記録してください。"))
+    consulted = _text(
+        _("協議の記録"),
+        _("この契約では再発行の前に協議が必要です。行った協議の日付・相手・合意した内容を記録してください。"),
+    )
 
 
 class ConsentForm(forms.Form):
@@ -36,7 +39,9 @@ class ConsentForm(forms.Form):
         super().__init__(**kwargs)
         field: Any = self.fields["documents"]
         field.choices = [(each.pk, f"{each} {yen(each.total)}") for each in documents]
-        field.error_messages["invalid_choice"] = _("この帳票は、すでに同意済みか訂正されています。画面を開き直してください。")
+        field.error_messages["invalid_choice"] = _(
+            "この帳票は、すでに同意済みか訂正されています。画面を開き直してください。"
+        )
 
 
 class ObjectionForm(forms.Form):
@@ -63,7 +68,9 @@ class ReplyForm(forms.Form):
 
 class AgreedAmountForm(forms.Form):
     description = forms.CharField(
-        label=_("内容"), max_length=100, help_text=_("帳票の項目名になります。例: 調相運転費、計量器の取替工事費、需給調整市場の料金")
+        label=_("内容"),
+        max_length=100,
+        help_text=_("帳票の項目名になります。例: 調相運転費、計量器の取替工事費、需給調整市場の料金"),
     )
     payer = forms.ChoiceField(label=_("支払者"), choices=AgreedAmount.Payer.choices, widget=forms.RadioSelect)
     amount_yen = IntegerField(label=_("金額（税抜）[円]"), min_value=1, max_value=MAX_YEN)
@@ -83,4 +90,6 @@ class BulkForm(forms.Form):
     def __init__(self, *, rows: Sequence[Row], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         field: Any = self.fields["targets"]
-        field.choices = [(row.token, f"{row.contract.number} {row.contract.provider}（{row.state.label}）") for row in rows]
+        field.choices = [
+            (row.token, f"{row.contract.number} {row.contract.provider}（{row.state.label}）") for row in rows
+        ]

@@ -10,7 +10,16 @@ from billing.settlement.engine import Explanation, explain
 from billing.statements import figures
 from billing.statements.archive import file_document
 from billing.statements.inputs import collect
-from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Issue, Objection, Run, Settlement
+from billing.statements.models import (
+    PROVIDER_ROLES,
+    TSO_ROLES,
+    Consultation,
+    Document,
+    Issue,
+    Objection,
+    Run,
+    Settlement,
+)
 from billing.statements.papers import Correction, Paper, papers_of
 from billing.statements.selectors import agreed_consultation, current_documents, standing_documents
 from billing.statements.services import require_second_person, settlement_awaiting, stale
@@ -64,7 +73,9 @@ def require_grounds(settlement: Settlement, reason: str, consulted: str) -> None
         raise Refusal(_("訂正の理由を入力してください。再発行する帳票に記載されます。"), field="reason")
     if needs_consultation(settlement) and not consulted.strip():
         raise ConsultationNeeded(
-            _("この契約では、再発行の前に協議が必要です。協議を申し入れて合意を得るか、別に行った協議の日付と内容を記録してください。"),
+            _(
+                "この契約では、再発行の前に協議が必要です。協議を申し入れて合意を得るか、別に行った協議の日付と内容を記録してください。"
+            ),
             field="consulted",
         )
 
@@ -143,7 +154,14 @@ def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> No
         objection.advance(None)
         objection.status = Objection.Status.CORRECTED
         objection.save()
-        log(actor, msg("再発行により異議を終了"), objection, contract=issued.contract, before=before, at=issued.issued_at)
+        log(
+            actor,
+            msg("再発行により異議を終了"),
+            objection,
+            contract=issued.contract,
+            before=before,
+            at=issued.issued_at,
+        )
     proposals = Consultation.objects.filter(contract=issued.contract, period=issued.period)
     proposals.filter(status=Consultation.Status.OPEN).update(status=Consultation.Status.LAPSED)
 
@@ -157,6 +175,15 @@ def _notify(issued: Issue, documents: list[Document]) -> None:
     )
     if deadline := next((document.consent_by for document in documents if document.consent_by), None):
         message = msg(
-            "%(notice)s%(day)s までに異議がなければ、同意したものとみなされます。", notice=message, day=f"{deadline:%Y/%m/%d}"
+            "%(notice)s%(day)s までに異議がなければ、同意したものとみなされます。",
+            notice=message,
+            day=f"{deadline:%Y/%m/%d}",
         )
-    notify(issued.contract.provider, PROVIDER_ROLES, message, key=f"issue:{issued.pk}", url=issued.period_url, now=issued.issued_at)
+    notify(
+        issued.contract.provider,
+        PROVIDER_ROLES,
+        message,
+        key=f"issue:{issued.pk}",
+        url=issued.period_url,
+        now=issued.issued_at,
+    )

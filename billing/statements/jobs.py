@@ -41,9 +41,12 @@ def start(*, actor: User, action: str, period: Month, targets: Mapping[int, Run 
         raise Refusal(_("契約を1件以上選んでください。"))
     if Contract.objects.visible_to(actor).filter(pk__in=targets).count() != len(targets):
         raise Http404
-    job = Job.objects.create(company=actor.company, action=action, period=str(period), requested_by=actor, requested_at=now)
+    job = Job.objects.create(
+        company=actor.company, action=action, period=str(period), requested_by=actor, requested_at=now
+    )
     items = JobItem.objects.bulk_create(
-        JobItem(job=job, contract_id=pk, run=run, actor=actor, overdue_at=now + QUEUED_FOR) for pk, run in targets.items()
+        JobItem(job=job, contract_id=pk, run=run, actor=actor, overdue_at=now + QUEUED_FOR)
+        for pk, run in targets.items()
     )
     log(actor, msg("一括処理を開始"), job, company=actor.company, at=now)
     for item in items:

@@ -90,13 +90,21 @@ def _statement(
             ("返還の対象となる取引の期間", _rebated_span(explanation, document)),
             ("対価の返還の計上期間", context["facts"][1][1]),
         ]
-    context["facts"] += [("支払期日", "訂正による差額は、次回の支払にあわせて精算します。")] if correction else _due(explanation, kind, notified_on)
+    context["facts"] += (
+        [("支払期日", "訂正による差額は、次回の支払にあわせて精算します。")]
+        if correction
+        else _due(explanation, kind, notified_on)
+    )
     context |= {
         "title": kind.label.template,
         "kind": kind.value,
         "document": document,
         "total": document.total,
-        "total_label": "返還額（税込）" if is_rebate else "お支払金額（税込）" if kind.has_deemed_consent else "ご請求金額（税込）",
+        "total_label": "返還額（税込）"
+        if is_rebate
+        else "お支払金額（税込）"
+        if kind.has_deemed_consent
+        else "ご請求金額（税込）",
         "rows": _rows(document),
         "percent": consumption_tax_rate(result.last_day) * 100,
         "taxable_total": document.taxable + document.consumption_tax,
@@ -108,14 +116,22 @@ def _statement(
         "by_unit": None if is_rebate else _by_unit(explanation, document),
     }
     template = "statements/pdf/statement.html"
-    return Paper(kind=kind.value, issuer=issuer, template=template, context=context, statement=document, consent_by=consent_by)
+    return Paper(
+        kind=kind.value, issuer=issuer, template=template, context=context, statement=document, consent_by=consent_by
+    )
 
 
 def _rows(document: results.Document) -> list[dict[str, Any]]:
     """From the lines to the last tax; the template adds the total."""
     untaxed = {line.key for line in document.lines if line.tax == TaxTreatment.NONE}
     return [
-        {"label": str(row.label), "formula": str(row.formula), "amount": row.amount, "is_sum": row.is_sum, "untaxed": row.key in untaxed}
+        {
+            "label": str(row.label),
+            "formula": str(row.formula),
+            "amount": row.amount,
+            "is_sum": row.is_sum,
+            "untaxed": row.key in untaxed,
+        }
         for row in (document_rows(document)[:-1] if document.lines else ())
     ]
 
@@ -151,7 +167,9 @@ def _due(explanation: Explanation, kind: DocumentKind, notified_on: date | None)
                 invoiced_on=notified_on,
                 calendar=contract.calendar,
             )
-            return [("支払期日", f"{long_date(schedule.due_on)}（{schedule.clause}。請求書の受領が遅れた場合は繰り下げ）")]
+            return [
+                ("支払期日", f"{long_date(schedule.due_on)}（{schedule.clause}。請求書の受領が遅れた場合は繰り下げ）")
+            ]
     return []
 
 
@@ -189,12 +207,16 @@ def _quantity_notice(explanation: Explanation, correction: Correction | None) ->
     of_units = [each for each in result.quantities if each.unit]
     context = _common(explanation, Party.TSO, correction) | {
         "title": QUANTITY_TITLE,
-        "whole": [(str(each.measure.label), each.value, each.measure.symbol) for each in result.quantities if not each.unit],
+        "whole": [
+            (str(each.measure.label), each.value, each.measure.symbol) for each in result.quantities if not each.unit
+        ],
         "energy": _pivot([each for each in of_units if each.measure.symbol == "kWh"]),
         "starts": _pivot([each for each in of_units if each.measure.symbol != "kWh"]),
         "changes": correction and _plain(figures.quantity_changes(correction.before, result)),
     }
-    return Paper(kind=figures.QUANTITY_NOTICE, issuer=Party.TSO, template="statements/pdf/quantities.html", context=context)
+    return Paper(
+        kind=figures.QUANTITY_NOTICE, issuer=Party.TSO, template="statements/pdf/quantities.html", context=context
+    )
 
 
 def _pivot(quantities: list[results.Quantity]) -> dict[str, Any] | None:

@@ -42,7 +42,9 @@ def require_open(document: Document, now: datetime) -> None:
     lines_of(document)
     problems = {
         Standing.REPLACED: _("%(document)s は訂正されています。訂正後の帳票を開いてください。"),
-        Standing.AGREED: _("%(document)s にはすでに同意しています。誤りがあれば、精算ページのやりとりで再算定を申し入れてください。"),
+        Standing.AGREED: _(
+            "%(document)s にはすでに同意しています。誤りがあれば、精算ページのやりとりで再算定を申し入れてください。"
+        ),
         Standing.DEEMED: _(
             "%(document)s は、異議の申出期限（%(day)s）を過ぎ、同意したものとみなされています。"
             "誤りがあれば、精算ページのやりとりで再算定を申し入れてください。"
@@ -62,7 +64,9 @@ def agree(*, actor: User, documents: Sequence[Document], now: datetime) -> None:
             _move(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now)
         Consent.objects.create(document=document, given_by=actor, given_at=now)
         log(actor, msg("帳票に同意"), document, contract=contract, after={}, at=now)
-        message = msg("%(company)s が帳票 %(number)s に同意しました。", company=contract.provider.name, number=document.number)
+        message = msg(
+            "%(company)s が帳票 %(number)s に同意しました。", company=contract.provider.name, number=document.number
+        )
         notify(contract.tso, TSO_ROLES, message, key=f"consent:{document.pk}", url=document.get_absolute_url(), now=now)
 
 
@@ -81,11 +85,16 @@ def object_to(
     require_open(document, now)
     lines = lines_of(document)
     if line_key not in lines:
-        raise Refusal(_("この帳票にない項目です。%(keys)s から選んでください。") % {"keys": ", ".join(lines)}, field="line_key")
+        raise Refusal(
+            _("この帳票にない項目です。%(keys)s から選んでください。") % {"keys": ", ".join(lines)}, field="line_key"
+        )
     if not reason.strip():
         raise Refusal(_("異議の理由を入力してください。"), field="reason")
     if document.objections.filter(line_key=line_key, status__in=Objection.UNRESOLVED).exists():
-        raise Refusal(_("この項目には未解決の異議があります。追加の説明は、その異議のやりとりに書いてください。"), field="line_key")
+        raise Refusal(
+            _("この項目には未解決の異議があります。追加の説明は、その異議のやりとりに書いてください。"),
+            field="line_key",
+        )
     description, amount = lines[line_key]
     objection = Objection.objects.create(
         document=document,
@@ -105,7 +114,9 @@ def object_to(
 
 
 @transaction.atomic
-def answer(*, actor: User, objection: Objection, accept: bool, text: str, version: int | None, now: datetime) -> Objection:
+def answer(
+    *, actor: User, objection: Objection, accept: bool, text: str, version: int | None, now: datetime
+) -> Objection:
     """The objection stays unresolved until the paper is reissued, or the provider withdraws it or agrees."""
     contract = lock_contract(actor, objection.document.contract_id, *TSO_ROLES, side=Side.TSO)
     objection.refresh_from_db()
@@ -148,7 +159,17 @@ def _move(
 
 def _tell(actor: User, contract: Contract, objection: Objection, action: Message, now: datetime) -> None:
     message = msg(
-        "%(action)s: 帳票 %(number)s（%(company)s）", action=action, number=objection.document.number, company=actor.company.name
+        "%(action)s: 帳票 %(number)s（%(company)s）",
+        action=action,
+        number=objection.document.number,
+        company=actor.company.name,
     )
     key = f"objection:{objection.pk}:{objection.version}"
-    notify(contract.counterparty(actor.side), objection.thread_roles, message, key=key, url=objection.get_absolute_url(), now=now)
+    notify(
+        contract.counterparty(actor.side),
+        objection.thread_roles,
+        message,
+        key=key,
+        url=objection.get_absolute_url(),
+        now=now,
+    )

@@ -27,7 +27,6 @@ from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
 
 
-
 class NoSuchPeriod(Refusal):
     code = "no_such_period"
 
@@ -53,7 +52,9 @@ def require_period(contract: Contract, period: Month) -> None:
     if period not in periods:
         span = "～".join(dict.fromkeys(month(each.first) for each in (periods[0], periods[-1])))
         problem = _("%(period)sは契約 %(number)s の算定期間ではありません。%(span)sから選んでください。")
-        raise NoSuchPeriod(problem % {"period": month(period.first), "number": contract.number, "span": span}, field="period")
+        raise NoSuchPeriod(
+            problem % {"period": month(period.first), "number": contract.number, "span": span}, field="period"
+        )
 
 
 def calculate(*, actor: User | None, contract: Contract, period: Month, now: datetime) -> Run:
@@ -80,7 +81,11 @@ def _outcome(inputs: Inputs, period: Month) -> dict[str, Any]:
         outcome = _failure(error, _tables_at_fault(inputs, period))
     else:
         result = explanation.result
-        outcome = {"result": result.to_json(), "net_yen": figures.net_yen(result), "figures_digest": figures.digest(explanation)}
+        outcome = {
+            "result": result.to_json(),
+            "net_yen": figures.net_yen(result),
+            "figures_digest": figures.digest(explanation),
+        }
     outcome["bundle"], outcome["bundle_sha256"] = store("bundles", ".zip", write_bundle(inputs))
     return outcome
 

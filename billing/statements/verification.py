@@ -34,9 +34,16 @@ def file_faults() -> Iterator[Message]:
             name = getattr(row, file_field).name
             try:
                 if stored_digest(name) != getattr(row, digest_field):
-                    yield msg("%(record)s のファイル %(name)s が、保存時の内容と一致しません。", record=str(row), name=name)
+                    yield msg(
+                        "%(record)s のファイル %(name)s が、保存時の内容と一致しません。", record=str(row), name=name
+                    )
             except Exception as error:  # each kind of storage has exceptions of its own
-                yield msg("%(record)s のファイル %(name)s を読めません（%(cause)s）。", record=str(row), name=name, cause=error)
+                yield msg(
+                    "%(record)s のファイル %(name)s を読めません（%(cause)s）。",
+                    record=str(row),
+                    name=name,
+                    cause=error,
+                )
 
 
 def number_faults() -> Iterator[Message]:
@@ -48,7 +55,12 @@ def number_faults() -> Iterator[Message]:
         serials = found.get(key, set())
         absent = sorted(set(range(1, max([taken.get(key, 0), *serials]) + 1)) - serials)
         for first, last in consecutive(absent):
-            yield msg("書類番号の系列 %(series)s で、%(first)s～%(last)s 番が欠けています。", series=key, first=first, last=last)
+            yield msg(
+                "書類番号の系列 %(series)s で、%(first)s～%(last)s 番が欠けています。",
+                series=key,
+                first=first,
+                last=last,
+            )
 
 
 def record_faults() -> Iterator[Message]:
@@ -63,7 +75,10 @@ def record_faults() -> Iterator[Message]:
 
 def run_faults() -> Iterator[Message]:
     for issue in Issue.objects.select_related("run", "contract").iterator(chunk_size=20):
-        name, stored = msg("%(period)s（第%(sequence)s版）", period=str(issue), sequence=issue.sequence), issue.run.load_result()
+        name, stored = (
+            msg("%(period)s（第%(sequence)s版）", period=str(issue), sequence=issue.sequence),
+            issue.run.load_result(),
+        )
         try:
             again = settle(issue.run.load_inputs(), issue.period)
         except (BadInput, OSError) as error:
@@ -80,7 +95,11 @@ def run_faults() -> Iterator[Message]:
 # Each check, with how many things it looks at.
 CHECKS: tuple[tuple[Message, Callable[[], Iterator[Message]], Callable[[], int]], ...] = (
     (msg("監査ログの連鎖"), chain_faults, AuditEntry.objects.count),
-    (msg("保存したファイル"), file_faults, lambda: sum(rows.exclude(**{name: ""}).count() for rows, name, _ in _stored_files())),
+    (
+        msg("保存したファイル"),
+        file_faults,
+        lambda: sum(rows.exclude(**{name: ""}).count() for rows, name, _ in _stored_files()),
+    ),
     (msg("書類番号の連続"), number_faults, Document.objects.count),
     (msg("帳票と監査ログの一致"), record_faults, Document.objects.count),
     (msg("発行済みの算定の再現"), run_faults, Issue.objects.count),

@@ -150,7 +150,8 @@ class ActionView(View):
 
     def _finish(self, submission: Submission) -> HttpResponse:
         answer: Any = submission.answer
-        messages.success(self.request, answer["message"])
+        if answer["message"]:
+            messages.success(self.request, answer["message"])
         return redirect(answer["url"])
 
     def _page(self, form: Any, **step: Any) -> HttpResponse:

@@ -58,6 +58,7 @@ class ListPage(View):
     search: Sequence[str] = ()  # fields in which the keyword is looked for
     contract: Any = None
     per_page = 50
+    exports: Sequence[str] = ("xlsx", "csv")
 
     def rows(self, **url_kwargs: Any) -> QuerySet[Any]:
         """The visible records, in their usual order, with what the columns read already joined."""
@@ -79,8 +80,8 @@ class ListPage(View):
         sort = request.GET.get("sort", "")
         if sort.removeprefix("-") in {column.sort_key for column in self.columns} - {""}:
             rows = rows.order_by(sort, "pk")
-        if request.GET.get("export") in ("xlsx", "csv"):
-            return self._export(rows, request.GET["export"])
+        if request.GET.get("export") in self.exports:
+            return self.export(rows, request.GET["export"])
         page = Paginator(rows, self.per_page).get_page(request.GET.get("page"))
         context = {
             "view": self,
@@ -109,7 +110,7 @@ class ListPage(View):
             "tone": column.tone(row) if column.tone else "",
         }
 
-    def _export(self, rows: QuerySet[Any], kind: str) -> HttpResponseBase:
+    def export(self, rows: QuerySet[Any], kind: str) -> HttpResponseBase:
         from contracts.tabular.writing import to_csv, to_xlsx
 
         def cell(value: Any) -> Any:

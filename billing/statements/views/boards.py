@@ -99,7 +99,12 @@ def contract_periods(request: Request, contract_pk: int) -> HttpResponse:
     year = {str(each): each for each in years}.get(request.GET.get("year", ""), usual)
     months = [month for month in periods if fiscal_year(month.first) == year]
     begun = [month for month in months if month.first <= today] or months[:1]
-    context = {"contract": contract, "years": years, "year": year, "rows": rows_of(request.user, [contract], begun[::-1], today)}
+    context = {
+        "contract": contract,
+        "years": years,
+        "year": year,
+        "rows": rows_of(request.user, [contract], begun[::-1], today),
+    }
     return render(request, "statements/contract.html", context)
 
 
@@ -115,7 +120,9 @@ class Bulk(ActionView):
         self.month = Month.parse(url_kwargs["period"])
         self.title = f"{formats.month(self.month.first)} {Job.Action(self.action).label}"
         self.back_url = board_url(self.month)
-        self.rows = board_of(self.request.user, signed_contracts(self.request.user), self.month, day_of(self.request.now))
+        self.rows = board_of(
+            self.request.user, signed_contracts(self.request.user), self.month, day_of(self.request.now)
+        )
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"rows": self.rows}
@@ -148,7 +155,9 @@ class Bulk(ActionView):
     def perform(self, form: Any) -> Done:
         issuing = self.action == Job.Action.ISSUE
         targets = {row.contract.pk: row.pending_run if issuing else None for row in self._sorted(form)[0]}
-        job = jobs.start(actor=self.request.user, action=self.action, period=self.month, targets=targets, now=self.request.now)
+        job = jobs.start(
+            actor=self.request.user, action=self.action, period=self.month, targets=targets, now=self.request.now
+        )
         return Done(job.get_absolute_url(), gettext("%(count)s件の処理を受け付けました。") % {"count": len(targets)})
 
 

@@ -32,7 +32,9 @@ class Agree(PeriodAction):
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)
         self.today = day_of(self.request.now)
-        self.open = [each for each in with_standing(standing_documents(self.contract, self.month)) if is_open(each, self.today)]
+        self.open = [
+            each for each in with_standing(standing_documents(self.contract, self.month)) if is_open(each, self.today)
+        ]
         if not self.open:
             self.intro = _("この期間に、同意を待っている帳票はありません。")
 
@@ -52,7 +54,10 @@ class Agree(PeriodAction):
     def perform(self, form: Any) -> Done:
         chosen = self._chosen(form)
         responses.agree(actor=self.request.user, documents=chosen, now=self.request.now)
-        return Done(self.back_url, gettext("%(numbers)s に同意しました。") % {"numbers": "、".join(each.number for each in chosen)})
+        return Done(
+            self.back_url,
+            gettext("%(numbers)s に同意しました。") % {"numbers": "、".join(each.number for each in chosen)},
+        )
 
 
 class Object(ActionView):
@@ -77,8 +82,12 @@ class Object(ActionView):
         return {"lines": responses.lines_of(self.document), "initial": {"line_key": self.request.GET.get("line")}}
 
     def perform(self, form: Any) -> Done:
-        objection = responses.object_to(actor=self.request.user, document=self.document, now=self.request.now, **form.cleaned_data)
-        done = gettext("異議を受け付けました（%(time)s）。") % {"time": formats.moment(objection.raised_at, seconds=True)}
+        objection = responses.object_to(
+            actor=self.request.user, document=self.document, now=self.request.now, **form.cleaned_data
+        )
+        done = gettext("異議を受け付けました（%(time)s）。") % {
+            "time": formats.moment(objection.raised_at, seconds=True)
+        }
         return Done(objection.get_absolute_url(), done)
 
 
@@ -139,7 +148,9 @@ class Withdraw(ObjectionAction):
             yield _("申出期限を過ぎているため、ほかに異議がなければ、この帳票に同意したものとみなされます。")
 
     def perform(self, form: Any) -> Done:
-        responses.withdraw(actor=self.request.user, objection=self.objection, version=self.version, now=self.request.now)
+        responses.withdraw(
+            actor=self.request.user, objection=self.objection, version=self.version, now=self.request.now
+        )
         return Done(self.back_url, _("異議を取り下げました。"))
 
 
@@ -178,5 +189,7 @@ class Reply(ActionView):
 
     def perform(self, form: Any) -> Done:
         agree, text = form.cleaned_data["agree"] == "yes", form.cleaned_data["text"]
-        consultations.reply(actor=self.request.user, consultation=self.consultation, agree=agree, text=text, now=self.request.now)
+        consultations.reply(
+            actor=self.request.user, consultation=self.consultation, agree=agree, text=text, now=self.request.now
+        )
         return Done(self.back_url, _("回答しました。"))

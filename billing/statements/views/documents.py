@@ -53,6 +53,7 @@ class Documents(ListPage):
     intro = _("発行されたすべての帳票を、日付・金額・取引先を組み合わせて探せます。帳票は変更も削除もできません。")
     empty = _("帳票はまだありません。月次精算で発行すると、ここに並びます。")
     filterset_class = DocumentFilter
+    exports = (*ListPage.exports, "zip")
     search = ("number", "contract__number", "contract__provider__name", "contract__tso__name")
 
     def rows(self, **url_kwargs: Any) -> QuerySet[Document]:
@@ -64,8 +65,15 @@ class Documents(ListPage):
             Column(_("書類の種類"), "kind"),
             Column(_("取引先"), f"contract__{other}__name"),
             Column(_("契約"), "contract__number"),
-            Column(_("対象期間"), lambda row: formats.month(row.period), sort="period", link=lambda row: row.period_url),
-            Column(_("合計金額[円]"), lambda row: None if row.kind == figures.QUANTITY_NOTICE else row.total, sort="total", numeric=True),
+            Column(
+                _("対象期間"), lambda row: formats.month(row.period), sort="period", link=lambda row: row.period_url
+            ),
+            Column(
+                _("合計金額[円]"),
+                lambda row: None if row.kind == figures.QUANTITY_NOTICE else row.total,
+                sort="total",
+                numeric=True,
+            ),
             Column(_("状態"), lambda row: standing_of(row, today).label, tone=lambda row: standing_of(row, today).tone),
             Column(_("ファイル"), lambda row: "PDF", link=lambda row: reverse("statements:pdf", args=[row.pk])),
         )
@@ -82,7 +90,9 @@ class Documents(ListPage):
             return super().export(rows, kind)
         request = self.request
         try:
-            archive = downloads.zip_of(actor=request.user, documents=list(rows[: downloads.MAX_IN_ZIP + 1]), now=request.now)
+            archive = downloads.zip_of(
+                actor=request.user, documents=list(rows[: downloads.MAX_IN_ZIP + 1]), now=request.now
+            )
         except Refusal as refusal:
             messages.error(request, str(refusal))
             return redirect("statements:documents")

@@ -44,7 +44,10 @@ from contracts.terms.faults import BadInput
 
 def get_period(user: User, contract_pk: int, period: str) -> tuple[Contract, Month]:
     contract, month = get_object_or_404(signed_contracts(user), pk=contract_pk), Month.parse(period)
-    if month not in periods_of(contract) and not Run.objects.visible_to(user).filter(contract=contract, period=period).exists():
+    if (
+        month not in periods_of(contract)
+        and not Run.objects.visible_to(user).filter(contract=contract, period=period).exists()
+    ):
         raise Http404
     return contract, month
 
@@ -55,7 +58,9 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
     here = {"contract": contract, "period": period}
     documents = list(with_standing(Document.objects.filter(**here)).order_by("is_replaced", "pk"))
     live, periods = contract.status in SIGNED, periods_of(contract)
-    runs = Run.objects.visible_to(user).filter(**here).select_related("calculated_by", "issue").defer("result", "faults")
+    runs = (
+        Run.objects.visible_to(user).filter(**here).select_related("calculated_by", "issue").defer("result", "faults")
+    )
     context = here | {
         "row": rows_of(user, [contract], [month], today)[0],
         "neighbours": [str(each) if each in periods else "" for each in (month + -1, month + 1)],
@@ -68,7 +73,9 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
         "payments": payments_of_period(contract, period),
         "can_calculate": live and user.can(*ALL_ROLES),
         "can_settle": live and user.can(*TSO_ROLES, side=Side.TSO),
-        "can_agree": live and user.can(*PROVIDER_ROLES, side=Side.PROVIDER) and any(is_open(each, today) for each in documents),
+        "can_agree": live
+        and user.can(*PROVIDER_ROLES, side=Side.PROVIDER)
+        and any(is_open(each, today) for each in documents),
     }
     return render(request, "statements/period.html", context)
 
@@ -90,7 +97,9 @@ class Calculate(PeriodAction):
     confirm = False
 
     def perform(self, form: Any) -> Done:
-        run = services.calculate(actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now)
+        run = services.calculate(
+            actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now
+        )
         done = _("試算しました。") if run.is_trial else _("算定しました。")
         return Done(run.get_absolute_url(), "" if run.failed else done)
 
@@ -111,8 +120,17 @@ class AddAgreedAmount(PeriodAction):
         return _correction_warning(self.contract, str(self.month))
 
     def perform(self, form: Any) -> Done:
-        amount = agreed.add(actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now, **form.cleaned_data)
-        return Done(self.back_url, gettext("登録しました（記録番号 %(label)s）。次の算定から帳票に載ります。") % {"label": amount.label})
+        amount = agreed.add(
+            actor=self.request.user,
+            contract=self.contract,
+            period=self.month,
+            now=self.request.now,
+            **form.cleaned_data,
+        )
+        return Done(
+            self.back_url,
+            gettext("登録しました（記録番号 %(label)s）。次の算定から帳票に載ります。") % {"label": amount.label},
+        )
 
 
 class CancelAgreedAmount(ActionView):
@@ -146,8 +164,22 @@ def compare(request: Request, contract_pk: int, period: str) -> HttpResponseBase
     except BadInput as error:
         return render(request, "statements/compare.html", context | {"faults": error.faults})
     if request.GET.get("export"):
-        headers = [_("設備ID"), _("種類"), _("日付"), _("時刻コード"), _("乙の値[kWh]"), _("甲の値[kWh]"), _("差[kWh]"), _("料金の差[円]")]
-        rows = [[each.difference.unit, str(each.series), each.difference.day, each.difference.slot, *each.kwh, each.yen] for each in priced[:]]
-        return download(to_xlsx(list(map(str, headers)), rows), f"{_('計量値の差と金額')}_{contract.number}_{period}.xlsx")
+        headers = [
+            _("設備ID"),
+            _("種類"),
+            _("日付"),
+            _("時刻コード"),
+            _("乙の値[kWh]"),
+            _("甲の値[kWh]"),
+            _("差[kWh]"),
+            _("料金の差[円]"),
+        ]
+        rows = [
+            [each.difference.unit, str(each.series), each.difference.day, each.difference.slot, *each.kwh, each.yen]
+            for each in priced[:]
+        ]
+        return download(
+            to_xlsx(list(map(str, headers)), rows), f"{_('計量値の差と金額')}_{contract.number}_{period}.xlsx"
+        )
     context |= {"priced": priced, "page": Paginator(priced, 100).get_page(request.GET.get("page"))}
     return render(request, "statements/compare.html", context)

@@ -82,14 +82,18 @@ def run_page(request: Request, pk: int) -> HttpResponse:
     before = (earlier.filter(sequence__lt=issued.sequence) if issued else earlier).last()
     context |= {
         "result": result,
-        "statements": [(document, PAYMENT_LABELS[document.payer], document_rows(document)) for document in result.documents],
+        "statements": [
+            (document, PAYMENT_LABELS[document.payer], document_rows(document)) for document in result.documents
+        ],
         "payments": [(PAYMENT_LABELS[payment.payer], payment) for payment in result.payments],
         "quantities": [(each, figures.quantity_label(each)) for each in result.quantities[:QUANTITIES_SHOWN]],
         "readings": [READINGS[reading].text for reading in result.readings if reading in READINGS],
         "before": before,
         "difference": before and figures.difference(before.run.load_result(), result),
         "filed": Document.objects.filter(issue__run=run).order_by("pk"),
-        "previews": [] if issued else [(kind, Document.Kind(kind).label) for kind in figures.changed_kinds(None, result)],
+        "previews": []
+        if issued
+        else [(kind, Document.Kind(kind).label) for kind in figures.changed_kinds(None, result)],
     }
     if not issued and not run.is_trial:
         context |= _next_step(request, run)
@@ -102,7 +106,9 @@ def _next_step(request: Request, run: Run) -> dict[str, Any]:
     step: dict[str, Any] = {"large_change": row.large_change if row.run == run else None}
     try:
         settlement = issuing.settlement_to_issue(run, request.now)
-        step["consultation"] = settlement.issue and settlement.issue.consultations.filter(run__figures_digest=run.figures_digest).first()
+        step["consultation"] = (
+            settlement.issue and settlement.issue.consultations.filter(run__figures_digest=run.figures_digest).first()
+        )
         if run.contract.status in SIGNED and request.user.can(*TSO_ROLES):
             step["can_consult"] = issuing.needs_consultation(settlement)
             services.require_second_person(request.user, run)
@@ -183,7 +189,9 @@ class IssueRun(RunAction):
             yield _("訂正前の帳票も保存されます。差額は次回の支払で精算されます。")
         for company in (self.contract.provider, self.contract.tso):
             if not company.registration_number:
-                yield gettext("%(company)s の登録番号がないため、適格請求書等の要件を満たしません。") % {"company": company}
+                yield gettext("%(company)s の登録番号がないため、適格請求書等の要件を満たしません。") % {
+                    "company": company
+                }
         if count := len(self.run.load_result().warnings):
             yield gettext("この算定には%(count)s件の注意があります。") % {"count": count}
 
@@ -201,5 +209,7 @@ class Consult(RunAction):
     form_class = ReasonForm
 
     def perform(self, form: Any) -> Done:
-        consultation = consultations.propose(actor=self.request.user, run=self.run, now=self.request.now, **form.cleaned_data)
+        consultation = consultations.propose(
+            actor=self.request.user, run=self.run, now=self.request.now, **form.cleaned_data
+        )
         return Done(consultation.get_absolute_url(), _("協議を申し入れました。"))

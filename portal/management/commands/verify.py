@@ -14,7 +14,9 @@ class Command(BaseCommand):
         for name, find_faults, count in CHECKS:
             faults = list(find_faults())
             total += len(faults)
-            self.stdout.write(f"{'NG' if faults else 'OK'}  {msg('%(check)s（%(count)s件）', check=name, count=count())}")
+            self.stdout.write(
+                f"{'NG' if faults else 'OK'}  {msg('%(check)s（%(count)s件）', check=name, count=count())}"
+            )
             for fault in faults:
                 self.stdout.write(f"    {fault}")
         if total:
