@@ -12,7 +12,6 @@ from billing.statements import agreed, consultations, downloads, issuing, respon
 from billing.statements.consent import with_standing
 from billing.statements.filters import DocumentFilter, OfPeriodFilter, PeriodFilter
 from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
-from contracts.common.api import AnyAccept
 from contracts.common.filters import ContractFilter
 from contracts.common.http import download
 from contracts.common.viewsets import ViewSet
@@ -52,7 +51,7 @@ class RunViewSet(StatementsArea):
         return self.shown(services.calculate(**self.acting(), **self.of_period(serializers.PeriodSerializer)), 201)
 
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
-    @action(detail=True, content_negotiation_class=AnyAccept)
+    @action(detail=True)
     def bundle(self, request: Any, pk: str) -> Any:
         """The run's inputs, for `chosei settle`."""
         return download(*downloads.bundle_of(**self.acting(), run=self.get_object()), content_type="application/zip")
@@ -75,7 +74,7 @@ class StatementViewSet(StatementsArea):
         return serializers.StatementSerializer if self.action == "list" else serializers.StatementDetailSerializer
 
     @extend_schema(responses={(200, "application/pdf"): OpenApiTypes.BINARY})
-    @action(detail=True, content_negotiation_class=AnyAccept)
+    @action(detail=True)
     def pdf(self, request: Any, pk: str) -> Any:
         """The PDF as it was issued. The download is logged."""
         return download(*downloads.pdf_of(**self.acting(), document=self.get_object()))

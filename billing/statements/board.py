@@ -1,5 +1,6 @@
 """Where each contract's period stands, what blocks it and when it is due, in a constant number of queries a month."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -11,7 +12,8 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.metering.coverage import missing_days
+from billing.metering.coverage import missing_counts
+from billing.metering.services import is_metered
 from billing.payments.selectors import Progress, progress_of
 from billing.statements.consent import Standing, all_agreed, standing_of, with_standing
 from billing.statements.models import Document, Run, Settlement
@@ -209,6 +211,17 @@ def board_of(user: User, contracts: Iterable[Contract], month: Month, today: dat
     return rows_of(user, [each for each in contracts if month in periods_of(each)], [month], today)
 
 
+def _missing(contracts: Sequence[Contract], months: Sequence[Month], today: date) -> Counter[tuple[int, Month]]:
+    """Unit-days without values. A form with one period gathers those of all its calendar months."""
+    metered = [each for each in contracts if is_metered(each)]
+    found = missing_counts([each for each in metered if not each.form.single_period], sorted(months), today)
+    if whole := {each.pk: each for each in metered if each.form.single_period}:
+        span = list(Month.of(min(each.start for each in whole.values())).through(max(months)))
+        for (pk, _month), count in missing_counts(list(whole.values()), span, today).items():
+            found[pk, periods_of(whole[pk])[0]] += count
+    return found
+
+
 def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], today: date) -> list[Row]:
     periods = [str(month) for month in months]
     stored = Settlement.objects.filter(
@@ -216,12 +229,10 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
     )
     stored = stored.select_related("run", "issue__run").defer("run__result", "run__faults", "issue__run__result")
     settlements = {(each.contract_id, each.period): each for each in stored}
+    missing = _missing(contracts, months, today) if user.side == Side.TSO else Counter()
     rows = {}
     for month in months:
         progress = progress_of(contracts, month, today)
-        issued = {key for key, each in settlements.items() if each.issue_id}
-        unissued = [each for each in contracts if (each.pk, str(month)) not in issued]
-        missing = missing_days(unissued, month) if user.side == Side.TSO and month.first < today else {}
         for contract in contracts:
             rows[contract.pk, str(month)] = Row(
                 contract=contract,
@@ -231,7 +242,7 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
                 settlement=settlements.get((contract.pk, str(month))),
                 previous=settlements.get((contract.pk, str(month + -1))),
                 progress=progress.get(contract.pk),
-                missing=missing.get(contract.pk, 0),
+                missing=missing[contract.pk, month],
             )
     statements = Document.objects.filter(contract__in=contracts, period__in=periods, kind__in=Document.MONEY_KINDS)
     for document in with_standing(statements):

@@ -81,7 +81,7 @@ class ListPage(View):
         if sort.removeprefix("-") in {column.sort_key for column in self.columns} - {""}:
             rows = rows.order_by(sort, "pk")
         if request.GET.get("export") in self.exports:
-            return self.export(rows, request.GET["export"])
+            return self._export(rows, request.GET["export"])
         page = Paginator(rows, self.per_page).get_page(request.GET.get("page"))
         context = {
             "view": self,
@@ -110,7 +110,7 @@ class ListPage(View):
             "tone": column.tone(row) if column.tone else "",
         }
 
-    def export(self, rows: QuerySet[Any], kind: str) -> HttpResponseBase:
+    def _export(self, rows: QuerySet[Any], kind: str) -> HttpResponseBase:
         from contracts.tabular.writing import to_csv, to_xlsx
 
         def cell(value: Any) -> Any:

@@ -2,9 +2,16 @@
 
 from typing import Any
 
-from rest_framework import viewsets
+from rest_framework import negotiation, viewsets
 
 from contracts.common.api import once
+
+
+class _AnyAccept(negotiation.DefaultContentNegotiation):
+    """A route sends JSON or a file, so a client that asks for the file's type is not refused."""
+
+    def select_renderer(self, request: Any, renderers: Any, format_suffix: Any = None) -> Any:
+        return renderers[0], renderers[0].media_type
 
 
 class ViewSet(viewsets.GenericViewSet):
@@ -12,6 +19,7 @@ class ViewSet(viewsets.GenericViewSet):
 
     request: Any
     area = ""
+    content_negotiation_class: Any = _AnyAccept
     lookup_value_regex = "[0-9]{1,18}"
 
     def get_queryset(self) -> Any:

@@ -85,9 +85,9 @@ class Documents(ListPage):
         query["export"] = "zip"
         return [Link(_("PDFをまとめてダウンロード"), f"?{query.urlencode()}")]
 
-    def export(self, rows: QuerySet[Document], kind: str) -> HttpResponseBase:
+    def _export(self, rows: QuerySet[Document], kind: str) -> HttpResponseBase:
         if kind != "zip":
-            return super().export(rows, kind)
+            return super()._export(rows, kind)
         request = self.request
         try:
             archive = downloads.zip_of(

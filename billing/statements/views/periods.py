@@ -159,6 +159,7 @@ class CancelAgreedAmount(ActionView):
 def compare(request: Request, contract_pk: int, period: str) -> HttpResponseBase:
     contract, month = get_period(request.user, contract_pk, period)
     context: dict[str, Any] = {"contract": contract, "period": period}
+    context["can_upload"] = request.user.can(*PROVIDER_ROLES, side=Side.PROVIDER)
     try:
         priced: Any = Priced(contract, month)
     except BadInput as error:

@@ -36,7 +36,7 @@ QUANTITIES_SHOWN = 200
 # The tables of a bundle, by the page on which each is mended.
 _MENDED_AT = (
     (tuple(SeriesKind), _("計量値"), "metering:missing"),
-    (("jepx",), _("市場価格"), "metering:contract"),
+    (("jepx",), _("市場価格"), "metering:market"),
     (("prices",), _("申出単価"), "bids:contract"),
     (("outages",), _("停止"), "outages:contract"),
     (("starts", "overpower", "activations", "trades"), _("指令・運転"), "dispatch:contract"),
