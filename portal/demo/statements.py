@@ -1,0 +1,82 @@
+"""Two months issued, with a penalty, a correction and an open objection; the latest month is part done."""
+
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+
+from billing.statements import agreed, consultations, issuing, rechecks, responses, services
+from billing.statements.models import Document, Issue, Run
+from billing.statements.selectors import periods_of
+from contracts.outages.history import load_history
+from contracts.outages.selectors import outages_for
+from contracts.registry.models import Contract
+from contracts.terms.clock import Month, at, day_of
+from contracts.terms.records import Outage
+from portal.demo.world import World
+
+HOUR = timedelta(hours=1)
+
+
+def seed(world: World) -> None:
+    first, second, latest = world.months
+    _ensure_penalty(world, second)
+    issued = {
+        (contract.form_id, month): _issue(world, contract, month, at((month + 1).day(6), time(11)))
+        for month in (first, second)
+        for contract in world.contracts
+        if month in periods_of(contract)
+    }
+    for (form_id, month), issue in issued.items():
+        # The rest are left to deemed consent.
+        if month == first or form_id == "chugoku-ii-balancing":
+            statements = list(issue.documents.filter(kind__in=Document.MONEY_KINDS))
+            responses.agree(actor=world.provider_finance_of(issue.contract), documents=statements, now=issue.issued_at + 27 * HOUR)
+    _object(world, issued["shikoku-ii-frequency", second])
+    _correct(world, issued["chugoku-i-frequency", first], at(latest.day(12), time(10)))
+
+    now = max(world.now - HOUR, at(latest.last, time(23, 59, 59)) + timedelta(seconds=1))
+    _issue(world, world.contract_on("chugoku-i-frequency", latest.last), latest, now)
+    # One waits for finance to issue it and one for the clerk. Shikoku II is still to be calculated.
+    _calculate(world, world.contract_on("okinawa-i-gf", latest.last), latest, now)
+    _calculate(world, world.contract_on("chugoku-ii-balancing", latest.last), latest, now, by="finance")
+    rechecks.recheck_due(world.now)
+
+
+def _ensure_penalty(world: World, month: Month) -> None:
+    contract = world.contract_on("chugoku-i-frequency", month.first)
+    tripped = (each for each in outages_for(contract) if not each.planned and not each.exemption)
+    if not any(Month.of(day_of(each.start)) in world.months for each in tripped):
+        start = at(month.day(10), time(18))
+        trip = Outage(unit="G1", planned=False, start=start, end=start + 36 * HOUR, available_kw=Decimal(10_000))
+        load_history(contract, [trip], start + 37 * HOUR)
+
+
+def _calculate(world: World, contract: Contract, month: Month, now: datetime, by: str = "clerk") -> Run:
+    run = services.calculate(actor=world.people[by], contract=contract, period=month, now=now)
+    assert not run.failed, f"{contract} {month}: {[str(fault) for fault in run.load_faults()[:5]]}"
+    return run
+
+
+def _issue(world: World, contract: Contract, month: Month, now: datetime) -> Issue:
+    return issuing.issue(actor=world.people["finance"], run=_calculate(world, contract, month, now), now=now)
+
+
+def _object(world: World, issue: Issue) -> None:
+    document = issue.documents.filter(kind__in=Document.MONEY_KINDS).order_by("pk")[0]
+    responses.object_to(
+        actor=world.provider_finance_of(issue.contract),
+        document=document,
+        line_key=next(iter(responses.lines_of(document))),
+        reason="1号機の実績電力量が、当社の計量値と一致しないコマがあります。計量値をご確認ください。",
+        now=issue.issued_at + 75 * HOUR,
+    )
+
+
+def _correct(world: World, issue: Issue, now: datetime) -> None:
+    contract, month, clerk = issue.contract, Month.parse(issue.period), world.people["clerk"]
+    agreed.add(
+        actor=clerk, contract=contract, period=month, description="調相運転費", payer="tso", amount_yen=480_000, tax="both", now=now
+    )
+    run, reason = _calculate(world, contract, month, now), "調相運転費の計上が漏れていたため。"
+    consultation = consultations.propose(actor=clerk, run=run, reason=reason, now=now)
+    consultations.reply(actor=world.provider_finance_of(contract), consultation=consultation, agree=True, text="", now=now + 4 * HOUR)
+    issuing.issue(actor=world.people["finance"], run=run, reason=reason, now=now + 6 * HOUR)
