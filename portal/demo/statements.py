@@ -29,7 +29,9 @@ def seed(world: World) -> None:
         # The rest are left to deemed consent.
         if month == first or form_id == "chugoku-ii-balancing":
             statements = list(issue.documents.filter(kind__in=Document.MONEY_KINDS))
-            responses.agree(actor=world.provider_finance_of(issue.contract), documents=statements, now=issue.issued_at + 27 * HOUR)
+            responses.agree(
+                actor=world.provider_finance_of(issue.contract), documents=statements, now=issue.issued_at + 27 * HOUR
+            )
     _object(world, issued["shikoku-ii-frequency", second])
     _correct(world, issued["chugoku-i-frequency", first], at(latest.day(12), time(10)))
 
@@ -74,9 +76,18 @@ def _object(world: World, issue: Issue) -> None:
 def _correct(world: World, issue: Issue, now: datetime) -> None:
     contract, month, clerk = issue.contract, Month.parse(issue.period), world.people["clerk"]
     agreed.add(
-        actor=clerk, contract=contract, period=month, description="調相運転費", payer="tso", amount_yen=480_000, tax="both", now=now
+        actor=clerk,
+        contract=contract,
+        period=month,
+        description="調相運転費",
+        payer="tso",
+        amount_yen=480_000,
+        tax="both",
+        now=now,
     )
     run, reason = _calculate(world, contract, month, now), "調相運転費の計上が漏れていたため。"
     consultation = consultations.propose(actor=clerk, run=run, reason=reason, now=now)
-    consultations.reply(actor=world.provider_finance_of(contract), consultation=consultation, agree=True, text="", now=now + 4 * HOUR)
+    consultations.reply(
+        actor=world.provider_finance_of(contract), consultation=consultation, agree=True, text="", now=now + 4 * HOUR
+    )
     issuing.issue(actor=world.people["finance"], run=run, reason=reason, now=now + 6 * HOUR)

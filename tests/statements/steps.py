@@ -30,7 +30,9 @@ def set_slot(actor, contract, kwh, slot=37, day=date(2023, 7, 10)):
     """In shikoku-one-slot every value is 90,000 kWh but that of 10 July, slot 37."""
     wh = [90_000_000] * 48
     wh[slot - 1] = None if kwh is None else kwh * 1000
-    revise_day(actor=actor, unit=contract.units.get(), kind="actual", day=day, wh=wh, seen=None, reason="計器の誤差", now=NOW)
+    revise_day(
+        actor=actor, unit=contract.units.get(), kind="actual", day=day, wh=wh, seen=None, reason="計器の誤差", now=NOW
+    )
 
 
 def settlement_of(contract, period=JULY):

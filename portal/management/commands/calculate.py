@@ -2,7 +2,6 @@ import json
 from argparse import ArgumentParser
 from typing import Any
 
-from billing.statements.services import calculate
 from django.core.management import BaseCommand
 from django.utils import timezone
 
@@ -10,6 +9,7 @@ from billing.settlement.checks import parse_period
 from billing.settlement.report import as_text
 from billing.statements.inputs import contract_terms
 from billing.statements.models import Run
+from billing.statements.services import calculate
 from contracts.common.errors import Refusal
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of
