@@ -183,18 +183,16 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault]]:
     ]
     if not reader.usable:
         return None, reader.faults
-    provider, tso = (
-        Company(**values | {"tax_rates": tuple(DatedRate(**each) for each in values["tax_rates"])})
-        for values in companies.values()
-    )
+    for values in companies.values():
+        values["tax_rates"] = tuple(DatedRate(**each) for each in values["tax_rates"])
     contract = Contract(
         form_id=top["form"],
         number=top["number"],
         start=top["start"],
         end=top["end"],
         terminated_on=top.get("terminated_on"),
-        provider=provider,
-        tso=tso,
+        provider=Company(**companies["provider"]),
+        tso=Company(**companies["tso"]),
         terms=terms,
         units=tuple(Unit(**values) for values in units),
         calendar=Calendar(**{key: frozenset(days) for key, days in calendar.items()}),

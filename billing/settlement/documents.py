@@ -114,7 +114,7 @@ def _document(context: Context, kind: DocumentKind, groups: list[list[Line]], sh
 
 def _business_tax_rate(context: Context, party: Party, day: date) -> Decimal | None:
     company = context.contract.provider if party == Party.PROVIDER else context.contract.tso
-    if len(company.tax_rates) + (company.tax_rate is not None) > 1:
+    if company.tax_rate_on(context.period.first) != company.tax_rate_on(day):
         context.apply_reading("dated-tax-rate")
     rate = company.tax_rate_on(day)
     if rate is None and party == Party.TSO:

@@ -58,7 +58,7 @@ class Node:
 
 
 def total(nodes: Iterable[Node]) -> Fraction:
-    return sum((node.amount for node in nodes), Fraction(0))
+    return Fraction(sum(node.amount for node in nodes))
 
 
 def group(

@@ -1,0 +1,36 @@
+"""A run's explanation, worked out again from the inputs that the run stored."""
+
+import threading
+from collections import OrderedDict
+
+from django.http import Http404
+
+from billing.settlement.engine import Explanation, explain
+from billing.statements.models import Run
+from contracts.common.visibility import get_visible
+from contracts.parties.models import User
+
+_KEPT = 3  # a person clicks many times within one run, and a large one takes a second to work out
+_recent: OrderedDict[tuple[str, str], Explanation] = OrderedDict()
+_lock = threading.Lock()
+
+
+def finished_run(user: User, pk: int) -> Run:
+    run = get_visible(Run, user, pk=pk)
+    if run.failed:
+        raise Http404
+    return run
+
+
+def explanation_of(run: Run) -> Explanation:
+    """Kept by the bundle's hash, so nothing stale or from another run can come back."""
+    key = run.bundle_sha256, run.period
+    with _lock:
+        found = _recent.get(key)
+    found = found or explain(run.load_inputs(), run.period)
+    with _lock:
+        _recent[key] = found
+        _recent.move_to_end(key)
+        while len(_recent) > _KEPT:
+            _recent.popitem(last=False)
+    return found

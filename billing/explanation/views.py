@@ -1,0 +1,169 @@
+"""From an amount down to its units, days and slots."""
+
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import urlencode
+
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_safe
+
+from billing.explanation.figures import day_of, label_of, slot_chart
+from billing.explanation.selectors import explanation_of, finished_run
+from billing.settlement.engine import Explanation
+from billing.settlement.exact import show
+from billing.settlement.report import PAYMENT_LABELS, document_rows
+from billing.settlement.trace import Node
+from billing.settlement.workbook import write_workbook
+from billing.statements.models import Run
+from contracts.activity.audit import log
+from contracts.common.charts import Line
+from contracts.common.http import Request, download
+from contracts.tabular.writing import XLSX_TYPE
+from contracts.terms.provisions import UnitKind
+from contracts.terms.readings import READINGS
+from contracts.terms.records import Party
+from contracts.terms.text import msg
+
+PAGE_SIZE = 100
+_DOCUMENT_READINGS = (
+    "net-negative",
+    "one-tax-rate",
+    "common-business-tax",
+    "refund-tax",
+    "dated-tax-rate",
+    "agreed-amounts",
+    "late-invoice-bank-day",
+)
+
+
+def _url(run: Run, trail: Sequence[Node]) -> str:
+    """The path below the charge goes in the query, since a unit's id may hold any character."""
+    query = urlencode([("at", node.key) for node in trail[1:]])
+    return reverse("explanation:charge", args=[run.pk, trail[0].key]) + (f"?{query}" if query else "")
+
+
+def _row(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
+    node = trail[-1]
+    return {
+        "label": label_of(node),
+        "url": _url(run, trail),
+        "opens": bool(node.expand or node.steps),
+        "amount": show(node.amount, 4),
+        "quantity": "" if node.quantity is None else f"{show(node.quantity, 3)} {node.symbol}",
+        "formula": node.formula,
+    }
+
+
+def _chart(explanation: Explanation, trail: Sequence[Node]) -> dict[str, Any] | None:
+    """The node's own chart; for a slot, its day's with the slot shaded."""
+    drawn = next((node for node in trail[:-3:-1] if node.chart), None)
+    if drawn is None or drawn.chart is None or not (chart := drawn.chart()).lines:
+        return None
+    if drawn is not trail[-1] and not trail[-1].key.isdigit():
+        return None
+    if drawn is not trail[-1]:
+        marked, shade = [chart.first_slot + int(trail[-1].key) - 1], _("網掛けはこのコマです。")
+    elif explanation.inputs.contract.form.supply:
+        marked, shade = list(chart.marked), _("網掛けは発動のあったコマです。")
+    else:
+        marked, shade = list(chart.marked), _("網掛けはOP運転のコマです。")
+    title = _("%(name)s の30分値") % {"name": label_of(drawn)}
+    lines = [Line(label, values) for label, values in chart.lines]
+    return slot_chart(title, chart.first_slot, lines, marked) | {"note": shade if marked else ""}
+
+
+def _neighbours(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
+    if len(trail) < 2:
+        return {}
+    siblings = [node for node in trail[-2].children() if node.expand or node.steps or node.key == trail[-1].key]
+    index = [node.key for node in siblings].index(trail[-1].key)
+    places = {"previous": index - 1, "next": index + 1}
+    return {name: _row(run, [*trail[:-1], siblings[at]]) for name, at in places.items() if 0 <= at < len(siblings)}
+
+
+def _baseline_url(run: Run, explanation: Explanation, trail: Sequence[Node]) -> str:
+    contract = explanation.inputs.contract
+    if not contract.form.baseline or all(unit.kind != UnitKind.LOAD for unit in contract.units):
+        return ""
+    query = {"run": run.pk} | {"day": str(day) for node in trail if (day := day_of(node))}
+    return f"{reverse('explanation:baseline', args=[run.contract_id])}?{urlencode(query)}"
+
+
+@require_safe
+def charge(request: Request, pk: int, key: str) -> HttpResponse:
+    run = finished_run(request.user, pk)
+    explanation = explanation_of(run)
+    try:
+        trail = explanation.charges[key].descend(request.GET.getlist("at"))
+    except KeyError:
+        raise Http404 from None
+    root, node, contract = trail[0], trail[-1], explanation.inputs.contract
+    page = Paginator(node.children(), PAGE_SIZE).get_page(request.GET.get("page"))
+    stored = run.load_result()
+    context = {
+        "run": run,
+        "crumbs": [_row(run, trail[:depth]) for depth in range(1, len(trail))],
+        "node": _row(run, trail),
+        "payer": PAYMENT_LABELS[Party.TSO if node.amount > 0 else Party.PROVIDER] if node.amount else "",
+        "rule": root.formula,
+        "clause": next((clause for each, clause in contract.form.charges.items() if each == key), ""),
+        "steps": [(str(label), str(text)) for label, text in node.steps],
+        "chart": _chart(explanation, trail),
+        "page": page,
+        "rows": [_row(run, [*trail, child]) for child in page],
+        "has_quantities": any(child.quantity is not None for child in page),
+        "has_formulas": any(child.formula for child in page),
+        "readings": [READINGS[id_].text for id_ in explanation.readings.get(key, ())],
+        "document": next((each for each in stored.documents if any(line.key == key for line in each.lines)), None),
+        "unit": next((each.key for each in trail[1:2] if each.key in contract.versions and contract.form.energy), ""),
+        "baseline_url": _baseline_url(run, explanation, trail),
+        "differs": stored.charges.get(key, 0) != root.amount,
+        **_neighbours(run, trail),
+    }
+    return render(request, "explanation/charge.html", context)
+
+
+@require_safe
+def document(request: Request, pk: int, kind: str) -> HttpResponse:
+    run = finished_run(request.user, pk)
+    result = run.load_result()
+    found = next((each for each in result.documents if each.kind == kind), None)
+    if found is None:
+        raise Http404
+    payment = next((each for each in result.payments if found.kind in each.documents), None)
+    context = {
+        "run": run,
+        "document": found,
+        "payer": PAYMENT_LABELS[found.payer],
+        "rows": document_rows(found),
+        "clause": run.contract.form.documents.tax_clause,
+        "readings": [READINGS[id_].text for id_ in result.readings if id_ in _DOCUMENT_READINGS],
+    }
+    if payment:
+        netted = [each for each in result.documents if each.kind in payment.documents]
+        context |= {
+            "payment": payment,
+            "payment_label": PAYMENT_LABELS[payment.payer],
+            "netted": [(each, each.total if each.payer == payment.payer else -each.total) for each in netted],
+        }
+    return render(request, "explanation/document.html", context)
+
+
+@require_safe
+def workbook(request: Request, pk: int) -> HttpResponseBase:
+    run = finished_run(request.user, pk)
+    explanation, unit = explanation_of(run), request.GET.get("unit", "")
+    if unit and unit not in explanation.inputs.contract.versions:
+        raise Http404
+    content = write_workbook(explanation, unit)
+    own = request.user.company
+    log(
+        request.user, msg("計算の内訳をダウンロード"), run, contract=run.contract, company=own, after={}, at=request.now
+    )
+    name = "_".join(part for part in (run.contract.number, run.period, unit, _("計算内訳")) if part)
+    return download(content, f"{name}.xlsx", content_type=XLSX_TYPE)
