@@ -90,7 +90,7 @@ def _baseline_url(run: Run, explanation: Explanation, trail: Sequence[Node]) -> 
     contract = explanation.inputs.contract
     if not contract.form.baseline or all(unit.kind != UnitKind.LOAD for unit in contract.units):
         return ""
-    query = {"run": run.pk} | {"day": str(day) for node in trail if (day := day_of(node))}
+    query = [("run", str(run.pk)), *(("day", node.key) for node in trail if day_of(node))]
     return f"{reverse('explanation:baseline', args=[run.contract_id])}?{urlencode(query)}"
 
 
