@@ -30,6 +30,7 @@ from contracts.terms.records import Party
 from contracts.terms.text import msg
 
 PAGE_SIZE = 100
+WORKBOOK_SLOTS = 30_000  # 20 units' month, which is as much as a person will wait for; each unit has its own workbook
 _DOCUMENT_READINGS = (
     "net-negative",
     "one-tax-rate",
@@ -160,7 +161,7 @@ def workbook(request: Request, pk: int) -> HttpResponseBase:
     explanation, unit = explanation_of(run), request.GET.get("unit", "")
     if unit and unit not in explanation.inputs.contract.versions:
         raise Http404
-    content = write_workbook(explanation, unit)
+    content = write_workbook(explanation, unit, max_slots=WORKBOOK_SLOTS)
     own = request.user.company
     log(
         request.user, msg("計算の内訳をダウンロード"), run, contract=run.contract, company=own, after={}, at=request.now

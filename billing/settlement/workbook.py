@@ -14,30 +14,30 @@ from contracts.terms.provisions import CHARGE_LABELS, Charge
 from contracts.terms.readings import READINGS
 from contracts.terms.text import Message, msg
 
-MAX_SLOTS = 60_000  # about 40 units' month; beyond it the sheets stop at each unit, which has a workbook of its own
 _PLACES = 4  # a spreadsheet keeps 15 digits, which leaves eleven for the yen
 _LEVELS = 3
 
 
-def stops_at_units(explanation: Explanation) -> bool:
+def _slot_count(explanation: Explanation) -> int:
     contract, result = explanation.inputs.contract, explanation.result
     slots = len(contract.versions) * ((result.last_day - result.first_day).days + 1) * SLOTS_PER_DAY
-    return contract.form.energy is not None and slots > MAX_SLOTS
+    return slots if contract.form.energy else 0
 
 
-def write_workbook(explanation: Explanation, unit: str | None = None) -> bytes:
-    """The whole statement, or only one unit's part of each charge."""
+def write_workbook(explanation: Explanation, unit: str | None = None, *, max_slots: int | None = None) -> bytes:
+    """The whole statement, or only one unit's part of each charge. Beyond `max_slots`, the whole stops at each unit."""
     contract, result = explanation.inputs.contract, explanation.result
     title = f"{contract.number} {result.period}"
-    pages = [] if unit else [_summary(explanation, title)]
-    depth = 1 if stops_at_units(explanation) and not unit else _LEVELS
+    stops_at_units = not unit and max_slots is not None and _slot_count(explanation) > max_slots
+    pages = [] if unit else [_summary(explanation, title, stops_at_units)]
+    depth = 1 if stops_at_units else _LEVELS
     for key in (key for key in explanation.charges if key in CHARGE_LABELS):
         node = root = explanation.charges[key]
         if unit:
             node = next((child for child in root.children() if child.key == unit), Node(key="", label="", amount=0))
         if node.children() or node.amount:
             notes = [f"{contract.form.charges[Charge(key)]}  {root.formula}", *map(_step, root.steps)]
-            rows = list(detail_rows(node, depth, [node] if unit else []))
+            rows = detail_rows(node, depth, [node] if unit else [])
             pages.append(Page(str(root.label), _texts(_DETAIL), rows, title=f"{title} {root.label}", notes=notes))
     readings = [[str(READINGS[id_].text)] for id_ in result.readings]
     pages.append(Page(str(msg("適用した解釈")), _texts([msg("解釈")]), readings, title=title))
@@ -71,14 +71,14 @@ def detail_rows(node: Node, depth: int, above: Sequence[Node] = ()) -> Iterator[
         yield [str(label), "", "", None, "", rest, "", ""]
 
 
-def _summary(explanation: Explanation, title: str) -> Page:
+def _summary(explanation: Explanation, title: str, stops_at_units: bool) -> Page:
     rows = [
         [str(document.kind.label), str(row.label), row.amount, str(row.formula)]
         for document in explanation.result.documents
         for row in document_rows(document)
     ]
     notes = [msg("料金ごとのシートでは、乙が支払う金額を正、甲が支払う金額を負で示します。")]
-    if stops_at_units(explanation):
+    if stops_at_units:
         notes.append(msg("設備が多いため、内訳は設備ごとの合計です。コマごとの内訳は、設備ごとのブックにあります。"))
     headers = _texts([msg("書類"), msg("項目"), msg("金額[円]"), msg("根拠・計算式")])
     return Page(str(msg("総括")), headers, rows, title=title, notes=_texts(notes))

@@ -74,10 +74,11 @@ def test_the_explanation_and_the_penalty_notice_add_up(folder):
 
 
 @pytest.mark.parametrize("name", ["chugoku-ii-ended", "okinawa-ended", "chugoku-i-cap", "winter-ended"])
-def test_each_sheet_of_the_workbook_adds_up_to_its_charge(name):
+@pytest.mark.parametrize("max_slots", [None, 100])
+def test_each_sheet_of_the_workbook_adds_up_to_its_charge(name, max_slots):
     expected = expected_of(CASES / name)[-1]
     book = CalamineWorkbook.from_filelike(
-        io.BytesIO(write_workbook(explain(read_bundle(CASES / name), expected["period"])))
+        io.BytesIO(write_workbook(explain(read_bundle(CASES / name), expected["period"]), max_slots=max_slots))
     )
     for key, amount in expected["charges"].items():
         rows = book.get_sheet_by_name(str(Charge(key).label)).to_python()
