@@ -108,6 +108,7 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
     stored = run.load_result()
     context = {
         "run": run,
+        "contract": run.contract,
         "crumbs": [_row(run, trail[:depth]) for depth in range(1, len(trail))],
         "node": _row(run, trail),
         "payer": PAYMENT_LABELS[Party.TSO if node.amount > 0 else Party.PROVIDER] if node.amount else "",
@@ -139,6 +140,7 @@ def document(request: Request, pk: int, kind: str) -> HttpResponse:
     payment = next((each for each in result.payments if found.kind in each.documents), None)
     context = {
         "run": run,
+        "contract": run.contract,
         "document": found,
         "payer": PAYMENT_LABELS[found.payer],
         "rows": document_rows(found),
