@@ -1,6 +1,7 @@
 """A series' rows in pieces of bounded size, column by column.
 
-`RowChunk` works on rows that Python has split. `FrameChunk` gives the same answers through polars for large text.
+`RowChunk` works on rows that Python has split. For large text, `plain.PlainChunk` gives the same answers through
+numpy, and where cells are quoted or long, `FrameChunk` through polars.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from contracts.tabular import cells
 from contracts.tabular.delimited import Delimited, unguard
+from contracts.tabular.plain import PlainChunk
 
 if TYPE_CHECKING:
     import polars as pl
@@ -22,7 +24,7 @@ BLANK = np.iinfo(np.int64).min
 UNREADABLE = BLANK + 1
 TOO_LARGE = BLANK + 2
 FRAME_MIN_BYTES = 400_000  # below this, importing polars costs more than it saves
-CHUNK_BYTES = 2_000_000
+CHUNK_BYTES = 1_000_000
 CHUNK_ROWS = 50_000
 
 Ints = NDArray[np.int64]
@@ -133,12 +135,19 @@ def text_chunks(text: Delimited, skip_rows: int, width: int) -> Iterator[Chunk]:
         if data.find(b'"', start, end) >= 0 and data.count(b'"', start, end) % 2:
             end = len(data)  # the cut fell inside a quoted cell
         piece = Delimited(data[start:end], text.separator)
-        frame = _frame(piece, width) if len(data) >= FRAME_MIN_BYTES else None
-        chunks = row_chunks(piece.records(first_row), first_row) if frame is None else [FrameChunk(frame, first_row)]
+        quick = _quick_chunk(piece, width, first_row) if len(data) >= FRAME_MIN_BYTES else None
+        chunks = row_chunks(piece.records(first_row), first_row) if quick is None else [quick]
         for chunk in chunks:
             yield chunk
             first_row += chunk.size
         start = end
+
+
+def _quick_chunk(piece: Delimited, width: int, first_row: int) -> Chunk | None:
+    if plain := PlainChunk.of(piece, width, first_row, amount, PLACES):
+        return plain
+    frame = _frame(piece, width)
+    return None if frame is None else FrameChunk(frame, first_row)
 
 
 def _frame(piece: Delimited, width: int) -> "pl.DataFrame | None":

@@ -5,7 +5,18 @@ import io
 
 import xlsxwriter
 
+from contracts.tabular import chunks
 from contracts.tabular.reading import Choices, Reading
+
+ENGINES = ("python", "numpy", "polars")
+
+
+def use_engine(name, monkeypatch):
+    """Split text in that way wherever it can be, in chunks so small that a table crosses several."""
+    monkeypatch.setattr(chunks, "FRAME_MIN_BYTES", 10**9 if name == "python" else 0)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 700)
+    if name == "polars":
+        monkeypatch.setattr(chunks.PlainChunk, "of", lambda *arguments: None)
 
 
 def as_csv(rows, encoding="utf-8", separator=",", line_end="\n", quoting=csv.QUOTE_MINIMAL):

@@ -1,14 +1,14 @@
-"""Damaged files give a result or a refusal, never a crash; and both ways of splitting text agree."""
+"""Damaged files give a result or a refusal, never a crash; and all ways of splitting text agree."""
 
 import random
 
 import pytest
 
-from contracts.tabular import chunks, events
+from contracts.tabular import events
 from contracts.tabular.prices import read_prices, write_prices
 from contracts.tabular.series import read_series
 from contracts.tabular.writing import to_csv, to_xlsx
-from tests.tabular.saving import as_csv, read
+from tests.tabular.saving import ENGINES, as_csv, read, use_engine
 from tests.tabular.test_series import long, time, wide
 from tests.tabular.test_tables import TABLES
 
@@ -76,15 +76,15 @@ def test_tables(name):
 
 @pytest.mark.parametrize("rows", [long(), long(time), wide()], ids=["codes", "times", "wide"])
 def test_series(rows, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 700)
     rng, refused = random.Random(1), 0
     for _ in range(200):
         data, outcomes = damaged(rng, rows), []
-        for threshold in (0, 10**9):
-            monkeypatch.setattr(chunks, "FRAME_MIN_BYTES", threshold)
-            series, reading = read(read_series, data, ["G1"])
+        for engine in ENGINES:
+            with monkeypatch.context() as patch:
+                use_engine(engine, patch)
+                series, reading = read(read_series, data, ["G1"])
             assert all(str(fault).startswith("表.csv") for fault in reading.problems())
             outcomes.append(None if reading.problems() else (series.day.tolist(), series.wh.tolist()))
-        assert outcomes[0] == outcomes[1], data
+        assert outcomes[0] == outcomes[1] == outcomes[2], data
         refused += outcomes[0] is None
     assert 0 < refused < 200

@@ -4,22 +4,19 @@ from datetime import date
 import numpy as np
 import pytest
 
-from contracts.tabular import chunks
 from contracts.tabular.series import LONG_HEADERS, WIDE_HEADERS, read_series, series_to_csv, write_series
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.series import MISSING, Series
-from tests.tabular.saving import SAVED, as_csv, as_xlsx, read, read_clean, refusal
+from tests.tabular.saving import ENGINES, SAVED, as_csv, as_xlsx, read, read_clean, refusal, use_engine
 
 DAYS = (1, 2)
 SLOTS = range(1, 49)
 EXPECTED = {("G1", date(2023, 7, day)): [(day * 1000 + slot) * 1000 + 500 for slot in SLOTS] for day in DAYS}
 
 
-@pytest.fixture(autouse=True, params=["python", "polars"])
+@pytest.fixture(autouse=True, params=ENGINES)
 def engine(request, monkeypatch):
-    """Every test runs on both ways of splitting text, in chunks so small that rows cross them."""
-    monkeypatch.setattr(chunks, "FRAME_MIN_BYTES", 0 if request.param == "polars" else 10**9)
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 700)
+    use_engine(request.param, monkeypatch)
 
 
 def kwh(day, slot):
