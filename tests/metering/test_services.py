@@ -129,7 +129,7 @@ def test_missing_days_follow_each_units_kind_and_span(world):
 def test_winter_needs_only_the_days_of_activations(world):
     contract = make_contract(world, "winter-supply")
     span = {"start": jst("2023-07-10 09:00"), "end": jst("2023-07-10 12:00")}
-    load_dispatch(contract, activations=[records.Activation(kind=records.ActivationKind.DISPATCH, **span)], now=NOW)
+    load_dispatch(contract, activations=[records.Activation(kind=records.ActivationKind.DISPATCH, **span)])
     assert [line.required for line in coverage(contract, MONTH, NOW.date())] == [(date(2023, 7, 10),), ()]
     assert missing_counts([contract], [MONTH], NOW.date())[contract.pk, MONTH] == 1
 
