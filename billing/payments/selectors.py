@@ -148,7 +148,8 @@ class Line:
 
 def lines_of(payment: Payment) -> list[Line]:
     groups: dict[tuple[object, ...], list[Entry]] = {}
-    for entry in payment.entries.select_related("issue").prefetch_related("issue__documents"):
+    entries = payment.entries.select_related("issue").prefetch_related("issue__documents")
+    for entry in sorted(entries, key=lambda entry: entry.kind != Entry.Kind.CHARGE):
         groups.setdefault((entry.kind, entry.issue_id or entry.pk, entry.stream), []).append(entry)
     lines = []
     for entry, *others in groups.values():
