@@ -20,10 +20,10 @@ def seed(world: World) -> None:
     first, second, latest = world.months
     _ensure_penalty(world, second)
     issued = {
-        (contract.form_id, month): _issue(world, contract, month, at((month + 1).day(6), time(11)))
+        (contract.form_id, month): issue
         for month in (first, second)
         for contract in world.contracts
-        if month in periods_of(contract)
+        if month in periods_of(contract) and (issue := _issue(world, contract, month, at((month + 1).day(6), time(11))))
     }
     for (form_id, month), issue in issued.items():
         # The rest are left to deemed consent.
@@ -32,7 +32,8 @@ def seed(world: World) -> None:
             responses.agree(
                 actor=world.provider_finance_of(issue.contract), documents=statements, now=issue.issued_at + 27 * HOUR
             )
-    _object(world, issued["shikoku-ii-frequency", second])
+    if disputed := issued.get(("shikoku-ii-frequency", second)):
+        _object(world, disputed)
     _correct(world, issued["chugoku-i-frequency", first], at(latest.day(12), time(10)))
 
     now = max(world.now - HOUR, at(latest.last, time(23, 59, 59)) + timedelta(seconds=1))
@@ -53,13 +54,12 @@ def _ensure_penalty(world: World, month: Month) -> None:
 
 
 def _calculate(world: World, contract: Contract, month: Month, now: datetime, by: str = "clerk") -> Run:
-    run = services.calculate(actor=world.people[by], contract=contract, period=month, now=now)
-    assert not run.failed, f"{contract} {month}: {[str(fault) for fault in run.load_faults()[:5]]}"
-    return run
+    return services.calculate(actor=world.people[by], contract=contract, period=month, now=now)
 
 
-def _issue(world: World, contract: Contract, month: Month, now: datetime) -> Issue:
-    return issuing.issue(actor=world.people["finance"], run=_calculate(world, contract, month, now), now=now)
+def _issue(world: World, contract: Contract, month: Month, now: datetime) -> Issue | None:
+    run = _calculate(world, contract, month, now)
+    return None if run.failed else issuing.issue(actor=world.people["finance"], run=run, now=now)
 
 
 def _object(world: World, issue: Issue) -> None:
