@@ -8,7 +8,7 @@ from django.shortcuts import render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_safe
 
-from billing.explanation.figures import slot_chart
+from billing.explanation.figures import aligned, slot_chart
 from billing.explanation.selectors import explanation_of, finished_run
 from billing.settlement.baseline import LoadBaseline, Verdict, metered, shifted
 from billing.settlement.context import given, unit_label
@@ -42,7 +42,7 @@ def baseline(request: Request, contract_pk: int) -> HttpResponse:
         raise Http404
     context: dict[str, Any] = {"contract": contract}
     if pk := request.GET.get("run"):
-        context["run"] = run = finished_run(request.user, int(pk) if pk.isdecimal() and len(pk) < 10 else 0)
+        context["run"] = run = finished_run(request.user, _number(pk))
         if run.contract_id != contract.pk:
             raise Http404
         inputs = explanation_of(run).inputs
@@ -55,13 +55,17 @@ def baseline(request: Request, contract_pk: int) -> HttpResponse:
     return render(request, "explanation/baseline.html", context)
 
 
+def _number(text: str) -> int:
+    return int(text) if text.isdecimal() and len(text) < 10 else 0
+
+
 def _page(request: Request, inputs: Inputs) -> dict[str, Any]:
     delivery = Delivery(open_period(inputs, None))
     if not delivery.runs:
         return {"empty": _("発動がまだありません。市場供出指示か発動指令が出ると、ここにベースラインを表示します。")}
-    asked = request.GET.get("start"), request.GET.get("day")
-    run = next((run for run in delivery.runs if asked[0] == str(run.slots.start) or asked[1] == str(run.day)), None)
-    run = run or delivery.runs[-1]
+    run = delivery.runs[-1]
+    if start := _number(request.GET.get("start", "")):
+        run = next((each for each in delivery.runs if start < each.slots.stop), run)
     loads = [unit for unit in delivery.units_on(run.day) if unit.kind == UnitKind.LOAD]
     if not loads:
         return {"empty": _("負荷設備がないため、ベースラインは使いません。発電設備は計画値と比べます。")}
@@ -88,15 +92,15 @@ def _span(slots: range) -> str:
     return f"{formats.moment(slot_start(*day_and_slot(slots.start)))}～{slot_label(day_and_slot(slots[-1])[1])[-5:]}"
 
 
-def _shown(value: Fraction | int | None) -> str:
-    return formats.EMPTY if value is None else show(value, 3)
+def _shown(value: Fraction | int | None, places: int = 3) -> str:
+    return formats.EMPTY if value is None else aligned(value, places)
 
 
 def _slot_row(number: int, each: UnitDelivery) -> dict[str, Any]:
     return {
         "times": slot_label(day_and_slot(number)[1]),
         "provisional": _shown(each.baseline.provisional.get(number) if each.baseline else None),
-        "baseline": _shown(each.reference),
+        "baseline": _shown(each.reference, 0 if each.baseline else 3),
         "actual": _shown(each.actual),
         "saved": _shown(each.kwh if each.known else None),
     }

@@ -12,7 +12,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_safe
 
-from billing.explanation.figures import day_of, label_of, slot_chart
+from billing.explanation.figures import aligned, day_chart, day_of, label_of, slot_chart
 from billing.explanation.selectors import explanation_of, finished_run
 from billing.settlement.engine import Explanation
 from billing.settlement.exact import show
@@ -24,6 +24,7 @@ from contracts.activity.audit import log
 from contracts.common.charts import Line
 from contracts.common.http import Request, download
 from contracts.tabular.writing import XLSX_TYPE
+from contracts.terms.clock import SLOTS_PER_DAY, slot_number, slot_start
 from contracts.terms.provisions import UnitKind
 from contracts.terms.readings import READINGS
 from contracts.terms.records import Party
@@ -57,6 +58,7 @@ def _row(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
         "amount": show(node.amount, 4),
         "quantity": "" if node.quantity is None else f"{show(node.quantity, 3)} {node.symbol}",
         "formula": node.formula,
+        "worked": node.formula and (f"{node.formula} = {show(node.amount, 4)}" if node.amount else node.formula),
     }
 
 
@@ -73,9 +75,11 @@ def _chart(explanation: Explanation, trail: Sequence[Node]) -> dict[str, Any] | 
         marked, shade = list(chart.marked), _("網掛けは発動のあったコマです。")
     else:
         marked, shade = list(chart.marked), _("網掛けはOP運転のコマです。")
-    title = _("%(name)s の30分値") % {"name": label_of(drawn)}
+    title, draw = _("%(name)s の30分値"), slot_chart
+    if len(chart.lines[0][1]) > SLOTS_PER_DAY:
+        title, draw, shade = _("%(name)s の日ごとの電力量"), day_chart, _("網掛けはOP運転のあった日です。")
     lines = [Line(label, values) for label, values in chart.lines]
-    return slot_chart(title, chart.first_slot, lines, marked) | {"note": shade if marked else ""}
+    return draw(title % {"name": label_of(drawn)}, chart.first_slot, lines, marked) | {"note": shade if marked else ""}
 
 
 def _neighbours(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
@@ -91,7 +95,9 @@ def _baseline_url(run: Run, explanation: Explanation, trail: Sequence[Node]) -> 
     contract = explanation.inputs.contract
     if not contract.form.baseline or all(unit.kind != UnitKind.LOAD for unit in contract.units):
         return ""
-    query = [("run", str(run.pk)), *(("day", node.key) for node in trail if day_of(node))]
+    query = {"run": run.pk}
+    if len(trail) > 1 and (day := day_of(trail[1])):
+        query["start"] = slot_number(slot_start(day, int(trail[2].key) if len(trail) > 2 else 1))
     return f"{reverse('explanation:baseline', args=[run.contract_id])}?{urlencode(query)}"
 
 
@@ -105,6 +111,7 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
         raise Http404 from None
     root, node, contract = trail[0], trail[-1], explanation.inputs.contract
     page = Paginator(node.children(), PAGE_SIZE).get_page(request.GET.get("page"))
+    places = 2 if any(child.amount % 1 for child in node.children()) else 0
     stored = run.load_result()
     context = {
         "run": run,
@@ -117,7 +124,8 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
         "steps": [(str(label), str(text)) for label, text in node.steps],
         "chart": _chart(explanation, trail),
         "page": page,
-        "rows": [_row(run, [*trail, child]) for child in page],
+        "rows": [_row(run, [*trail, child]) | {"amount": aligned(child.amount, places)} for child in page],
+        "total": aligned(node.amount, places),
         "has_quantities": any(child.quantity is not None for child in page),
         "has_formulas": any(child.formula for child in page),
         "readings": [READINGS[id_].text for id_ in explanation.readings.get(key, ())],

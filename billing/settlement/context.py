@@ -1,7 +1,7 @@
 """One period's settlement while it is worked out: what the rules read, and what they find."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -13,7 +13,7 @@ from billing.settlement.inputs import Contract, Inputs, Unit
 from billing.settlement.meters import Meters, slots_of
 from billing.settlement.results import GrossRefund, Measure, PenaltyLine, Quantity
 from billing.settlement.sheets import Sheets
-from billing.settlement.trace import Node, Step, Text, total, truncation
+from billing.settlement.trace import Node, Step, Text, group, total, truncation
 from contracts.terms.clock import Month, days_between
 from contracts.terms.faults import Fault
 from contracts.terms.provisions import Charge
@@ -125,9 +125,7 @@ class Context:
         exact = total(parts)
         amount = int(exact) if amount is None else amount
         nodes = [*parts, truncation(exact, amount)] if amount != exact else parts
-        self.charges[charge.value] = Node(
-            key=charge.value, label=charge.label, amount=amount, formula=rule, steps=steps, expand=lambda: nodes
-        )
+        self.charges[charge.value] = replace(group(charge.value, charge.label, nodes, formula=rule), amount=amount, steps=steps)
         if parts:
             whole = (self.contract.start, self.period.last)
             begun = (unit for unit in self.contract.units if (unit.start or date.min) <= self.period.last)

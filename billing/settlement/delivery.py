@@ -211,7 +211,7 @@ class Delivery:
             )
             group = f" [{unit.balancing_group}]" if unit.balancing_group else ""
             steps.append((f"{unit_label(unit)}{group}", text))
-        label = msg("供出実績電力量（発電設備と需要BGごとに、負の値は0）")
+        label = msg("供出実績電力量（発電設備と需要抑制BGごとに、負の値は0）")
         return [*steps, (label, f"{show(self.delivered(slot))} kWh")]
 
     def chart(self, day: date) -> Chart:

@@ -65,7 +65,9 @@ def _shortfall(delivery: Delivery, slot: Slot) -> tuple[Fraction, list[Step]]:
     if slot.instructed:
         spot, cleared, intraday = slot.bid(Market.SPOT), slot.cleared(Market.SPOT), slot.bid(Market.INTRADAY)
         offered, excused = max(spot, cleared + intraday), slot.excused_kw
-        steps.append((msg("供出量"), f"max({show(spot)}, {show(cleared)} + {show(intraday)}) = {show(offered)} kWh"))
+        figures = {"spot": show(spot), "cleared": show(cleared), "intraday": show(intraday), "kwh": show(offered)}
+        text = msg("%(kwh)s kWh（スポット入札 %(spot)s と、スポット約定 %(cleared)s + 時間前入札 %(intraday)s の大きいほう）", **figures)
+        steps.append((msg("入札した電力量"), text))
         formula = f"({c} − {show(offered)} − {show(excused)} ÷ 2) ÷ {c}"
         found.append((msg("入札の未達"), formula, capacity - offered - excused / 2))
     owed = capacity if slot.dispatched else min(slot.cleared(), capacity)
@@ -75,7 +77,8 @@ def _shortfall(delivery: Delivery, slot: Slot) -> tuple[Fraction, list[Step]]:
         label = msg("発動指令の未達") if slot.dispatched else msg("約定分の未達")
         found.append((label, f"({show(owed)} − {show(delivered)}) ÷ {c}", owed - delivered))
     steps += [(label, f"{formula} = {show(kwh / capacity)}") for label, formula, kwh in found]
-    return max(ZERO, *(kwh for _, _, kwh in found)) / capacity, steps
+    shortfall = max(ZERO, *(kwh for _, _, kwh in found)) / capacity
+    return shortfall, [*steps, (msg("未達度合い（大きいほう、0以上）"), show(shortfall))]
 
 
 def _capacity(context: Context, delivery: Delivery) -> None:
@@ -113,18 +116,19 @@ def _capacity(context: Context, delivery: Delivery) -> None:
         formula = msg("割戻料金は容量価格 %(price)s円まで", price=show(price))
         parts.append(Node(key="cap", label=msg("上限による減額"), amount=(exact - price) * provided, formula=formula))
     net = int((price - rebate) * provided)
-    steps = [
-        (msg("%(when)s からの発動", when=when(run.start)), msg("%(count)s回", count=count))
+    each_run = (
+        msg("%(when)s（%(count)s回）", when=when(run.start), count=count)
         for run, count in zip(delivery.runs, counts, strict=True)
-    ]
-    steps += [
+    )
+    steps: list[Step] = [
+        (msg("数えた発動"), listed(each_run)),
         (msg("発動回数"), f"max({terms.count_limit}, {sum(counts)}) = {n}"),
         (msg("割戻額"), f"{show(shortfalls)} {scaling} = {show(exact)}"),
-        (msg("1円未満を切り捨て、容量価格までに制限"), show(rebate)),
-        (msg("割戻後の基本料金（1円未満を切り捨て）"), f"({show(price)} − {show(rebate)}){proration} → {show(net)}"),
+        (msg("切り捨てと上限の適用後"), show(rebate)),
+        (msg("割戻後の基本料金（切り捨て）"), f"({show(price)} − {show(rebate)}){proration} → {show(net)}"),
     ]
     rule = msg(
-        "−Σ 未達率 ÷ (発動回数 × %(hours)s × 2) × 容量価格 × %(factor)s",
+        "−Σ 未達度合い ÷ (発動回数 × %(hours)s × 2) × 容量価格 × %(factor)s",
         hours=terms.hours_per_count,
         factor=terms.rebate_factor,
     )

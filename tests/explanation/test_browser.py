@@ -21,7 +21,7 @@ def test_finance_follows_an_amount_down_to_its_slot(world, run_of, page_of):
     look(page, "explanation-charge")
     for level in ("unit", "day", "slot"):
         open_first_part(page)
-        expect(page.get_by_role("img", name="30分値")).to_be_visible()
+        expect(page.get_by_role("img", name="日ごと" if level == "unit" else "30分値")).to_be_visible()
         look(page, f"explanation-{level}")
     for said in ("実績電力量（第1版）", "1kWh未満を四捨五入", "単価表"):
         expect(page.locator(".facts")).to_contain_text(said)
@@ -30,7 +30,7 @@ def test_finance_follows_an_amount_down_to_its_slot(world, run_of, page_of):
     assert download.value.suggested_filename.endswith("2024-02_G1_計算内訳.xlsx")
 
 
-def test_a_clerk_on_a_phone_follows_a_shortfall_to_its_baseline(world, run_of, page_of):
+def test_a_clerk_follows_a_shortfall_to_its_baseline(world, run_of, page_of):
     run, page = run_of("winter-market", "2023-02"), page_of(world.clerk)
     page.goto(reverse("explanation:charge", args=[run.pk, "shortfall_rebate"]))
     look(page, "explanation-shortfall")
