@@ -6,10 +6,10 @@ from typing import Any
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
 from django.utils.translation import gettext as _
-from django.views.decorators.http import require_safe
 
 from billing.explanation.figures import aligned, slot_chart
 from billing.explanation.selectors import explanation_of, finished_run
+from billing.explanation.views import explains
 from billing.settlement.baseline import LoadBaseline, Verdict, metered, shifted
 from billing.settlement.context import given, unit_label
 from billing.settlement.delivery import Delivery, UnitDelivery
@@ -34,7 +34,7 @@ _TAKEN = (Verdict.KEPT, Verdict.ADDED, Verdict.LOWEST, Verdict.TOO_LOW)
 _UNMEASURED = (Verdict.OTHER_KIND, Verdict.NO_VALUES)
 
 
-@require_safe
+@explains
 def baseline(request: Request, contract_pk: int) -> HttpResponse:
     """From today's records; with `?run=`, from those that a calculation used."""
     contract = get_visible(Contract, request.user, pk=contract_pk)

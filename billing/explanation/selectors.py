@@ -9,10 +9,15 @@ from billing.settlement.engine import Explanation, explain
 from billing.statements.models import Run
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
+from contracts.terms.faults import BadInput
 
 _KEPT = 3  # a person clicks many times within one run, and a large one takes a second to work out
 _recent: OrderedDict[tuple[str, str], Explanation] = OrderedDict()
 _lock = threading.Lock()
+
+
+class Unexplained(Exception):
+    """The run's stored inputs cannot be read, or no longer settle."""
 
 
 def finished_run(user: User, pk: int) -> Run:
@@ -27,7 +32,10 @@ def explanation_of(run: Run) -> Explanation:
     key = run.bundle_sha256, run.period
     with _lock:
         found = _recent.get(key)
-    found = found or explain(run.load_inputs(), run.period)
+    try:
+        found = found or explain(run.load_inputs(), run.period)
+    except (OSError, BadInput) as error:
+        raise Unexplained(run) from error
     with _lock:
         _recent[key] = found
         _recent.move_to_end(key)

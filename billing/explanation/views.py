@@ -1,6 +1,8 @@
 """From an amount down to its units, days and slots."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 from urllib.parse import urlencode
 
@@ -13,7 +15,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_safe
 
 from billing.explanation.figures import aligned, day_chart, day_of, label_of, slot_chart
-from billing.explanation.selectors import explanation_of, finished_run
+from billing.explanation.selectors import Unexplained, explanation_of, finished_run
 from billing.settlement.engine import Explanation
 from billing.settlement.exact import show
 from billing.settlement.report import PAYMENT_LABELS, document_rows
@@ -30,6 +32,7 @@ from contracts.terms.readings import READINGS
 from contracts.terms.records import Party
 from contracts.terms.text import msg
 
+logger = logging.getLogger(__name__)
 PAGE_SIZE = 100
 WORKBOOK_SLOTS = 30_000  # 20 units' month, which is as much as a person will wait for; each unit has its own workbook
 _DOCUMENT_READINGS = (
@@ -41,6 +44,25 @@ _DOCUMENT_READINGS = (
     "agreed-amounts",
     "late-invoice-bank-day",
 )
+
+
+def explains(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """A page that only reads, and that says so plainly when a run's stored inputs are lost."""
+
+    @require_safe
+    @wraps(view)
+    def guarded(request: Request, **kwargs: Any) -> HttpResponseBase:
+        try:
+            return view(request, **kwargs)
+        except Unexplained:
+            logger.exception("a run cannot be explained")
+            advice = _(
+                "この算定の入力ファイルを読めません。算定した金額は変わりません。システム管理者に連絡してください。"
+            )
+            context = {"status": 503, "title": _("内訳を表示できません"), "advice": advice}
+            return render(request, "error.html", context, status=503)
+
+    return guarded
 
 
 def _url(run: Run, trail: Sequence[Node]) -> str:
@@ -101,7 +123,7 @@ def _baseline_url(run: Run, explanation: Explanation, trail: Sequence[Node]) -> 
     return f"{reverse('explanation:baseline', args=[run.contract_id])}?{urlencode(query)}"
 
 
-@require_safe
+@explains
 def charge(request: Request, pk: int, key: str) -> HttpResponse:
     run = finished_run(request.user, pk)
     explanation = explanation_of(run)
@@ -138,7 +160,7 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
     return render(request, "explanation/charge.html", context)
 
 
-@require_safe
+@explains
 def document(request: Request, pk: int, kind: str) -> HttpResponse:
     run = finished_run(request.user, pk)
     result = run.load_result()
@@ -165,7 +187,7 @@ def document(request: Request, pk: int, kind: str) -> HttpResponse:
     return render(request, "explanation/document.html", context)
 
 
-@require_safe
+@explains
 def workbook(request: Request, pk: int) -> HttpResponseBase:
     run = finished_run(request.user, pk)
     explanation, unit = explanation_of(run), request.GET.get("unit", "")

@@ -125,7 +125,9 @@ class Context:
         exact = total(parts)
         amount = int(exact) if amount is None else amount
         nodes = [*parts, truncation(exact, amount)] if amount != exact else parts
-        self.charges[charge.value] = replace(group(charge.value, charge.label, nodes, formula=rule), amount=amount, steps=steps)
+        self.charges[charge.value] = replace(
+            group(charge.value, charge.label, nodes, formula=rule), amount=amount, steps=steps
+        )
         if parts:
             whole = (self.contract.start, self.period.last)
             begun = (unit for unit in self.contract.units if (unit.start or date.min) <= self.period.last)

@@ -66,7 +66,10 @@ def _shortfall(delivery: Delivery, slot: Slot) -> tuple[Fraction, list[Step]]:
         spot, cleared, intraday = slot.bid(Market.SPOT), slot.cleared(Market.SPOT), slot.bid(Market.INTRADAY)
         offered, excused = max(spot, cleared + intraday), slot.excused_kw
         figures = {"spot": show(spot), "cleared": show(cleared), "intraday": show(intraday), "kwh": show(offered)}
-        text = msg("%(kwh)s kWh（スポット入札 %(spot)s と、スポット約定 %(cleared)s + 時間前入札 %(intraday)s の大きいほう）", **figures)
+        text = msg(
+            "%(kwh)s kWh（スポット入札 %(spot)s と、スポット約定 %(cleared)s + 時間前入札 %(intraday)s の大きいほう）",
+            **figures,
+        )
         steps.append((msg("入札した電力量"), text))
         formula = f"({c} − {show(offered)} − {show(excused)} ÷ 2) ÷ {c}"
         found.append((msg("入札の未達"), formula, capacity - offered - excused / 2))
@@ -105,10 +108,10 @@ def _capacity(context: Context, delivery: Delivery) -> None:
         if exemption := next((each.exemption for each in slot.activations if each.exemption), ""):
             slots.append(_node(slot, ZERO, msg("免除（%(reason)s）", reason=exemption), [], ZERO, msg("コマ")))
             continue
-        shortfall, steps = _shortfall(delivery, slot)
+        shortfall, working = _shortfall(delivery, slot)
         shortfalls += shortfall
         formula = f"−{show(shortfall)} {scaling}{proration}" if shortfall else msg("未達なし")
-        slots.append(_node(slot, -shortfall * rate * provided, formula, steps, shortfall, msg("コマ")))
+        slots.append(_node(slot, -shortfall * rate * provided, formula, working, shortfall, msg("コマ")))
 
     parts, exact = by_day(slots, delivery.chart), shortfalls * rate
     rebate = min(int(exact), price)

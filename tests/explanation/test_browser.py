@@ -30,6 +30,18 @@ def test_finance_follows_an_amount_down_to_its_slot(world, run_of, page_of):
     assert download.value.suggested_filename.endswith("2024-02_G1_計算内訳.xlsx")
 
 
+def test_a_penalty_opens_to_its_outages(world, run_of, page_of):
+    run, page = run_of("chugoku-i-cap", "2024-03"), page_of(world.viewer)
+    page.goto(reverse("explanation:charge", args=[run.pk, "excess_outage_rebate"]))
+    expect(page.locator(".parts")).to_contain_text("上限による減額")
+    look(page, "explanation-excess")
+    page.goto(reverse("explanation:charge", args=[run.pk, "outage_rebate"]))
+    open_first_part(page)
+    open_first_part(page)
+    expect(page.locator(".facts")).to_contain_text("修正停電時間")
+    look(page, "explanation-outage")
+
+
 def test_a_clerk_follows_a_shortfall_to_its_baseline(world, run_of, page_of):
     run, page = run_of("winter-market", "2023-02"), page_of(world.clerk)
     page.goto(reverse("explanation:charge", args=[run.pk, "shortfall_rebate"]))

@@ -94,6 +94,15 @@ def test_what_is_not_there_or_not_yours_is_not_found(world, client_of, run_of):
     assert {clerk.get(url).status_code for url in absent} == {404}
 
 
+def test_a_run_whose_stored_inputs_are_lost_says_so(world, client_of):
+    contract = make_contract(world, "chugoku-i-frequency")
+    run = calculate(actor=world.clerk, contract=contract, period=Month(2023, 7), now=jst("2023-09-01 10:00"))
+    run.bundle.storage.delete(run.bundle.name)
+    response = client_of(world.clerk).get(charge_url(run, "base_fee"))
+    assert response.status_code == 503
+    assert "入力ファイルを読めません" in text_of(response)
+
+
 def test_the_baseline_page_needs_no_run_and_shows_each_activation(world, client_of, contract_of):
     url, client = baseline_url(contract_of("winter-scarce-days").pk), client_of(world.operator)
     starts = re.findall(r'<option value="(\d+)"', client.get(url).content.decode())
