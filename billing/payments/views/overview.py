@@ -103,7 +103,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "origin": Payment.objects.filter(consequences__payment=payment).first() if not own else None,
         "papers": payment.papers.all(),
         "account": selectors.account_of(payment.payee_company),
-        "exports": [] if receives else payment.exports.select_related("file"),
+        "exports": payment.exports.filter(file__company=user.company_id).select_related("file"),
         "readings": [READINGS[name].text for name, applied in applies.items() if applied],
         "may": {
             "invoice": acts and receives and invoicing.can_raise_invoice(payment),
