@@ -50,7 +50,7 @@ def test_a_month_from_calculation_to_interest(world, page_of):
         shows(tso, "112,278,928")
 
         provider.goto(month)
-        follow(provider, re.compile(r"D\d+-2023-"))
+        follow(provider, re.compile("^仕入明細書$"))
         follow(provider, "異議を申し出る")
         provider.get_by_label("調相運転費").check()
         provider.get_by_label("異議の理由").fill("合意した調相運転費は3,000,000円です。")
