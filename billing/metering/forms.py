@@ -5,9 +5,11 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from billing.metering.models import METERED, Kind
+from contracts.common.formats import number
 from contracts.common.forms import DecimalField
 from contracts.tabular.series import kwh
 from contracts.terms.clock import slot_label
+from contracts.terms.series import MISSING
 from contracts.uploads.importers import OptionsForm
 
 MAX_KWH = 10**9
@@ -43,9 +45,8 @@ class DayForm(forms.Form):
     )
 
     def __init__(self, *, wh: list[int], revision: int, **kwargs: Any) -> None:
-        super().__init__(
-            initial={"seen": revision} | {f"slot{n}": kwh(value) for n, value in enumerate(wh, 1)}, **kwargs
-        )
+        values = {f"slot{slot}": number(kwh(value)) for slot, value in enumerate(wh, 1) if value != MISSING}
+        super().__init__(initial={"seen": revision, **values}, **kwargs)
         for slot in range(1, 49):
             self.fields[f"slot{slot}"] = DecimalField(
                 label=slot_label(slot), required=False, decimal_places=3, min_value=-MAX_KWH, max_value=MAX_KWH

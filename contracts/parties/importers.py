@@ -23,7 +23,7 @@ Kind = CalendarDay.Kind
 
 
 def _spec() -> Spec:
-    kinds = {}
+    kinds: dict[str, str] = {}
     for language in ("ja", "en"):
         with translation.override(language):
             kinds |= {str(kind.label): kind for kind in Kind}

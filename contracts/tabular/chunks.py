@@ -132,8 +132,10 @@ def text_chunks(text: Delimited, skip_rows: int, width: int) -> Iterator[Chunk]:
     data, start, first_row = text.data, text.offset_after(skip_rows), skip_rows + 1
     while start < len(data):
         end = data.find(b"\n", start + CHUNK_BYTES) + 1 or len(data)
-        if data.find(b'"', start, end) >= 0 and data.count(b'"', start, end) % 2:
-            end = len(data)  # the cut fell inside a quoted cell
+        quotes = data.count(b'"', start, end) if data.find(b'"', start, end) >= 0 else 0
+        while quotes % 2 and end < len(data):  # the cut fell inside a quoted cell
+            cut, end = end, data.find(b"\n", end) + 1 or len(data)
+            quotes += data.count(b'"', cut, end)
         piece = Delimited(data[start:end], text.separator)
         quick = _quick_chunk(piece, width, first_row) if len(data) >= FRAME_MIN_BYTES else None
         chunks = row_chunks(piece.records(first_row), first_row) if quick is None else [quick]

@@ -13,6 +13,7 @@ from contracts.tabular.reading import Reading, Unreadable
 from contracts.terms.text import msg
 
 SEPARATORS = {"\t": msg("タブ区切り"), ";": msg("セミコロン区切り"), ",": msg("カンマ区切り")}
+_LINE_BYTES = limits.MEGABYTE
 _GUARDED = re.compile(r"""'('*[-=+@\t\r].*)|="(\d+)\"""", re.DOTALL)
 
 _POINT_OR_THOUSANDS = re.compile(rb'[;"][1-9]\d{0,2}\.\d{3}[;"\n]')
@@ -61,6 +62,8 @@ def open_text(reading: Reading, data: bytes) -> Delimited:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if data.endswith(b"\x1a"):  # the end-of-file mark of old Windows programs
         data = data[:-1]
+    if any(data.find(b"\n", at, at + _LINE_BYTES) < 0 for at in range(0, len(data) - _LINE_BYTES, _LINE_BYTES)):
+        raise Unreadable(msg("改行がないまま続く長い行があります。表のファイルか確認してください。"))
     separator = _separator(data[:65536].decode(errors="ignore"))
     reading.note(
         msg(

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import lru_cache
+from typing import NamedTuple
 
 Units = Mapping[str, Decimal]
 
@@ -23,7 +24,8 @@ FAMILIES = (POWER, ENERGY, VOLTAGE, MONEY, PRICE)
 _UNIT = r"(?:円|銭)/?[km]wh|[千万]?kwh?|[mg]wh?|kv|(?:百万|[千万億])?円"
 _SHORT_UNIT = r"wh?|v|%|hz|h|時間|分|秒|日"
 _TRAILING = re.compile(rf"\((?:単位:?)?(?:平均)?({_UNIT}|{_SHORT_UNIT})(?:平均)?\)$|(?:平均)?({_UNIT})(?:平均)?$")
-_IN_TITLE = re.compile(rf"(?:単位[^,()]{{0,4}}?\(?|\()(?:平均)?({_UNIT}|wh)(?![a-z/])")
+_STATED = re.compile(rf"(?:単位[^,()]{{0,4}}?\(?|平均(?:電力|出力)?\(?|^\(?(?=[^,]{{1,6}}$))({_UNIT}|wh)(?![a-z/])|({_UNIT})平均")
+_MENTIONED = re.compile(rf"(?<![\d.a-z/千万])({_UNIT})(?![a-z/])")
 _PUNCTUATION = str.maketrans("[{<【〔〈《「]}>】〕〉》」〜‐‑‒–—―−¥", "(((((((())))))))~-------円")
 _DECORATION = re.compile(r"[\s_*・\ufeff\u200b\x00]|※?\(?必須\)?|\(任意\)|※\d*")
 
@@ -48,9 +50,22 @@ def split_unit(header: str) -> tuple[str, str]:
     return normal(tidy[: found.start()]), _canonical(found[1] or found[2])
 
 
-def units_in_titles(rows: Iterable[Iterable[str]]) -> set[str]:
-    """Units that the rows above a header declare, as 単位[MW平均] does."""
-    return {_canonical(unit) for row in rows for unit in _IN_TITLE.findall(_tidy("".join(row)))}
+class Titled(NamedTuple):
+    """Units in the rows above a header. 単位[MW平均] states one; 定格出力[MW] only mentions one."""
+
+    stated: set[str]
+    mentioned: set[str]
+
+
+def units_in_titles(rows: Iterable[Iterable[str]]) -> Titled:
+    titled = Titled(set(), set())
+    for line in (_tidy(" ".join(row)) for row in rows):
+        mentioned = set(map(_canonical, _MENTIONED.findall(line)))
+        titled.mentioned.update(mentioned)
+        titled.stated.update(_canonical("".join(groups)) for groups in _STATED.findall(line))
+        if not line[-1:].isdigit():  # 発電実績(MWh) is a title; with a number after it, it is a figure's label
+            titled.stated.update(mentioned & ENERGY.keys())
+    return titled
 
 
 def unit_label(unit: str) -> str:

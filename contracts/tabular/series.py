@@ -48,6 +48,9 @@ def read_series(reading: Reading) -> Series:
 def _read_pieces(reading: Reading, units: dict[str, int]) -> list[Piece]:
     opened = open_file(reading, limits.MAX_SERIES_BYTES)
     if isinstance(opened, Delimited):
+        lines = opened.data.count(b"\n", 0, limits.MEGABYTE) * (len(opened.data) // limits.MEGABYTE)  # a quick estimate
+        if lines > limits.MAX_SERIES_ROWS and opened.data.count(b"\n") > limits.MAX_SERIES_ROWS:
+            raise Unreadable(msg("行とセルが多すぎます。ファイルを分けてください。"))
         sheets = [Sheet("", list(islice(opened.records(), limits.HEADER_SEARCH_ROWS + 1)))]
     else:
         sheets = opened

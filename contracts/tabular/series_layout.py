@@ -235,6 +235,8 @@ def _ask_unit(reading: Reading, header: Header) -> str | None:
         reading.missing.append("unit")
         reading.fault(msg("列「%(header)s」が見つかりません。", header=UNIT.header), row=header.index + 1)
         return None
+    if not reading.choices.answers.get("unit"):
+        reading.missing.append("unit")  # another column may hold it
     return reading.ask(
         "unit",
         msg("「設備ID」の列がありません。どの設備の値かを決めてください。"),
@@ -252,14 +254,12 @@ def _with_measures(reading: Reading, layout: Layout, values: list[Values]) -> li
         return []
     default = ""
     if not all(own.values()):
-        above = layout.sheet.rows[: header.index + header.height - 1]
-        heads = {split_unit(cell)[1] for row in above for cell in row if not any(map(str.isdigit, cell))}
+        titled = units_in_titles(layout.sheet.rows[: header.index + header.height - 1])
         totals = {split_unit(cell)[1] for cell in header.cells if is_total(split_unit(cell)[0])}
-        declared = {*own.values(), *units_in_titles(above), *heads} & WATT_HOURS.keys()
-        stated = bool(declared)
-        if not stated and totals & WATT_HOURS.keys() - {"kwh"}:
-            declared = {"kwh", *totals}
-        if len(declared) > 1 or (not stated and _names_power(header, values)):
+        declared = {*own.values(), *titled.stated} & WATT_HOURS.keys()
+        # 定格出力[kW] in a title may or may not be the values' unit, and a total's may differ from theirs.
+        doubt = (titled.mentioned | totals) & WATT_HOURS.keys() - {"kwh"} or _names_power(header, values)
+        if len(declared) > 1 or (doubt and not declared):
             default = _ask_measure(reading) or ""
             if not default:
                 return []

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contracts.tabular import cells, limits
-from contracts.tabular.chunks import BLANK, PLACES, TOO_LARGE, UNREADABLE, Chunk, Ints
+from contracts.tabular.chunks import BLANK, PLACES, TOO_LARGE, UNREADABLE, Chunk, Ints, amount
 from contracts.tabular.headers import normal, split_unit
 from contracts.tabular.reading import Reading
 from contracts.tabular.series_layout import WATT_HOURS, Layout, Values, note_measure
@@ -168,6 +168,11 @@ class RowReader:
                 key.place: key.errors[key.codes[index]] for key in keys if key.values[index] == BAD
             }.items():
                 self.reading.fault(message, row=number, column=header.name(place))
+            for place in [] if good[index] else [each.place for each in self.layout.values if each.place < len(row)]:
+                if amount(row[place]) == UNREADABLE:
+                    self.reading.fault(
+                        _amount_problem(row[place], UNREADABLE, 1), row=number, column=header.name(place)
+                    )
         return good
 
     def _repeats_header(self, row: list[str]) -> bool:

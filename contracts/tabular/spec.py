@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from contracts.tabular import cells
-from contracts.tabular.headers import FAMILIES, Units, column_letter, normal, split_unit, unit_label
+from contracts.tabular.headers import FAMILIES, Titled, Units, column_letter, normal, split_unit, unit_label
 from contracts.tabular.reading import Reading
 from contracts.tabular.text import shown
 from contracts.terms.text import msg
@@ -138,18 +138,18 @@ def is_unit(cell: str) -> bool:
     return any(not name and unit for name, unit in (split_unit(cell), split_unit(f"({cell})")))
 
 
-def scale_of(reading: Reading, header: Header, column: Column, titled: set[str]) -> Decimal | None:
-    """What a column's numbers are multiplied by, or None after a fault. `titled` are units named above the header."""
+def scale_of(reading: Reading, header: Header, column: Column, titled: Titled) -> Decimal | None:
+    """What a column's numbers are multiplied by, or None after a fault."""
     place = header.places[column.key]
     own, given = split_unit(column.header)[1], split_unit(header.cells[place])[1]
     family = column.units or next((family for family in FAMILIES if (own or given) in family), None)
     if family is None and (not given or not own or given == own):
         return Decimal(1)
     family = family or {}
-    if not given and len(declared := titled & set(family)) == 1:
-        given = declared.pop()
-    elif not given and declared:
-        given = "?"
+    if not given:
+        stated = titled.stated & family.keys()
+        doubt = any(family[unit] != family.get(own, 1) for unit in titled.mentioned & family.keys())
+        given = stated.pop() if len(stated) == 1 else "?" if stated or doubt else ""
     if not given:
         if own:
             reading.note(
@@ -161,7 +161,10 @@ def scale_of(reading: Reading, header: Header, column: Column, titled: set[str])
             )
         given = own
     if given and given not in family:
-        message = msg("この列の単位を判断できません。見出しを「%(header)s」にしてください。", header=column.header)
+        message = msg(
+            "この列の単位を判断できません。見出しに「%(header)s」のように単位を付けてください。",
+            header=column.header if own else f"{column.header}[{unit_label(next(iter(family), ''))}]",
+        )
         reading.fault(message, row=header.index + 1, column=header.name(place))
         return None
     scale = family.get(given, Decimal(1)) / (family[own] if own and not column.units else 1)

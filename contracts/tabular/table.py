@@ -121,6 +121,8 @@ def read_blocks(reading: Reading, specs: Sequence[Spec]) -> list[Block]:
                 end = _titles_start(sheet, header, following) if following else len(sheet.rows)
                 if header.spec is spec:
                     blocks += _read_block(reading, sheet, header, sheet.rows[titles_from : header.index], end)
+                    between = range(end, following.index if following else end)
+                    note_passed(reading, [index + 1 for index in between if filled_cells(sheet.rows[index])])
                 titles_from = end
     return blocks
 
@@ -214,7 +216,9 @@ def _data_rows(reading: Reading, sheet: Sheet, header: Header, end: int) -> tupl
     start, width = header.index + header.height, len(header.cells)
     body = sheet.rows[start:end]
     named = max(place for place, cell in enumerate(header.cells) if cell.strip()) + 1
-    needed = [header.places[c.key] for c in header.spec.columns if not (c.blank or c.optional)]
+    required = [column for column in header.spec.columns if not (column.blank or column.optional)]
+    needed = [header.places[column.key] for column in required]
+    typed = [header.places[column.key] for column in required if column.parse is not cells.text]
     blanks = {cell for cell in sheet.words if cells.is_blank(cell)}
     totals = {cell for cell in sheet.words if len(cell) < 40 and not cell[-1:].isdigit() and is_total(cell)}
     first, last = (min(needed), max(needed)) if len(needed) > 1 else (0, width - 1)
@@ -224,8 +228,10 @@ def _data_rows(reading: Reading, sheet: Sheet, header: Header, end: int) -> tupl
             filled = [cell for cell in row if cell not in blanks]
             if not filled:
                 continue
-            # A total's label leads its row, or stands where a value is needed; in a memo it is only a word.
-            if is_remark(filled) or not totals.isdisjoint([filled[0], *(_cell(row, place) for place in needed)]):
+            # A total's label takes the place of the first value, or follows where that is empty. Elsewhere it is a word.
+            key = _cell(row, needed[0]) if needed else filled[0]
+            labels = filled[:2] if key in blanks or not key else [key, *(_cell(row, place) for place in typed)]
+            if is_remark(filled) or not totals.isdisjoint(labels):
                 passed.append(number)
                 continue
             if len(row) > width and not sheet.name and filled_cells(row[named:]):

@@ -136,7 +136,7 @@ class _Writer:
 
 def _fits_excel(value: int | Decimal) -> bool:
     """Excel keeps 15 digits of a number; a longer one is written as text."""
-    return abs(value) < 10**15 and len(as_text(value).replace(".", "").strip("-0")) <= 15
+    return -(10**15) < value < 10**15 and len(as_text(value).replace(".", "").strip("-0")) <= 15
 
 
 def _local(value: datetime) -> datetime:

@@ -1,4 +1,5 @@
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 from django import forms
@@ -7,9 +8,16 @@ from django.utils.translation import gettext as _
 from contracts.tabular.reading import Choices, Reading
 from contracts.tabular.text import shown
 
+KINDS = ("answers", "columns", "units")
 MAPPED_NAMES = 200
 LISTED_OPTIONS = 8  # more than these make a drop-down
 LISTED_UNITS = 100  # with more than these, an id is typed
+
+
+def digest_of_choices(values: Mapping[str, Any]) -> str:
+    """Tells, without reading the file again, whether a person has changed the form since it was shown."""
+    chosen = sorted((name, value) for name, value in values.items() if value and name.startswith(KINDS))
+    return hashlib.sha256(repr(chosen).encode()).hexdigest()
 
 
 class ChoicesForm(forms.Form):
@@ -42,8 +50,11 @@ class ChoicesForm(forms.Form):
 
     @property
     def groups(self) -> dict[str, list[forms.BoundField]]:
-        kinds = ("answers", "columns", "units")
-        return {kind: [field for field in self if self.subjects[field.name][0] == kind] for kind in kinds}
+        return {kind: [field for field in self if self.subjects[field.name][0] == kind] for kind in KINDS}
+
+    @property
+    def shown(self) -> str:
+        return digest_of_choices({name: field.initial for name, field in self.fields.items()})
 
     def choices(self) -> Choices:
         """Only what the person changed: the rest stays with the reader, and is not remembered."""

@@ -10,6 +10,8 @@ from django.core.exceptions import ValidationError
 from django.utils.datastructures import MultiValueDict
 
 from contracts.common.errors import Refusal
+from contracts.common.flows import ActionView
+from contracts.common.formats import EMPTY
 from contracts.parties.models import User
 from contracts.tabular.reading import Choices, Reading
 from contracts.terms.faults import BadInput
@@ -24,6 +26,13 @@ class Inspection:
     reading: Reading
     data: Any = None
     preview: Preview | None = None  # None while there is a fault or an open question
+
+    @property
+    def options(self) -> list[tuple[str, str]]:
+        """The fields beside the file that were filled in, as labels and values."""
+        form = self.importer.form()
+        form.cleaned_data = self.importer.options
+        return [(str(label), str(value)) for label, value in ActionView().summary(form) if value != EMPTY]
 
     @property
     def seal(self) -> str:

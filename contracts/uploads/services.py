@@ -142,6 +142,7 @@ def _apply(actor: User, upload: Upload, found: Inspection, skip_unusable: bool, 
     upload.status, upload.done_at = Upload.Status.DONE, now
     upload.added, upload.replaced, upload.unchanged = preview.added, preview.replaced, preview.unchanged
     upload.report = {
+        "options": found.options,
         "notes": [note.to_json() for note in reading.notes],
         "warnings": [fault.to_json() for fault in reading.warnings],
         "skipped": [fault.to_json() for fault in reading.skipped],

@@ -16,7 +16,6 @@ from django.views import View
 from django.views.decorators.http import require_safe
 from django_filters import ChoiceFilter, FilterSet
 
-from contracts.common import formats
 from contracts.common.errors import Forbidden, Refusal
 from contracts.common.filters import ContractFilter
 from contracts.common.flows import ActionView, Done
@@ -29,7 +28,7 @@ from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message
 from contracts.uploads import services
-from contracts.uploads.forms import ChoicesForm
+from contracts.uploads.forms import ChoicesForm, digest_of_choices
 from contracts.uploads.importers import PREVIEW_ROWS, Importer, all_importers, importer_for, title_of
 from contracts.uploads.inspection import inspect
 from contracts.uploads.models import Upload
@@ -108,7 +107,7 @@ class UploadPage(View):
             return redirect(upload)
         try:
             match request.POST.get("do"):
-                case "commit":
+                case "commit" if request.POST.get("shown") in (None, digest_of_choices(request.POST)):
                     skip = "skip_unusable" in request.POST
                     services.commit(**who, seal=request.POST.get("seal", ""), skip_unusable=skip)
                 case "discard":
@@ -120,6 +119,8 @@ class UploadPage(View):
                     if not form.is_valid():
                         return self._preview(upload, form=form)
                     services.choose(**who, choices=form.choices())
+                    if request.POST.get("do") == "commit":
+                        messages.warning(request, gettext("指定が変わったため、読み直しました。まだ確定していません。"))
         except Refusal as refusal:
             return self._preview(upload, [refusal])
         except BadInput as bad:
@@ -151,7 +152,7 @@ class UploadPage(View):
             "skipped": reading.skipped,
             "refusals": refusals,
             "form": form or ChoicesForm(reading),
-            "options": _options(found.importer),
+            "options": found.options,
             "headers": [(header, place in numeric) for place, header in enumerate(preview.headers if preview else ())],
             "rows": [[(cell, place in numeric) for place, cell in enumerate(row)] for row in rows],
         }
@@ -164,6 +165,7 @@ class UploadPage(View):
             importer.upload = upload
         context = self._common(upload) | {
             "done": True,
+            "options": report.get("options"),
             "importer": importer,
             "notes": [Message.from_json(note) for note in report["notes"]],
             "warnings": [Fault.from_json(fault) for fault in report["warnings"]],
@@ -175,12 +177,6 @@ class UploadPage(View):
     def _common(upload: Upload) -> dict[str, Any]:
         again = _route("new", upload.importer, upload.contract_id)
         return {"upload": upload, "title": title_of(upload.importer), "again_url": again}
-
-
-def _options(importer: Importer[Any]) -> list[tuple[Any, Any]]:
-    form = importer.form()
-    form.cleaned_data = importer.options
-    return [(label, value) for label, value in ActionView().summary(form) if value != formats.EMPTY]
 
 
 def _export_problems(upload: Upload, problems: list[Fault]) -> HttpResponseBase:

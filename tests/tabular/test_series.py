@@ -217,3 +217,19 @@ def test_an_export_reads_back_unchanged(save, is_long):
 def test_the_quick_writer_gives_the_same_bytes():
     series = sample(1000)
     assert series_to_csv(series) == to_csv(*write_series(series))
+
+
+def test_a_rating_above_the_header_is_not_taken_for_the_values_unit():
+    rows = [["定格出力(kW)", "350000"], *wide()]
+    assert "単位" in refusal(read_series, rows)
+    assert values(rows, answers={"measure": "kwh"}) == values([["単位", "kWh"], *rows]) == EXPECTED
+
+
+def test_a_row_with_a_bad_date_still_has_its_values_checked():
+    _, reading = read(read_series, [LONG_HEADERS, ["G1", "7月", "1", "x"]])
+    assert [fault.column for fault in reading.faults] == ["日付", "電力量[kWh]"]
+
+
+def test_endless_lines_and_rows_are_refused():
+    assert "長い行" in refusal(read_series, b"," * 3_000_000)
+    assert "多すぎ" in refusal(read_series, as_csv(long()) + b"\n" * 20_000_000)

@@ -238,3 +238,19 @@ def test_every_table_reads_back_unchanged(name, save):
     assert found == TABLES[name]
     assert [record.label for record in found] == [record.label for record in TABLES[name]]
     assert read_clean(reader, save(*writer([]))) == []
+
+
+def test_a_description_that_ends_in_total_keeps_its_amount():
+    rows = [events.AGREED.headers, ["2023-07", "工事費合計", "甲", "100", "対象外"], ["", "合計", "", "100"]]
+    assert [amount.description for amount in read_clean(events.read_agreed, rows)] == ["工事費合計"]
+
+
+def test_a_unit_that_a_title_only_mentions_is_not_applied():
+    rows = [["設備ID", "適用開始", "適用終了", "区分", "下限", "単価"], ["G1", "", "", "V1", "20", "12"]]
+    assert "下限[kW]" in refusal(read_prices, [["定格出力[MW]", "350"], *rows])
+    for title in ("定格出力[kW]", "見本発電所（350MW）"):
+        assert read_clean(read_prices, [[title], *rows])[0].v1[0].lower == 20
+
+
+def test_a_point_that_may_group_thousands_is_a_question():
+    assert "桁区切り" in refusal(events.read_outages, as_csv(with_cell(1, 4, "10.000"), separator=";"))

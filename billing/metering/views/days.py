@@ -50,8 +50,8 @@ def _label(row: SeriesDay) -> str:
 def _history(rows: Iterable[SeriesDay], user: User) -> Iterator[dict[str, Any]]:
     before: dict[tuple[str, str], Any] = {}
     for row in rows:
-        old = before.get((row.source, row.kind))
-        slots = [] if old is None else np.flatnonzero(old != row.wh).tolist()
+        old = before.get((row.source, row.kind), row.wh)
+        slots = np.flatnonzero(old != row.wh).tolist()
         upload = row.batch.upload
         yield {
             "row": row,
@@ -109,6 +109,7 @@ def unit_day(request: Request, unit_pk: int, day: str) -> HttpResponse:
 class ReviseDay(ActionView):
     template_name = "metering/revise.html"
     form_class = DayForm
+    wh: list[int]
     intro = _("30分ごとの電力量を kWh で入力します。Excel の列や行を貼り付けられます。空欄にしたコマは欠測になります。")
 
     def load(self, unit_pk: int = 0, day: str = "", kind: str = "", **_kwargs: Any) -> None:

@@ -55,6 +55,13 @@ class Index(ListPage):
         signed = contracts_of(self.request.user).exclude(status=Contract.Status.DRAFT)
         contracts = list(filter(is_metered, signed))
         missing = missing_counts(contracts, [month], today)
+
+        def state(contract: Contract) -> tuple[str, str]:
+            if contract.start > month.last or contract.last_day < month.first:
+                return gettext("提供期間外"), "neutral"
+            count = missing[contract.pk, month]
+            return gettext("%(count)s件") % {"count": formats.number(count)}, "bad" if count else "good"
+
         self.columns = (
             Column(_("契約番号"), "number", link=lambda row: reverse("metering:contract", args=[row.pk])),
             Column(_("契約の種類"), lambda row: str(row.form.short_title), sort="form_id"),
@@ -62,8 +69,8 @@ class Index(ListPage):
             Column(_("提供終了日"), "end"),
             Column(
                 gettext("%(month)sの欠測") % {"month": formats.month(month.first)},
-                lambda row: gettext("%(count)s件") % {"count": formats.number(missing[row.pk, month])},
-                tone=lambda row: "bad" if missing[row.pk, month] else "good",
+                lambda row: state(row)[0],
+                tone=lambda row: state(row)[1],
             ),
             Column(_("最後の登録"), "recorded_at"),
         )
