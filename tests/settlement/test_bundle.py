@@ -98,6 +98,15 @@ def test_the_table_for_people(capsys, tmp_path):
     assert zipfile.is_zipfile(book)
 
 
+def test_trial_pdfs_need_no_database_and_leave_the_json_clean(capsys, tmp_path):
+    papers = tmp_path / "papers"
+    assert (
+        main(["settle", str(CASES / "chugoku-i-one-trip"), "--period", "2023-07", "--json", "--pdf", str(papers)]) == 0
+    )
+    documents = json.loads(capsys.readouterr().out)["documents"]
+    assert [path.read_bytes()[:4] for path in papers.iterdir()] == [b"%PDF"] * len(documents) != []
+
+
 def test_every_kind_of_fault_comes_in_one_list(folder, refusal):
     edit(folder / "contract.toml", 'kind = "generator"', 'kind = "pumped"\nrated_kv = 500')
     actual = (folder / "actual.csv").read_text().splitlines()
