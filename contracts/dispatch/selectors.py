@@ -68,7 +68,7 @@ def activation_records(row: Activation) -> list[records.Activation]:
     """What an activation comes to after any stop order: nothing, if a dispatch was stopped before it began.
 
     Energy that the market cleared is still owed (Art. 7(6)). So a stopped market instruction runs on to its last
-    cleared slot, with the whole of the duty to bid excused.
+    cleared slot, with the whole of the duty to bid excused (the Reading `stopped-instruction`).
     """
     ordered = records.Activation(
         kind=records.ActivationKind(row.kind),

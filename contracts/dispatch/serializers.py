@@ -35,7 +35,10 @@ def _text(**options: Any) -> serializers.CharField:
 
 class SeenSerializer(serializers.Serializer):
     version = serializers.IntegerField(
-        min_value=1, allow_null=True, default=None, help_text="If given, the call is refused when the record has changed."
+        min_value=1,
+        allow_null=True,
+        default=None,
+        help_text="If given, the call is refused when the record has changed.",
     )
 
 
@@ -88,7 +91,9 @@ class CorrectedOverpowerSerializer(NewOverpowerSerializer, SeenSerializer):
 class ActivationSerializer(serializers.ModelSerializer):
     number = serializers.CharField(source="label")
     awaits_answer = serializers.BooleanField(help_text="The activation, or its stop order, is not yet acknowledged.")
-    grounds = serializers.SerializerMethodField(help_text="The limits of Art. 7 that it passes. If any, it may be declined.")
+    grounds = serializers.SerializerMethodField(
+        help_text="The limits of Art. 7 that it passes. If any, it may be declined."
+    )
 
     class Meta:
         model = Activation

@@ -44,14 +44,18 @@ def _running(world: World, contract: Contract) -> None:
                 times = {"started_at": started, "stopped_at": started - downtime * HOUR}
                 running.record(actor=clerk, model=Start, unit=unit, planned=planned, now=started + 4 * HOUR, **times)
         if can_run(start := at(month.day(15), time(17))):
-            running.record(actor=clerk, model=Overpower, unit=unit, start=start, end=start + 2 * HOUR, now=start + 16 * HOUR)
+            running.record(
+                actor=clerk, model=Overpower, unit=unit, start=start, end=start + 2 * HOUR, now=start + 16 * HOUR
+            )
 
 
 def _weekdays(first: date, last: date) -> list[date]:
     return [day for day in days_between(first, last) if STANDARD.is_weekday(day)]
 
 
-def _issue(world: World, contract: Contract, kind: str, day: date, hour: int, now: datetime | None = None) -> Activation:
+def _issue(
+    world: World, contract: Contract, kind: str, day: date, hour: int, now: datetime | None = None
+) -> Activation:
     """A market instruction is given the morning before, in time for the spot market; a dispatch, that day."""
     start = at(day, time(hour))
     return activations.issue(
