@@ -13,8 +13,8 @@ def test_an_activation_from_issue_to_stop(world, winter):
     span = {"contract": winter.pk, "kind": "dispatch", "start": "2024-01-15T12:00", "end": "2024-01-15T15:00"}
     assert post(clerk, "activations", 409, **span)["error"]["code"] == "response_time"
     post(operator, "activations", 403, **span)
-    row = post(clerk, "activations", 201, **span | {"start": "2024-01-15T13:00"})
-    assert (row["start"], row["grounds"], row["awaits_answer"]) == ("2024-01-15T13:00:00+09:00", [], True)
+    row = post(clerk, "activations", 201, **span | {"start": "2024-01-15T13:30"})
+    assert (row["start"], row["grounds"], row["awaits_answer"]) == ("2024-01-15T13:30:00+09:00", [], True)
     path = f"activations/{row['id']}"
     assert post(operator, f"{path}/decline", 409, reason="都合")["error"]["code"] == "must_comply"
     assert post(operator, f"{path}/acknowledge")["status"] == "acknowledged"

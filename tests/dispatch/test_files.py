@@ -14,9 +14,8 @@ ACTIVATIONS = "区分,開始,終了,入札免除電力[kW],免除理由\n"
 
 
 def counts(preview):
-    upload = preview.context["upload"]
-    found = upload.report["preview"] if hasattr(upload, "report") else preview.context["preview"]
-    return found["added"], found["replaced"], found["unchanged"]
+    found = preview.context["preview"]
+    return found.added, found.replaced, found.unchanged
 
 
 def exported_again(client, contract, key, kind):

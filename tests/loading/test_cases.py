@@ -1,31 +1,33 @@
 """Every bundle through the database: it must come out as it went in."""
 
+import json
+
 import pytest
+from django.core.management import call_command
 
 from billing.settlement.bundle import read_bundle, write_bundle
 from billing.settlement.engine import settle
-from billing.statements.inputs import collect
-from billing.statements.loading import load_bundle
-from contracts.terms.clock import Month
+from billing.statements.models import Run
 from tests.settlement.test_cases import essentials, every_bundle, expected_of
-from tests.support import jst
-
-NOW = jst("2026-07-01 10:00")
-pytestmark = pytest.mark.django_db
 
 
+def warnings_of(result):
+    return sorted(str(each.message) for each in result.warnings)
+
+
+@pytest.mark.django_db
 @every_bundle
-def test_the_portal_matches_to_the_yen_and_so_does_its_export(folder):
+def test_the_portal_matches_to_the_yen_and_so_does_its_export(folder, capsys):
     original = read_bundle(folder)
-    contract = load_bundle(folder, now=NOW).contract
+    call_command("load", str(folder))
     for expected in expected_of(folder):
-        inputs = collect(contract, Month.parse(expected["period"]))
-        result = settle(inputs, expected["period"])
-        assert essentials(result.to_json()) == essentials(expected)
-        exported = settle(read_bundle(write_bundle(inputs)), expected["period"])
+        capsys.readouterr()
+        period = [] if original.contract.form.single_period else ["--period", expected["period"]]
+        call_command("calculate", original.contract.number, *period, "--json")
+        assert essentials(json.loads(capsys.readouterr().out)) == essentials(expected)
+
+        exported = settle(read_bundle(write_bundle(Run.objects.latest("pk").load_inputs())), expected["period"])
         assert essentials(exported.to_json()) == essentials(expected)
         direct = settle(original, expected["period"])
         assert (exported.quantities, exported.readings) == (direct.quantities, direct.readings)
-        assert sorted(str(each.message) for each in exported.warnings) == sorted(
-            str(each.message) for each in direct.warnings
-        )
+        assert warnings_of(exported) == warnings_of(direct)
