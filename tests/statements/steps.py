@@ -1,6 +1,9 @@
 """Steps that the statements' tests share."""
 
+import io
 from datetime import date
+
+from pypdf import PdfReader
 
 from billing.metering.services import revise_day
 from billing.statements import issuing, rechecks, services
@@ -44,3 +47,8 @@ def settlement_of(contract, period=JULY):
 def bytes_of(file):
     with file.storage.open(file.name) as stored:
         return stored.read()
+
+
+def pdf_text(content):
+    """Without white space, which line breaks put anywhere."""
+    return "".join("".join(page.extract_text() for page in PdfReader(io.BytesIO(content)).pages).split())
