@@ -31,7 +31,7 @@ class Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
 
 
 class PaymentApiFilter(PaymentFilter):
-    contract = IntegerFilter("contract_id")  # type: ignore[assignment]
+    contract = IntegerFilter("contract_id")
     period = django_filters.CharFilter()
     kind = django_filters.ChoiceFilter(choices=Payment.Kind.choices)
 

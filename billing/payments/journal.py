@@ -112,6 +112,7 @@ def postings(user: User, first: date, last: date) -> list[Posting]:
 
     interest = Entry.objects.visible_to(user).filter(kind=Entry.Kind.INTEREST, booked_on__range=span)
     for entry in interest.select_related(*parties, "origin"):
+        assert entry.origin
         purpose = "interest_expense" if entry.origin.payer == user.side else "interest_income"
         memo = f"延滞利息{'' if entry.amount * entry.origin.sign > 0 else 'の減額'} {entry.origin.number}"
         found.append(

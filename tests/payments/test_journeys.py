@@ -54,7 +54,8 @@ def test_a_month_from_calculation_to_interest(world, page_of):
         follow(provider, "異議を申し出る")
         provider.get_by_label("調相運転費").check()
         provider.get_by_label("異議の理由").fill("合意した調相運転費は3,000,000円です。")
-        confirm(provider)
+        provider.locator("main form button.primary").click()
+        provider.wait_for_url(re.compile("/objections/"))
 
         # Subtotal 103,000,000. Revenue tax 1,092,976. Consumption tax 10,409,297. Total 114,502,273.
         clerk.goto(month)
