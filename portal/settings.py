@@ -202,6 +202,7 @@ CELERY_BEAT_SCHEDULE = {
         "contracts.activity.tasks.send_mail": 60,
         "contracts.activity.tasks.remind": 300,
         "billing.statements.tasks.resume": 60,
+        "contracts.bids.tasks.watch_deadlines": 300,
         "contracts.registry.tasks.advance_contracts": 300,
         "contracts.common.tasks.tidy": 86_400,
         "contracts.uploads.tasks.discard_abandoned": 86_400,

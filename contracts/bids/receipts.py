@@ -1,10 +1,13 @@
 """The one way in which prices are written. The caller holds the contract's lock and has checked them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
 from contracts.activity.audit import log
+from contracts.bids import deadlines
+from contracts.bids.drafts import Draft, InitialDraft, Line
 from contracts.bids.models import Receipt, Sheet
+from contracts.bids.prices import Prices
 from contracts.bids.timeline import EARLIEST, in_force
 from contracts.common.models import Counter
 from contracts.parties.models import User
@@ -39,32 +42,40 @@ def open_receipt(
     )
 
 
-def record(
-    contract: Contract,
-    kind: str,
-    action: Message,
-    sheets: Sequence[Sheet],
-    earlier: Mapping[int, Sequence[Sheet]],
-    *,
-    actor: User,
-    now: datetime,
-    week: date | None = None,
-    due_at: datetime | None = None,
-) -> Receipt:
-    """Save new sheets under one receipt, and log them beside the `earlier` ones that they replace."""
-    units = {sheet.unit_id for sheet in sheets}
-    receipt = open_receipt(contract, kind, actor=actor, unit_count=len(units), now=now, week=week, due_at=due_at)
+def record(draft: Draft, sheets: Sequence[Sheet], action: Message, actor: User) -> Receipt:
+    """Save new sheets under one receipt, and log them beside those that they replace."""
+    contract, week = draft.contract, None if isinstance(draft, InitialDraft) else draft.week
+    deadlines.store(draft.schedule.unstored([draft.week]))
+    receipt = open_receipt(
+        contract,
+        draft.kind,
+        actor=actor,
+        unit_count=len({sheet.unit_id for sheet in sheets}),
+        now=draft.now,
+        week=week,
+        due_at=draft.due_at if week else None,
+    )
     before, after = {}, {}
     for sheet in sheets:
         sheet.receipt = receipt
         name = f"{sheet.unit.code} {day_of(sheet.start)}～" if sheet.start else sheet.unit.code
-        rivals = [old for old in earlier.get(sheet.unit_id, ()) if old.initial == sheet.initial]
+        rivals = [old for old in draft.sheets[sheet.unit_id] if old.initial == sheet.initial]
         if old := in_force(rivals, sheet.start or EARLIEST):
             before[name] = str(old.prices)
         after[name] = str(sheet.prices)
     Sheet.objects.bulk_create(sheets, batch_size=2000)
-    log(actor, action, receipt, contract=contract, before=before, after=after, at=now)
-    starts = [day_of(sheet.start) for sheet in sheets if sheet.start]
-    ends = [day_of(sheet.end - timedelta.resolution) for sheet in sheets if sheet.end]
-    inputs_changed(contract, min(starts) if len(starts) == len(sheets) else None, max(ends, default=None))
+    log(actor, action, receipt, contract=contract, before=before, after=after, at=draft.now)
+    # Only a request that the TSO approved can give a price to a slot before the draft's span.
+    reaches_back = draft.kind == Receipt.Kind.AGREED and not week
+    start, end = draft.span
+    inputs_changed(contract, None if reaches_back else day_of(start), day_of(end - timedelta.resolution))
     return receipt
+
+
+def record_week(draft: Draft, matched: Sequence[tuple[Line, Prices]], action: Message, actor: User) -> Receipt:
+    draft.check_unfrozen([line for line, _prices in matched])
+    sheets = [
+        Sheet(unit=line.part.unit, start=line.part.start, end=line.part.end, figures=prices.to_json())
+        for line, prices in matched
+    ]
+    return record(draft, sheets, action, actor)

@@ -6,16 +6,9 @@ from django.db.models import Max, Q
 
 from contracts.bids.models import Receipt, Sheet
 from contracts.bids.timeline import EARLIEST, LATEST, flatten
-from contracts.parties.models import User
 from contracts.registry.models import Contract, Unit
-from contracts.registry.selectors import live_contracts_of
 from contracts.terms.clock import DAY, WEEK, at, week_of
 from contracts.terms.records import PriceSheet
-
-
-def priced_contracts_of(user: User) -> list[Contract]:
-    """The live contracts whose form has weekly prices."""
-    return [contract for contract in live_contracts_of(user) if contract.form.prices]
 
 
 def sheets_by_unit(
@@ -34,9 +27,9 @@ def sheets_by_unit(
     return found
 
 
-def latest_serial(contract: Contract) -> int:
+def latest_serial(contract: Contract, as_of: datetime = LATEST) -> int:
     """What a form remembers, so that it cannot overwrite a version registered after it was opened."""
-    return contract.price_receipts.aggregate(last=Max("serial"))["last"] or 0
+    return contract.price_receipts.filter(received_at__lte=as_of).aggregate(last=Max("serial"))["last"] or 0
 
 
 def price_sheets_for(

@@ -36,10 +36,13 @@ def chart(
     unit: Any = "",
     steps: bool = False,
     shaded: Sequence[tuple[int, int]] = (),
+    from_zero: bool = True,
 ) -> dict[str, Any]:
     """`labels` name the positions along the x axis; `shaded` are half-open ranges of them."""
     values = [float(value) for line in lines for value in line.values if value is not None]
-    ticks = _ticks(min([0, *values]), max([0, *values]))
+    if from_zero or not values:
+        values.append(0)
+    ticks = _ticks(min(values), max(values))
     low, high = float(ticks[0]), float(ticks[-1])
     width = (WIDTH - LEFT - RIGHT) / max(len(labels), 1)
 
@@ -50,9 +53,12 @@ def chart(
         return f"{HEIGHT - BOTTOM - (float(value) - low) / (high - low) * (HEIGHT - TOP - BOTTOM):.1f}"
 
     def path(line: Line) -> str:
-        parts, pen = [], "M"
+        parts: list[str] = []
+        pen = "M"
         for index, value in enumerate(line.values):
-            if value is not None:
+            if steps and pen == "L" and value == line.values[index - 1]:
+                parts[-1] = f"{parts[-1].partition('H')[0]}H{x(index + 1)}"
+            elif value is not None:
                 parts.append(
                     f"{pen}{x(index)} {y(value)}H{x(index + 1)}" if steps else f"{pen}{x(index + 0.5)} {y(value)}h0"
                 )

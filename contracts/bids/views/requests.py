@@ -1,0 +1,166 @@
+"""Requests for a change by agreement, and the decisions on them."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from django.db.models import QuerySet
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_safe
+from django_filters import ChoiceFilter, FilterSet
+
+from contracts.bids import agreements, grid
+from contracts.bids.forms import ApprovalForm, RejectionForm
+from contracts.bids.models import ChangeRequest
+from contracts.bids.selectors import sheets_by_unit
+from contracts.bids.timeline import in_force
+from contracts.bids.views.lookup import schedule_of
+from contracts.bids.wording import span_label, week_label
+from contracts.common.errors import Refusal
+from contracts.common.filters import ContractFilter
+from contracts.common.flows import ActionView, Done
+from contracts.common.http import Request
+from contracts.common.lists import Column, ListPage
+from contracts.common.visibility import get_visible
+from contracts.parties.models import Role, Side
+from contracts.terms.clock import SLOTS_PER_DAY, WEEK, at, slot_start
+from contracts.terms.faults import BadInput
+from contracts.terms.provisions import WeeklyPrices
+
+
+def _period(request: ChangeRequest) -> str:
+    return week_label(request.week) if request.week else gettext("提出期限を過ぎた週のうち、単価のない期間")
+
+
+def _facts(request: ChangeRequest) -> list[tuple[Any, Any]]:
+    return [
+        (_("対象"), _period(request)),
+        (_("申請者"), f"{request.requested_by}（{request.requested_by.company}）"),
+        (_("申請日時"), request.requested_at),
+        (_("理由"), request.reason),
+    ]
+
+
+def _proposal(request: ChangeRequest, terms: WeeklyPrices, now: datetime) -> dict[str, Any]:
+    """Beside the prices that it would replace, or did."""
+    units, week = request.contract.units.in_bulk(), request.week
+    sheets = sheets_by_unit([request.contract], at(week), at(week + WEEK)) if week else {}
+    then = request.decided_at or now
+    blocks = []
+    for entry in request.entries:
+        earlier = (
+            sheet
+            for sheet in sheets.get(entry.unit_id, ())
+            if sheet.receipt.received_at <= then and sheet.receipt_id != request.receipt_id
+        )
+        old = in_force(earlier, slot_start(entry.day, SLOTS_PER_DAY)) if entry.day else None
+        blocks.append(grid.block_of(units[entry.unit_id], entry.prices, terms, old))
+    return grid.table(blocks, request.number)
+
+
+def _outlook(request: ChangeRequest, now: datetime) -> dict[str, Any]:
+    """What approving it now would do, or why it cannot be approved."""
+    if request.status != ChangeRequest.Status.PENDING or not request.week:
+        return {}
+    try:
+        draft, matched = agreements.prospect(request, request.week, now)
+    except (Refusal, BadInput) as obstacle:
+        return {"obstacle": str(obstacle)}
+    return {
+        "effect": span_label(*draft.span),
+        "slips": [warning for line, prices in matched for warning in line.warnings(prices)][:50],
+    }
+
+
+class RequestFilters(FilterSet):
+    contract = ContractFilter()
+    status = ChoiceFilter(label=_("状態"), choices=ChangeRequest.Status.choices, empty_label=_("すべて"))
+
+
+class Requests(ListPage):
+    title = _("単価の協議")
+    empty = _("申請はありません。協議により単価を変更する契約では、提出期限の後に、その週の画面から申請します。")
+    filterset_class = RequestFilters
+    search = ("number", "reason")
+    columns = (
+        Column(_("申請番号"), "number", link=ChangeRequest.get_absolute_url),
+        Column(_("提供者（甲）"), "contract__provider__name"),
+        Column(_("対象"), _period, sort="week"),
+        Column(_("申請日時"), "requested_at"),
+        Column(_("状態"), "status", tone=lambda row: row.tone),
+    )
+
+    def rows(self, **url_kwargs: Any) -> QuerySet[ChangeRequest]:
+        return (
+            ChangeRequest.objects.visible_to(self.request.user).select_related("contract__provider").defer("proposal")
+        )
+
+
+@require_safe
+def request_page(request: Request, pk: int) -> HttpResponseBase:
+    asked = get_visible(ChangeRequest, request.user, pk=pk)
+    schedule = schedule_of(request, asked.contract_id)
+    facts = _facts(asked)
+    if asked.decided_by:
+        facts += [(_("処理者"), str(asked.decided_by)), (_("処理日時"), asked.decided_at), (_("回答"), asked.answer)]
+    context = {
+        "contract": schedule.contract,
+        "asked": asked,
+        "facts": facts,
+        "grid": _proposal(asked, schedule.terms, request.now),
+    }
+    return render(request, "bids/request.html", context | _outlook(asked, request.now))
+
+
+class Decision(ActionView):
+    template_name = "bids/decide.html"
+
+    def load(self, pk: int = 0, **url_kwargs: Any) -> None:
+        self.asked = get_visible(ChangeRequest, self.request.user, pk=pk)
+        self.schedule = schedule_of(self.request, self.asked.contract_id)
+        self.contract, self.back_url = self.schedule.contract, self.asked.get_absolute_url()
+
+    def facts(self) -> Iterable[tuple[Any, Any]]:
+        return [(_("申請番号"), self.asked.number), *_facts(self.asked)]
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return {"grid": _proposal(self.asked, self.schedule.terms, self.request.now)}
+
+    @property
+    def who(self) -> dict[str, Any]:
+        return {"actor": self.request.user, "request": self.asked, "now": self.request.now}
+
+
+class Approve(Decision):
+    form_class = ApprovalForm
+    roles, side = (Role.CLERK,), Side.TSO
+    title, submit_label = _("単価の協議の承認"), _("承認する")
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return super().context(form) | _outlook(self.asked, self.request.now)
+
+    def perform(self, form: Any) -> Done:
+        approved = agreements.approve(**self.who, answer=form.cleaned_data["answer"])
+        return Done(self.back_url, gettext("承認しました。受付番号は %(number)s です。") % {"number": approved.receipt})
+
+
+class Reject(Decision):
+    form_class = RejectionForm
+    roles, side = (Role.CLERK,), Side.TSO
+    title, submit_label, danger = _("単価の協議の却下"), _("却下する"), True
+
+    def perform(self, form: Any) -> Done:
+        agreements.reject(**self.who, answer=form.cleaned_data["answer"])
+        return Done(self.back_url, gettext("申請 %(number)s を却下しました。") % {"number": self.asked})
+
+
+class Withdraw(Decision):
+    roles, side = (Role.OPERATOR,), Side.PROVIDER
+    title, submit_label, danger, confirm = _("単価の協議の取下げ"), _("取り下げる"), True, False
+
+    def perform(self, form: Any) -> Done:
+        agreements.withdraw(**self.who)
+        return Done(self.back_url, gettext("申請 %(number)s を取り下げました。") % {"number": self.asked})

@@ -1,0 +1,218 @@
+"""Who has registered a week, a contract's weeks, and one week's prices."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
+from django.http import Http404
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_safe
+from django_filters import ChoiceFilter, FilterSet
+
+from contracts.bids import files, grid
+from contracts.bids.deadlines import schedules
+from contracts.bids.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.models import ChangeRequest
+from contracts.bids.selectors import price_sheets_for
+from contracts.bids.standings import Standing, standings
+from contracts.bids.timeline import segments
+from contracts.bids.views.lookup import asked_week, next_week_of, schedule_of
+from contracts.bids.wording import some_of, span_label, week_label
+from contracts.common.filters import DateFilter
+from contracts.common.http import Request, download
+from contracts.common.lists import Column, Link, ListPage
+from contracts.parties.models import Role
+from contracts.registry.changes import SIGNED
+from contracts.registry.models import Contract
+from contracts.registry.selectors import contracts_of
+from contracts.tabular.prices import write_prices
+from contracts.tabular.writing import Page, to_csv, to_workbook
+from contracts.terms.clock import DAY, WEEK, day_of, week_of
+
+WEEKS_A_PAGE = 10
+WEEKS_AHEAD = 2
+
+
+def _as_is(rows: QuerySet[Any], *_filter: Any) -> QuerySet[Any]:
+    return rows
+
+
+class BoardFilters(FilterSet):
+    """The view applies these, since they are not columns of the database."""
+
+    week = DateFilter(label=_("週"), method=_as_is)
+    state = ChoiceFilter(
+        label=_("登録状況"),
+        choices=[("missing", _("未登録あり")), ("done", _("登録済み"))],
+        empty_label=_("すべて"),
+        method=_as_is,
+    )
+
+
+class Board(ListPage):
+    template_name = "bids/board.html"
+    title = _("申出単価")
+    empty = _("この週に申出単価の必要な契約はありません。別の週を選んでください。")
+    filterset_class = BoardFilters
+    search = ("number", "provider__name", "tso__name")
+
+    def rows(self, **url_kwargs: Any) -> QuerySet[Contract]:
+        user, now = self.request.user, self.request.now
+        contracts = contracts_of(user).exclude(status=Contract.Status.DRAFT)
+        asked = asked_week(self.request)
+        found = schedules(contracts, asked or week_of(day_of(now)) - WEEK)
+        self.week: date = asked or next_week_of(found, now)
+        if not asked and self.week < week_of(day_of(now)):
+            self.week = week_of(day_of(now))
+        self.standings = {row.contract.pk: row for row in standings([(each, self.week) for each in found], now)}
+        self.columns = self._columns()
+        state = self.request.GET.get("state")
+        shown = [pk for pk, row in self.standings.items() if not state or bool(row.missing) == (state == "missing")]
+        return contracts.filter(pk__in=shown)
+
+    def _columns(self) -> list[Column]:
+        def of(contract: Contract) -> Standing:
+            return self.standings[contract.pk]
+
+        def action(contract: Contract) -> tuple[str, str]:
+            return (contract.status in SIGNED and of(contract).action) or ("", "")
+
+        user = self.request.user
+        columns = [
+            Column(_("契約番号"), "number", link=lambda row: of(row).url),
+            Column(_("契約の種類"), lambda row: str(row.form.short_title), sort="form_id"),
+            Column(_("提供者（甲）"), "provider__name")
+            if user.has.get("tso")
+            else Column(_("一般送配電事業者（乙）"), "tso__name"),
+            Column(_("提出期限"), lambda row: of(row).due_at),
+            Column(_("登録状況"), lambda row: of(row).state[0], tone=lambda row: of(row).state[1]),
+            Column(_("登録した設備"), lambda row: f"{of(row).registered} / {len(of(row).units)}", numeric=True),
+            Column(_("未登録の設備"), lambda row: some_of(sorted(of(row).missing))),
+        ]
+        if user.can(Role.OPERATOR) and "export" not in self.request.GET:
+            columns.append(Column(_("操作"), lambda row: action(row)[0], link=lambda row: action(row)[1]))
+        return columns
+
+    def actions(self) -> Iterable[Link]:
+        return [Link(_("受付の一覧"), reverse("bids:receipts")), Link(_("協議の一覧"), reverse("bids:requests"))]
+
+    def context(self) -> dict[str, Any]:
+        rows = list(self.standings.values())
+        still_open = [row for row in rows if row.is_open and row.contract.status in SIGNED]
+        waiting = [row for row in still_open if row.missing or row.outdated]
+        pending = ChangeRequest.objects.visible_to(self.request.user).filter(status=ChangeRequest.Status.PENDING)
+        return {
+            "week": self.week,
+            "week_label": week_label(self.week),
+            "previous": self.week - WEEK,
+            "following": self.week + WEEK,
+            "this_week": week_of(day_of(self.request.now)),
+            "filtered": any(self.request.GET.get(name) for name in ("q", "state")),
+            "due_at": min((row.due_at for row in waiting or still_open), default=None),
+            "waiting": waiting,
+            "contracts": len(rows),
+            "done": sum(not row.missing for row in rows),
+            "missing": sum(len(row.missing) for row in rows),
+            "pending": pending.select_related("contract__provider")[:10],
+        }
+
+
+def _may_edit(request: Request, contract: Contract) -> bool:
+    return request.user.can(Role.OPERATOR) and contract.status in SIGNED
+
+
+@require_safe
+def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
+    schedule = schedule_of(request, contract_pk)
+    contract, now = schedule.contract, request.now
+    latest = (schedule.open_week(now) or schedule.last_week) + WEEKS_AHEAD * WEEK
+    page = Paginator(list(schedule.weeks(last=latest))[::-1], WEEKS_A_PAGE).get_page(request.GET.get("page"))
+    initial = InitialDraft(contract, now)
+    blocks = []
+    for line in initial.lines:
+        if sheet := line.held or (line.usual if line.usual and line.usual.initial else None):
+            link = (sheet.receipt, sheet.receipt.get_absolute_url())
+            badge = (gettext("区分変更あり・要再登録"), "warn") if line.outdated else None
+            notes = [span_label(sheet.start, None)]
+            blocks.append(
+                grid.block_of(line.part.unit, sheet.prices, schedule.terms, notes=notes, link=link, badge=badge)
+            )
+    context = {
+        "contract": contract,
+        "terms": schedule.terms,
+        "page": page,
+        "standings": standings([(schedule, week) for week in page], now),
+        "this_week": week_of(day_of(now)),
+        "open_week": schedule.open_week(now),
+        "initial": grid.table(blocks, gettext("初期登録単価")),
+        "pending": contract.price_requests.filter(status=ChangeRequest.Status.PENDING),
+        "first_unit": contract.units.first(),
+        "may_edit": _may_edit(request, contract),
+    }
+    return render(request, "bids/contract.html", context)
+
+
+def _week_of(request: Request, contract_pk: int) -> Draft:
+    schedule = schedule_of(request, contract_pk)
+    draft = Draft(schedule.contract, asked_week(request) or next_week_of([schedule], request.now), request.now)
+    if draft.week not in schedule:
+        raise Http404
+    return draft
+
+
+@require_safe
+def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
+    draft = _week_of(request, contract_pk)
+    contract, week = draft.contract, draft.week
+    [standing] = standings([(draft.schedule, week)], request.now)
+    blocks = []
+    for line in draft.lines:
+        unit, old = line.part.unit, line.usual
+        parts = segments(draft.sheets[unit.pk], line.part.start, line.part.end)
+        for part in parts:
+            notes = [span_label(part.start, part.end)] if line.divided or len(parts) > 1 else []
+            if sheet := part.sheet:
+                badge = (gettext("初期登録単価"), "info") if sheet.initial else None
+                link = (sheet.receipt, sheet.receipt.get_absolute_url())
+                blocks.append(grid.block_of(unit, sheet.prices, draft.terms, old, notes=notes, badge=badge, link=link))
+                old = sheet
+            else:
+                blocks.append(grid.Block(line.part, {}, notes=notes, badge=(gettext("単価なし"), "bad")))
+    context = {
+        "contract": contract,
+        "week": week,
+        "standing": standing,
+        "previous": week - WEEK if week - WEEK in draft.schedule else None,
+        "following": week + WEEK if week + WEEK in draft.schedule else None,
+        "grid": grid.table(blocks, standing.label),
+        "timeline_query": f"?day={day_of(draft.span[0])}",
+        "receipts": contract.price_receipts.filter(week=week).select_related("actor"),
+        "requests": contract.price_requests.filter(week=week),
+        "may_edit": _may_edit(request, contract),
+    }
+    return render(request, "bids/week.html", context)
+
+
+@require_safe
+def export_week(request: Request, contract_pk: int) -> HttpResponseBase:
+    """別紙2. While the week runs it holds the prices from the next open slot, which are those an upload would change."""
+    draft = _week_of(request, contract_pk)
+    contract, lines = draft.contract, draft.lines
+    if request.now > draft.due_at:
+        lines = ChangeDraft(contract, draft.week, request.now).lines or lines
+    headers, rows = files.write_lines(lines, prefill="prefill" in request.GET)
+    period = f"適用期間 {draft.week:%Y/%m/%d}～{draft.week + 6 * DAY:%Y/%m/%d}"
+    page = Page("別紙2", headers, rows, title=f"別紙2 申出単価（{contract.number}）", notes=[period])
+    return download(to_workbook([page]), f"申出単価_{contract.number}_{draft.week:%Y%m%d}.xlsx")
+
+
+@require_safe
+def export_all(request: Request, contract_pk: int) -> HttpResponseBase:
+    contract = schedule_of(request, contract_pk).contract
+    return download(to_csv(*write_prices(price_sheets_for(contract))), f"prices_{contract.number}.csv")

@@ -1,0 +1,56 @@
+"""Weeks, and the reasons why a price is in force, as people read them."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+from typing import Any
+from urllib.parse import urlencode
+
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from contracts.bids.models import Receipt, Sheet
+from contracts.common.formats import day, moment
+from contracts.terms.clock import DAY
+
+
+def week_label(week: date) -> str:
+    return f"{day(week)}～{day(week + 6 * DAY)}"
+
+
+def week_name(week: date) -> str:
+    """For stored messages, which are read in either language."""
+    return f"{week:%Y/%m/%d}～{week + 6 * DAY:%m/%d}"
+
+
+def span_label(start: datetime | None, end: datetime | None) -> str:
+    if start is None:
+        return _("提供期間の初めから")
+    return f"{moment(start)}～{moment(end) if end else ''}"
+
+
+def some_of(names: Iterable[object], most: int = 5) -> str:
+    listed = list(dict.fromkeys(map(str, names)))
+    shown = "、".join(listed[:most])
+    return (
+        shown if len(listed) <= most else _("%(names)s ほか%(count)s件") % {"names": shown, "count": len(listed) - most}
+    )
+
+
+def url_of(route: str, *args: int, **query: Any) -> str:
+    given = urlencode({name: value for name, value in query.items() if value})
+    return reverse(f"bids:{route}", args=args) + (f"?{given}" if given else "")
+
+
+def why(sheet: Sheet | None) -> str:
+    if sheet is None:
+        return _("登録された単価も初期登録単価もありません。")
+    if sheet.initial:
+        return _("この時点を含む単価の登録がないため、初期登録単価を適用します。")
+    reasons: dict[str, str] = {
+        Receipt.Kind.WEEKLY: _("提出期限 %(due)s までの最後の登録です（受付 %(at)s）。"),
+        Receipt.Kind.CHANGE: _("期限内に登録した週の単価を、ゲートクローズ前に変更したものです（受付 %(at)s）。"),
+        Receipt.Kind.AGREED: _("協議により、承認の時点でゲートクローズ前だったコマから適用します（承認 %(at)s）。"),
+        Receipt.Kind.LOADED: _("精算バンドルから取り込んだ単価のうち、適用開始が最も遅いものです。"),
+    }
+    receipt = sheet.receipt
+    return reasons[receipt.kind] % {"due": moment(receipt.due_at), "at": moment(receipt.received_at, seconds=True)}
