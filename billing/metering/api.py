@@ -112,7 +112,9 @@ class SeriesViewSet(mixins.ListModelMixin, ViewSet):
     """Thirty-minute values, one record for each unit, kind and day."""
 
     area = "series"
-    queryset = SeriesDay.objects.select_related("unit", "batch").order_by("pk")
+    queryset = SeriesDay.objects.select_related("unit", "batch").order_by(
+        "contract_id", "source", "kind", "day", "unit_id", "revision"
+    )
     serializer_class = SeriesDaySerializer
     filterset_class = SeriesFilter
 
