@@ -56,12 +56,15 @@ def assess(
     planned: bool = True,
     is_plan: bool = True,
     asked_at: datetime | None = None,
+    expected_end: datetime | None = None,
 ) -> Assessment:
     """Of new dates for `outage`, or of a new one. `is_plan` is false for what has already happened."""
     checker, pricer = Checker(contract, unit, now, outage), Pricer(contract, now)
 
     def cost(of: Stoppage) -> Estimate:
-        return pricer.change(supposing(unit, of, planned=planned, outage=outage))
+        supposed = supposing(unit, of, planned=planned, outage=outage)
+        supposed.expected_end = expected_end or supposed.expected_end
+        return pricer.change(supposed)
 
     found = Assessment(
         is_plan=is_plan,
@@ -99,7 +102,7 @@ def assess_proposal(contract: Contract, proposal: Proposal, now: datetime) -> As
 
 def assess_reliefs(contract: Contract, outage: Outage, reliefs: Sequence[Relief], now: datetime) -> Assessment:
     """Of the outage with these reliefs in place of its accepted ones."""
-    return Assessment(is_change=outage.counts).price(lambda: Pricer(contract, now).change(outage, reliefs))
+    return Assessment(is_change=True).price(lambda: Pricer(contract, now).relieved(outage, reliefs))
 
 
 def assess_relief(contract: Contract, relief: Relief, now: datetime) -> Assessment:

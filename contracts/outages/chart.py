@@ -118,7 +118,10 @@ class YearChart:
         )
         for change in changes.select_related("outage"):
             outage = change.outage
-            title = _("%(number)s の変更案 %(period)s") % {"number": outage.number, "period": period(change.start, change.end)}
+            title = _("%(number)s の変更案 %(period)s") % {
+                "number": outage.number,
+                "period": period(change.start, change.end),
+            }
             yield outage.unit_id, self._bar(outage, change.start, change.end, "pending", title, change.available_kw)
         outages = Outage.objects.visible_to(user).filter(this_year, unit__in=units, status__in=Outage.LIVE)
         for outage in with_reliefs(outages).order_by("-planned", "-available_kw", "start"):
@@ -145,7 +148,8 @@ class YearChart:
             "floor": floor,
             "most": most,
             "left": outline(each.left_kw for each in capacity),
-            "hoped": any(each.hoped_kw != each.left_kw for each in capacity) and outline(each.hoped_kw for each in capacity),
+            "hoped": any(each.hoped_kw != each.left_kw for each in capacity)
+            and outline(each.hoped_kw for each in capacity),
             "spots": spots,
             "lowest": min(capacity, key=lambda each: each.left_kw),
         }
@@ -166,7 +170,9 @@ class YearChart:
             for unit in own:
                 name = str(unit)
                 label = name if len(name) <= LABEL_LENGTH else f"{name[: LABEL_LENGTH - 6]}…{name[-5:]}"
-                rows.append({"name": name, "label": label, "backdrop": backdrops[contract_id], "bars": bars.get(unit.pk, [])})
+                rows.append(
+                    {"name": name, "label": label, "backdrop": backdrops[contract_id], "bars": bars.get(unit.pk, [])}
+                )
         bottom = TOP + ROW * len(rows)
         strip = self._strip(capacity, bottom + 24) if any(each.total_kw for each in capacity) else None
         months = Month.of(self.first).through(Month.of(self.last))

@@ -1,6 +1,6 @@
 """What both sides should know before they settle on dates, and the nearest dates to which none of it applies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -31,24 +31,34 @@ def period(start: datetime, end: datetime | None) -> str:
 
 
 class Checker:
-    """Checks dates for one unit. `outage` is the one being moved, which is in nobody's way."""
+    """Checks dates for one unit. `outage` is the one being moved; `besides` are unsaved ones, submitted with it."""
 
-    def __init__(self, contract: Contract, unit: Unit, now: datetime, outage: Outage | None = None) -> None:
+    def __init__(
+        self,
+        contract: Contract,
+        unit: Unit,
+        now: datetime,
+        outage: Outage | None = None,
+        besides: Sequence[Outage] = (),
+    ) -> None:
+        self.besides = besides
         self.contract, self.unit, self.now, self.outage = contract, unit, now, outage
         self.form = contract.form
 
     @cached_property
     def _same_unit(self) -> list[Outage]:
-        return list(self.unit.outages.filter(status__in=Outage.LIVE).exclude(pk=self.outage.pk if self.outage else 0))
+        saved = self.unit.outages.filter(status__in=Outage.LIVE).exclude(pk=self.outage.pk if self.outage else 0)
+        return [*saved, *(other for other in self.besides if other.unit == self.unit)]
 
     @cached_property
     def _black_start(self) -> list[Outage]:
         """Under any contract with this TSO: another TSO's records are not this one's to hear of."""
-        units = units_between_parties(self.contract).exclude(pk=self.unit.pk)
+        units = units_between_parties(self.contract)
         found = Outage.objects.filter(unit__in=units, status__in=Outage.LIVE, restricts_black_start=True)
         return [
             other
-            for other in found.select_related("unit")
+            for other in (*found.select_related("unit"), *self.besides)
+            if other.restricts_black_start and other.unit != self.unit
             if other.unit.name != self.unit.name or other.unit.contract_id == self.unit.contract_id
         ]
 
@@ -71,26 +81,38 @@ class Checker:
                     "clause": plans.clause,
                 }
                 if plans.always_high_load:
-                    text = _("この契約は提供期間の全体が高負荷期の扱いです（%(clause)s）。%(count)s日が掛かるため、理由と乙の同意が必要です。")
+                    text = _(
+                        "この契約は提供期間の全体が高負荷期の扱いです（%(clause)s）。%(count)s日が掛かるため、理由と乙の同意が必要です。"
+                    )
                 else:
-                    text = _("高負荷期に%(count)s日掛かります（%(first)s～%(last)s）。理由と乙の同意が必要です（%(clause)s）。")
+                    text = _(
+                        "高負荷期に%(count)s日掛かります（%(first)s～%(last)s）。理由と乙の同意が必要です（%(clause)s）。"
+                    )
                 yield Finding("high_load", text % figures)
         for other in self._meeting(self._same_unit, stoppage):
-            text = _("同じ設備の別の停止（%(period)s、%(state)s）と重なります。")
-            yield Finding("overlap", text % {"period": period(other.start, other.end), "state": other.state[0]}, other)
+            text = _("同じ設備の別の停止（%(period)s）と重なります。")
+            yield Finding("overlap", text % {"period": period(other.start, other.end)}, other)
         if stoppage.restricts_black_start:
             for other in self._meeting(self._black_start, stoppage):
                 text = _("%(unit)s のブラックスタート機能にも、同じ時期（%(period)s）に制約があります（第1条）。")
-                yield Finding("black_start", text % {"unit": other.unit, "period": period(other.start, other.end)}, other)
+                yield Finding(
+                    "black_start", text % {"unit": other.unit, "period": period(other.start, other.end)}, other
+                )
 
     def notes(self, stoppage: Stoppage, *, plan: bool = True, asked_at: datetime | None = None) -> Iterator[Finding]:
         moved = not (self.outage and self.outage.counts and self.outage.start == stoppage.start)
         if plan and moved and day_of(stoppage.start) <= day_of(asked_at or self.now):
-            yield Finding("short_notice", _("申請の当日またはそれ以前に始まる計画です。当日の計画外の点検は、計画外停止として報告してください。"))
+            yield Finding(
+                "short_notice",
+                _("申請の当日またはそれ以前に始まる計画です。当日の計画外の点検は、計画外停止として報告してください。"),
+            )
         if self.form.black_start and not stoppage.restricts_black_start and not stoppage.available_kw:
             terms = terms_during(self.contract, self.unit, stoppage.start, stoppage.end)
             if any(each.black_start_annual_fee for each in terms):
-                yield Finding("black_start_unit", _("ブラックスタート機能のある設備の全停止ですが、機能への制約は「なし」になっています。"))
+                yield Finding(
+                    "black_start_unit",
+                    _("ブラックスタート機能のある設備の全停止ですが、機能への制約は「なし」になっています。"),
+                )
         for issued_through in app_attributes("closing", "issued_through"):
             if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
                 text = _("%(day)s までの精算書類は発行済みです。金額が変わる月は再算定が必要になります。")

@@ -52,12 +52,16 @@ def _open(actor: User, contract: Contract, outage: Outage, now: datetime, **fiel
     return proposal
 
 
-def check_dates(contract: Contract, outage: Outage, stoppage: Stoppage, now: datetime) -> None:
+def check_is_plan(outage: Outage) -> None:
     if not outage.is_plan:
         raise WrongState(_("この停止は「%(state)s」のため、日程は変更できません。") % {"state": outage.state[0]})
+
+
+def check_dates(contract: Contract, outage: Outage, stoppage: Stoppage, now: datetime) -> None:
+    check_is_plan(outage)
     rules.check_plan(contract, outage.unit, stoppage, now, outage)
     if outage.counts and stoppage == Stoppage.of(outage):
-        raise rules.InvalidOutage(_("合意済みの計画と同じ内容です。変更する項目を直してください。"), field="start")
+        raise rules.Unchanged(_("合意済みの計画と同じ内容です。変更する項目を直してください。"), field="start")
 
 
 @transaction.atomic
@@ -110,7 +114,7 @@ def check_correction(contract: Contract, outage: Outage, stoppage: Stoppage, pla
     rules.check_not_repeated(outage.unit, stoppage, planned=planned, outage=outage)
     rules.check_declared(contract, stoppage, now, outage)
     if stoppage == Stoppage.of(outage) and planned == outage.planned:
-        raise rules.InvalidOutage(_("いまの記録と同じ内容です。訂正する項目を直してください。"), field="start")
+        raise rules.Unchanged(_("いまの記録と同じ内容です。訂正する項目を直してください。"), field="start")
 
 
 @transaction.atomic
@@ -140,13 +144,17 @@ def propose_cancellation(
     contract = lock_outage(actor, outage)
     outage.advance(version)
     if not outage.counts:
-        raise WrongState(_("取消を申請できるのは、合意済みまたは記録済みの停止だけです。合意前の計画は取り下げられます。"))
+        raise WrongState(
+            _("取消を申請できるのは、合意済みまたは記録済みの停止だけです。合意前の計画は取り下げられます。")
+        )
     rules.check_reason(reason)
     fields = Stoppage.of(outage).fields
     return _open(actor, contract, outage, now, kind=Kind.CANCELLATION, planned=outage.planned, reason=reason, **fields)
 
 
-def _conclude(actor: User, contract: Contract, proposal: Proposal, before: dict, action: Message, now: datetime) -> None:
+def _conclude(
+    actor: User, contract: Contract, proposal: Proposal, before: dict, action: Message, now: datetime
+) -> None:
     outage = proposal.outage
     outage.save()
     if outage.status not in Outage.LIVE:

@@ -81,16 +81,26 @@ class Pricer:
         """Settlement's `OutageCost` of all that is agreed or recorded."""
         return self._cost(self._rows(self.counted))
 
-    def change(self, outage: Outage, reliefs: Sequence[Relief] | None = None) -> Estimate:
+    def change(self, outage: Outage) -> Estimate:
         """From things as they stand to this outage counting as given."""
-        return self._compare(outage, self._standing(outage), self._flat(outage, accepted(outage) if reliefs is None else reliefs))
+        return self._compare(outage, self._standing(outage), self._flat(outage, accepted(outage)))
+
+    def relieved(self, outage: Outage, reliefs: Sequence[Relief]) -> Estimate:
+        """From the outage with its accepted reliefs to the outage with these."""
+        return self._compare(outage, self._flat(outage, accepted(outage)), self._flat(outage, reliefs))
 
     def removal(self, outage: Outage) -> Estimate:
         return self._compare(outage, self._standing(outage), [])
 
-    def share(self, outage: Outage, reliefs: Sequence[Relief] | None = None) -> Estimate:
+    def share(self, outage: Outage) -> Estimate:
         """From there being no such outage to its counting."""
-        return self._compare(outage, [], self._flat(outage, accepted(outage) if reliefs is None else reliefs))
+        return self._compare(outage, [], self._flat(outage, accepted(outage)))
+
+    def together(self, supposed: Sequence[Outage]) -> int:
+        """What several new outages would add, once the plans that await a decision are agreed."""
+        rows = self._rows(self.counted + self.pending)
+        added = [row for outage in supposed for row in self._flat(outage, ())]
+        return self._cost(rows + added).total - self._cost(rows).total
 
     def _standing(self, outage: Outage) -> list[records.Outage]:
         return self._rows(each for each in self.counted if each.pk == outage.pk)
@@ -112,7 +122,7 @@ class Pricer:
             with_pending=with_pending,
             days=will and will.used_days - was.used_days,
             days_left=will and will.left_days,
-            open_ended=any(each.end is None for each in (outage, *self.counted) if each is outage or each.pk != outage.pk),
+            open_ended=not outage.end or any(not each.end and each.pk != outage.pk for each in self.counted),
         )
 
     def allowances(self) -> dict[str, Allowance]:

@@ -7,9 +7,12 @@ from typing import Any
 
 from django.db import transaction
 
-from contracts.outages.ledger import spans_changed, take_numbers
+from contracts.activity.audit import log, snapshot
+from contracts.outages.ledger import spans_changed, take_numbers, tell
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
 from contracts.outages.spans import plain_kw
+from contracts.parties.models import Role, Side, User
+from contracts.registry.changes import lock_contract
 from contracts.registry.models import Contract
 from contracts.terms import records
 from contracts.terms.clock import JST
@@ -61,3 +64,43 @@ def load_history(contract: Contract, outages: Sequence[records.Outage], now: dat
         raise BadInput(faults)
     if add_records(contract, outages, now):
         spans_changed(contract, [(row.start, row.end) for row in outages])
+
+
+@transaction.atomic
+def import_records(
+    *,
+    actor: User,
+    contract: Contract,
+    new: Sequence[tuple[records.Outage, str]],
+    corrected: Sequence[tuple[records.Outage, Outage]],
+    source: str,
+    now: datetime,
+) -> None:
+    """`new` rows come with their reasons, `corrected` ones with the imported record that each restates."""
+    contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
+    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new])
+    for outage in touched:
+        log(actor, msg("停止の記録を取込（%(source)s）", source=source), outage, contract=contract, at=now)
+    spans = []
+    for row, outage in corrected:
+        before = snapshot(outage)
+        spans.append((outage.start, outage.end))
+        for name, value in fields_of(row).items():
+            setattr(outage, name, value)
+        outage.advance(None)
+        outage.save()
+        log(
+            actor,
+            msg("停止の記録を取込で訂正（%(source)s）", source=source),
+            outage,
+            contract=contract,
+            before=before,
+            at=now,
+        )
+        touched.append(outage)
+    if touched:
+        spans_changed(contract, spans + [(outage.start, outage.end) for outage in touched])
+        what = msg(
+            "停止の記録が取り込まれました。追加%(new)s件、訂正%(corrected)s件", new=len(new), corrected=len(corrected)
+        )
+        tell(actor, contract, touched[0], what, now)

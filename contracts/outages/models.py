@@ -11,6 +11,7 @@ from contracts.common.models import Versioned
 from contracts.common.visibility import Visible
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
+from contracts.terms.clock import day_of
 
 KW_DIGITS, KW_PLACES = 15, 6
 # Who handles outages on each side.
@@ -173,6 +174,9 @@ class Request(Visible):
     class Meta:
         abstract = True
 
+    def get_absolute_url(self) -> str:
+        return reverse("outages:outage", args=[self.outage_id])
+
     @property
     def is_open(self) -> bool:
         return self.status == self.Status.OPEN
@@ -274,6 +278,10 @@ class Round(Visible, Versioned):
 
     def get_absolute_url(self) -> str:
         return f"{reverse('outages:contract', args=[self.contract_id])}?year={self.fiscal_year}"
+
+    @property
+    def was_late(self) -> bool:
+        return bool(self.submitted_at and day_of(self.submitted_at) > self.due_on)
 
     @property
     def state(self) -> tuple[str, str]:

@@ -45,7 +45,9 @@ def save_draft(
     draft.unit, draft.reason, draft.high_load_reason = unit, reason, high_load_reason
     stoppage.apply(draft)
     draft.save()
-    log(actor, msg("停止計画の下書きを保存"), draft, contract=contract, company=contract.provider, before=before, at=now)
+    log(
+        actor, msg("停止計画の下書きを保存"), draft, contract=contract, company=contract.provider, before=before, at=now
+    )
     return draft
 
 

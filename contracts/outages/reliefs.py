@@ -13,7 +13,7 @@ from contracts.outages import rules
 from contracts.outages.ledger import spans_changed, tell
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules import InvalidOutage, WrongState
-from contracts.outages.spans import FOREVER, overlap
+from contracts.outages.spans import FOREVER, overlap, to_minute
 from contracts.outages.substitutes import check_substitute
 from contracts.outages.turns import close, lock_outage, lock_request
 from contracts.parties.models import Side, User
@@ -47,7 +47,9 @@ def kinds_for(form: Form, side: str) -> list[Relief.Kind]:
 def checked_relief(actor: User, contract: Contract, outage: Outage, claim: Claim, now: datetime) -> Relief:
     """The unsaved relief that a claim amounts to, if the contract allows it."""
     if outage.status not in Outage.LIVE:
-        raise WrongState(_("この停止は「%(state)s」のため、免除や一部提供は申請できません。") % {"state": outage.state[0]})
+        raise WrongState(
+            _("この停止は「%(state)s」のため、免除や一部提供は申請できません。") % {"state": outage.state[0]}
+        )
     if claim.kind not in kinds_for(contract.form, actor.side):
         raise InvalidOutage(_("この契約で貴社が登録できる種類ではありません。"), field="kind")
     relief = Relief(
@@ -80,16 +82,16 @@ def checked_relief(actor: User, contract: Contract, outage: Outage, claim: Claim
 def _check(contract: Contract, relief: Relief) -> None:
     outage, availability = relief.outage, contract.form.availability
     rules.check_span(relief.start, relief.end)
-    if relief.start < outage.start or not overlap(relief.start, relief.end, outage.start, outage.end):
+    if relief.start < to_minute(outage.start) or not overlap(relief.start, relief.end, outage.start, outage.end):
         raise InvalidOutage(_("開始は、この停止の期間内にしてください。"), field="start")
     if relief.end and outage.end and relief.end > outage.end:
         raise InvalidOutage(_("終了は、この停止の期間内にしてください。停止の終わりまでなら空にします。"), field="end")
     if relief.kind in Relief.PARTIALS:
-        if relief.kind == Kind.PARTIAL_SUBSTITUTE and not relief.kw or relief.kw == 0 == outage.available_kw:
+        if (relief.kind == Kind.PARTIAL_SUBSTITUTE and not relief.kw) or relief.kw == 0 == outage.available_kw:
             raise InvalidOutage(_("提供する電力を入力してください。"), field="kw")
         terms = rules.terms_during(contract, outage.unit, relief.start, relief.end or outage.end)
         rules.check_partial(terms, relief.kw, "kw")
-        if availability and availability.declared_beforehand and relief.offered_at > relief.start:
+        if availability and availability.declared_beforehand and to_minute(relief.offered_at) > relief.start:
             problem = _(
                 "この契約では、提供可能電力はあらかじめ申し出る必要があります。開始を申し出た日時（%(when)s）以降にするか、"
                 "電話などで先に申し出ていた場合はその日時を入力してください。"
@@ -128,10 +130,12 @@ def request_relief(*, actor: User, outage: Outage, claim: Claim, reason: str, no
     return relief
 
 
-def narrow(contract: Contract, relief: Relief, start: datetime | None, end: datetime | None, kw: Decimal | None) -> None:
+def narrow(
+    contract: Contract, relief: Relief, start: datetime | None, end: datetime | None, kw: Decimal | None
+) -> None:
     """Cut a request, unsaved, to what the TSO accepts. Empty values leave it as asked."""
     outage = relief.outage
-    if start and start < relief.start:
+    if start and start < to_minute(relief.start):
         raise InvalidOutage(_("申請より前にはできません。申請された期間の中で選んでください。"), field="start")
     if end and end > (relief.end or FOREVER):
         raise InvalidOutage(_("申請より後にはできません。申請された期間の中で選んでください。"), field="end")
@@ -140,7 +144,7 @@ def narrow(contract: Contract, relief: Relief, start: datetime | None, end: date
             raise InvalidOutage(_("申請された電力以下にしてください。"), field="kw")
         relief.kw = kw
     # The outage may have been corrected since the request.
-    relief.start = max(start or relief.start, outage.start)
+    relief.start = max(start or relief.start, relief.start, outage.start)
     relief.end = end or relief.end
     if relief.end and outage.end:
         relief.end = min(relief.end, outage.end)
@@ -187,5 +191,7 @@ def revoke_relief(*, actor: User, relief: Relief, reason: str, now: datetime) ->
     before = snapshot(relief)
     rules.check_reason(reason)
     close(relief, Status.REVOKED if was_accepted else Status.WITHDRAWN, actor, now, reason)
-    _finish(actor, contract, relief, before, (msg("免除・一部提供を取消"), msg("免除・一部提供が取り消されました")), now)
+    _finish(
+        actor, contract, relief, before, (msg("免除・一部提供を取消"), msg("免除・一部提供が取り消されました")), now
+    )
     return relief

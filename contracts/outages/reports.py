@@ -13,6 +13,7 @@ from contracts.outages.ledger import spans_changed, take_numbers, tell
 from contracts.outages.models import HANDLER, Outage, Relief
 from contracts.outages.rules import Stoppage, WrongState
 from contracts.outages.selectors import open_proposal
+from contracts.outages.spans import to_minute
 from contracts.outages.turns import lock_outage
 from contracts.parties.models import Side, User
 from contracts.registry.changes import lock_contract
@@ -36,10 +37,16 @@ def _check_outlook(start: datetime, expected_end: datetime | None) -> None:
 
 def partial_claim(contract: Contract, stoppage: Stoppage, offered_at: datetime | None, now: datetime) -> reliefs.Claim:
     """Where available kW must be declared beforehand, it holds from the declaration on."""
-    availability, offered_at = contract.form.availability, offered_at or now
-    start = max(stoppage.start, offered_at) if availability and availability.declared_beforehand else stoppage.start
+    availability = contract.form.availability
+    start = (
+        max(stoppage.start, to_minute(offered_at or now))
+        if availability and availability.declared_beforehand
+        else stoppage.start
+    )
     if stoppage.end and start >= stoppage.end:
-        problem = _("この契約では、提供可能電力は申し出た時点から先にだけ認められます。復旧より前に申し出た日時を入力するか、提供可能電力を空にしてください。")
+        problem = _(
+            "この契約では、提供可能電力は申し出た時点から先にだけ認められます。復旧より前に申し出た日時を入力するか、提供可能電力を空にしてください。"
+        )
         raise rules.NotDeclaredBeforehand(problem, field="offered_at")
     return reliefs.Claim(kind=Relief.Kind.PARTIAL, start=start, kw=stoppage.available_kw, offered_at=offered_at)
 
@@ -53,6 +60,7 @@ def report_outage(
     reason: str,
     expected_end: datetime | None = None,
     offered_at: datetime | None = None,
+    quiet: bool = False,
     now: datetime,
 ) -> Outage:
     """A forced outage. It counts in full until the TSO accepts any available kW, which is asked for here."""
@@ -73,7 +81,8 @@ def report_outage(
         **(replace(stoppage, available_kw=Decimal(0)) if asks else stoppage).fields,
     )
     log(actor, msg("計画外停止を報告"), outage, contract=contract, at=now)
-    tell(actor, contract, outage, msg("計画外停止が報告されました"), now)
+    if not quiet:
+        tell(actor, contract, outage, msg("計画外停止が報告されました"), now)
     spans_changed(contract, [(outage.start, outage.end)])
     if asks:
         claim = partial_claim(contract, stoppage, offered_at, now)
@@ -81,9 +90,13 @@ def report_outage(
     return outage
 
 
-def check_recovery(outage: Outage, end: datetime | None, expected_end: datetime | None, now: datetime) -> None:
+def check_ongoing(outage: Outage) -> None:
     if not outage.is_ongoing:
         raise WrongState(_("この停止は停止中ではありません。復旧の日時を直すには「訂正」を申請してください。"))
+
+
+def check_recovery(outage: Outage, end: datetime | None, expected_end: datetime | None, now: datetime) -> None:
+    check_ongoing(outage)
     if not end and expected_end in (None, outage.expected_end):
         raise rules.InvalidOutage(_("復旧した日時か、新しい復旧の見込みを入力してください。"), field="end")
     rules.check_span(outage.start, end)
@@ -108,7 +121,9 @@ def report_recovery(
     check_recovery(outage, end, expected_end, now)
     outage.end, outage.expected_end = end, None if end else expected_end
     outage.save()
-    log(actor, msg("復旧を報告") if end else msg("復旧の見込みを更新"), outage, contract=contract, before=before, at=now)
+    log(
+        actor, msg("復旧を報告") if end else msg("復旧の見込みを更新"), outage, contract=contract, before=before, at=now
+    )
     tell(actor, contract, outage, msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました"), now)
     if end:
         # A correction made while the unit was out must not put it out again on being accepted.

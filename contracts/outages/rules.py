@@ -22,6 +22,10 @@ class DuplicateOutage(Refusal):
     code = "duplicate_outage"
 
 
+class Unchanged(Refusal):
+    code = "unchanged"
+
+
 class AlreadyDecided(Refusal):
     code = "already_decided"
 
@@ -137,7 +141,7 @@ def check_stoppage(contract: Contract, unit: Unit, stoppage: Stoppage) -> None:
 
 def check_not_repeated(unit: Unit, stoppage: Stoppage, *, planned: bool, outage: Outage | None = None) -> None:
     same = unit.outages.filter(status__in=Outage.LIVE, planned=planned, start=stoppage.start)
-    same = same.filter(end=stoppage.end) if planned else same
+    same = same.filter(end=stoppage.end, available_kw=stoppage.available_kw) if planned else same
     if earlier := same.exclude(pk=outage.pk if outage else 0).first():
         problem = _("同じ停止が %(number)s として登録済みです。内容を変えるには、その停止を開いてください。")
         raise DuplicateOutage(problem % {"number": earlier.number}, field="start")
@@ -158,9 +162,7 @@ def check_declared(contract: Contract, stoppage: Stoppage, now: datetime, before
         )
 
 
-def check_plan(
-    contract: Contract, unit: Unit, stoppage: Stoppage, now: datetime, outage: Outage | None = None
-) -> None:
+def check_plan(contract: Contract, unit: Unit, stoppage: Stoppage, now: datetime, outage: Outage | None = None) -> None:
     if not stoppage.end:
         raise InvalidOutage(_("停止計画には終了の日時を入力してください。"), field="end")
     check_stoppage(contract, unit, stoppage)
@@ -178,15 +180,23 @@ def check_high_load_consent(contract: Contract, stoppage: Any, consent: bool) ->
     """Whether consent was needed, and so is to be recorded."""
     needed = bool(high_load_days(contract, stoppage))
     if needed and not consent:
-        problem = _("高負荷期に掛かる停止には、承認とは別に乙の同意が必要です。同意しない場合は別の日程を提案してください。")
+        problem = _(
+            "高負荷期に掛かる停止には、承認とは別に乙の同意が必要です。同意しない場合は別の日程を提案してください。"
+        )
         raise HighLoad(problem, field="high_load_consent")
     return needed
 
 
+def check_awaits_actuals(outage: Outage) -> None:
+    if outage.status != Outage.Status.AGREED or outage.is_actual:
+        raise WrongState(
+            _("実績を報告できるのは、合意済みで実績が未報告の計画だけです。報告済みの実績は「訂正」で直せます。")
+        )
+
+
 def check_actuals(outage: Outage, start: datetime, end: datetime, now: datetime) -> None:
     """Actual times count without approval, so they must be those of the stop that was agreed."""
-    if outage.status != Outage.Status.AGREED or outage.is_actual:
-        raise WrongState(_("実績を報告できるのは、合意済みで実績が未報告の計画だけです。報告済みの実績は「訂正」で直せます。"))
+    check_awaits_actuals(outage)
     check_span(start, end)
     check_past(now, start=start, end=end)
     if day_of(start) < day_of(outage.start):

@@ -30,6 +30,11 @@ def plain_kw(kw: Decimal) -> Decimal:
     return Decimal(f"{Decimal(kw).normalize():f}")
 
 
+def to_minute(moment: datetime) -> datetime:
+    """Forms hold whole minutes, so what is said within a minute is said at its start."""
+    return moment.replace(second=0, microsecond=0)
+
+
 def overlap(start: datetime, end: datetime | None, other_start: datetime, other_end: datetime | None) -> bool:
     return max(start, other_start) < min(end or FOREVER, other_end or FOREVER)
 

@@ -24,7 +24,9 @@ def check_substitute(contract: Contract, relief: Relief) -> None:
     if not relief.substitute_name.strip():
         raise InvalidSubstitute(_("代替設備を選ぶか、その名称を入力してください。"), field="substitute_name")
     if relief.start < (earliest := substitute_from(form, outage)):
-        problem = _("代替設備で免除されるのは停止日数だけで、計画外停止の発生当日は対象になりません。開始を %(when)s 以降にしてください。")
+        problem = _(
+            "代替設備で免除されるのは停止日数だけで、計画外停止の発生当日は対象になりません。開始を %(when)s 以降にしてください。"
+        )
         raise InvalidSubstitute(problem % {"when": formats.moment(earliest)}, field="start")
     offer_by = form.availability.substitute_offer_by if form.availability else None
     if offer_by:
@@ -39,7 +41,9 @@ def check_substitute(contract: Contract, relief: Relief) -> None:
             problem = _("代替設備には電源Ⅱ契約が必要です。その契約番号を入力してください。")
             raise InvalidSubstitute(problem, field="substitute_contract")
         if not relief.spare_capacity:
-            problem = _("電源Ⅰ・電源Ⅰ´として契約済みの容量は代替に使えません。使わないことを確かめてチェックしてください。")
+            problem = _(
+                "電源Ⅰ・電源Ⅰ´として契約済みの容量は代替に使えません。使わないことを確かめてチェックしてください。"
+            )
             raise InvalidSubstitute(problem, field="spare_capacity")
     if relief.substitute_unit:
         _check_known_unit(contract, relief, relief.substitute_unit, needs_class_two=bool(offer_by))
@@ -79,7 +83,9 @@ def _check_known_unit(contract: Contract, relief: Relief, unit: Unit, *, needs_c
         spare = rated - _committed_kw(machine, relief, start, end)
         if spare < (needed := _needed_kw(relief)):
             raise refuse(
-                _("%(unit)s の空き容量は、電源Ⅰ契約と他の代替の分を除くと %(spare)s kW で、必要な %(needed)s kW に足りません。"),
+                _(
+                    "%(unit)s の空き容量は、電源Ⅰ契約と他の代替の分を除くと %(spare)s kW で、必要な %(needed)s kW に足りません。"
+                ),
                 spare=formats.number(max(spare, Decimal(0))),
                 needed=formats.number(needed),
             )

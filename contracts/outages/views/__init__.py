@@ -1,0 +1,1 @@
+"""The pages: overviews, a single outage, and one form for each thing that can be done."""

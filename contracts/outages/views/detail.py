@@ -1,0 +1,106 @@
+"""One outage: where it stands, what it costs, what awaits whom, and all that was said."""
+
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlencode
+
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+
+from contracts.activity.models import AuditEntry
+from contracts.common import formats
+from contracts.common.http import Request
+from contracts.common.lists import Link
+from contracts.common.visibility import get_visible
+from contracts.outages.assessment import assess_proposal, assess_standing
+from contracts.outages.checks import Checker, period
+from contracts.outages.models import HANDLER, Outage, Relief
+from contracts.outages.rules import Stoppage
+from contracts.outages.selectors import accepted
+from contracts.outages.spans import flatten
+from contracts.outages.views.base import as_typed, stop_facts
+from contracts.parties.models import Side, User
+from contracts.registry.changes import SIGNED
+
+
+def _actions(request: Request, outage: Outage, waiting: bool) -> Iterator[Link]:
+    def link(label: Any, route: str, primary: bool = False) -> Link:
+        return Link(label, reverse(f"outages:{route}", args=[outage.pk]), primary)
+
+    provider = request.user.side == Side.PROVIDER
+    if outage.is_ongoing:
+        yield link(_("復旧を報告"), "recovery", True)
+    if outage.counts and not waiting:
+        started = outage.start <= request.now
+        if outage.is_plan and started and provider:
+            yield link(_("実績を報告"), "actuals", True)
+        if outage.is_plan:
+            yield link(_("計画の変更を申請") if provider else _("日程の変更を依頼"), "propose")
+        if started or not outage.is_plan:
+            yield link(_("訂正を申請"), "correct")
+        yield link(_("取消を申請"), "cancel")
+
+
+def _facts(outage: Outage) -> Iterator[tuple[Any, Any]]:
+    yield _("設備"), str(outage.unit)
+    if outage.agreed_start and outage.is_actual:
+        yield _("合意した期間"), period(outage.agreed_start, outage.agreed_end)
+    yield from stop_facts(
+        outage, outage.unit.contract, _("実績の期間") if outage.agreed_start and outage.is_actual else None
+    )
+    if outage.is_ongoing:
+        yield _("復旧の見込み"), outage.expected_end or _("未定")
+    yield _("作業内容") if outage.planned else _("原因・状況"), outage.reason
+    if outage.exemption:
+        yield _("免除理由"), outage.exemption
+    yield _("受付日時"), formats.moment(outage.created_at, seconds=True)
+
+
+def _twin_links(request: Request, outage: Outage) -> Iterator[Link]:
+    """The same machine's other contracts, where the stop is still to be entered."""
+    if outage.status not in Outage.LIVE or (outage.planned and request.user.side == Side.TSO):
+        return
+    for twin in Checker(outage.unit.contract, outage.unit, request.now).unreported_twins(Stoppage.of(outage)):
+        query = {
+            "unit": twin.pk,
+            "start": as_typed(outage.start),
+            "end": as_typed(outage.end),
+            "reason": outage.reason[:200],
+        }
+        url = reverse("outages:plan" if outage.planned else "outages:report", args=[twin.contract_id])
+        yield Link(_("契約 %(number)s にも登録する") % {"number": twin.contract.number}, f"{url}?{urlencode(query)}")
+
+
+def _history(user: User, outage: Outage, reliefs: list[Relief]) -> Any:
+    entries = AuditEntry.objects.visible_to(user)
+    own = entries.filter(subject_type=Outage._meta.label_lower, subject_id=str(outage.pk))
+    theirs = entries.filter(subject_type=Relief._meta.label_lower, subject_id__in=[str(each.pk) for each in reliefs])
+    return (own | theirs)[:50]
+
+
+def outage(request: Request, pk: int) -> HttpResponse:
+    user, found = request.user, get_visible(Outage, request.user, pk=pk)
+    contract = found.unit.contract
+    people = ("author__company", "decided_by")
+    proposals = list(found.proposals.select_related(*people, "high_load_consent_by"))
+    reliefs = list(found.reliefs.select_related(*people))
+    waiting = next((proposal for proposal in proposals if proposal.is_open), None)
+    acts = contract.status in SIGNED and user.can(HANDLER[user.side])
+    context = {
+        "outage": found,
+        "contract": contract,
+        "facts": list(_facts(found)),
+        "acts": acts,
+        "actions": list(_actions(request, found, bool(waiting))) if acts else [],
+        "twins": list(_twin_links(request, found)) if acts else [],
+        "waiting": waiting,
+        "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),
+        "standing": found.counts and assess_standing(contract, found, request.now),
+        "rows": flatten(contract.form, found, accepted(found)) if found.counts else [],
+        "proposals": proposals,
+        "reliefs": reliefs,
+        "entries": _history(user, found, reliefs),
+    }
+    return render(request, "outages/outage.html", context)
