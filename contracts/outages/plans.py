@@ -104,3 +104,20 @@ def submit_plan(
         what = msg("高負荷期に掛かる停止計画が提出されました") if high_load else msg("停止計画が提出されました")
         tell(actor, contract, outage, what, now)
     return outage
+
+
+@transaction.atomic
+def submit_draft(
+    *, actor: User, draft: Draft, version: int | None = None, quiet: bool = False, now: datetime
+) -> Outage:
+    _lock(actor, draft.unit, draft, version)
+    return submit_plan(
+        actor=actor,
+        unit=draft.unit,
+        stoppage=Stoppage.of(draft),
+        reason=draft.reason,
+        high_load_reason=draft.high_load_reason,
+        draft=draft,
+        quiet=quiet,
+        now=now,
+    )

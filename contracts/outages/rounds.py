@@ -11,8 +11,8 @@ from contracts.common import formats
 from contracts.common.errors import Refusal, Stale
 from contracts.outages.ledger import tell
 from contracts.outages.models import Draft, Outage, Round
-from contracts.outages.plans import submit_plan
-from contracts.outages.rules import InvalidOutage, Stoppage, WrongState
+from contracts.outages.plans import submit_draft
+from contracts.outages.rules import InvalidOutage, WrongState
 from contracts.outages.selectors import drafts_in, fiscal_years, in_fiscal_year
 from contracts.parties.models import Role, Side, User
 from contracts.registry.changes import lock_contract
@@ -71,18 +71,7 @@ def submit_year(
     outages, faults = [], []
     for draft in drafts:
         try:
-            outages.append(
-                submit_plan(
-                    actor=actor,
-                    unit=draft.unit,
-                    stoppage=Stoppage.of(draft),
-                    reason=draft.reason,
-                    high_load_reason=draft.high_load_reason,
-                    draft=draft,
-                    quiet=True,
-                    now=now,
-                )
-            )
+            outages.append(submit_draft(actor=actor, draft=draft, quiet=True, now=now))
         except Refusal as refusal:
             place = {"unit": str(draft.unit), "day": formats.day(draft.start), "problem": str(refusal)}
             faults.append(Fault(msg("%(unit)s の %(day)s からの下書き: %(problem)s", **place)))
