@@ -257,7 +257,7 @@ def test_the_yearly_round(world, chugoku):
     year = {"actor": world.operator, "contract": chugoku, "fiscal_year": 2023, "now": NOW}
     with pytest.raises(Stale):
         rounds.submit_year(seen=rounds.fingerprint([first]), **year)
-    with pytest.raises(BadInput, match="2023/08/01.*高負荷期"):
+    with pytest.raises(BadInput, match=r"2023/08/01.*高負荷期"):
         rounds.submit_year(**year)
     assert (Outage.objects.count(), Draft.objects.count()) == (0, 2)
 
