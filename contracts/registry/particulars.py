@@ -190,3 +190,8 @@ def shown(form_id: str, name: str, value: Any) -> Any:
     if term.type == "ranges":
         return "、".join("～".join(edge.replace("-", "/") for edge in edges) for edges in value or ()) or formats.EMPTY
     return f"{value:%H:%M}" if term.type == "time" and value is not None else formats.display(value)
+
+
+def lines(form_id: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> list[tuple[str, Any, Any]]:
+    """Label, before and after of each value that a correction changes."""
+    return [(label_of(name), shown(form_id, name, before[name]), shown(form_id, name, after[name])) for name in after]

@@ -71,6 +71,11 @@ def lines(patch: Patch) -> list[tuple[str, Any, Any]]:
     ]
 
 
+def described(patches: Iterable[Patch]) -> list[dict[str, Any]]:
+    """For templates. Of a unit that leaves, its name says enough."""
+    return [patch | {"lines": lines(patch) if patch["after"] else []} for patch in patches]
+
+
 def only_fills_blanks(patches: Iterable[Patch]) -> bool:
     """Whether these add nothing but descriptions, such as the addresses that a bundle lacks."""
     return all(

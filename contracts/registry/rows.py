@@ -151,11 +151,15 @@ def _field_faults(model: Any, values: Mapping[str, Any]) -> Iterator[tuple[str, 
                 yield name, " ".join(error.messages)
 
 
+def site_faults(site: Values) -> list[tuple[str, str]]:
+    return list(_field_faults(Site, site))
+
+
 def faults(form: Form, values: Values, *, complete: bool) -> list[tuple[str, str]]:
     """Each field at fault, and why. A draft need not be `complete`: its fee table may come later."""
     found = list(_field_faults(UnitTerms, {name: values[name] for name in FIELDS}))
     for number, site in enumerate(values["sites"], 1):
-        for key, problem in _field_faults(Site, site):
+        for key, problem in site_faults(site):
             parts = {"number": number, "label": Site._meta.get_field(key).verbose_name, "problem": problem}  # type: ignore[union-attr]
             found.append(("sites", _("%(number)s件目の%(label)s: %(problem)s") % parts))
     if Decimal(values["meter_factor"]) <= 0:

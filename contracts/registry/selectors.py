@@ -5,8 +5,8 @@ from decimal import Decimal
 from django.db.models import Q, QuerySet
 
 from contracts.common.discovery import app_attributes
-from contracts.parties.models import Company, User
-from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, UnitTerms
+from contracts.parties.models import User
+from contracts.registry.models import ChangeRequest, Contract, UnitTerms
 
 RATE_OF_SIDE = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
@@ -61,24 +61,3 @@ def issued_through(contract: Contract) -> date | None:
 def nearest_day(contract: Contract, day: date) -> date:
     """The day of provision that is closest to a day."""
     return max(contract.start, min(day, contract.last_day))
-
-
-def may_decide(user: User, change: ChangeRequest) -> bool:
-    """The other party answers. Where it has nobody in the portal, a second person records its written answer."""
-    if not user.can(*SPEAKERS) or user.pk == change.requested_by_id:
-        return False
-    return user.side != change.side or not change.contract.counterparty(change.side).people.exists()
-
-
-def keeps(tso: Company, provider: Company) -> bool:
-    """Whether a TSO may edit a provider's record: it entered it, and nobody else has a stake in it yet."""
-    first = Company.known_to.through.objects.filter(from_company=provider).order_by("pk").first()
-    contracts = provider.provider_contracts.filter(discarded=False)
-    entered = first.to_company_id == tso.pk if first else contracts.filter(tso=tso).exists()
-    return entered and not provider.people.exists() and not contracts.exclude(tso=tso).exists()
-
-
-def knows_details(tso: Company, provider: Company) -> bool:
-    """A TSO that has merely linked a provider by its number sees its name alone."""
-    signed = provider.provider_contracts.filter(tso=tso).exclude(status=Contract.Status.DRAFT)
-    return signed.exists() or keeps(tso, provider)

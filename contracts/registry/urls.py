@@ -1,9 +1,43 @@
 from django.urls import path
 
-from contracts.registry.views import contracts
+from contracts.registry.views import contracts, drafts, endings, providers, requests, units
 
 app_name = "registry"
 urlpatterns = [
     path("", contracts.ContractList.as_view(), name="contracts"),
+    path("new/", drafts.choose_form, name="choose-form"),
+    path("new/<slug:form_id>/", drafts.NewContract.as_view(), name="new"),
     path("<int:pk>/", contracts.contract_page, name="contract"),
+    path("<int:pk>/edit/", drafts.EditContract.as_view(), name="edit"),
+    path("<int:pk>/sign/", drafts.Sign.as_view(), name="sign"),
+    path("<int:pk>/attach/", drafts.AttachSignedCopy.as_view(), name="attach"),
+    path("<int:pk>/discard/", drafts.Discard.as_view(), name="discard"),
+    path("<int:pk>/copy/", drafts.Copy.as_view(), name="copy"),
+    path("<int:pk>/appendix/", units.appendix, name="appendix"),
+    path("<int:pk>/appendix.xlsx", units.export, {"kind": "xlsx"}, name="appendix-xlsx"),
+    path("<int:pk>/appendix.pdf", units.export, {"kind": "pdf"}, name="appendix-pdf"),
+    path("<int:pk>/units/new/", units.EditUnit.as_view(), name="new-unit"),
+    path("<int:pk>/end/", requests.AgreeEnd.as_view(), name="agree-end"),
+    path("<int:pk>/succession/", requests.Succession.as_view(), name="succession"),
+    path("<int:pk>/demand/", endings.ServeDemand.as_view(), name="serve-demand"),
+    path("<int:pk>/terminate/", endings.Terminate.as_view(), name="terminate"),
+    path("<int:pk>/renewal/stop/", endings.StopRenewal.as_view(), name="stop-renewal"),
+    path("<int:pk>/renewal/resume/", endings.ResumeRenewal.as_view(), name="resume-renewal"),
+    path("<int:pk>/close/", endings.Close.as_view(), name="close"),
+    path("<int:pk>/reopen/", endings.Reopen.as_view(), name="reopen"),
+    path("units/<int:unit_pk>/", units.unit_page, name="unit"),
+    path("units/<int:unit_pk>/edit/", units.EditUnit.as_view(), name="edit-unit"),
+    path("units/<int:unit_pk>/remove/", units.RemoveUnit.as_view(), name="remove-unit"),
+    path("requests/", requests.RequestList.as_view(), name="requests"),
+    path("requests/<int:pk>/", requests.request_page, name="request"),
+    path("requests/<int:pk>/approve/", requests.Approve.as_view(), name="approve"),
+    path("requests/<int:pk>/reject/", requests.Reject.as_view(), name="reject"),
+    path("requests/<int:pk>/withdraw/", requests.Withdraw.as_view(), name="withdraw"),
+    path("demands/<int:pk>/", endings.demand_page, name="demand"),
+    path("demands/<int:pk>/resolve/", endings.ResolveDemand.as_view(), name="resolve-demand"),
+    path("providers/", providers.ProviderList.as_view(), name="providers"),
+    path("providers/new/", providers.NewProvider.as_view(), name="new-provider"),
+    path("providers/<int:pk>/", providers.provider_page, name="provider"),
+    path("providers/<int:pk>/edit/", providers.EditProvider.as_view(), name="edit-provider"),
+    path("providers/<int:pk>/tax-rate/", providers.ProviderTaxRate.as_view(), name="provider-tax-rate"),
 ]

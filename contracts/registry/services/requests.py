@@ -7,16 +7,18 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from contracts.activity.audit import log, snapshot
 from contracts.common import formats
 from contracts.common.errors import Forbidden, Refusal
-from contracts.parties.models import Company, Role, User
+from contracts.parties.models import Company, Role, Side, User
+from contracts.parties.services import is_unattended
 from contracts.registry import particulars, patches
 from contracts.registry.changes import inputs_changed, lock_contract
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
-from contracts.registry.selectors import issued_through, may_decide, nearest_day
+from contracts.registry.selectors import issued_through, nearest_day
 from contracts.registry.services import endings, succession
 from contracts.registry.services.common import as_message, log_patches, refuse_issued, require_text, status_on, tell
 from contracts.terms.clock import DAY, day_of
@@ -44,6 +46,13 @@ def rehearsal() -> Iterator[None]:
     with transaction.atomic():
         yield
         transaction.set_rollback(True)
+
+
+def may_decide(user: User, change: ChangeRequest) -> bool:
+    """The other party answers. Where it has nobody in the portal, a second person records its written answer."""
+    if not user.can(*SPEAKERS) or user.pk == change.requested_by_id:
+        return False
+    return user.side != change.side or is_unattended(change.contract.counterparty(change.side))
 
 
 @transaction.atomic
@@ -140,7 +149,10 @@ def request_succession(
 ) -> ChangeRequest:
     """Give notice that the actor's own company is to be succeeded."""
     contract = _open(actor, contract, None)
-    successor = Company.objects.filter(side=actor.side, registration_number=registration_number).first()
+    companies = Company.objects.filter(side=actor.side, registration_number=registration_number)
+    if actor.side == Side.PROVIDER:
+        companies = companies.filter(Q(known_to=contract.tso) | Q(provider_contracts__tso=contract.tso))
+    successor = companies.first()
     if successor is None:
         problem = _(
             "この登録番号の会社は登録されていません。先に、一般送配電事業者の契約担当に登録を依頼してください。"

@@ -1,23 +1,166 @@
+"""The list of contracts, and each one's own page."""
+
+from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
+import django_filters
+from django.db.models import QuerySet
 from django.http import HttpResponse
-from django.shortcuts import render
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.common import formats
+from contracts.common.filters import DateFilter
 from contracts.common.http import Request
-from contracts.common.lists import Column, ListPage
-from contracts.common.visibility import get_visible
-from contracts.registry.models import Contract
-from contracts.registry.selectors import contracts_of
+from contracts.common.lists import Column, Link, ListPage
+from contracts.parties.models import Role, Side, User
+from contracts.registry import particulars
+from contracts.registry.changes import SIGNED
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
+from contracts.registry.selectors import contracts_of, nearest_day, units_on
+from contracts.registry.services import endings
+from contracts.registry.views.base import span_of
+from contracts.terms.clock import day_of
+from contracts.terms.deadlines import renewal_objection_by
+from contracts.terms.forms import FORMS
+from contracts.terms.overrides import terms_for
+
+UNITS_SHOWN = 15
+
+
+def _forms() -> list[tuple[str, str]]:
+    return [(form.id, str(form.short_title)) for form in FORMS.values()]
+
+
+class ContractFilters(django_filters.FilterSet):
+    form_id = django_filters.ChoiceFilter(label=_("契約の種類"), choices=_forms, empty_label=_("すべて"))
+    status = django_filters.ChoiceFilter(label=_("状態"), choices=Contract.Status.choices, empty_label=_("すべて"))
+    on = DateFilter(label=_("提供期間に含む日"), method="covering")
+
+    def covering(self, rows: QuerySet[Contract], name: str, day: date) -> QuerySet[Contract]:
+        return rows.filter(start__lte=day, end__gte=day).exclude(terminated_on__lt=day)
 
 
 class ContractList(ListPage):
+    template_name = "registry/contracts.html"
     title = _("契約")
-    columns = (Column(_("契約番号"), "number", link=Contract.get_absolute_url), Column(_("状態"), "status"))
+    filterset_class = ContractFilters
+    search = ("number", "provider__name", "tso__name")
 
-    def rows(self, **url_kwargs: Any) -> Any:
-        return contracts_of(self.request.user)
+    def rows(self, **url_kwargs: Any) -> QuerySet[Contract]:
+        user = self.request.user
+        other = "provider" if user.side == Side.TSO else "tso"
+        self.columns = (
+            Column(_("契約番号"), "number", link=Contract.get_absolute_url),
+            Column(_("契約の種類"), lambda contract: str(FORMS[contract.form_id].short_title), sort="form_id"),
+            Column(_("相手方"), f"{other}__name"),
+            Column(_("提供開始日"), "start"),
+            Column(_("提供終了日"), lambda contract: contract.last_day, sort="end"),
+            Column(_("状態"), "status", tone=lambda contract: contract.tone),
+        )
+        self.empty = (
+            _("契約はまだありません。「提供者」から相手の会社を登録し、「契約を作成」へ進んでください。")
+            if user.can(Role.CLERK)
+            else _("契約はまだありません。一般送配電事業者の契約担当が登録すると、ここに表示されます。")
+        )
+        return contracts_of(user).order_by("-end", "number", "pk")
+
+    def actions(self) -> Iterator[Link]:
+        yield Link(_("申請の一覧"), reverse("registry:requests"))
+        if self.request.user.side == Side.TSO:
+            yield Link(_("提供者"), reverse("registry:providers"))
+        if self.request.user.can(Role.CLERK):
+            yield Link(_("契約を作成"), reverse("registry:choose-form"), primary=True)
+
+    def context(self) -> dict[str, Any]:
+        handed_over = ChangeRequest.objects.filter(predecessor=self.request.user.company_id).exclude(applied_at=None)
+        return {"handed_over": handed_over.select_related("contract", "successor")}
+
+
+def _facts(contract: Contract) -> Iterator[tuple[Any, Any]]:
+    yield _("契約の種類"), str(FORMS[contract.form_id].short_title)
+    for side in Side:
+        company = contract.party(side)
+        yield side.label, f"{company.name}（{company.registration_number}）"
+    yield _("提供期間"), span_of(contract)
+    if contract.signed_on:
+        yield _("締結日"), contract.signed_on
+    if contract.terminated_on:
+        yield _("解約・解除日"), contract.terminated_on
+        if contract.termination_ground:
+            yield _("終了の事由"), f"{contract.get_termination_ground_display()}\n{contract.termination_note}"
+    elif contract.renewal_stopped_by:
+        stopped = gettext("%(company)s の申出により、更新しません。")
+        yield _("自動更新"), stopped % {"company": contract.party(contract.renewal_stopped_by)}
+    elif contract.status == Contract.Status.IN_FORCE and (last := renewal_objection_by(contract.form, contract.end)):
+        yield _("自動更新"), gettext("%(day)s までに申出がなければ、1年更新されます。") % {"day": formats.day(last)}
+
+
+def _terms(contract: Contract) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
+    """What this contract sets, and what it leaves as the form has it."""
+    values, form = particulars.values_of(contract), contract.form
+    terms = {term.key: term for term in terms_for(contract.form_id) if term.applies_to(form)}
+    own: list[tuple[str, Any]] = []
+    usual: list[tuple[str, Any]] = []
+    for name in (*terms, *particulars.RATES):
+        chosen = own if values[name] is not None or (name in terms and terms[name].blank) else usual
+        chosen.append((particulars.label_of(name), particulars.shown(contract.form_id, name, values[name])))
+    return own, usual
+
+
+def _steps(user: User, contract: Contract, today: date) -> Iterator[Link]:
+    """What this person can do next, the commonest first."""
+    clerk, status = user.can(Role.CLERK), contract.status
+    draft, signed = status == Contract.Status.DRAFT, status in SIGNED and user.can(*SPEAKERS)
+    deadline = None if contract.terminated_on else renewal_objection_by(contract.form, contract.end)
+    renewing = signed and deadline is not None and today <= deadline
+    steps = (
+        ("edit", _("契約条件を編集"), clerk and draft),
+        ("attach", _("締結済みの契約書を添付"), clerk and status != Contract.Status.CLOSED),
+        ("copy", _("翌年度の下書きに複写"), clerk and not draft),
+        ("edit", _("契約条件の誤記を訂正"), signed),
+        ("stop-renewal", _("更新しない旨を申し出る"), renewing and not contract.renewal_stopped_by),
+        ("resume-renewal", _("更新しない旨の申出を取り下げる"), renewing and contract.renewal_stopped_by == user.side),
+        ("agree-end", _("解約を申し出る（全部・一部）"), signed),
+        ("succession", _("承継を通知する"), signed),
+        ("serve-demand", _("履行を催告する"), signed),
+        ("terminate", _("契約を解除する"), signed),
+        ("discard", _("下書きを破棄"), clerk and draft),
+        ("reopen", _("完了を取り消す"), clerk and status == Contract.Status.CLOSED),
+    )
+    return (Link(label, reverse(f"registry:{route}", args=[contract.pk])) for route, label, offered in steps if offered)
 
 
 def contract_page(request: Request, pk: int) -> HttpResponse:
-    return render(request, "registry/contract.html", {"contract": get_visible(Contract, request.user, pk=pk)})
+    user, today = request.user, day_of(request.now)
+    contract = get_object_or_404(contracts_of(user), pk=pk)
+    units, visible = units_on(contract, nearest_day(contract, today)), Contract.objects.visible_to(user)
+    changes, demands = contract.change_requests.all(), list(contract.demands.all())
+    own_terms, usual_terms = _terms(contract)
+    related = (
+        (_("電力量を精算する電源Ⅱ契約"), visible.filter(pk=contract.energy_contract_id)),
+        (_("この契約で電力量を精算する電源Ⅰ契約"), visible.filter(energy_contract=contract)),
+        (_("複写元の契約"), visible.filter(pk=contract.copied_from_id)),
+        (_("この契約から複写した契約"), visible.filter(copied_from=contract)),
+    )
+    context = {
+        "contract": contract,
+        "facts": list(_facts(contract)),
+        "own_terms": own_terms,
+        "usual_terms": usual_terms,
+        "units": units[:UNITS_SHOWN],
+        "unit_count": units.count(),
+        "changes": changes[:10],
+        "pending": changes.filter(status=ChangeRequest.Status.PENDING),
+        "demands": demands,
+        "open_demands": [demand for demand in demands if demand.status == Demand.Status.OPEN],
+        "related": [(label, rows) for label, rows in related if rows],
+        "steps": list(_steps(user, contract, today)),
+        "may_follow": contract.status in SIGNED and not contract.terminated_on and endings.power_i_end_days(contract),
+        "gaps": particulars.gaps(contract) if contract.status == Contract.Status.DRAFT else (),
+        "obstacles": endings.obstacles_to_closing(contract) if contract.status == Contract.Status.ENDED else (),
+    }
+    return render(request, "registry/contract.html", context)

@@ -1,0 +1,201 @@
+"""One unit's row of the 別紙, with its sites."""
+
+import re
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common.forms import CodeField, DateField, DecimalField, TextField, fields_of, formfield
+from contracts.registry import rows, typed
+from contracts.registry.models import Contract, Site, validate_point_number
+from contracts.registry.rows import Values
+from contracts.registry.tables import SETTINGS
+from contracts.tabular.cells import CellError
+from contracts.tabular.headers import normal
+from contracts.terms.identifiers import normalize
+
+MAX_SITES = 5000
+_ANY_POWER = _("「14MW」「35万kW」のように単位を付けても入力できます。")
+HINTS = {
+    "name": _("発電所やリソースの名前。号機は含めません。"),
+    "rated_kw": _ANY_POWER,
+    "contract_kw": _ANY_POWER,
+    "point_number": _("22桁の数字。"),
+    "monthly_fee": _("空欄なら、年間料金の12分の1（切り捨て）です。"),
+    "final_month_fee": _("空欄なら、年間料金の残りです。"),
+    "price_cap": _("空欄なら、契約条件の上限を使います。"),
+    "thermal": _("火力は、V4と燃料消費特性の定数を登録できます。"),
+    "output_bands": _("例: 0 / 140,000 / 24.5万kW。空欄なら、出力帯は1つです。"),
+    "downtime_bands": _("例: 0 / 8 / 56。空欄なら、区分は1つです。"),
+    "meter_factor": _("計量値に掛けます。補正しないときは 1 です。"),
+    "loss_rate": _("例: 0.042 または 4.2%"),
+    "balancing_group": _("空欄の負荷設備は、まとめて1つのグループになります。"),
+}
+
+
+def _parsed(parse: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return parse(value) if value and value.strip() else None
+    except CellError as error:
+        raise forms.ValidationError(str(error)) from None
+
+
+class PowerField(DecimalField):
+    parse = staticmethod(typed.power)
+
+    def to_python(self, value: Any) -> Any:
+        number = _parsed(self.parse, value)
+        return None if number is None else Decimal(f"{number.normalize():f}")
+
+
+class ShareField(PowerField):
+    parse = staticmethod(typed.share)
+
+
+class EdgesField(forms.CharField):
+    def __init__(self, *, with_units: bool, **kwargs: Any) -> None:
+        super().__init__(required=False, **kwargs)
+        self.with_units = with_units
+
+    def to_python(self, value: Any) -> Any:
+        return _parsed(lambda text: typed.edges(text, with_units=self.with_units), value) or []
+
+
+class PointNumberField(CodeField):
+    default_validators = [validate_point_number]
+
+    def to_python(self, value: Any) -> str:
+        return normalize(super().to_python(value) or "")
+
+
+def _field(name: str) -> Any:
+    model_field = rows.FIELDS[name]
+    if name in rows.BANDS:
+        return EdgesField(label=model_field.verbose_name, with_units=name == "output_bands")
+    if name == "point_number":
+        return PointNumberField(label=model_field.verbose_name, required=False)
+    special = {"rated_kw": PowerField, "contract_kw": PowerField, "loss_rate": ShareField}.get(name)
+    return model_field.formfield(form_class=special) if special else formfield(model_field)
+
+
+def offset_field(table: dict[str, Values]) -> forms.Field:
+    return forms.ChoiceField(
+        label=_("契約電力の振替先"),
+        required=False,
+        choices=[("", _("振り替えない")), *((code, f"{code} {rows.full_name(unit)}") for code, unit in table.items())],
+        help_text=_(
+            "この契約は契約電力の合計を変えられません。増減する分を引き受ける設備を選びます。0 kWになる設備は外れます。"
+        ),
+    )
+
+
+class UnitForm(forms.Form):
+    """`table` is the 別紙 that the unit is in, or joins; `code` is empty for a new unit."""
+
+    def __init__(self, *, contract: Contract, table: dict[str, Values], code: str, kind: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.contract, self.table, self.code, self.kind = contract, table, code, kind
+        self.old = table.get(code) or rows.blank_row()
+        self.signed = contract.status != Contract.Status.DRAFT
+        if not code:
+            hint = _("計量値や単価のファイルで使う短い記号です（例: G1）。後から変えられません。")
+            self.fields["code"] = CodeField(label=_("設備ID"), max_length=60, help_text=hint)
+        names = rows.fields_for(contract.form, kind)
+        names += [name for name, value in self.old.items() if name not in (*names, "kind") and rows.is_set(name, value)]
+        self.names = [name for name in names if name != "sites"]
+        for name in self.names:
+            field = self.fields[name] = _field(name)
+            field.help_text, value = HINTS.get(name, ""), self.old[name]
+            field.required |= self.signed and name in rows.needed_for(contract.form, kind)
+            figure = isinstance(field, forms.IntegerField) or name in rows.BANDS
+            self.initial[name] = (rows.shown(name, value) if value not in (None, []) else "") if figure else value
+        self.site_numbers = self._add_sites() if "sites" in names else []
+        if self.signed:
+            self._add_request_fields()
+
+    def _add_sites(self) -> list[int]:
+        sent = {int(found[1]) for key in self.data if (found := re.fullmatch(r"site_([0-9]{1,4})_name", key))}
+        numbers = sorted(sent)[:MAX_SITES] or list(range(1, len(self.old["sites"]) + 3))
+        for number in numbers:
+            own = fields_of(Site, *rows.SITE_FIELDS) | {"point_number": PointNumberField(label=_("供給地点特定番号"))}
+            site = self.old["sites"][number - 1] if 0 < number <= len(self.old["sites"]) else {}
+            for key, field in own.items():
+                field.required = False
+                field.label = _("%(number)s件目の%(label)s") % {"number": number, "label": field.label}
+                field.widget.attrs["aria-label"] = field.label
+                self.fields[f"site_{number}_{key}"], self.initial[f"site_{number}_{key}"] = field, site.get(key)
+        return numbers
+
+    def _add_request_fields(self) -> None:
+        self.fields["mode"] = forms.ChoiceField(
+            label=_("申請の種類"),
+            widget=forms.RadioSelect,
+            choices=[
+                ("amendment", _("契約変更: 適用日から変えます。過去の月は変わりません。")),
+                ("correction", _("誤記の訂正: 入力の誤りや漏れを、初めに遡って直します。")),
+            ],
+        )
+        self.fields["effective_on"] = DateField(
+            label=_("適用日"), required=False, help_text=_("契約変更のときに入力します。")
+        )
+        if self.contract.form.life.contract_kw_fixed:
+            self.fields["offset"] = offset_field({code: unit for code, unit in self.table.items() if code != self.code})
+        self.fields["reason"] = TextField(label=_("理由"), max_length=2000)
+
+    def _bound(self, *names: str) -> list[forms.BoundField]:
+        return [self[name] for name in names if name in self.fields]
+
+    @property
+    def description_fields(self) -> list[forms.BoundField]:
+        return self._bound("code", *(name for name in self.names if name not in (*rows.FEES, *SETTINGS)))
+
+    @property
+    def money_fields(self) -> list[forms.BoundField]:
+        return self._bound(*(name for name in self.names if name in (*rows.FEES, *SETTINGS)))
+
+    @property
+    def request_fields(self) -> list[forms.BoundField]:
+        return self._bound("mode", "effective_on", "offset", "reason")
+
+    @property
+    def site_lines(self) -> list[list[forms.BoundField]]:
+        return [self._bound(*(f"site_{number}_{key}" for key in rows.SITE_FIELDS)) for number in self.site_numbers]
+
+    def clean_code(self) -> str:
+        code: str = self.cleaned_data["code"]
+        if normal(code) in map(normal, self.table):
+            raise forms.ValidationError(_("設備ID %(code)s は、この契約で既に使われています。") % {"code": code})
+        return code
+
+    def _sites(self) -> Iterator[Values]:
+        for number in self.site_numbers:
+            site = {key: self.cleaned_data.get(f"site_{number}_{key}") for key in rows.SITE_FIELDS}
+            if site["name"]:
+                yield site
+            elif any(site.values()):
+                self.add_error(f"site_{number}_name", _("名称を入力してください。"))
+
+    def clean(self) -> None:
+        data = self.cleaned_data
+        if data.get("mode") == "amendment" and not data.get("effective_on") and "effective_on" not in self.errors:
+            self.add_error("effective_on", _("契約変更には適用日が必要です。"))
+        if data.get("mode") == "correction" and (data.get("effective_on") or data.get("offset")):
+            self.add_error(
+                "mode", _("訂正は初めに遡ります。適用日や振替先を決めて変えるときは「契約変更」を選んでください。")
+            )
+        typed_values = {name: data[name] for name in self.names if name in data} | {"kind": self.kind}
+        if self.site_numbers:
+            typed_values["sites"] = list(self._sites())
+        self.values = self.old | rows.plain(typed_values)
+        for name, problem in rows.faults(self.contract.form, self.values, complete=self.signed):
+            if name not in self.errors:
+                self.add_error(name if name in self.fields else None, problem)
+
+    @property
+    def wanted(self) -> dict[str, Values]:
+        """Only what was changed, so that a request does not undo another that takes effect in between."""
+        changed = {name: value for name, value in self.values.items() if value != self.old[name]}
+        return {self.code: changed} if self.code else {self.cleaned_data["code"]: self.values}

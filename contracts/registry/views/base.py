@@ -1,0 +1,67 @@
+"""What the registry's forms share."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any, ClassVar
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from contracts.common import formats
+from contracts.common.flows import ActionView, Done
+from contracts.common.forms import DateField
+from contracts.common.http import Request
+from contracts.common.visibility import get_visible
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.selectors import nearest_day
+from contracts.registry.services.requests import rehearsal
+from contracts.terms.clock import day_of
+
+
+class RehearsedAction(ActionView):
+    """Tries the service before the confirmation step, so that what a person is asked to confirm will go through."""
+
+    def review(self, form: Any) -> Iterable[Any]:
+        with rehearsal():
+            self.perform(form)
+            return list(self.cautions(form))
+
+    def cautions(self, form: Any) -> Iterable[Any]:
+        """Called with the rehearsal's writes in place."""
+        return ()
+
+
+class ContractAction(RehearsedAction):
+    roles: ClassVar[Any] = SPEAKERS
+    checks_version = True
+
+    def load(self, **url_kwargs: Any) -> None:
+        self.contract = get_visible(Contract, self.request.user, pk=url_kwargs["pk"])
+        self.back_url = self.contract.get_absolute_url()
+        self.versioned = self.contract if self.checks_version else None
+
+    @property
+    def call(self) -> dict[str, Any]:
+        """The arguments that each service takes."""
+        version = {"version": self.version} if self.checks_version else {}
+        return {"actor": self.request.user, "contract": self.contract, "now": self.request.now, **version}
+
+    def done(self, message: Any) -> Done:
+        return Done(self.contract.get_absolute_url(), message)
+
+    def requested(self, change: ChangeRequest) -> Done:
+        message = _("「%(request)s」を受け付けました。相手方の同意をお待ちください。")
+        return Done(change.get_absolute_url(), message % {"request": change})
+
+
+def day_asked(request: Request, contract: Contract) -> date:
+    """The day in `?on=`, or today, brought inside the provision period."""
+    try:
+        day = DateField(required=False).clean(request.GET.get("on"))
+    except ValidationError:
+        day = None
+    return nearest_day(contract, day or day_of(request.now))
+
+
+def span_of(contract: Contract) -> str:
+    return f"{formats.day(contract.start)} ～ {formats.day(contract.end)}"

@@ -1,0 +1,223 @@
+"""Requests that wait for the other party, and the answers to them."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import django_filters
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common import formats
+from contracts.common.errors import Forbidden
+from contracts.common.filters import ContractFilter
+from contracts.common.flows import Done
+from contracts.common.http import Request
+from contracts.common.lists import Column, ListPage
+from contracts.common.visibility import get_visible
+from contracts.parties.services import is_unattended
+from contracts.registry import particulars, patches
+from contracts.registry.forms.contracts import AgreedEndForm, AnswerForm, SuccessionForm
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.services import endings, requests
+from contracts.registry.views.base import ContractAction, RehearsedAction, day_asked
+from contracts.registry.views.drafts import reissue_caution
+from contracts.terms.deadlines import last_day_provided
+
+Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
+
+
+class RequestFilters(django_filters.FilterSet):
+    contract = ContractFilter()
+    kind = django_filters.ChoiceFilter(label=_("申請の種類"), choices=Kind.choices, empty_label=_("すべて"))
+    status = django_filters.ChoiceFilter(label=_("状態"), choices=Status.choices, empty_label=_("すべて"))
+
+
+class RequestList(ListPage):
+    title = _("契約の申請")
+    intro = _("契約変更、誤記の訂正、解約、承継の申請です。相手方が同意すると成立します。")
+    empty = _("申請はまだありません。契約のページや、別紙の設備から申請できます。")
+    filterset_class = RequestFilters
+    search = ("reason", "contract__number")
+    columns = (
+        Column(_("申請"), str, sort="kind", link=ChangeRequest.get_absolute_url),
+        Column(_("契約"), "contract__number"),
+        Column(
+            _("適用日"), lambda change: None if change.kind == Kind.CORRECTION else change.effective_on, "effective_on"
+        ),
+        Column(_("申請した会社"), "requested_by__company__name"),
+        Column(_("申請日時"), "requested_at"),
+        Column(_("状態"), "status", tone=lambda change: change.tone),
+    )
+
+    def rows(self, **url_kwargs: Any) -> QuerySet[ChangeRequest]:
+        return ChangeRequest.objects.visible_to(self.request.user).select_related("contract", "requested_by__company")
+
+
+def substance(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
+    yield _("申請の種類"), change.get_kind_display()
+    if change.kind == Kind.CORRECTION:
+        yield _("適用"), _("誤った値が入った初めの日に遡る")
+    elif change.kind == Kind.SUCCESSION:
+        for label, company in ((_("承継元"), change.predecessor), (_("承継先"), change.successor)):
+            yield label, company and f"{company.name}（{company.registration_number}）"
+        yield _("承継日"), change.effective_on
+    elif change.kind == Kind.AMENDMENT:
+        yield _("適用日"), change.effective_on
+    else:
+        yield _("解約日"), change.effective_on
+        yield _("提供の最終日"), last_day_provided(change.contract.form, change.contract.end, change.effective_on)
+    yield _("理由"), change.reason
+
+
+def details(change: ChangeRequest) -> dict[str, Any]:
+    terms = particulars.lines(change.contract.form_id, change.contract_before, change.contract_after)
+    return {"patches": patches.described(change.unit_patches), "term_lines": terms}
+
+
+def lapse_cautions(contract: Contract, day: Any) -> Iterator[Any]:
+    for linked in endings.lapsing_with(contract, day):
+        yield _("電源Ⅰ契約 %(number)s も、同じ日に効力を失います。") % {"number": linked.number}
+
+
+def consequences(change: ChangeRequest) -> Iterator[Any]:
+    """What a person should know before asking for this, or consenting to it."""
+    contract = change.contract
+    if change.kind == Kind.CORRECTION:
+        yield from reissue_caution(contract)
+    elif change.kind == Kind.TERMINATION:
+        yield from lapse_cautions(contract, change.effective_on)
+    elif change.kind == Kind.SUCCESSION:
+        names = {"old": change.predecessor, "new": change.successor, "day": formats.day(change.effective_on)}
+        yield (
+            _(
+                "%(day)s から、%(new)s が過去の単価や帳票を含めてこの契約のすべてを見られます。未払いの金額も引き継ぎます。"
+            )
+            % names
+        )
+        yield _("%(old)s は、この契約を開けなくなります。必要な別紙や記録は、その前に保存してください。") % names
+        for linked in filter(None, [contract.energy_contract, *endings.dependants(contract)]):
+            if linked.party(change.side) == change.predecessor:
+                yield _("関連する契約 %(number)s の承継は、別に通知してください。") % {"number": linked.number}
+
+
+def request_page(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    change = get_visible(ChangeRequest, user, pk=pk)
+    pending, facts = change.status == Status.PENDING, list(substance(change))
+    for label, person, when in (
+        (_("申請"), change.requested_by, change.requested_at),
+        (change.get_status_display(), change.decided_by, change.decided_at),
+    ):
+        if person:
+            facts.append((label, f"{formats.moment(when)} {person.name}（{person.company.name}）"))
+    if change.answer:
+        facts.append((_("回答の内容"), change.answer))
+    context = {
+        "contract": change.contract,
+        "change": change,
+        "facts": facts,
+        "consequences": list(consequences(change)) if pending else (),
+        "may_decide": pending and requests.may_decide(user, change),
+        "may_withdraw": pending and user.can(*SPEAKERS, side=change.side),
+        "on_paper": pending and is_unattended(change.contract.counterparty(change.side)),
+    }
+    return render(request, "registry/request.html", context | details(change))
+
+
+class Answer(RehearsedAction):
+    template_name = "registry/request_form.html"
+    form_class = AnswerForm
+    roles = SPEAKERS
+    service: ClassVar[Any]
+    needs_reason = by_requester = False
+
+    def load(self, **url_kwargs: Any) -> None:
+        user = self.request.user
+        self.change = get_visible(ChangeRequest, user, pk=url_kwargs["pk"])
+        self.contract, self.back_url = self.change.contract, self.change.get_absolute_url()
+        user.require(*SPEAKERS, side=self.change.side if self.by_requester else None)
+        if not self.by_requester and not requests.may_decide(user, self.change):
+            raise Forbidden(_("自社の申請には回答できません。相手方の回答をお待ちください。"))
+
+    def form_kwargs(self) -> dict[str, Any]:
+        on_paper = not self.by_requester and self.request.user.side == self.change.side
+        return {"required": self.needs_reason, "on_paper": on_paper}
+
+    def facts(self) -> Iterator[tuple[Any, Any]]:
+        return substance(self.change)
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return details(self.change)
+
+    def perform(self, form: Any) -> Done:
+        change = self.service(actor=self.request.user, change=self.change, now=self.request.now, **form.cleaned_data)
+        parts = {"request": change, "status": change.get_status_display()}
+        return Done(self.back_url, _("「%(request)s」は「%(status)s」になりました。") % parts)
+
+
+class Approve(Answer):
+    title = _("申請に同意")
+    submit_label = _("同意する")
+    service = staticmethod(requests.approve)
+
+    def review(self, form: Any) -> list[Any]:
+        return [*consequences(self.change), *super().review(form)]
+
+
+class Reject(Answer):
+    title = _("申請に同意しない")
+    submit_label = _("同意しないと回答する")
+    service = staticmethod(requests.reject)
+    needs_reason = danger = True
+
+
+class Withdraw(Answer):
+    title = _("申請を取り下げる")
+    submit_label = _("取り下げる")
+    service = staticmethod(requests.withdraw)
+    by_requester = danger = True
+
+
+class Ask(ContractAction):
+    """Its confirmation step shows the request as the other party will see it."""
+
+    template_name = "registry/request_form.html"
+    submit_label = _("申請する")
+    change: Any = None
+
+    def cautions(self, form: Any) -> Iterator[Any]:
+        return consequences(self.change)
+
+    def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
+        return substance(self.change)
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return details(self.change) if self.change else {}
+
+
+class AgreeEnd(Ask):
+    title = _("解約を申し出る")
+    intro = _("相手方が同意すると、契約の全部または一部の設備の提供が終わります。")
+    form_class = AgreedEndForm
+
+    def form_kwargs(self) -> dict[str, Any]:
+        table = patches.table_on(self.contract, day_asked(self.request, self.contract))
+        return {"contract": self.contract, "table": table}
+
+    def perform(self, form: Any) -> Done:
+        data = {name: value for name, value in form.cleaned_data.items() if name != "scope"}
+        self.change = requests.request_termination(**self.call, **data)
+        return self.requested(self.change)
+
+
+class Succession(Ask):
+    title = _("承継を通知する")
+    intro = _("自社の契約上の地位を、他の会社に引き継ぎます。相手方の承認で成立し、承継日に切り替わります。")
+    form_class = SuccessionForm
+    checks_version = False
+
+    def perform(self, form: Any) -> Done:
+        self.change = requests.request_succession(**self.call, **form.cleaned_data)
+        return self.requested(self.change)

@@ -1,0 +1,227 @@
+"""The 別紙 of any day, each unit's history, and the form that changes a unit."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils import translation
+from django.utils.translation import gettext_lazy as _
+
+from contracts.activity.audit import log
+from contracts.common import formats
+from contracts.common.errors import Refusal
+from contracts.common.flows import Done
+from contracts.common.http import Request, download
+from contracts.common.pdf import render_pdf
+from contracts.common.visibility import get_visible
+from contracts.parties.models import Role, User
+from contracts.registry import patches, rows, tables
+from contracts.registry.changes import SIGNED
+from contracts.registry.forms.units import UnitForm
+from contracts.registry.models import SPEAKERS, Contract, Unit, UnitTerms
+from contracts.registry.selectors import contract_as_of, nearest_day, units_on
+from contracts.registry.services import drafts, requests
+from contracts.registry.views.base import ContractAction, day_asked
+from contracts.registry.views.drafts import reissue_caution
+from contracts.tabular.writing import to_workbook
+from contracts.terms.clock import DAY
+from contracts.terms.text import msg
+
+UNITS_PER_PAGE = 50
+
+
+def _may_edit(user: User, contract: Contract) -> bool:
+    return (
+        user.can(Role.CLERK)
+        if contract.status == Contract.Status.DRAFT
+        else contract.status in SIGNED and user.can(*SPEAKERS)
+    )
+
+
+def appendix(request: Request, pk: int) -> HttpResponse:
+    contract = get_visible(Contract, request.user, pk=pk)
+    day = day_asked(request, contract)
+    page = Paginator(units_on(contract, day).prefetch_related("sites"), UNITS_PER_PAGE).get_page(
+        request.GET.get("page")
+    )
+    links = {terms.unit.code: f"{reverse('registry:unit', args=[terms.unit_id])}?on={day}" for terms in page}
+    shown = tables.tables_of(contract.form, {terms.unit.code: rows.values_of(terms) for terms in page})
+    edges = (
+        UnitTerms.objects.filter(unit__contract=contract).values_list("valid_from", "valid_until").order_by().distinct()
+    )
+    context = {
+        "contract": contract,
+        "day": day,
+        "page": page,
+        "tables": [(table, [line | {"url": links.get(line["code"])} for line in table.display]) for table in shown],
+        "change_days": sorted({edge for span in edges for edge in span if edge}),
+        "may_edit": _may_edit(request.user, contract),
+    }
+    return render(request, "registry/appendix.html", context)
+
+
+def export(request: Request, pk: int, kind: str) -> HttpResponseBase:
+    contract = get_visible(Contract, request.user, pk=pk)
+    day = day_asked(request, contract)
+    then, units = contract_as_of(contract, day), patches.table_on(contract, day)
+    with translation.override("ja"):
+        shown = tables.tables_of(contract.form, units) or [tables.one_table(contract.form, units)]
+        if kind == "pdf":
+            content = render_pdf("registry/pdf/appendix.html", {"contract": then, "day": day, "tables": shown})
+        else:
+            note = f"契約番号 {contract.number}　{day:%Y/%m/%d} 現在"
+            content = to_workbook([tables.page_of(then, table, note) for table in shown])
+    name = f"{contract.number}_別紙_{day:%Y%m%d}.{kind}"
+    user = request.user
+    log(user, msg("別紙をダウンロード"), contract, contract=contract, company=user.company, after={"filename": name})
+    return download(content, name)
+
+
+def _history(unit: Unit, spans: list[UnitTerms]) -> Iterator[tuple[Any, Any, Any]]:
+    """The day, what happened, and the fields that changed; oldest first."""
+    for earlier, later in pairwise([None, *spans, None]):
+        if earlier and later and earlier.valid_until == later.valid_from:
+            old, new = rows.values_of(earlier), rows.values_of(later)
+            changed = {name: value for name, value in new.items() if value != old[name]}
+            if changed:
+                yield (
+                    later.valid_from,
+                    _("変更"),
+                    patches.lines({"before": {name: old[name] for name in changed}, "after": changed}),
+                )
+            continue
+        if earlier and earlier.valid_until:
+            yield earlier.valid_until - DAY, _("提供の最終日"), ()
+        if later:
+            yield later.valid_from or unit.contract.start, _("提供の開始"), ()
+
+
+def unit_page(request: Request, unit_pk: int) -> HttpResponse:
+    unit = get_visible(Unit, request.user, pk=unit_pk)
+    contract, spans = unit.contract, list(unit.terms.prefetch_related("sites"))
+    day = day_asked(request, contract)
+    terms = next((span for span in spans if span.covers(day)), None)
+    values = rows.values_of(terms) if terms else {}
+    names = ["kind", *rows.fields_for(contract.form, terms.kind)] if terms else []
+    names += [name for name, value in values.items() if name not in names and rows.is_set(name, value)]
+    context = {
+        "contract": contract,
+        "unit": unit,
+        "day": day,
+        "facts": [(rows.label_of(name), rows.shown(name, values[name])) for name in names],
+        "history": list(_history(unit, spans)),
+        "may_edit": terms and _may_edit(request.user, contract),
+    }
+    return render(request, "registry/unit.html", context)
+
+
+class UnitAction(ContractAction):
+    """Under `contracts/<pk>/` there is no unit yet."""
+
+    unit: Any = None
+
+    def load(self, **url_kwargs: Any) -> None:
+        if "unit_pk" in url_kwargs:
+            self.unit = get_visible(Unit, self.request.user, pk=url_kwargs["unit_pk"])
+        super().load(pk=self.unit.contract_id if self.unit else url_kwargs["pk"])
+        self.back_url = reverse("registry:appendix", args=[self.contract.pk])
+        self.draft = self.contract.status == Contract.Status.DRAFT
+        if self.draft:
+            self.request.user.require(Role.CLERK)
+
+
+class EditUnit(UnitAction):
+    template_name = "registry/unit_form.html"
+    form_class = UnitForm
+    change: Any = None
+
+    def load(self, **url_kwargs: Any) -> None:
+        super().load(**url_kwargs)
+        self.day = day_asked(self.request, self.contract)
+        self.table = patches.table_on(self.contract, self.day)
+        if self.unit and self.unit.code not in self.table:
+            first = self.unit.terms.first()
+            if first is None:
+                raise Http404
+            self.day = nearest_day(self.contract, first.valid_from or self.contract.start)
+            self.table = patches.table_on(self.contract, self.day)
+        self.code = self.unit.code if self.unit else ""
+        usual = self.table.get(self.code, {}).get("kind", UnitTerms.Kind.GENERATOR)
+        self.kind = self.request.GET["kind"] if self.request.GET.get("kind") in UnitTerms.Kind.values else usual
+        self.confirm = not self.draft
+        self.submit_label = _("保存する") if self.draft else _("申請する")
+        if not self.unit:
+            self.title = _("設備を追加")
+        else:
+            self.title = (_("%(unit)s を編集") if self.draft else _("%(unit)s の変更・訂正")) % {"unit": self.unit}
+        if self.unit and not self.draft:
+            self.intro = _("%(day)s の内容を表示しています。変える所だけを書き換えてください。") % {
+                "day": formats.day(self.day)
+            }
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"contract": self.contract, "table": self.table, "code": self.code, "kind": self.kind}
+
+    def context(self, form: Any) -> dict[str, Any]:
+        changes = [] if not self.change else self.change.unit_patches
+        return {"kinds": UnitTerms.Kind.choices, "patches": patches.described(changes or getattr(self, "filled", []))}
+
+    def review(self, form: Any) -> Any:
+        self.filled = patches.diff(self.contract, self.day, form.wanted)
+        return super().review(form)
+
+    def cautions(self, form: Any) -> Iterator[Any]:
+        yield from rows.warnings(self.contract.form, form.values)
+        if self.change is None:
+            self.submit_label = _("補記する")
+            yield _("空欄の補記だけなので、相手方の同意を待たずに反映されます。")
+        elif form.cleaned_data["mode"] == "correction":
+            yield from reissue_caution(self.contract)
+        elif form.wanted.get(self.code, {}).keys() & set(rows.BANDS):
+            yield _("登録済みの申出単価は、登録したときの区分のままです。適用日以降の単価を確かめてください。")
+
+    def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
+        if self.change:
+            yield _("申請の種類"), self.change.get_kind_display()
+            if form.cleaned_data["mode"] == "amendment":
+                yield _("適用日"), self.change.effective_on
+            yield _("理由"), self.change.reason
+
+    def perform(self, form: Any) -> Done:
+        data = form.cleaned_data
+        if self.draft:
+            drafts.set_units(**self.call, units=form.wanted)
+            notes = [_("設備を保存しました。"), *rows.warnings(self.contract.form, form.values)]
+            return Done(self.back_url, " ".join(map(str, notes)))
+        call = self.call | {"units": form.wanted, "reason": data["reason"]}
+        if data["mode"] == "amendment":
+            if self.code and self.code not in patches.table_on(
+                self.contract, nearest_day(self.contract, data["effective_on"])
+            ):
+                raise Refusal(_("この設備は、その日の別紙にありません。"), field="effective_on")
+            self.change = requests.request_amendment(
+                **call, effective_on=data["effective_on"], offset=data.get("offset", "")
+            )
+        else:
+            self.change = requests.request_correction(**call, as_of=self.day)
+        return self.requested(self.change) if self.change else Done(self.back_url, _("別紙の空欄を補記しました。"))
+
+
+class RemoveUnit(UnitAction):
+    intro = _("この設備を下書きの別紙から削除します。")
+    submit_label = _("削除する")
+    roles = (Role.CLERK,)
+    confirm, danger = False, True
+
+    def load(self, **url_kwargs: Any) -> None:
+        super().load(**url_kwargs)
+        self.title = _("%(unit)s を削除") % {"unit": self.unit}
+
+    def perform(self, form: Any) -> Done:
+        drafts.set_units(**self.call, units={self.unit.code: None})
+        return Done(self.back_url, _("設備を削除しました。"))

@@ -1,0 +1,36 @@
+// The table of a load's sites: more rows, and a paste from Excel.
+const sites = document.querySelector("[data-sites] tbody");
+
+function addRow() {
+  const row = sites.lastElementChild.cloneNode(true);
+  for (const error of row.querySelectorAll(".error")) error.remove();
+  for (const input of row.querySelectorAll("input")) {
+    for (const name of ["name", "id", "aria-label"]) {
+      input.setAttribute(name, input.getAttribute(name).replace(/\d+/, (number) => Number(number) + 1));
+    }
+    input.removeAttribute("aria-invalid");
+    input.removeAttribute("aria-describedby");
+    input.value = "";
+  }
+  return sites.appendChild(row);
+}
+
+if (sites) {
+  const button = document.querySelector("[data-add-site]");
+  button.hidden = false;
+  button.addEventListener("click", () => addRow().querySelector("input").focus());
+
+  sites.addEventListener("paste", (event) => {
+    const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
+    if (!/[\t\n]/.test(text)) return;
+    event.preventDefault();
+    const cell = event.target.closest("td");
+    text.split(/\r?\n/).forEach((line, down) => {
+      const row = sites.rows[cell.parentElement.sectionRowIndex + down] ?? addRow();
+      line.split("\t").forEach((value, across) => {
+        const input = row.cells[cell.cellIndex + across]?.querySelector("input");
+        if (input) input.value = value;
+      });
+    });
+  });
+}
