@@ -18,8 +18,8 @@ from contracts.terms.identifiers import AREAS
 from contracts.terms.overrides import Term, terms_for
 
 
-def _reason(label: Any = _("理由"), **kwargs: Any) -> forms.Field:
-    return TextField(label=label, max_length=2000, **kwargs)
+def _reason(label: Any = None, **kwargs: Any) -> forms.Field:
+    return TextField(label=label or _("理由"), max_length=2000, **kwargs)
 
 
 class RangesField(forms.CharField):
