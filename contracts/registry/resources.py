@@ -7,6 +7,7 @@ from typing import Any
 import tablib
 from django.core.exceptions import ValidationError
 from import_export import fields, resources
+from import_export.instance_loaders import BaseInstanceLoader
 from import_export.results import RowResult
 
 from contracts.registry import rows
@@ -39,6 +40,7 @@ class UnitRow:
 class UnitResource(resources.Resource):
     class Meta:
         import_id_fields = ("code",)
+        instance_loader_class = BaseInstanceLoader
         skip_unchanged = True
         skip_html_diff = True
         use_transactions = False
@@ -59,12 +61,6 @@ class UnitResource(resources.Resource):
 
     def init_instance(self, row: Any = None) -> UnitRow:
         return UnitRow("", rows.blank_row())
-
-    def _get_pk_values(self, instance: UnitRow) -> None:
-        return None
-
-    def _check_pk_unchanged(self, instance: UnitRow, original_pk: Any) -> None:
-        """A row is found by its code, so its code cannot change."""
 
     def validate_instance(self, instance: UnitRow, *args: Any, **kwargs: Any) -> None:
         errors: dict[str, list[str]] = {}

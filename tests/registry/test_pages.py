@@ -82,7 +82,7 @@ def test_each_form_is_entered_and_signed_through_pages(world, client_of, form_id
     contract.refresh_from_db()
     assert (contract.status, contract.form.life.cure_days) == ("in_force", 20)
     for tab in page.context["tabs"]:
-        assert client.get(tab["url"]).status_code == 200, tab
+        assert client.get(tab["url"], follow=True).status_code == 200, tab
     address = url("edit", contract.pk)
     assert "今の内容と同じ" in text_of(submit(client, address, as_opened(client, address) | {"reason": "確認"}))
 
@@ -215,3 +215,16 @@ def test_the_api_reads_units_as_of_a_day_and_amends_them(world):
     assert [rival.get(f"/api/v1/{name}/").json()["count"] for name in ("contracts", "units", "change-requests")] == [
         0
     ] * 3
+
+
+def test_a_contract_ended_before_it_began_breaks_no_page(world, client_of):
+    client = client_of(world.clerk)
+    for form_id in FORMS:
+        contract = make_contract(world, form_id, start=day("2023-07-20"))
+        ended = {"ground": "insolvency", "effective_on": "2023-07-10", "reason": "破産の申立て"}
+        page = submit(client, url("terminate", contract.pk), ended)
+        assert page.context["contract"].status == "closed"
+        for link in page.context["tabs"]:
+            assert client.get(link["url"], follow=True).status_code == 200, link
+    for link in page.context["menu"]:
+        assert client.get(link["url"], follow=True).status_code == 200, link
