@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from contracts.bids import agreements, services
 from contracts.bids.deadlines import Schedule, schedules, store_announced
+from contracts.bids.history import load_history
 from contracts.bids.parts import Part, parts_of
 from contracts.bids.prices import Entry
 from contracts.terms.clock import DAY, WEEK, at, week_of
@@ -44,7 +45,15 @@ def _seed_contract(world: World, schedule: Schedule) -> None:
     services.register_initial(**who, entries=entries(Decimal(1)), now=signed)
     free = not schedule.terms.by_agreement
     missed, changed = week_of(world.days_ago(42)), week_of(world.days_ago(7))
-    for week in schedule.weeks(last=world.today + 3 * WEEK):
+    # Weeks before the settled months came in as history, as they would for a company that moves to the portal.
+    moved_in = week_of(world.months[0].first)
+    history = [
+        entry.prices.as_sheet(part.unit.code, at(week), at(week + WEEK), "")
+        for week in schedule.weeks(last=moved_in - DAY)
+        for part, entry in zip(parts, entries(_fuel(week)), strict=True)
+    ]
+    load_history(contract, history, at(moved_in - WEEK))
+    for week in schedule.weeks(moved_in, world.today + 3 * WEEK):
         if schedule.due_at(week) >= now or (free and week == missed):
             continue
         sent = schedule.due_at(week) - timedelta(minutes=95 + week.day * 7, seconds=week.day)

@@ -4,8 +4,9 @@ import pytest
 
 from contracts.bids.models import Receipt
 from tests.bids.steps import CHUGOKU, register, thermal_contract, v1_at
-from tests.support import jst, make_contract
+from tests.support import make_contract
 
+pytestmark = pytest.mark.usefixtures("clock")
 API = "/api/v1"
 G1 = {
     "unit": "G1",
@@ -15,11 +16,6 @@ G1 = {
     "v4": {"lower": "350000", "price": "30.00"},
     "heat_curve": {"a": "0.0004", "b": "1.9", "c": "-68"},
 }
-
-
-@pytest.fixture(autouse=True)
-def monday(time_machine):
-    time_machine.move_to(jst("2023-07-03 10:00").timestamp(), tick=False)
 
 
 def post(client, path, body=None, **headers):

@@ -22,25 +22,10 @@ from tests.bids.steps import (
     thermal_contract,
     v1_at,
 )
-from tests.support import jst, make_contract, submit, text_of
+from tests.support import make_contract, submit, text_of
 
+pytestmark = pytest.mark.usefixtures("clock")
 LAST_WEEK = {"now": "2023-06-26 10:00", "week": date(2023, 7, 1)}
-
-
-@pytest.fixture(autouse=True)
-def clock(time_machine, settings):
-    settings.SESSION_COOKIE_AGE = 10**8
-
-    def move_to(moment):
-        time_machine.move_to(jst(moment).timestamp(), tick=False)
-
-    move_to("2023-07-03 10:00")
-    return move_to
-
-
-@pytest.fixture
-def operator(world, client_of):
-    return client_of(world.operator)
 
 
 @pytest.fixture
