@@ -96,6 +96,13 @@ class Row:
         return settlement.run
 
     @property
+    def awaits_issue(self) -> bool:
+        settlement, run = self.settlement, self.pending_run
+        if settlement is None or run is None or run.failed or settlement.run_is_stale:
+            return False
+        return settlement.needs_correction or not self.is_issued
+
+    @property
     def token(self) -> str:
         """Names the contract and the run that a person saw."""
         return f"{self.contract.pk}:{self.pending_run.pk if self.pending_run else ''}"
@@ -245,6 +252,6 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
                 missing=missing[contract.pk, month],
             )
     statements = Document.objects.filter(contract__in=contracts, period__in=periods, kind__in=Document.MONEY_KINDS)
-    for document in with_standing(statements):
+    for document in with_standing(statements).order_by("pk"):
         rows[document.contract_id, document.period].documents.append(document)
     return list(rows.values())

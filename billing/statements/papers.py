@@ -157,14 +157,16 @@ def _due(explanation: Explanation, kind: DocumentKind, notified_on: date | None)
     contract, result = explanation.inputs.contract, explanation.result
     for net in net_documents(contract.form, result.documents):
         if kind in net.documents:
-            # An invoice cannot come before the paper on which it rests.
+            # Only loaded history has dates before its first issue; they hold here as they do in the ledger.
+            dates = (each for each in explanation.inputs.payments if each.period == result.period)
+            past = next((each for each in dates if each.payer == net.payer), None)
             schedule = payment_schedule(
                 contract.form,
                 Month.parse(result.period),
                 net.payer,
                 final=result.final,
-                notified_on=notified_on,
-                invoiced_on=notified_on,
+                notified_on=past.notified_on if past else notified_on,
+                invoiced_on=past.invoiced_on if past else None,
                 calendar=contract.calendar,
             )
             return [
