@@ -80,7 +80,10 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
 
 
 def _objections_to_answer(user: User) -> Iterator[Todo]:
-    titles = {Objection.Status.OPEN: msg("異議に回答する"), Objection.Status.ACCEPTED: msg("認めた異議の訂正を行う")}
+    titles: dict[str, Message] = {
+        Objection.Status.OPEN: msg("異議に回答する"),
+        Objection.Status.ACCEPTED: msg("認めた異議の訂正を行う"),
+    }
     for objection in Objection.objects.visible_to(user).filter(status__in=titles).select_related("document__contract"):
         yield _of_objection(objection, titles[objection.status])
 

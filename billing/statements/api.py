@@ -110,7 +110,7 @@ class ObjectionViewSet(StatementsArea):
     @action(detail=True, methods=["post"])
     def answer(self, request: Any, pk: str) -> Response:
         objection = self.get_object()
-        body = {"version": None, **self.validated(serializers.ObjectionAnswerSerializer)}
+        body: Any = {"version": None, **self.validated(serializers.ObjectionAnswerSerializer)}
         return self.shown(responses.answer(**self.acting(), objection=objection, **body))
 
     @extend_schema(request=None)

@@ -122,7 +122,7 @@ class Row:
         before, now = (run.net_yen if run else None for run in (self._shown(self.previous), self.run))
         if before is None or now is None:
             return None
-        return now - before if abs(now - before) >= max(LARGE_YEN, abs(before) * LARGE_SHARE) else None
+        return now - before if abs(now - before) >= max(Fraction(LARGE_YEN), abs(before) * LARGE_SHARE) else None
 
     def _having(self, standing: Standing) -> list[Document]:
         return [document for document in self.documents if standing_of(document, self.today) == standing]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from typing import Any
 
 from django.db import models
 from django.db.models import Exists, OuterRef, QuerySet
@@ -23,7 +24,7 @@ class Standing(models.TextChoices):
         return {"waiting": "info", "objected": "bad", "agreed": "good", "deemed": "good"}.get(self.value, "neutral")
 
 
-def with_standing(documents: QuerySet[Document]) -> QuerySet[Document]:
+def with_standing(documents: QuerySet[Document]) -> QuerySet[Any]:
     """Adds what `standing_of` reads."""
     return documents.annotate(
         is_replaced=Exists(Document.objects.filter(replaces=OuterRef("pk"))),

@@ -6,6 +6,7 @@ import django_filters
 from django import forms
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext_lazy as _
+from drf_spectacular.utils import extend_schema_field
 
 from billing.statements.models import Document
 from contracts.common.filters import ContractFilter, DateFilter, IntegerFilter, VisibleFilter
@@ -35,7 +36,7 @@ class DocumentFilter(OfPeriodFilter):
     issued_to = DateFilter("issued_on", "lte", label=_("発行日（まで）"))
     total_from = IntegerFilter("total", "gte", label=_("金額（以上）"))
     total_to = IntegerFilter("total", "lte", label=_("金額（以下）"))
-    counterparty = VisibleFilter("parties.Company", label=_("取引先"), method="of_party")
+    counterparty = extend_schema_field(int)(VisibleFilter("parties.Company", label=_("取引先"), method="of_party"))
     kind = django_filters.ChoiceFilter(choices=Document.Kind.choices, label=_("書類の種類"), empty_label=_("すべて"))
 
     def of_party(self, rows: QuerySet[Document], name: str, company: Any) -> QuerySet[Document]:

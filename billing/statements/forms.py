@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.statements.agreed import MAX_YEN
 from billing.statements.board import Row
 from billing.statements.models import AgreedAmount, Document
-from contracts.activity.forms import CommentForm
+from contracts.activity.forms import FilesField
 from contracts.common.formats import yen
 from contracts.common.forms import IntegerField, TextField
 
@@ -48,7 +48,7 @@ class ObjectionForm(forms.Form):
     line_key = forms.ChoiceField(label=_("対象の項目"), widget=forms.RadioSelect)
     reason = _text(_("異議の理由"), _("どの設備・日時の何が違うかを書いてください。"))
     claimed_yen = IntegerField(label=_("正しいと考える金額[円]"), required=False, min_value=-MAX_YEN, max_value=MAX_YEN)
-    files = CommentForm.base_fields["files"]
+    attachments = FilesField(label=_("添付ファイル"), required=False)
 
     def __init__(self, *, lines: dict[str, tuple[str, int]], **kwargs: Any) -> None:
         super().__init__(**kwargs)

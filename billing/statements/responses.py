@@ -78,7 +78,7 @@ def object_to(
     line_key: str,
     reason: str,
     claimed_yen: int | None = None,
-    files: Sequence[File] = (),
+    attachments: Sequence[File] = (),
     now: datetime,
 ) -> Objection:
     contract = lock_contract(actor, document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
@@ -107,8 +107,8 @@ def object_to(
         raised_at=now,
     )
     log(actor, msg("異議を申出"), objection, contract=contract, at=now)
-    if files:
-        post_comment(actor=actor, subject=objection, text="", files=files, now=now, quiet=True)
+    if attachments:
+        post_comment(actor=actor, subject=objection, text="", files=attachments, now=now, quiet=True)
     _tell(actor, contract, objection, msg("異議を申出"), now)
     return objection
 

@@ -30,7 +30,7 @@ def test_silence_is_consent_after_the_fifth_day(world, statement):
     assert [standing_of(statement, moment.date()) for moment in (LAST_MOMENT, TOO_LATE)] == ["waiting", "deemed"]
     with pytest.raises(responses.NoLongerOpen, match="2023/09/13"):
         object_to(world, statement, TOO_LATE)
-    objection = object_to(world, statement, LAST_MOMENT, files=[SimpleUploadedFile("別紙2.pdf", b"%PDF")])
+    objection = object_to(world, statement, LAST_MOMENT, attachments=[SimpleUploadedFile("別紙2.pdf", b"%PDF")])
     assert standing_of(statement, date(2024, 1, 1)) == "objected"
     assert (objection.line_yen, Attachment.objects.get().name) == (100_000_000, "別紙2.pdf")
     responses.withdraw(actor=world.operator, objection=objection, version=1, now=TOO_LATE)

@@ -8,6 +8,7 @@ from django.db.models import Sum
 
 from billing.payments.models import Entry
 from billing.statements import agreed, consultations, issuing, rechecks, responses
+from billing.statements.closing import obstacles
 from billing.statements.models import Consultation, Document, Settlement
 from billing.statements.selectors import current_documents
 from contracts.activity.models import Notice
@@ -79,6 +80,7 @@ def test_a_kind_that_falls_to_zero_is_reissued_and_both_are_kept(world):
     )
     set_slot(world.clerk, contract, 80_000)
     assert settlement_of(contract).needs_correction
+    assert len(list(obstacles(contract))) == 2
     with pytest.raises(Refusal, match="訂正の理由"):
         issue(world, contract)
     issue(world, contract, reason="計器の誤差", now=NOW + timedelta(days=1))
@@ -93,7 +95,7 @@ def test_a_kind_that_falls_to_zero_is_reissued_and_both_are_kept(world):
     assert Entry.objects.aggregate(total=Sum("amount"))["total"] == -100_303
     objection.refresh_from_db()
     assert objection.status == "corrected"
-    assert not settlement_of(contract).needs_correction
+    assert not settlement_of(contract).needs_correction and not list(obstacles(contract))
 
     set_slot(world.clerk, contract, 115_000)
     issue(world, contract, reason="再調査の結果")

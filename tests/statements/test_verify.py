@@ -20,7 +20,9 @@ def issued(world):
     issued = issue(world, load("chugoku-i-one-trip"))
     files = [SimpleUploadedFile("記録.txt", b"trip")]
     statement = issued.documents.get(serial=1)
-    responses.object_to(actor=world.operator, document=statement, line_key="total", reason="確認", files=files, now=NOW)
+    responses.object_to(
+        actor=world.operator, document=statement, line_key="total", reason="確認", attachments=files, now=NOW
+    )
     return issued
 
 

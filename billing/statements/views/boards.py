@@ -198,7 +198,7 @@ class BulkIssue(Bulk):
         yield gettext("発行した帳票は変更・削除できません。相手方に通知され、異議の申出期間が始まります。")
 
     def describe(self, row: Row) -> str:
-        return f"{row.contract.provider.name}\n{formats.yen(row.run and row.run.net_yen)}"
+        return f"{row.contract.provider.name}\n{formats.yen(row.run.net_yen if row.run else None)}"
 
 
 def job(request: Request, pk: int) -> HttpResponse:
