@@ -1,4 +1,4 @@
-"""Compiles the translations, and puts templates/ and static/ inside the wheel."""
+"""Compiles the translations, and puts templates, static files and the guides inside the wheel."""
 
 from pathlib import Path
 from typing import Any
@@ -12,4 +12,6 @@ class Assets(BuildHookInterface):
 
         run_path(str(Path(self.root) / "portal" / "locale" / "build.py"))["compile_catalogues"]()
         if version != "editable":
-            build_data["force_include"].update({"templates": "portal/templates", "static": "portal/static"})
+            build_data["force_include"].update(
+                {folder: f"portal/{folder}" for folder in ("templates", "static", "docs/guide")}
+            )

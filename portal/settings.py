@@ -10,7 +10,7 @@ from portal.environment import data_dir, stored_secret
 
 env = environ.Env()
 PACKAGE_DIR = Path(__file__).resolve().parent
-# The wheel carries templates/ and static/ inside this package; a checkout has them beside it.
+# The wheel carries templates/, static/ and docs/guide/ inside this package; a checkout has them beside it.
 ASSET_DIR = PACKAGE_DIR if (PACKAGE_DIR / "templates").is_dir() else PACKAGE_DIR.parent
 DATA_DIR = data_dir()
 

@@ -2,7 +2,9 @@ from django.urls import include, path
 from django.views.generic import RedirectView
 
 from contracts.parties.views.language import set_language
+from portal.guide import guide, own_guide
 from portal.home import home
+from portal.search import search
 
 handler400 = "portal.errors.bad_request"
 handler403 = "portal.errors.forbidden"
@@ -11,6 +13,9 @@ handler500 = "portal.errors.server_error"
 
 urlpatterns = [
     path("", home, name="home"),
+    path("search/", search, name="search"),
+    path("guide/", own_guide, name="own-guide"),
+    path("guide/<slug:role>/", guide, name="guide"),
     path("language/", set_language, name="set-language"),
     # An address is set by an administrator, so the library's page for changing it is shut.
     path("accounts/email/", RedirectView.as_view(pattern_name="parties:own")),

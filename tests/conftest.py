@@ -7,6 +7,7 @@ from django.utils import translation
 
 from portal.locale.build import compile_catalogues
 from tests import support
+from tests.installation import chosei
 
 compile_catalogues()
 
@@ -91,3 +92,11 @@ def page_of(browser, live_server, transactional_db):
     for context in contexts:
         context.close()
     assert not errors
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory):
+    """The data folder of a seeded demo. Copy it before changing it."""
+    folder = tmp_path_factory.mktemp("demo")
+    chosei(folder, "demo", "--seed-only", "--password", support.PASSWORD)
+    return folder

@@ -15,6 +15,7 @@ from django.views import View
 from django_filters import FilterSet
 
 from contracts.common.formats import display
+from contracts.common.forms import plain
 from contracts.common.http import Request, download
 
 
@@ -47,6 +48,14 @@ class Link:
     primary: bool = False
 
 
+def matching(rows: QuerySet[Any], fields: Sequence[str], words: str) -> QuerySet[Any]:
+    """Rows that hold every word in one of the fields, as it was typed or in half width."""
+    for word in words.replace("\x00", "").split()[:10]:
+        tests = [(f"{name}__icontains", spelling) for name in fields for spelling in {word, plain(word)}]
+        rows = rows.filter(Q(*tests, _connector=Q.OR))
+    return rows
+
+
 class ListPage(View):
     request: Request
     template_name = "common/list.html"
@@ -75,8 +84,8 @@ class ListPage(View):
         filters = self.filterset_class(request.GET, rows, request=request) if self.filterset_class else None
         if filters:
             rows = filters.qs if filters.is_valid() else rows.none()
-        for word in request.GET.get("q", "").replace("\x00", "").split()[:10] if self.search else ():
-            rows = rows.filter(Q(*[(f"{name}__icontains", word) for name in self.search], _connector=Q.OR))
+        if self.search:
+            rows = matching(rows, self.search, request.GET.get("q", ""))
         sort = request.GET.get("sort", "")
         if sort.removeprefix("-") in {column.sort_key for column in self.columns} - {""}:
             rows = rows.order_by(sort, "pk")
