@@ -59,7 +59,8 @@ def _lines(model: Any, columns: list[str]) -> Iterator[bytes]:
 def _write(archive: zipfile.ZipFile) -> None:
     executor = MigrationExecutor(connection)
     applied = sorted(executor.loader.applied_migrations.keys() & executor.loader.graph.nodes.keys())
-    tables, digests, stored = {}, {}, set()
+    tables, digests = {}, {}
+    stored: set[str] = set()
     with transaction.atomic():
         if connection.vendor == "postgresql":
             connection.cursor().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
@@ -97,7 +98,7 @@ def _checked_manifest(archive: zipfile.ZipFile, executor: MigrationExecutor) -> 
         raise CommandError("This backup is from a later release. Upgrade Chosei, then restore it.")
     for name, expected in manifest["sha256"].items():
         with archive.open(name) as member:
-            if hashlib.file_digest(member, "sha256").hexdigest() != expected:  # type: ignore[arg-type]
+            if hashlib.file_digest(member, "sha256").hexdigest() != expected:  # type: ignore[call-overload]
                 raise CommandError(f"{name} in this backup is damaged. Nothing was restored; use another backup.")
     return manifest
 

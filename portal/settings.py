@@ -196,7 +196,7 @@ CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 # "celery" hands jobs to workers, "thread" runs them beside the web server, "inline" as their transaction commits.
 CHOSEI_JOBS = "celery" if CELERY_BROKER_URL else "thread"
 # Seconds between runs. Celery beat and the in-process scheduler both read this.
-CELERY_BEAT_SCHEDULE = {
+CELERY_BEAT_SCHEDULE: dict[str, dict[str, Any]] = {
     task: {"task": task, "schedule": seconds}
     for task, seconds in {
         "contracts.activity.tasks.send_mail": 60,

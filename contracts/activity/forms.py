@@ -20,4 +20,4 @@ class FilesField(forms.FileField):
 
 class CommentForm(forms.Form):
     text = TextField(label=_("コメント"), required=False, max_length=5000)
-    files = FilesField(label=_("添付ファイル"), required=False)
+    files = FilesField(label=_("添付ファイル"), required=False)  # type: ignore[assignment]
