@@ -38,14 +38,14 @@ def _tso_steps(user: User) -> list[Step]:
         Step(
             _("提供者を登録する"),
             _("契約の相手方の会社名と登録番号を入力します。"),
-            "registry:companies",
+            "registry:providers",
             providers.exists(),
             clerk,
         ),
         Step(
             _("提供者の管理者を招待する"),
             _("単価と停止は、提供者が自分で登録します。"),
-            "registry:companies",
+            "registry:providers",
             joined.exists(),
             clerk,
         ),

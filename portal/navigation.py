@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.http import HttpRequest
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.activity.selectors import unread_count
@@ -28,10 +28,5 @@ def navigation(request: HttpRequest) -> dict[str, Any]:
         return {}
     match = request.resolver_match
     here = (match.namespace or match.url_name) if match else ""
-    menu = []
-    for label, route, namespaces in MENU:
-        try:
-            menu.append({"label": label, "url": reverse(route), "current": here in namespaces})
-        except NoReverseMatch:
-            continue
+    menu = [{"label": label, "url": reverse(route), "current": here in namespaces} for label, route, namespaces in MENU]
     return {"menu": menu, "unread_notices": unread_count(user)}

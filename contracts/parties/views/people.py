@@ -88,7 +88,7 @@ class InviteProvider(ActionView):
 
     def load(self, **url_kwargs: Any) -> None:
         self.company = get_visible(Company, self.request.user, side=Side.PROVIDER, **url_kwargs)
-        self.back_url = reverse("home")
+        self.back_url = reverse("registry:provider", args=[self.company.pk])
         if not may_act_for(self.request.user, self.company):
             raise Forbidden(_("この会社の利用者は、その会社の管理者が招待します。"))
 
