@@ -84,7 +84,7 @@ def _unit_values(contract: Contract, terms: UnitTerms, days: NDArray[np.int32]) 
 
     if terms.kind == "generator":
         plan = shaped(OUTPUT, 60)
-        values = {SeriesKind.PLAN: plan, SeriesKind.ACTUAL: (plan + wander(12, 130)).clip(0, size)}
+        values = {SeriesKind.PLAN: plan, SeriesKind.ACTUAL: (plan + wander(22, 130)).clip(0, size)}
     else:
         values = {}
         for planned, metered, hours in (
@@ -98,9 +98,10 @@ def _unit_values(contract: Contract, terms: UnitTerms, days: NDArray[np.int32]) 
     )
     for start in starts_for(contract) if terms.kind == "generator" else ():
         if start.unit == code:
-            values[SeriesKind.PLAN if start.planned else SeriesKind.ACTUAL][
-                during([(start.stopped_at, start.started_at)])
-            ] = 0
+            stopped = during([(start.stopped_at, start.started_at)])
+            for kind in (SeriesKind.PLAN, SeriesKind.ACTUAL):
+                values[kind][stopped] = values[kind][stopped].clip(max=size // 5)
+            values[SeriesKind.PLAN if start.planned else SeriesKind.ACTUAL][stopped] = 0
     for other in (contract, *contract.availability_contracts.all()):
         out = during((row.start, row.end) for row in outages_for(other) if row.unit == code and not row.available_kw)
         for each in values.values():
