@@ -93,6 +93,12 @@ class IssueForm(SpanForm):
         label=_("連絡事項"), required=False, max_length=1000, help_text=_("広域予備率の見通しなど。甲に表示されます。")
     )
 
+    def __init__(self, *args: Any, earliest: datetime | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if earliest:
+            hint = gettext("発動指令は、今から発令すると %(when)s 以降に開始できます。")
+            self.fields["start"].help_text = hint % {"when": moment(earliest)}
+
 
 class ReliefForm(forms.Form):
     excused_kw = DecimalField(

@@ -9,7 +9,7 @@ from django.db import transaction
 from contracts.activity.models import Notice
 from portal.demo.world import World, create_world
 
-AREAS = ("bids", "outages", "dispatch", "metering", "registry", "statements", "payments")
+AREAS = ("bids", "outages", "dispatch", "metering", "reports", "registry", "statements", "payments")
 
 
 @transaction.atomic

@@ -1,11 +1,11 @@
-"""Starts and overpower runs of the past months, and both Winter contracts' activations, trades and reports."""
+"""Starts and overpower runs of the past months, and both Winter contracts' activations and trades."""
 
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
 from contracts.dispatch.bidding import asked_on
-from contracts.dispatch.models import Activation, Overpower, Report, Start
-from contracts.dispatch.services import activations, reports, running, trades
+from contracts.dispatch.models import Activation, Overpower, Start
+from contracts.dispatch.services import activations, running, trades
 from contracts.outages.selectors import outages_for
 from contracts.registry.models import Contract
 from contracts.registry.selectors import units_on
@@ -76,18 +76,16 @@ def _answered(world: World, contract: Contract, kind: str, day: date, hour: int)
     return activations.acknowledge(actor=operator, activation=row, version=None, now=row.issued_at + HOUR / 6)
 
 
-def _trade(world: World, contract: Contract, day: date, share: str) -> Decimal:
-    """Bid as prescribed and clear that share of it. Returns the profit."""
-    bids, profit = [], Decimal(0)
+def _trade(world: World, contract: Contract, day: date, share: str) -> None:
+    """Bid as prescribed and clear that share of it."""
+    bids = []
     for (_day, slot), asked in asked_on(contract, [day]).items():
         v1 = round(sum(asked.v1) / Decimal(len(asked.v1)), 2) if asked.v1 else None
         cleared, margin = asked.kwh * Decimal(share), Decimal("6.35") + slot % 4
         figures = {"bid_kwh": asked.kwh, "cleared_kwh": cleared, "price": (v1 or 30) + margin}
         bids.append(trades.Bid(day=day, slot=slot, market=Market.SPOT, bid_price=v1, **figures))
-        profit += cleared * margin
     operator, books = world.operator_of(contract), trades.books_of(day)
     trades.report(actor=operator, contract=contract, books=books, bids=bids, now=at(day, time(21)))
-    return profit
 
 
 def _settled(world: World, contract: Contract) -> None:
@@ -100,11 +98,8 @@ def _settled(world: World, contract: Contract) -> None:
     now = stopped.start + HOUR * 1.5
     activations.order_stop(actor=clerk, activation=stopped, stopped_from=now + HOUR / 2, version=None, now=now)
     activations.acknowledge(actor=operator, activation=stopped, version=None, now=now + HOUR / 12)
-    profit = _trade(world, contract, first, "1") + _trade(world, contract, second, "0.6")
-    now = at(contract.end + 20 * DAY, time(11))
-    for kind, total in ((Report.Kind.DELIVERY, 110_000), (Report.Kind.REFUND, int(profit))):
-        sent = reports.submit(actor=operator, contract=contract, kind=kind, month=world.months[0], total=total, now=now)
-        reports.receive(actor=clerk, report=sent, now=now + 3 * HOUR)
+    _trade(world, contract, first, "1")
+    _trade(world, contract, second, "0.6")
 
 
 def _current(world: World, contract: Contract) -> None:

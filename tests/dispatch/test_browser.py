@@ -33,6 +33,7 @@ def test_a_clerk_issues_and_stops_and_the_operator_answers(world, winter, page_o
     past(world, winter, "2024-01-10 17:00", hours=2)
     clerk, operator = page_of(world.clerk), page_of(world.operator, width=390)
     follow(clerk, "指令・運転", winter.number, "発令する")
+    expect(clerk.locator("main")).to_contain_text("今から発令すると 2024/01/15(月) 13:30 以降")
     fill_span(clerk, "発動指令", "2024-01-15", "11:00", "14:00")
     clerk.get_by_role("button", name="確認へ進む").click()
     expect(clerk.get_by_role("alert")).to_contain_text("指令応動時間")
@@ -85,7 +86,9 @@ def test_an_operator_pastes_trades_and_the_clerk_excuses_the_rest(world, winter,
     first.evaluate(PASTE, "5,000\t30\t5,000\t41.5\r\n5,000\t35\t0\t\r\n")
     first.press("Enter")
     operator.keyboard.press("ArrowDown")
-    operator.keyboard.type("3000\t30\t0")
+    for typed in ("3000", "30", "0"):
+        operator.keyboard.type(typed)
+        operator.keyboard.press("Tab")
     look(operator, "dispatch-grid")
     operator.get_by_role("button", name="確認へ進む").click()
     expect(operator.locator(".banner-warning li")).to_contain_text(["所定の価格", "足りません"])

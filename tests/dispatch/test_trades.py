@@ -1,6 +1,7 @@
 from datetime import date
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
@@ -12,8 +13,9 @@ from contracts.dispatch.selectors import trades_for
 from contracts.dispatch.services import reports, trades
 from contracts.terms.clock import Month
 from contracts.terms.records import MarketPrice
+from contracts.terms.series import Series, SeriesKind
 from tests.dispatch.build import NOW, TUESDAY, bid, issue, past, report, todos
-from tests.support import jst
+from tests.support import jst, text_of
 
 
 def warnings(contract, *bids):
@@ -114,3 +116,20 @@ def test_loaded_history_is_never_overdue(world, winter):
     winter.bundle_digest = "loaded"
     winter.save()
     assert todos(world.operator, april) == []
+
+
+def test_a_report_is_shown_beside_the_portals_own_figure(world, winter, client_of):
+    issue(world, winter, kind="market", hours=1)
+    report(world, winter, bid(33, 5000, 40), bid(34, 1000, 35), bid(40, 1000, 50))
+    january, february = Month(2024, 1), Month(2024, 2)
+    assert reports.own_figure(winter, "delivery", january) is reports.own_figure(winter, "refund", february) is None
+    day = np.array([TUESDAY.toordinal()], np.int32)
+    actual = Series(("G1",), np.zeros(1, np.int32), day, np.full((1, 48), 4_900_250))
+    load_history(contract=winter, series={SeriesKind.ACTUAL: actual}, now=NOW)
+    assert [reports.own_figure(winter, "delivery", month) for month in (january, february)] == [Decimal("9800.5"), 0]
+    # Instructed: 5,000 × 10 + 1,000 × 5. Voluntary: 1,000 × 20 × 0.9.
+    assert reports.own_figure(winter, "refund", february) == 73_000
+    sent = reports.submit(
+        actor=world.operator, contract=winter, kind="delivery", month=january, total=10_000, now=jst("2024-02-20 10:00")
+    )
+    assert "報告値 − 計算値 199.5" in text_of(client_of(world.clerk).get(sent.get_absolute_url()))

@@ -152,11 +152,11 @@ def test_a_company_with_no_registration_number_is_known_by_its_name(world):
 
 
 def test_only_what_the_period_needs_is_collected():
-    contract, july = load("shikoku-year").contract, Month(2023, 7)
-    inputs = collect(contract, july)
-    assert {Month.of(date.fromordinal(day)) for series in inputs.series.values() for day in series.day} == {july}
-    assert {Month.of(each.started_at.date()) for each in inputs.starts} == {july}
-    cheap = collect(contract, july, series=False)
+    contract, october = load("shikoku-year").contract, Month(2023, 10)
+    inputs = collect(contract, october)
+    assert {Month.of(date.fromordinal(day)) for series in inputs.series.values() for day in series.day} == {october}
+    assert {Month.of(each.started_at.date()) for each in inputs.starts} == {october}
+    cheap = collect(contract, october, series=False)
     assert (cheap.series, cheap.prices) == ({}, inputs.prices)
     assert collect(contract, Month(2030, 1)).series == {}
 

@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 from contracts.activity.audit import log, snapshot
 from contracts.activity.notices import notify
 from contracts.activity.threads import post_comment
+from contracts.common.discovery import app_attributes
 from contracts.common.errors import Refusal
 from contracts.dispatch.models import Report
 from contracts.dispatch.services.shared import lock, refuse_unstorable
@@ -67,6 +68,13 @@ def duties_of(contract: Contract) -> list[Duty]:
 
 def duty_of(contract: Contract, kind: str, month: str) -> Duty | None:
     return next((duty for duty in duties_of(contract) if (duty.kind, str(duty.month)) == (kind, month)), None)
+
+
+def own_figure(contract: Contract, kind: str, month: Month) -> Decimal | int | None:
+    """What the portal's records come to, to hold the report against. It is billing that works it out."""
+    if kind == Report.Kind.REFUND:
+        return app_attributes("reported_figures", "refund_yen")[0](contract)
+    return app_attributes("reported_figures", "delivered_kwh")[0](contract, month)
 
 
 @transaction.atomic

@@ -8,7 +8,6 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.flows import ActionView, Done
-from contracts.common.formats import moment
 from contracts.common.visibility import get_visible
 from contracts.dispatch.forms import IssueForm, PastForm, ReasonForm, ReliefForm, StopForm
 from contracts.dispatch.limits import days_used, response_time, supply_of
@@ -57,14 +56,9 @@ class Issue(Enter):
     submit_label = _("発令する")
 
     def form_kwargs(self) -> dict[str, Any]:
-        return super().form_kwargs() | {"initial": {"day": max(day_of(self.request.now), self.contract.start)}}
-
-    def context(self, form: Any) -> dict[str, Any]:
-        earliest = services.earliest_start(self.contract, Activation.Kind.DISPATCH, self.request.now)
-        form.fields["start"].help_text = gettext("発動指令は、今から発令すると %(when)s 以降に開始できます。") % {
-            "when": moment(earliest)
-        }
-        return super().context(form)
+        now = self.request.now
+        earliest = services.earliest_start(self.contract, Activation.Kind.DISPATCH, now)
+        return super().form_kwargs() | {"earliest": earliest, "initial": {"day": max(day_of(now), self.contract.start)}}
 
     def review(self, form: Any) -> Iterator[Any]:
         row = self.candidate(form)

@@ -30,7 +30,7 @@ class Index(ListPage):
         Column(_("契約番号"), "number", link=lambda row: url_of("contract", row)),
         Column(_("契約の種類"), lambda row: str(row.form.short_title), sort="form_id"),
         Column(_("提供者（甲）"), "provider__name"),
-        Column(_("扱う記録"), lambda row: "・".join(str(section["label"]) for section in sections_of(row))),
+        Column(_("扱う記録"), lambda row: " / ".join(str(section["label"]) for section in sections_of(row))),
         Column(_("直近の起動・指令"), lambda row: row.last_start or row.last_activation),
         Column(_("状態"), "status", tone=lambda row: row.tone),
     )

@@ -1,6 +1,6 @@
 """The reports of Art. 13-3 and Art. 19."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.http import Http404, HttpResponse
@@ -9,7 +9,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.flows import ActionView, Done
-from contracts.common.formats import month
+from contracts.common.formats import month as month_text
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.dispatch.forms import ReportForm
@@ -18,7 +18,8 @@ from contracts.dispatch.selectors import trimmed
 from contracts.dispatch.services import reports as services
 from contracts.dispatch.views.shared import contract_with, may_write, sections_of, url_of
 from contracts.parties.models import Role
-from contracts.terms.clock import day_of
+from contracts.registry.models import Contract
+from contracts.terms.clock import Month, day_of
 
 
 def reports(request: Request, contract_pk: int) -> HttpResponse:
@@ -33,12 +34,21 @@ def reports(request: Request, contract_pk: int) -> HttpResponse:
     return render(request, "dispatch/reports.html", context)
 
 
+def _own_facts(contract: Contract, kind: str, month: Month, reported: Any = None) -> Iterator[tuple[Any, Any]]:
+    own = services.own_figure(contract, kind, month)
+    label = _("ポータルの計算値[円]") if kind == Report.Kind.REFUND else _("ポータルの計算値[kWh]")
+    yield label, _("計量値や単価がそろっていないため、まだ計算できません。") if own is None else own
+    if own is not None and reported is not None:
+        yield _("報告値 − 計算値"), reported - own or _("一致")
+
+
 def _facts(row: Report) -> list[tuple[Any, Any]]:
     if row.delivered_kwh is None:
         total: tuple[Any, Any] = (_("還元額の合計[円]"), row.refund_yen)
     else:
         total = (_("供出実績電力量の合計[kWh]"), trimmed(row.delivered_kwh))
-    facts = [(_("対象月"), month(row.month)), (_("版"), row.revision), total]
+    facts = [(_("対象月"), month_text(row.month)), (_("版"), row.revision), total]
+    facts += _own_facts(row.contract, row.kind, Month.of(row.month), total[1])
     facts += [(_("提出日時"), row.submitted_at), (_("提出者"), str(row.submitted_by))]
     return [*facts, (_("確認日時"), row.received_at), (_("確認者"), str(row.received_by))] if row.received_at else facts
 
@@ -69,7 +79,9 @@ class Submit(ActionView):
             self.intro = _("提出済みの報告を、新しい版で置き換えます。前の版も残ります。")
 
     def facts(self) -> Iterable[tuple[Any, Any]]:
-        return [(_("提出期限"), self.duty.due)] if self.duty.due else []
+        if self.duty.due:
+            yield _("提出期限"), self.duty.due
+        yield from _own_facts(self.contract, self.duty.kind, self.duty.month)
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"kind": self.duty.kind}
