@@ -38,6 +38,10 @@ class Assessment:
     def touches_high_load(self) -> bool:
         return any(finding.code == "high_load" for finding in self.conflicts)
 
+    @property
+    def is_clear(self) -> bool:
+        return self.is_plan and not self.conflicts and all(note.code != "no_high_load" for note in self.notes)
+
     def price(self, estimate: Callable[[], Estimate]) -> "Assessment":
         try:
             self.estimate = estimate()

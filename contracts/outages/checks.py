@@ -106,6 +106,12 @@ class Checker:
                 "short_notice",
                 _("申請の当日またはそれ以前に始まる計画です。当日の計画外の点検は、計画外停止として報告してください。"),
             )
+        plans = self.form.outage_plans
+        if plan and plans and not plans.high_load and not plans.always_high_load:
+            text = _(
+                "この契約には高負荷期が登録されていないため、高負荷期の確認はしていません。乙が契約条件に登録できます。"
+            )
+            yield Finding("no_high_load", text)
         if self.form.black_start and not stoppage.restricts_black_start and not stoppage.available_kw:
             terms = terms_during(self.contract, self.unit, stoppage.start, stoppage.end)
             if any(each.black_start_annual_fee for each in terms):

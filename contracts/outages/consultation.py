@@ -109,8 +109,9 @@ def check_correction(contract: Contract, outage: Outage, stoppage: Stoppage, pla
     if not outage.counts:
         raise WrongState(_("訂正できるのは、合意済みまたは記録済みの停止だけです。"))
     rules.check_stoppage(contract, outage.unit, stoppage)
-    if outage.is_plan or not planned:  # an imported plan may lie ahead, and this is the one way to move it
-        rules.check_past(now, start=stoppage.start)
+    # Time still to come is a matter for a plan, with its checks; only an imported plan has no other way to move.
+    if outage.status == Outage.Status.AGREED or not planned:
+        rules.check_past(now, start=stoppage.start, end=stoppage.end)
     rules.check_not_repeated(outage.unit, stoppage, planned=planned, outage=outage)
     rules.check_declared(contract, stoppage, now, outage)
     if stoppage == Stoppage.of(outage) and planned == outage.planned:

@@ -66,9 +66,7 @@ def _from_hjks(reading: Reading, row: Row, *, exempt_grid: bool) -> Entry | None
     if not unit:
         return None
     reduced, category, problem = row["kind"] == REDUCED, row["category"] or "", None
-    if row["cause"] == DELETED:
-        problem = msg("公開元で削除された停止です。")
-    elif row["back_at"] and row["back_at"] <= row["stopped_at"]:
+    if row["back_at"] and row["back_at"] <= row["stopped_at"]:
         problem = msg("復旧予定日が停止日時より前です。")
     elif reduced and not row["reduced_kw"]:
         problem = msg("出力低下ですが、低下量がありません。")
@@ -98,6 +96,12 @@ def _read_hjks(reading: Reading, rows: list[Row], contract: Contract, *, exempt_
     inside = [entry for entry in entries if provided_days(contract, entry.row.start, entry.row.end)]
     if outside := len(entries) - len(inside):
         reading.skip(msg("この契約の提供期間に掛からない停止です（%(count)s行）。", count=outside))
+    for entry in inside:
+        if entry.reason.split()[-1:] == [DELETED]:
+            problem = msg(
+                "停止原因が「削除」です。実施されなかった停止なら、ファイルから除くか、取り込んだ後に取り消してください。"
+            )
+            reading.warn(problem, row=entry.row.row)
     if not exempt_grid and (count := sum(GRID_CONSTRAINT in entry.reason for entry in inside)):
         reading.warn(
             msg(

@@ -42,10 +42,10 @@ class StoppageForm(_Form):
         "planned",
         "start",
         "end",
-        "available_kw",
-        "restricts_black_start",
         "expected_end",
+        "available_kw",
         "offered_at",
+        "restricts_black_start",
     )
 
     unit = forms.ModelChoiceField(None, label=_("設備"), empty_label=_("選んでください"))

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 from contracts.outages.files import Entry
 from contracts.outages.history import digest_of
 from contracts.outages.models import Outage
 from contracts.outages.selectors import accepted, outages_under
-from contracts.outages.spans import flatten
+from contracts.outages.spans import flatten, overlap
 from contracts.registry.models import Contract
+
+NEAR = timedelta(days=31)
 
 
 @dataclass
@@ -34,6 +37,11 @@ def _pair(
     return pairs, rest
 
 
+def _near(entry: Entry, outage: Outage) -> bool:
+    """Numbers repeat between contracts, so another year's export must not pass for a correction."""
+    return overlap(entry.row.start, entry.row.end, outage.start - NEAR, outage.end and outage.end + NEAR)
+
+
 def match(contract: Contract, entries: list[Entry]) -> Matched:
     form = contract.form
     outages = list(outages_under(contract, (*Outage.COUNTED, Outage.Status.CANCELLED)))
@@ -46,12 +54,12 @@ def match(contract: Contract, entries: list[Entry]) -> Matched:
     taken = {outage.pk for _entry, outage in same}
     as_imported, rest = _pair(rest, digest, ((each.import_digest, each) for each in outages if each.pk not in taken))
     taken |= {outage.pk for _entry, outage in as_imported}
-    # A row that names its record is that record, whatever else has changed; otherwise the start tells.
+    # A row that names its record is that record, even with other times; otherwise the start tells.
     numbered = {(outage.unit.code, outage.number): outage for outage in outages}
     differing, unnamed = [], []
     for entry in rest:
         named = numbered.get((entry.row.unit, entry.row.label))
-        if named and (named.pk not in taken or not named.import_digest or accepted(named)):
+        if named and _near(entry, named) and (named.pk not in taken or not named.import_digest or accepted(named)):
             differing.append((entry, named))
             taken.add(named.pk)
         else:

@@ -81,6 +81,11 @@ def test_notes_of_short_notice_and_of_the_units_other_contract(world, chugoku):
     assert assessed(chugoku, "2023-10-02", "2023-10-07").notes == []
 
 
+def test_a_contract_with_no_high_load_period_does_not_pass_for_clear(world):
+    found = assessed(make_contract(world, CHUGOKU, terms={"high_load_periods": []}), "2023-08-02", "2023-08-07")
+    assert (codes(found.notes), found.is_clear) == (["no_high_load"], False)
+
+
 def test_a_missing_fee_is_said_and_never_priced_at_zero(world):
     found = assessed(make_contract(world, CHUGOKU, units={"G1": {"annual_fee": None}}), "2023-10-02", "2023-10-07")
     assert found.estimate is None

@@ -14,7 +14,7 @@ from contracts.terms import records
 from contracts.terms.faults import BadInput
 from tests.outages.steps import CHUGOKU, LATER, NOW, accept, agree, approve, claim, spans, stop, trip
 from tests.support import CASES, SHARED, jst, make_contract, text_of
-from tests.uploads.sending import confirm, send
+from tests.uploads.sending import choose, confirm, send
 
 HEAD = "設備ID,区分,開始,終了,提供可能電力[kW],ブラックスタート制約,免除理由"
 HJKS_HEAD = "エリア,発電事業者,発電所コード,発電所名,発電形式,ユニット名,認可出力,停止区分,種別,低下量,停止日時,復旧見通し,復旧予定日,停止原因,最終更新日時"
@@ -38,6 +38,8 @@ def hjks(*rows):
 def take(client, contract, data, key="outages", **options):
     """Import a file, skipping what cannot be used. Returns the preview's text."""
     preview = send(client, contract, key, data, **options)
+    if "このファイルは取込済みです" in text_of(preview) and b'name="seal"' not in preview.content:
+        preview = choose(client, preview, answers={"again": "yes"})
     if b'name="seal"' in preview.content:
         confirm(client, preview, skip_unusable="on")
     return text_of(preview)
@@ -107,6 +109,13 @@ def test_an_export_imports_again_unchanged_here_and_in_a_fresh_contract(world, c
     assert len(outages_for(fresh)) == 5
 
 
+def test_a_record_number_corrects_that_record_but_not_one_of_another_year(world, chugoku, client_of):
+    clerk = client_of(world.clerk)
+    for day in ("2023-07-10", "2023-07-11", "2022-05-01"):
+        take(clerk, chugoku, f"{HEAD},記録番号\nG1,計画,{day} 09:00,{day} 17:00,,,,OUT-0001".encode())
+    assert spans(chugoku) == [("07-11 09:00", "07-11 17:00"), ("05-01 09:00", "05-01 17:00")]
+
+
 def test_one_bad_row_imports_nothing(world, chugoku, client_of):
     data = table("G1,計画,2023-10-01 00:00,2023-10-02 00:00,,,", "G1,計画,2023-10-05 00:00,2023-10-04 00:00,,,")
     assert "終了は開始より後" in take(client_of(world.clerk), chugoku, data)
@@ -161,7 +170,8 @@ def test_the_published_file_gives_the_outages_of_the_real_bundle(world, client_o
     }
     contract, clerk = make_contract(world, CHUGOKU, units=units), client_of(world.clerk)
     data = (SHARED / "real" / "hjks_outages.csv").read_bytes()
-    assert "俣野川発電所" in take(clerk, contract, data)
+    preview = take(clerk, contract, data)
+    assert all(word in preview for word in ("俣野川発電所", "9999", "停止原因が「削除」"))
     assert Counter(outages_for(contract)) == Counter(bundle.outages)
     before = versions()
     take(clerk, contract, data)

@@ -103,8 +103,8 @@ class ContractYear(_Outages):
         self.years = fiscal_years(self.contract)
         self.year = asked_year(request, self.years, nearest_year(self.contract, day_of(request.now)))
         rows = self.outages().filter(unit__contract=self.contract)
-        searching = any(request.GET.get(name) for name in ("q", *PeriodFilter.base_filters))
-        return rows if searching or len(self.years) == 1 else rows.filter(in_fiscal_year(self.year))
+        self.searching = any(request.GET.get(name) for name in ("q", *PeriodFilter.base_filters))
+        return rows if self.searching or len(self.years) == 1 else rows.filter(in_fiscal_year(self.year))
 
     def actions(self) -> list[Link]:
         user, pk = self.request.user, self.contract.pk
@@ -127,6 +127,7 @@ class ContractYear(_Outages):
         units = Paginator(contract.units.all(), UNITS_PER_CHART).get_page(self.request.GET.get("units"))
         drafts = Draft.objects.visible_to(user).filter(in_fiscal_year(self.year), unit__contract=contract)
         context = {
+            "filtered": self.searching,
             "year": self.year,
             "years": self.years,
             "signed": contract.status in SIGNED,
