@@ -231,6 +231,12 @@ SPECTACULAR_SETTINGS = {
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
+    "ENUM_NAME_OVERRIDES": {
+        "OutageStatus": "contracts.outages.models.Outage.Status",
+        "OutageRequestStatus": "contracts.outages.models.Request.Status",
+        "OutageProposalKind": "contracts.outages.models.Proposal.Kind",
+        "OutageReliefKind": "contracts.outages.models.Relief.Kind",
+    },
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
 }

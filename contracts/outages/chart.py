@@ -89,11 +89,19 @@ class YearChart:
         runs = ((name, list(days)) for name, days in groupby(days_between(self.first, self.last), style))
         return [{"style": name, **self._box(at(days[0]), at(days[-1] + DAY))} for name, days in runs if name]
 
-    def _bar(self, record: Any, start: datetime, end: datetime, style: str, title: str, kw: Decimal) -> dict[str, Any]:
+    def _bar(
+        self, record: Any, start: datetime, end: datetime | None, style: str, title: str, kw: Decimal
+    ) -> dict[str, Any]:
         if kw:
             title = _("%(outage)s、提供可能 %(kw)s kW") % {"outage": title, "kw": formats.number(kw)}
         shape = {"dy": 17, "height": 9} if kw else {"dy": 8, "height": 18}
-        return {"url": record.get_absolute_url(), "style": style, "title": title, **shape, **self._box(start, end, 3)}
+        return {
+            "url": record.get_absolute_url(),
+            "style": style,
+            "title": title,
+            **shape,
+            **self._box(start, end or self.closes, 3),
+        }
 
     def _outage_bars(self, outage: Outage, form: Any) -> Iterator[dict[str, Any]]:
         title = f"{outage.number} {outage.kind_label} {period(outage.start, outage.end)} {outage.state[0]}"

@@ -48,7 +48,7 @@ class StoppageForm(_Form):
         "restricts_black_start",
     )
 
-    unit = forms.ModelChoiceField(None, label=_("設備"), empty_label=_("選んでください"))
+    unit: Any = forms.ModelChoiceField(None, label=_("設備"), empty_label=_("選んでください"))
     start = DateTimeField(label=_("開始"))
     end = DateTimeField(label=_("終了"), help_text=_("最終日の終わりまでなら、翌日の 0:00 にします。"))
     available_kw = _kw(_("提供可能電力[kW]"), _("停止中も一部を提供できる場合だけ入力します。"))
@@ -162,7 +162,9 @@ class ReliefForm(_Form):
     start = DateTimeField(label=_("開始"))
     end = DateTimeField(label=_("終了"), required=False, help_text=_("停止の終わりまでなら空にします。"))
     kw = _kw(_("提供する電力[kW]"), _("一部提供の場合に入力します。"))
-    substitute_unit = forms.ModelChoiceField(None, label=_("代替設備"), required=False, empty_label=_("一覧にない設備"))
+    substitute_unit: Any = forms.ModelChoiceField(
+        None, label=_("代替設備"), required=False, empty_label=_("一覧にない設備")
+    )
     substitute_name = forms.CharField(
         label=_("代替設備の名称"), required=False, max_length=200, help_text=_("一覧にない設備の場合に入力します。")
     )
@@ -210,7 +212,7 @@ class AcceptanceForm(_Form):
 
 
 class CallForm(forms.Form):
-    contracts = forms.ModelMultipleChoiceField(None, label=_("契約"), widget=forms.CheckboxSelectMultiple)
+    contracts: Any = forms.ModelMultipleChoiceField(None, label=_("契約"), widget=forms.CheckboxSelectMultiple)
     fiscal_year = IntegerField(label=_("年度（西暦）"), min_value=FIRST_YEAR, max_value=LAST_YEAR)
     due_on = DateField(label=_("提出期日"))
     note = _text(_("連絡事項"), required=False)

@@ -93,7 +93,7 @@ def _past_plans(world: World) -> None:
     for form_id, code, black_start in ((CHUGOKU, "G2", False), (SHIKOKU, "P1", True)):
         unit = _unit(world, form_id, code, day)
         outage = _agree(world, unit, _stoppage(day, 8, restricts_black_start=black_start), "定期点検")
-        times = {"start": at(day, time(8)), "end": at(day + DAY * 8, time(17))}
+        times: dict[str, Any] = {"start": at(day, time(8)), "end": at(day + DAY * 8, time(17))}
         reports.report_actuals(actor=world.operator_of(unit.contract), outage=outage, now=times["end"] + HOUR, **times)
 
 

@@ -38,7 +38,7 @@ def hjks(*rows):
 def take(client, contract, data, key="outages", **options):
     """Import a file, skipping what cannot be used. Returns the preview's text."""
     preview = send(client, contract, key, data, **options)
-    if "このファイルは取込済みです" in text_of(preview) and b'name="seal"' not in preview.content:
+    if "このファイルの内容で置き換える" in text_of(preview):
         preview = choose(client, preview, answers={"again": "yes"})
     if b'name="seal"' in preview.content:
         confirm(client, preview, skip_unusable="on")

@@ -1,8 +1,8 @@
 """What the outage forms have in common: the record they act on, and the assessment beside the dates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, ClassVar
 
 from django.contrib import messages
 from django.http import HttpResponse
@@ -44,7 +44,7 @@ class Assessed(ActionView):
     """Shows what an action would mean before it is confirmed."""
 
     template_name = "outages/action.html"
-    roles = (Role.OPERATOR, Role.CLERK)
+    roles: ClassVar[Sequence[str]] = (Role.OPERATOR, Role.CLERK)
 
     def assess(self, form: Any) -> Assessment | None:
         """Check the form against the rules, raising their `Refusal`, and say what it would cost."""

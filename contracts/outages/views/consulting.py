@@ -127,7 +127,7 @@ class _OnProposal(OnOutage):
 
     def facts(self) -> list[tuple[Any, Any]]:
         outage, proposal = self.outage, self.proposal
-        facts = super().facts() if outage.counts else [(outage.kind_label, str(outage))]
+        facts: list[tuple[Any, Any]] = super().facts() if outage.counts else [(outage.kind_label, str(outage))]
         facts.insert(1, (_("作業内容・原因"), outage.reason))
         if not outage.counts and (earlier := outage.proposals.filter(pk__lt=proposal.pk).last()):
             facts.append((_("前の案"), period(earlier.start, earlier.end)))
