@@ -232,6 +232,10 @@ SPECTACULAR_SETTINGS = {
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
+        "Side": "contracts.parties.models.Side",
+        "PaymentKind": "billing.payments.models.Payment.Kind",
+        "LedgerEntryKind": "billing.payments.models.Entry.Kind",
+        "PaymentState": "billing.payments.models.Payment.State",
         "OutageStatus": "contracts.outages.models.Outage.Status",
         "OutageRequestStatus": "contracts.outages.models.Request.Status",
         "OutageProposalKind": "contracts.outages.models.Proposal.Kind",

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from billing.payments import zengin
@@ -144,7 +145,8 @@ def download_bank_file(*, actor: User, file: BankFile, now: datetime) -> bytes:
 
 def unrecorded_lines(file: BankFile) -> list[BankFileLine]:
     """Those on whose payment nobody has recorded anything since the file was made."""
-    lines = file.lines.filter(payment__contract__status__in=SIGNED).select_related("payment")
+    ours = Contract.objects.filter(Q(provider=file.company_id) | Q(tso=file.company_id), status__in=SIGNED)
+    lines = file.lines.filter(payment__contract__in=ours).select_related("payment")
     return [
         line for line in lines.prefetch_related("payment__transfers") if line.payment.money_moved == line.paid_before
     ]

@@ -5,6 +5,7 @@ import time_machine
 from playwright.sync_api import expect
 
 from billing.statements import agreed
+from billing.statements.verification import file_faults, number_faults, record_faults, run_faults
 from contracts.terms.clock import Month
 from tests.browser import confirm, look, sign_in
 from tests.payments.steps import ACCOUNT, CHUGOKU_I, fresh, issue, noon, open_account, open_accounts, receive_invoice
@@ -122,6 +123,11 @@ def test_a_month_from_calculation_to_interest(world, page_of):
         expect(tile(provider, "差引残高")).to_contain_text(re.compile("^0円"))
         expect(provider.locator("tbody .badge")).to_have_text(["支払済み", "支払済み"])
         look(provider, "payments-list")
+
+        provider.goto("/statements/documents/")
+        expect(provider.locator("tbody")).to_contain_text("支払請求書")
+        expect(provider.locator("tbody")).to_contain_text("延滞利息通知書")
+        assert not [*file_faults(), *number_faults(), *record_faults(), *run_faults()]
 
 
 def test_from_a_new_account_to_the_bank_and_the_books(world, page_of):

@@ -101,6 +101,16 @@ def test_a_bank_file_takes_only_ones_own_payments(world, fee, client_of):
     assert not BankFile.objects.exists()
 
 
+def test_a_predecessor_keeps_its_bank_file_but_does_not_follow_the_payment(world, fee, client_of):
+    penalty, person = fee.contract.payments.get(payer="provider"), world.provider_finance
+    file = banking.create_bank_file(actor=person, payments=[penalty], transfer_on=NOW.date(), client_code="1", now=NOW)
+    assert "請求待ち" in text_of(client_of(person).get(url("bank_file", file)))
+    fee.contract.provider = world.rival
+    fee.contract.save()
+    assert "請求待ち" not in text_of(client_of(person).get(url("bank_file", file)))
+    assert str(file) not in text_of(client_of(world.rival_operator).get(url("payment", penalty)))
+
+
 def test_the_journal_and_balances_download(world, fee, client_of):
     client = client_of(world.finance)
     chart = client.get(url("chart")).context["form"]

@@ -165,6 +165,7 @@ def bank_file(request: Request, pk: int) -> HttpResponse:
     context = {
         "file": file,
         "lines": lines,
+        "visible": selectors.payments_of(request.user).filter(exports__file=file),  # not so after a succession
         "unrecorded": banking.unrecorded_lines(file),
         "outdated": any(line.account.status != BankAccount.Status.ACTIVE for line in lines),
     }
