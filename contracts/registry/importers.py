@@ -1,7 +1,8 @@
 """別紙1 and the fee table from a file: straight into a draft, or as a request under a signed contract."""
 
 from datetime import date
-from typing import Any
+from itertools import compress
+from typing import Any, ClassVar
 
 from django import forms
 from django.urls import reverse
@@ -28,9 +29,9 @@ class UnitImporter(Importer[Import]):
     help = _(
         "契約書の別紙の表（結合セル、MW・万kWのままで可）か、ひな形に記入したファイルを選んでください。ファイルにない設備と列は変わりません。"
     )
-    roles: Any = (Role.CLERK,)
+    roles: ClassVar[Any] = (Role.CLERK,)
     api_area = "contracts"
-    statuses: Any = (Contract.Status.DRAFT,)
+    statuses: ClassVar[Any] = (Contract.Status.DRAFT,)
 
     @classmethod
     def applies_to(cls, contract: Contract) -> bool:
@@ -53,7 +54,9 @@ class UnitImporter(Importer[Import]):
         lines = [[patch["code"], patch["name"], *map(str, line)] for patch in changes for line in patches.lines(patch)]
         if added == len(changes):
             table = tables.one_table(self.contract.form, data.wanted)
-            headers, lines = table.headers, [cells for _code, cells in table.lines()]
+            lines = [cells for _code, cells in table.lines()]
+            used = [any(cell is not None for cell in column) for column in zip(*lines, strict=True)]
+            headers, lines = list(compress(table.headers, used)), [list(compress(line, used)) for line in lines]
         return Preview(
             added=added, replaced=len(changes) - added, unchanged=data.unchanged, headers=headers, rows=lines
         )

@@ -318,6 +318,11 @@ class ChangeRequest(Visible):
         return reverse("registry:request", args=[self.pk])
 
     @property
+    def can_be_withdrawn(self) -> bool:
+        """A merger may fall through after it was approved."""
+        return self.status in (self.Status.PENDING, self.Status.APPROVED) and self.applied_at is None
+
+    @property
     def tone(self) -> str:
         return {"pending": "warn", "approved": "good", "rejected": "bad"}.get(self.status, "neutral")
 

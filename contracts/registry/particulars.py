@@ -101,6 +101,10 @@ def _check_link(contract: Contract, form: Form) -> None:
         raise Refusal(_("同じ提供者との電源Ⅱ契約を選んでください。"), field="energy_contract")
     if linked.last_day < contract.start or contract.end < linked.start:
         raise Refusal(_("提供期間が重なる電源Ⅱ契約を選んでください。"), field="energy_contract")
+    if form.life.lapses_with_power_ii and linked.terminated_on and linked.terminated_on < contract.last_day:
+        raise Refusal(
+            _("この電源Ⅱ契約は、提供期間の途中で終了します。他の契約を選んでください。"), field="energy_contract"
+        )
 
 
 def gaps(contract: Contract) -> list[Fault]:

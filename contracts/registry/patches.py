@@ -94,9 +94,12 @@ def apply(contract: Contract, patches: Iterable[Patch], day: date, *, dated: boo
     """
     total = _contract_kw_by_day(contract, day) if dated and contract.form.life.contract_kw_fixed else None
     faults: list[Fault] = []
+    form, complete = contract.form, contract.status != Contract.Status.DRAFT
+    known = {unit.code: unit for unit in Unit.objects.filter(contract=contract)}
     for patch in patches:
-        unit, _created = Unit.objects.get_or_create(contract=contract, code=patch["code"])
-        spans = list(unit.terms.prefetch_related("sites"))
+        code = patch["code"]
+        unit = known.get(code) or Unit.objects.create(contract=contract, code=code, name=patch["name"][:200])
+        spans = list(unit.terms.prefetch_related("sites")) if code in known else []
         if patch["before"] is None:
             written = [_added(contract, unit, spans, patch, day if dated else None)]
         elif not any(span.covers(day) and _holds(span, patch["before"]) for span in spans):
@@ -107,11 +110,11 @@ def apply(contract: Contract, patches: Iterable[Patch], day: date, *, dated: boo
         else:
             written = _changed(_split(contract, spans, day) if dated else spans, patch, day)
         for span, values in written:
-            found = rows.faults(contract.form, values, complete=contract.status != Contract.Status.DRAFT)
+            found = rows.faults(form, values, complete=complete)
             faults += [fault_of(unit.code, name, problem) for name, problem in found]
             if not found:
                 _write(span, values)
-        if latest := unit.terms.last():
+        if spans and (latest := unit.terms.last()):
             Unit.objects.filter(pk=unit.pk).update(name=latest.full_name)
     if faults:
         raise BadInput(dict.fromkeys(faults))
@@ -186,4 +189,6 @@ def _contract_kw_by_day(contract: Contract, since: date) -> dict[date, Decimal]:
     """The total on a day, and on each later day on which a row starts or ends."""
     spans = list(UnitTerms.objects.filter(unit__contract=contract))
     days = {since} | {edge for span in spans for edge in (span.valid_from, span.valid_until) if edge and edge > since}
-    return {day: sum((span.contract_kw or 0 for span in spans if span.covers(day)), Decimal(0)) for day in days}
+    return {
+        day: sum((Decimal(span.contract_kw or 0) for span in spans if span.covers(day)), Decimal(0)) for day in days
+    }

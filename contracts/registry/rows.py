@@ -188,18 +188,24 @@ def faults(form: Form, values: Values, *, complete: bool) -> list[tuple[str, str
     return found
 
 
+def with_instalments(values: Values) -> Values:
+    """A row with the monthly fees that are left to follow from its annual fee."""
+    annual, monthly, last = values["annual_fee"], values["monthly_fee"], values["final_month_fee"]
+    if annual is None:
+        return values
+    monthly = annual // 12 if monthly is None else monthly
+    return values | {"monthly_fee": monthly, "final_month_fee": annual - 11 * monthly if last is None else last}
+
+
 def warnings(form: Form, values: Values) -> Iterator[str]:
     """What is allowed, and likely a slip."""
-    rated, annual, monthly = Decimal(values["rated_kw"] or 0), values["annual_fee"], values["monthly_fee"]
+    rated, fees = Decimal(values["rated_kw"] or 0), with_instalments(values)
     if rated and Decimal(values["contract_kw"] or 0) > rated:
         yield _("契約電力が定格出力を上回っています。")
-    if annual is not None and (monthly is not None or values["final_month_fee"] is not None):
-        monthly = annual // 12 if monthly is None else monthly
-        last = max(0, annual - 11 * monthly) if values["final_month_fee"] is None else values["final_month_fee"]
-        if 11 * monthly + last != annual:
-            yield _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {
-                "total": formats.yen(11 * monthly + last)
-            }
+    if fees["annual_fee"] is not None:
+        total = 11 * fees["monthly_fee"] + max(0, fees["final_month_fee"])
+        if total != fees["annual_fee"]:
+            yield _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {"total": formats.yen(total)}
     edges = [Decimal(edge) for edge in values["output_bands"]]
     if rated and edges and form.prices:
         share = form.prices.narrow_band_share

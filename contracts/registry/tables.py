@@ -1,7 +1,7 @@
 """The 別紙 laid out as tables, in the units that the form prints. The page, the PDF and the workbook all show these."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -80,7 +80,8 @@ class Table:
 
     @property
     def display(self) -> list[dict[str, Any]]:
-        """For templates."""
+        """For templates. Unlike a file, which is read back, these show the monthly fees that were left blank."""
+        filled = replace(self, units={code: rows.with_instalments(unit) for code, unit in self.units.items()})
         styles = self.styles
         return [
             {
@@ -90,7 +91,7 @@ class Table:
                     for cell, style in zip(cells, styles, strict=True)
                 ],
             }
-            for code, cells in self.lines()
+            for code, cells in filled.lines()
         ]
 
 

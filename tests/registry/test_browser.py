@@ -45,7 +45,7 @@ def test_a_clerk_enters_a_provider_and_a_contract_and_signs_it(world, page_of, t
     page = page_of(world.clerk)
     page.goto("/contracts/")
     follow(page, "提供者", "提供者を登録")
-    fill(page, registration_number="Ｔ5240001054140", name="新規発電株式会社", percent="1.05")
+    fill(page, registration_number="Ｔ6999900000077", name="新規発電株式会社", percent="1.05")
     confirm(page)
     look(page, "registry-provider")
     follow(page, "契約を作成")

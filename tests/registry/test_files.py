@@ -7,6 +7,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 from pypdf import PdfReader
 
+from contracts.activity.models import AuditEntry
 from contracts.registry import rows
 from contracts.registry.models import ChangeRequest
 from contracts.registry.patches import table_on
@@ -194,3 +195,10 @@ def test_the_pdf_prints_the_forms_own_unit(world, client_of):
     text = "".join("".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(content)).pages)
     for expected in ("見本発電株式会社", "契約電力[MW]", "14.1", "別紙3月間料金等一覧表", "1,200,000,000"):
         assert expected in text
+
+
+def test_a_large_file_is_one_entry_of_the_log_with_every_value(world, client_of):
+    contract, client = draft(world, SHIKOKU), client_of(world.clerk)
+    upload(client, contract, "units", "契約電源等,定格出力(MW)\n" + "".join(f"発電所{n},{n}\n" for n in range(1, 31)))
+    entry = AuditEntry.objects.get(subject_type="registry.contract")
+    assert (entry.after["G30 定格出力[kW]"], contract.units.get(code="G30").name) == ("30,000", "発電所30")

@@ -112,7 +112,7 @@ def test_a_stale_draft_form_does_not_overwrite(world, client_of):
 
 
 def test_a_provider_that_another_tso_entered_is_linked_and_shows_its_name_alone(world, client_of):
-    first, second, number = client_of(world.clerk), client_of(world.other_clerk), "T5240001054140"
+    first, second, number = client_of(world.clerk), client_of(world.other_clerk), "T6999900000077"
     assert "検査用数字" in text_of(
         submit(first, url("new-provider"), NEW_PROVIDER | {"registration_number": "T1234567890123"})
     )

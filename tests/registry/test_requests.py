@@ -218,3 +218,15 @@ def test_succession_switches_on_its_day_and_past_months_keep_the_old_name(world,
     assert named == [world.provider.name, world.rival.name]
     assert ChangeRequest.objects.get(pk=left_behind.pk).status == "withdrawn"
     assert "他社に承継した契約" in client_of(User.objects.get(pk=world.operator.pk)).get("/contracts/").text
+
+
+def test_an_approved_succession_can_be_withdrawn_until_its_day_and_an_amendment_cannot(world, contract):
+    world.rival.known_to.add(world.tso)
+    call = {"actor": world.operator, "contract": contract, "reason": "合併", "effective_on": day("2023-09-01")}
+    change = requests.request_succession(**call, registration_number=world.rival.registration_number, now=NOW)
+    requests.withdraw(actor=world.operator, change=agree(world, change), now=NOW)
+    advance_all(now=jst("2023-09-01 00:00"))
+    assert Contract.objects.get().provider == world.provider
+    amendment = amend(world, contract, "2023-12-01", {"G1": {"annual_fee": 1}})
+    with pytest.raises(requests.AlreadyDecided):
+        requests.withdraw(actor=world.operator, change=amendment, now=NOW)

@@ -44,7 +44,8 @@ def _term_field(form_id: str, term: Term) -> forms.Field:
     if term.type == "area":
         return forms.ChoiceField(choices=[("", "—"), *((area, area) for area in AREAS.values())], **options)
     if term.type == "ranges":
-        return RangesField(**options | {"help_text": f"{_('例: 7/1～9/30、12/1～2/28。')}{hint}"})
+        example = _("例: 7/1～9/30、12/1～2/28。")
+        return RangesField(label=options["label"], required=False, help_text=f"{example}{hint}")
     return {"bool": forms.BooleanField, "int": IntegerField, "decimal": DecimalField, "time": CodeField}[term.type](
         **options
     )

@@ -1,7 +1,8 @@
 """Steps that the registry's services share."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import date, datetime
+from functools import partial
 
 from django.utils import translation
 from django.utils.translation import gettext as _
@@ -13,9 +14,11 @@ from contracts.common.errors import Refusal
 from contracts.parties.models import Side, User
 from contracts.registry import rows
 from contracts.registry.models import SPEAKERS, Contract, UnitTerms
-from contracts.registry.patches import Patch
+from contracts.registry.patches import Patch, lines
 from contracts.registry.selectors import issued_through
 from contracts.terms.text import Message, msg
+
+ENTRIES_APART = 20
 
 
 class AlreadyIssued(Refusal):
@@ -56,8 +59,14 @@ def tell(contract: Contract, actor: User | None, message: Message, *, key: str, 
             notify(contract.party(side), SPEAKERS, message, key=key, url=url or contract.get_absolute_url(), now=now)
 
 
-def log_patches(actor: User, contract: Contract, action: Message, patches: Iterable[Patch], now: datetime) -> None:
-    """A draft is the TSO's own work, so its edits stay out of the provider's log."""
+def log_patches(actor: User, contract: Contract, action: Message, patches: Sequence[Patch], now: datetime) -> None:
+    """An entry for each unit, or one for a whole file. A draft's edits stay out of the provider's log."""
+    company = contract.tso if contract.status == Contract.Status.DRAFT else None
+    write = partial(log, actor, action, contract=contract, company=company, at=now)
+    if len(patches) > ENTRIES_APART:
+        cells = [(f"{patch['code']} {label}", old, new) for patch in patches for label, old, new in lines(patch)]
+        write(contract, before={key: old for key, old, _new in cells}, after={key: new for key, _old, new in cells})
+        return
     for patch in patches:
         before, after = (
             {
@@ -68,13 +77,4 @@ def log_patches(actor: User, contract: Contract, action: Message, patches: Itera
             for values in (patch["before"], patch["after"])
         )
         subject = UnitTerms.objects.filter(unit__contract=contract, unit__code=patch["code"]).last()
-        log(
-            actor,
-            action,
-            subject or UnitTerms(name=patch["name"]),
-            contract=contract,
-            company=contract.tso if contract.status == Contract.Status.DRAFT else None,
-            before=before,
-            after=after,
-            at=now,
-        )
+        write(subject or UnitTerms(name=patch["name"]), before=before, after=after)

@@ -253,7 +253,7 @@ def _decide(
         raise Forbidden(_("自社の申請には回答できません。相手方の回答をお待ちください。"))
     elif actor.side == change.side and not answer.strip():
         raise Refusal(_("相手方から書面で得た回答の日付と文書名を入力してください。"), field="answer")
-    if change.status != Status.PENDING:
+    if not (change.can_be_withdrawn if status == Status.WITHDRAWN else change.status == Status.PENDING):
         raise AlreadyDecided(_("この申請は既に「%(status)s」です。") % {"status": change.get_status_display()})
     before = snapshot(change)
     change.status, change.decided_by, change.decided_at, change.answer = status, actor, now, answer.strip()

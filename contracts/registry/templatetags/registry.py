@@ -1,7 +1,7 @@
 from typing import Any
 
 from django import template
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from contracts.registry.models import Contract
@@ -26,10 +26,7 @@ def contract_tabs(context: Any, contract: Contract) -> list[dict[str, Any]]:
     tabs = [{"label": _("契約内容"), "url": contract.get_absolute_url(), "current": here == "registry"}]
     for area, label, applies in areas:
         if applies and contract.status != Contract.Status.DRAFT:
-            try:
-                url = reverse(f"{area}:contract", args=[contract.pk])
-            except NoReverseMatch:
-                continue
+            url = reverse(f"{area}:contract", args=[contract.pk])
             tabs.append({"label": label, "url": url, "current": here == area})
     log = f"{reverse('activity:log')}?contract={contract.pk}"
     return [*tabs, {"label": _("操作履歴"), "url": log, "current": here == "activity"}]

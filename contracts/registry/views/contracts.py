@@ -141,9 +141,9 @@ def contract_page(request: Request, pk: int) -> HttpResponse:
     changes, demands = contract.change_requests.all(), list(contract.demands.all())
     own_terms, usual_terms = _terms(contract)
     related = (
-        (_("電力量を精算する電源Ⅱ契約"), visible.filter(pk=contract.energy_contract_id)),
+        (_("電力量を精算する電源Ⅱ契約"), visible.filter(availability_contracts=contract)),
         (_("この契約で電力量を精算する電源Ⅰ契約"), visible.filter(energy_contract=contract)),
-        (_("複写元の契約"), visible.filter(pk=contract.copied_from_id)),
+        (_("複写元の契約"), visible.filter(copies=contract)),
         (_("この契約から複写した契約"), visible.filter(copied_from=contract)),
     )
     context = {

@@ -64,6 +64,7 @@ class EditContract(ContractAction):
 
     template_name = "registry/contract_form.html"
     form_class = ContractForm
+    change: Any = None
 
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)
@@ -92,9 +93,7 @@ class EditContract(ContractAction):
         if not self.confirm:
             drafts.edit_draft(**self.call, number=form.cleaned_data["number"], values=form.values)
             return self.done(_("下書きを保存しました。"))
-        self.change: Any = requests.request_correction(
-            **self.call, values=form.values, reason=form.cleaned_data["reason"]
-        )
+        self.change = requests.request_correction(**self.call, values=form.values, reason=form.cleaned_data["reason"])
         return self.requested(self.change)
 
 

@@ -120,7 +120,7 @@ def request_page(request: Request, pk: int) -> HttpResponse:
         "facts": facts,
         "consequences": list(consequences(change)) if pending else (),
         "may_decide": pending and requests.may_decide(user, change),
-        "may_withdraw": pending and user.can(*SPEAKERS, side=change.side),
+        "may_withdraw": change.can_be_withdrawn and user.can(*SPEAKERS, side=change.side),
         "on_paper": pending and is_unattended(change.contract.counterparty(change.side)),
     }
     return render(request, "registry/request.html", context | details(change))
