@@ -164,7 +164,7 @@ class ReportForm(forms.Form):
     total: forms.Field = DecimalField(
         label=_("供出実績電力量の合計[kWh]"), min_value=0, max_digits=13, decimal_places=3
     )
-    files = FilesField(
+    attachments = FilesField(
         label=_("添付ファイル"), required=False, help_text=_("乙が定める書式があれば、添付してください。")
     )
     note = TextField(label=_("連絡事項"), required=False, max_length=5000)

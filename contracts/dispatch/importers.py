@@ -36,7 +36,7 @@ class RecordImporter(Importer[Parsed]):
     roles = (Role.CLERK,)
     statuses = SIGNED
     provision = ""
-    write: Callable[[Any], Table]
+    write: Any  # the table's writer
 
     @classmethod
     def applies_to(cls, contract: Contract) -> bool:
@@ -57,7 +57,7 @@ class RecordImporter(Importer[Parsed]):
         return self._preview(changes, marked)
 
     def _preview(self, changes: Changes, marked: Sequence[tuple[Any, Any]]) -> Preview:
-        headers, rows = type(self).write(each for _mark, each in marked)
+        headers, rows = self.write(each for _mark, each in marked)
         return Preview(
             added=len(changes.added),
             replaced=len(marked) - len(changes.added),
@@ -67,7 +67,7 @@ class RecordImporter(Importer[Parsed]):
         )
 
     def template(self) -> Table:
-        return type(self).write([])
+        return self.write([])
 
     def done_url(self) -> str:
         return url_of(self.key, self.contract)
@@ -81,10 +81,10 @@ def _without(records: Sequence[Any], dropped: Sequence[Any]) -> list[Any]:
 class RunningImporter(RecordImporter):
     provision = "energy"
     model: Any
-    parse: Callable[[Reading], Sequence[Any]]
+    parse: Any  # the table's reader
 
     def read(self, reading: Reading) -> Parsed:
-        records = type(self).parse(reading)
+        records = self.parse(reading)
         new = running.changes_from(self.contract, self.model, records).new
         rows = running.rows_from(self.contract, self.model, new)
         checked = zip(new, rows, strict=True)
@@ -111,16 +111,20 @@ class RunningImporter(RecordImporter):
 class StartImporter(RunningImporter):
     key, model = "starts", Start
     title = _("起動")
-    help = _("1行に1件の起動です。設備・区分・起動日時が同じ記録があれば訂正します。ファイルにない記録は削除しません。")
-    parse, write = events.read_starts, events.write_starts
+    help = _(
+        "1行に1件の起動です。記録番号か、設備・区分・起動日時が同じ記録があれば訂正します。ファイルにない記録は削除しません。"
+    )
+    parse, write = staticmethod(events.read_starts), staticmethod(events.write_starts)
 
 
 @register
 class OverpowerImporter(RunningImporter):
     key, model = "overpower", Overpower
     title = _("OP運転")
-    help = _("1行に1件のOP運転です。設備と開始が同じ記録があれば訂正します。ファイルにない記録は削除しません。")
-    parse, write = events.read_overpower, events.write_overpower
+    help = _(
+        "1行に1件のOP運転です。記録番号か、設備と開始が同じ記録があれば訂正します。ファイルにない記録は削除しません。"
+    )
+    parse, write = staticmethod(events.read_overpower), staticmethod(events.write_overpower)
 
 
 @register
@@ -128,9 +132,9 @@ class ActivationImporter(RecordImporter):
     key, provision = "activations", "supply"
     title = _("指令の事後登録")
     help = _(
-        "過去の市場供出指示と発動指令です。区分と開始が同じ事後登録があれば訂正します。甲が辞退した要請は含めません。"
+        "過去の市場供出指示と発動指令です。記録番号か、区分と開始が同じ事後登録があれば訂正します。甲が辞退した要請は含めません。"
     )
-    write = events.write_activations
+    write = staticmethod(events.write_activations)
 
     def read(self, reading: Reading) -> Parsed:
         records = events.read_activations(reading)
@@ -156,7 +160,7 @@ class TradeImporter(RecordImporter):
     key, provision, roles = "trades", "supply", (Role.OPERATOR,)
     title = _("入札・約定")
     help = _("1行に1件の入札です。ファイルにある受渡日と市場の組ごとに、報告済みの内容をすべて置き換えます。")
-    write = write_bids
+    write = staticmethod(write_bids)
 
     def _changes(self, bids: Sequence[trades.Bid]) -> Changes:
         return trades.changes_from(self.contract, {(bid.day, bid.market) for bid in bids}, bids)
@@ -178,7 +182,11 @@ class TradeImporter(RecordImporter):
                 if (row.day, row.market) not in books
             ]
             after = [*kept, *(bid for bid in bids if bid.day in days)]
-            for warning in (*warnings_for(self.contract, days, after), *issued_warnings(self.contract, min(days))):
+            warnings: list[Any] = [
+                *warnings_for(self.contract, days, after),
+                *issued_warnings(self.contract, min(days)),
+            ]
+            for warning in warnings:
                 reading.warn(warning)
         return Parsed(bids, changes)
 

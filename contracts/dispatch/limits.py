@@ -68,7 +68,7 @@ def assess(contract: Contract, candidate: Activation) -> Assessment:
     if after.count > max(before.count, supply.count_limit):
         counts = {"count": after.count, "limit": supply.count_limit}
         grounds.append(msg("発動回数が%(count)s回になり、%(limit)s回を超えます（第7条(3)）。", **counts))
-    if after.days > max(before.days, supply.day_limit):
+    if after.days > before.days and after.days > supply.day_limit:
         days = {"days": days_used(after), "limit": supply.day_limit}
         grounds.append(msg("発動日数が%(days)s日分になり、%(limit)s日分を超えます（第7条(3)）。", **days))
     return Assessment(before, after, [*grounds, *_daily_grounds(supply, others, inside)])

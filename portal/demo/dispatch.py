@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from typing import Any
 
 from contracts.dispatch.bidding import asked_on
 from contracts.dispatch.models import Activation, Overpower, Start
@@ -82,7 +83,7 @@ def _trade(world: World, contract: Contract, day: date, share: str) -> None:
     for (_day, slot), asked in asked_on(contract, [day]).items():
         v1 = round(sum(asked.v1) / Decimal(len(asked.v1)), 2) if asked.v1 else None
         cleared, margin = asked.kwh * Decimal(share), Decimal("6.35") + slot % 4
-        figures = {"bid_kwh": asked.kwh, "cleared_kwh": cleared, "price": (v1 or 30) + margin}
+        figures: dict[str, Any] = {"bid_kwh": asked.kwh, "cleared_kwh": cleared, "price": (v1 or 30) + margin}
         bids.append(trades.Bid(day=day, slot=slot, market=Market.SPOT, bid_price=v1, **figures))
     operator, books = world.operator_of(contract), trades.books_of(day)
     trades.report(actor=operator, contract=contract, books=books, bids=bids, now=at(day, time(21)))

@@ -99,3 +99,11 @@ def test_each_upload_is_for_its_form_and_its_role(world, winter, thermal, client
         403,
         404,
     ]
+
+
+def test_an_edited_export_corrects_the_numbered_start_and_does_not_add_another(world, thermal, client_of):
+    client = client_of(world.clerk)
+    confirm(client, send(client, thermal, "starts", (STARTS + "G1,実績,2024-01-10 06:00,2024-01-09 22:00\n").encode()))
+    exported = client.get(reverse("dispatch:starts", args=[thermal.pk]), {"export": "csv"}).content
+    confirm(client, send(client, thermal, "starts", exported.replace(b"06:00", b"07:30").replace(b"G1", b"G2")))
+    assert [(each.unit, each.started_at) for each in starts_for(thermal)] == [("G2", jst("2024-01-10 07:30"))]

@@ -99,7 +99,7 @@ def test_reports_fall_due_are_sent_again_and_are_received(world, winter):
     later = jst("2024-02-20 10:00")
     assert todos(world.operator, later) == ["2024-01 の供出実績電力量（第13条第3項）を提出する"]
     first = reports.submit(**january, total=1, now=later)
-    second = reports.submit(**january, total=2, files=[SimpleUploadedFile("実績.csv", b"1")], now=later)
+    second = reports.submit(**january, total=2, attachments=[SimpleUploadedFile("実績.csv", b"1")], now=later)
     assert (second.revision, Attachment.objects.get().name) == (2, "実績.csv")
     assert (len(todos(world.operator, later)), len(todos(world.clerk, later))) == (0, 1)
     with pytest.raises(Refusal, match="再提出"):

@@ -28,7 +28,7 @@ from contracts.terms.text import Message, msg
 
 Kind, Status = Activation.Kind, Activation.Status
 FIELDS = ("kind", "start", "end", "excused_kw", "exemption")
-KIND_NAMES = {Kind.MARKET: msg("市場供出指示"), Kind.DISPATCH: msg("発動指令")}
+KIND_NAMES: dict[str, Message] = {Kind.MARKET: msg("市場供出指示"), Kind.DISPATCH: msg("発動指令")}
 # Outside the provision period an activation only marks a day for baselines, which look back 120 days at most.
 REACH = 120 * DAY
 LONGEST = 2 * DAY
@@ -167,7 +167,7 @@ def issue(
     check_issue(contract, row, now)
     row.grounds = [ground.to_json() for ground in assessment_of(row).grounds]
     row.serial, row.status = _next_serial(contract), Status.ISSUED
-    return _save(actor, row, msg("%(kind)sを発令", kind=KIND_NAMES[Kind(kind)]), None, now)
+    return _save(actor, row, msg("%(kind)sを発令", kind=KIND_NAMES[kind]), None, now)
 
 
 @transaction.atomic
@@ -176,7 +176,7 @@ def record_past(*, actor: User, contract: Contract, now: datetime, **values: Any
     contract = lock(actor, contract, Role.CLERK, "supply")
     row = Activation(contract=contract, serial=_next_serial(contract), status=Status.RECORDED, **values)
     check_past(contract, row, now)
-    return _save(actor, row, msg("%(kind)sを事後登録", kind=KIND_NAMES[Kind(row.kind)]), None, now)
+    return _save(actor, row, msg("%(kind)sを事後登録", kind=KIND_NAMES[row.kind]), None, now)
 
 
 @transaction.atomic
@@ -278,7 +278,7 @@ def decline(*, actor: User, activation: Activation, reason: str, version: int | 
 
 
 def changes_from(contract: Contract, incoming: Sequence[records.Activation]) -> Changes:
-    """An activation is known by its kind and start."""
+    """An activation is known by its number, or else by its kind and start."""
     rows = contract.activations.filter(status__in=Activation.STANDING)
     stored = ((row, each) for row in rows for each in activation_records(row))
     return compare(stored, incoming, lambda each: (each.kind, each.start))

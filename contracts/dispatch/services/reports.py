@@ -86,7 +86,7 @@ def submit(
     month: Month,
     total: Decimal | int,
     note: str = "",
-    files: Sequence[File] = (),
+    attachments: Sequence[File] = (),
     now: datetime,
 ) -> Report:
     """`total` is kWh delivered, or yen refunded. It is the provider's own figure: no charge is taken from it."""
@@ -105,8 +105,8 @@ def submit(
     refuse_unstorable(row)
     row.save()
     log(actor, msg("報告を提出"), row, contract=contract, at=now)
-    if note.strip() or files:
-        post_comment(actor=actor, subject=row, text=note, files=files, now=now, quiet=True)
+    if note.strip() or attachments:
+        post_comment(actor=actor, subject=row, text=note, files=attachments, now=now, quiet=True)
     message = msg("%(contract)s の報告が提出されました: %(title)s", contract=contract.number, title=duty.title)
     notify(contract.tso, [Role.CLERK], message, key=f"report:{row.pk}", url=row.get_absolute_url(), now=now)
     return row

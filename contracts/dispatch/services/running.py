@@ -133,7 +133,7 @@ def remove(*, actor: User, row: Row, reason: str, version: int | None, now: date
 
 
 def changes_from(contract: Contract, model: Any, incoming: Sequence[records.Start | records.Overpower]) -> Changes:
-    """A unit's start is known by its kind and time, and an overpower run by when it began."""
+    """Without its number, a unit's start is known by its kind and time, and an overpower run by when it began."""
     rows = model.objects.filter(unit__contract=contract).select_related("unit")
     if model is Start:
         stored = ((row, start_record(row)) for row in rows)
@@ -158,8 +158,9 @@ def import_records(
     rows = rows_from(contract, model, changes.added)
     for row in rows:
         check(contract, row, now)
-    for row, each in changes.replaced:
-        correct(actor=actor, row=row, version=None, now=now, **values_of(each, *FIELDS[model]))
+    corrected = rows_from(contract, model, [each for _row, each in changes.replaced])
+    for (row, each), new in zip(changes.replaced, corrected, strict=True):
+        correct(actor=actor, row=row, version=None, now=now, unit=new.unit, **values_of(each, *FIELDS[model]))
     if rows:
         model.objects.bulk_create(rows, 2000)
         action = msg("%(what)sを%(count)s件取込", what=_NAMES[model], count=len(rows))

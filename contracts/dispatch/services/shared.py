@@ -15,8 +15,9 @@ from contracts.registry.changes import inputs_changed, lock_contract
 from contracts.registry.models import Contract
 from contracts.registry.selectors import issued_through
 from contracts.terms.clock import day_of
+from contracts.terms.records import Record
 
-R = TypeVar("R")
+R = TypeVar("R", bound=Record)
 M = TypeVar("M")
 
 
@@ -66,7 +67,10 @@ class Changes(Generic[R, M]):
 
 
 def compare(stored: Iterable[tuple[M, R]], incoming: Sequence[R], key: Callable[[Any], Hashable]) -> Changes[R, M]:
-    """An equal record changes nothing; another with the same key corrects the stored row; the rest are new."""
+    """An equal record changes nothing; another with a stored row's key or number corrects it; the rest are new.
+
+    The number matters when an export is edited: a start whose time was changed must not be charged twice.
+    """
     free: dict[Hashable, list[tuple[M, R]]] = {}
     for row, record in stored:
         free.setdefault(key(record), []).append((row, record))
@@ -79,10 +83,20 @@ def compare(stored: Iterable[tuple[M, R]], incoming: Sequence[R], key: Callable[
             changes.unchanged += 1
         else:
             differing.append(record)
+    moved = []
     for record in differing:
         if rivals := free.get(key(record), []):
             changes.replaced.append((rivals.pop(0)[0], record))
         else:
+            moved.append(record)
+    left = [pair for rivals in free.values() for pair in rivals]
+    numbered = {record.label: place for place, (_row, record) in enumerate(left) if record.label}
+    taken = set()
+    for record in moved:
+        if (place := numbered.pop(record.label, None)) is None:
             changes.added.append(record)
-    changes.untouched = [row for rivals in free.values() for row, _record in rivals]
+        else:
+            changes.replaced.append((left[place][0], record))
+            taken.add(place)
+    changes.untouched = [row for place, (row, _record) in enumerate(left) if place not in taken]
     return changes

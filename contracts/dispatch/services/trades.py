@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
 from django.urls import reverse
@@ -46,7 +47,7 @@ class Bid(records.Trade):
 
 
 def bid_of(row: Trade) -> Bid:
-    figures = {name: trimmed(value) for name in FIGURES if (value := getattr(row, name)) is not None}
+    figures: dict[str, Any] = {name: trimmed(value) for name in FIGURES if (value := getattr(row, name)) is not None}
     return Bid(day=row.day, slot=row.slot, market=records.Market(row.market), label=row.label, **figures)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 import django_filters
@@ -143,7 +144,7 @@ def still_owed(row: Activation) -> str:
     if not (cleared := cleared_between(row, row.until)):
         return ""
     text = gettext("終了後のコマで約定済みの %(kwh)s kWh は、終了指令の後も供出が必要です（第7条(6)）。")
-    return text % {"kwh": f"{trimmed(sum(each.cleared_kwh for each in cleared)):,}"}
+    return text % {"kwh": f"{trimmed(sum((each.cleared_kwh for each in cleared), Decimal(0))):,}"}
 
 
 def detail(request: Request, pk: int) -> HttpResponse:

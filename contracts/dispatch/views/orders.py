@@ -78,7 +78,7 @@ class Issue(Enter):
 class RecordPast(Enter):
     form_class = PastForm
     title = _("指令を事後登録する")
-    intro = _("電話などで行った指令を記録します。甲が辞退した要請は、発動に当たらないため登録しません。")
+    intro: Any = _("電話などで行った指令を記録します。甲が辞退した要請は、発動に当たらないため登録しません。")
 
     def review(self, form: Any) -> Iterator[Any]:
         row = self.candidate(form)

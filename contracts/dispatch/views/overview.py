@@ -60,5 +60,5 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
     contract = get_object_or_404(contracts_of(request.user), pk=contract_pk)
     if sections := sections_of(contract):
         return redirect(sections[0]["url"])
-    energy = contracts_of(request.user).filter(pk=contract.energy_contract_id).first()
+    energy = contracts_of(request.user).filter(availability_contracts=contract).first()
     return render(request, "dispatch/nothing.html", {"contract": contract, "energy_contract": energy})
