@@ -233,6 +233,8 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
         "Side": "contracts.parties.models.Side",
+        "ActivationKind": "contracts.dispatch.models.Activation.Kind",
+        "ActivationStatus": "contracts.dispatch.models.Activation.Status",
         "PaymentKind": "billing.payments.models.Payment.Kind",
         "LedgerEntryKind": "billing.payments.models.Entry.Kind",
         "PaymentState": "billing.payments.models.Payment.State",
