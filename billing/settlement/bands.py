@@ -50,9 +50,8 @@ def widen(arrays: Sequence[Integers], multiplier: int) -> list[Integers]:
 
 
 def round_half_up(values: Integers, divisor: int) -> Integers:
-    """`values / divisor`, to the nearest integer by magnitude."""
-    magnitude = (abs(values) + divisor // 2) // divisor
-    return np.where(values < 0, -magnitude, magnitude)
+    """`values / divisor`, to the nearest integer by magnitude. The divisor is even."""
+    return (values + divisor // 2 - (values < 0)) // divisor
 
 
 def _adjustments(context: Context, span: Span) -> tuple[Integers, Integers, int]:

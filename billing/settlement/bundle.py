@@ -1,6 +1,8 @@
 """The settlement bundle: one contract's inputs as files that either party can settle alone."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -41,7 +43,7 @@ _SUFFIXES = (".csv", ".xlsx", ".xls")
 def read_bundle(source: Source) -> Inputs:
     """From a folder's or a zip's path, or a zip's bytes. Raises `BadInput`; missing values are for `settle` to find."""
     inputs, faults, _ = _read(source)
-    if faults := faults + (contract_faults(inputs.contract, CONTRACT) or record_faults(inputs)):
+    if faults := faults + (contract_faults(inputs.contract, CONTRACT, inputs.contract_rows) or record_faults(inputs)):
         raise BadInput(faults)
     return inputs
 
@@ -64,9 +66,9 @@ def _read(source: Source) -> tuple[Inputs, list[Fault], set[str]]:
     with open_files(source) as files:
         if CONTRACT not in files:
             raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
-        contract, faults = read_contract(files[CONTRACT]())
+        contract, faults, contract_rows = read_contract(files[CONTRACT]())
         names, warnings = _find_tables(files, faults)
-        found = [_read_table(files, contract, table, name) for table, name in names.items()]
+        found = _read_tables(files, contract, names)
     faults += [fault for table in found for fault in table.faults]
     if contract is None:
         raise BadInput(faults)
@@ -76,6 +78,7 @@ def _read(source: Source) -> tuple[Inputs, list[Fault], set[str]]:
         series={kind: rows.pop(kind) for kind in SeriesKind if kind in rows},
         market_prices=rows.pop(_JEPX, ()),
         files={table: f"{table}.csv" for table in TABLES} | names | {"contract": CONTRACT},
+        contract_rows=contract_rows,
         warnings=warnings + [warning for table in found for warning in table.warnings],
         **rows,
     )
@@ -87,6 +90,15 @@ class _Table(NamedTuple):
     rows: Any  # records or a `Series`; falsy when there are none
     faults: Sequence[Fault]
     warnings: Sequence[Fault] = ()
+
+
+def _read_tables(files: Files, contract: Contract | None, names: dict[str, str]) -> list[_Table]:
+    """Series are read in numpy, which lets other threads run, so they go on beside the other tables."""
+    read = partial(_read_table, files, contract)
+    with ThreadPoolExecutor(2) as pool:
+        series = {table: pool.submit(read, table, name) for table, name in names.items() if table in list(SeriesKind)}
+        records = {table: read(table, name) for table, name in names.items() if table not in series}
+    return [series[table].result() if table in series else records[table] for table in names]
 
 
 def _read_table(files: Files, contract: Contract | None, table: str, name: str) -> _Table:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from billing.settlement.context import place
-from billing.settlement.inputs import Company, Contract, Inputs, Unit
+from billing.settlement.inputs import RATE_KEYS, Company, Contract, Inputs, KeyRows, Unit
 from contracts.terms.clock import DAY, FIRST_YEAR, LAST_YEAR, Month, at, on_slot_edge
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.forms import FORMS
@@ -37,14 +37,18 @@ _EDGE_STEP = Decimal("0.001")
 Found = Iterator[tuple[Message, str, Record | None]]
 
 
-def contract_faults(contract: Contract, file: str = "") -> list[Fault]:
+def contract_faults(contract: Contract, file: str = "", rows: KeyRows | None = None) -> list[Fault]:
+    def placed(message: Message, column: str, index: int = 0) -> Fault:
+        table, _, key = column.rpartition(".")
+        return Fault(message, file, rows(table, index, key) if rows else None, column if file else "")
+
     if contract.form_id not in FORMS:
         message = msg(
             "契約の様式「%(form)s」はありません。%(known)s から選んでください。",
             form=contract.form_id,
             known=", ".join(FORMS),
         )
-        return [Fault(message, file, column="form")]
+        return [placed(message, "form")]
     found = [*_dates(contract), *_company(contract.provider, "provider"), *_company(contract.tso, "tso")]
     try:
         form = contract.form
@@ -58,15 +62,17 @@ def contract_faults(contract: Contract, file: str = "") -> list[Fault]:
         ]
     if not contract.units:
         found.append((msg("設備がありません。契約に設備を登録してください。"), "units"))
+    faults = [placed(*each) for each in found]
+    faults += [placed(*each, index) for index, unit in enumerate(contract.units) for each in _unit(form, unit)]
+    last_index = {unit.id: index for index, unit in enumerate(contract.units)}
     for unit_id, versions in contract.versions.items():
-        found += [fault for unit in versions for fault in _unit(form, unit)]
         if any((earlier.end or date.max) >= (later.start or date.min) for earlier, later in pairwise(versions)):
             message = msg(
                 "設備ID「%(unit)s」が重複しています。条件の変更なら、適用期間が重ならないようにしてください。",
                 unit=unit_id,
             )
-            found.append((message, "units.id"))
-    return [Fault(message, file, column=key if file else "") for message, key in dict.fromkeys(found)]
+            faults.append(placed(message, "units.id", last_index[unit_id]))
+    return list(dict.fromkeys(faults))
 
 
 def _dates(contract: Contract) -> Iterator[tuple[Message, str]]:
@@ -84,7 +90,7 @@ def _company(company: Company, table: str) -> Iterator[tuple[Message, str]]:
     if not all(0 <= rate < 1 for rate in (company.tax_rate or 0, *(dated.rate for dated in company.tax_rates))):
         yield (
             msg("%(name)sの税率は、1.05%%なら 0.0105 のように、0以上1未満で指定してください。", name=company.name),
-            table,
+            f"{table}.{RATE_KEYS[table]}",
         )
 
 
@@ -120,18 +126,22 @@ def _unit(form: Form, unit: Unit) -> Iterator[tuple[Message, str]]:
         yield msg("設備「%(unit)s」の終了日は開始日以降にしてください。", unit=unit.id), "units.end"
 
 
-def with_blanks_filled(contract: Contract) -> Contract | None:
-    """A sound stand-in for a contract that only lacks figures, so that the faults of its records can be listed too."""
+def stand_in_figure(key: str) -> int | None:
+    """Takes the place of a missing or unsound figure while the other faults are looked for, and causes none."""
+    return None if key == "price_cap" else int(not key.endswith("rate"))
+
+
+def with_sound_figures(contract: Contract) -> Contract | None:
+    """A stand-in for a contract whose only faults are in its figures, so that those of its records can be listed too."""
     try:
         form = contract.form
     except (KeyError, BadInput):
         return None
     units = []
     for unit in contract.units:
-        blanks: dict[str, Any] = {
-            key: int(key != "loss_rate") for key in _required(form, unit) if getattr(unit, key) is None
-        }
-        units.append(replace(unit, **blanks))
+        keys = {column.removeprefix("units.") for _, column in _unit(form, unit)} & UNIT_TERMS.keys()
+        figures: dict[str, Any] = {key: stand_in_figure(key) for key in keys}
+        units.append(replace(unit, **figures))
     filled = replace(
         contract,
         provider=Company(name=""),

@@ -7,7 +7,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from billing.settlement.inputs import Company, Contract, DatedRate, Unit
+from billing.settlement.checks import stand_in_figure
+from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
 from contracts.terms.calendar import Calendar
 from contracts.terms.faults import Fault
 from contracts.terms.identifiers import normalize
@@ -17,7 +18,6 @@ from contracts.terms.text import Message, msg
 
 FILE = "contract.toml"
 FORMAT = 1
-_RATE_KEYS = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
 
 class _Wrong(Exception):
@@ -139,7 +139,10 @@ class _Reader:
             try:
                 values[key] = keys[key](value)
             except _Wrong as wrong:
-                self.usable = False
+                if keys[key] in (_decimal, _yen):
+                    values[key] = stand_in_figure(key)
+                else:
+                    self.usable = False
                 self.fault(msg("%(expected)sで指定してください。", expected=wrong.expected), table, index, key)
         for key in required:
             if key not in data or values.get(key) == "":
@@ -148,41 +151,41 @@ class _Reader:
         return values
 
     def company(self, table: str, data: Mapping[str, Any]) -> dict[str, Any]:
-        values = self.read(data, {**_COMPANY, _RATE_KEYS[table]: _decimal}, table, required=["name"])
+        values = self.read(data, {**_COMPANY, RATE_KEYS[table]: _decimal}, table, required=["name"])
         keys: Keys = {"start": _day, "rate": _decimal}
         values["tax_rates"] = [
             self.read(each, keys, f"{table}.tax_rates", index, required=keys)
             for index, each in enumerate(values.get("tax_rates", ()))
         ]
-        values["tax_rate"] = values.pop(_RATE_KEYS[table], None)
+        values["tax_rate"] = values.pop(RATE_KEYS[table], None)
         values["registration_number"] = normalize(values.get("registration_number", ""))
         return values
 
 
-def read_contract(data: bytes) -> tuple[Contract | None, list[Fault]]:
-    """The contract, unless its faults leave none to go on with."""
+def read_contract(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | None]:
+    """The contract, unless its faults leave none to go on with, and where its keys stand."""
     try:
         text = data.decode("utf-8-sig")
         document = tomllib.loads(text, parse_float=Decimal)
     except UnicodeDecodeError:
-        return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)]
+        return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)], None
     except (ValueError, RecursionError, ArithmeticError) as error:
         line = re.search(r"line (\d+)", str(error))
         message = msg("TOMLの書式に誤りがあります（%(cause)s）。", cause=str(error))
-        return None, [Fault(message, FILE, int(line[1]) if line else None)]
+        return None, [Fault(message, FILE, int(line[1]) if line else None)], None
 
     reader = _Reader(text)
     top = reader.read(document, _TOP, required=("format", "form", "number", "start", "end", "provider", "tso"))
     if top.get("format", FORMAT) != FORMAT:
         reader.fault(msg("この版が読めるのは format = %(format)s です。", format=FORMAT), "", 0, "format")
-    companies = {table: reader.company(table, top[table]) for table in _RATE_KEYS if table in top}
+    companies = {table: reader.company(table, top[table]) for table in RATE_KEYS if table in top}
     terms = reader.read(top.get("terms", {}), dict.fromkeys(TERMS, lambda value: value), "terms")
     calendar = reader.read(top.get("calendar", {}), _CALENDAR, "calendar")
     units = [
         reader.read(each, _UNIT, "units", index, ("id", "kind")) for index, each in enumerate(top.get("units", ()))
     ]
     if not reader.usable:
-        return None, reader.faults
+        return None, reader.faults, None
     for values in companies.values():
         values["tax_rates"] = tuple(DatedRate(**each) for each in values["tax_rates"])
     contract = Contract(
@@ -197,7 +200,7 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault]]:
         units=tuple(Unit(**values) for values in units),
         calendar=Calendar(**{key: frozenset(days) for key, days in calendar.items()}),
     )
-    return contract, reader.faults
+    return contract, reader.faults, reader.row
 
 
 def write_contract(contract: Contract) -> bytes:
@@ -206,7 +209,7 @@ def write_contract(contract: Contract) -> bytes:
     def company(table: str, party: Company) -> dict[str, Any]:
         rates = [_plain({"start": dated.start, "rate": dated.rate}) for dated in party.tax_rates]
         return _plain(
-            {key: getattr(party, key) for key in _COMPANY} | {_RATE_KEYS[table]: party.tax_rate, "tax_rates": rates}
+            {key: getattr(party, key) for key in _COMPANY} | {RATE_KEYS[table]: party.tax_rate, "tax_rates": rates}
         )
 
     document = {

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from billing.settlement.checks import contract_faults, parse_period, record_faults, with_blanks_filled
+from billing.settlement.checks import contract_faults, parse_period, record_faults, with_sound_figures
 from billing.settlement.context import Context
 from billing.settlement.documents import build_documents, charge_lines
 from billing.settlement.energy import settle_energy
@@ -51,9 +51,9 @@ def settle(inputs: Inputs, period: str | Month | None = None) -> Result:
 
 def open_period(inputs: Inputs, period: str | Month | None) -> Context:
     """Raises `BadInput` if the contract's own terms are unsound, with whatever other faults can still be found."""
-    if not (faults := contract_faults(inputs.contract, inputs.files.get("contract", ""))):
+    if not (faults := contract_faults(inputs.contract, inputs.files.get("contract", ""), inputs.contract_rows)):
         return Context(inputs, parse_period(inputs.contract, period))
-    if stand_in := with_blanks_filled(inputs.contract):
+    if stand_in := with_sound_figures(inputs.contract):
         try:
             explain(replace(inputs, contract=stand_in), period)
         except BadInput as error:

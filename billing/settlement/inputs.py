@@ -1,6 +1,6 @@
 """Everything that one contract's settlement needs. A bundle holds exactly this."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -25,6 +25,9 @@ from contracts.terms.records import (
     Trade,
 )
 from contracts.terms.series import Series, SeriesKind
+
+KeyRows = Callable[[str, int, str], int | None]  # the line in `contract.toml` of a table, its index, and a key
+RATE_KEYS = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,4 +139,5 @@ class Inputs:
     payments: Sequence[PaymentDates] = ()
     agreed: Sequence[AgreedAmount] = ()
     files: Mapping[str, str] = field(default_factory=dict)  # a bundle's file for each table, to name in faults
+    contract_rows: KeyRows | None = None
     warnings: Sequence[Fault] = ()  # from reading those files

@@ -42,6 +42,20 @@ class _Index:
         code = self.codes[unit]
         return self.order[self.keys.searchsorted(code + first) : self.keys.searchsorted(code + stop)]
 
+    def days(self, unit: str, first: int, stop: int) -> NDArray[np.int64]:
+        """A new array with a row for every day, recorded or not."""
+        rows = self.rows(unit, first, stop)
+        recorded = self.series.wh[rows]
+        if len(rows) == stop - first:
+            return recorded
+        days = _blank(stop - first)
+        days[self.series.day[rows] - first] = recorded
+        return days
+
+
+def _blank(days: int) -> NDArray[np.int64]:
+    return np.full((days, SLOTS_PER_DAY), MISSING, np.int64)
+
 
 class Meters:
     def __init__(self, series: Mapping[SeriesKind, Series]) -> None:
@@ -51,10 +65,8 @@ class Meters:
     def wh(self, kind: SeriesKind, unit: str, slots: range) -> NDArray[np.int64]:
         """Watt-hours as recorded, before any meter factor; `MISSING` where there is none."""
         first, stop = slots.start // SLOTS_PER_DAY, -(-slots.stop // SLOTS_PER_DAY)
-        days = np.full((stop - first, SLOTS_PER_DAY), MISSING, np.int64)
-        if index := self._indexes.get(kind):
-            rows = index.rows(unit, first, stop)
-            days[index.series.day[rows] - first] = index.series.wh[rows]
+        index = self._indexes.get(kind)
+        days = index.days(unit, first, stop) if index else _blank(stop - first)
         offset = slots.start % SLOTS_PER_DAY
         return days.ravel()[offset : offset + len(slots)]
 

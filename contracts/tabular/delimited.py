@@ -112,6 +112,8 @@ def _first_invalid_utf8(data: bytes) -> int | None:
     step = 1 << 16
     for start in range(0, len(data), step):
         piece = data[start : start + step]
+        if piece.isascii() and not decoder.getstate()[0]:
+            continue
         try:
             decoder.decode(piece, start + step >= len(data))
         except UnicodeDecodeError as error:

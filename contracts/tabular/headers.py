@@ -24,7 +24,9 @@ FAMILIES = (POWER, ENERGY, VOLTAGE, MONEY, PRICE)
 _UNIT = r"(?:円|銭)/?[km]wh|[千万]?kwh?|[mg]wh?|kv|(?:百万|[千万億])?円"
 _SHORT_UNIT = r"wh?|v|%|hz|h|時間|分|秒|日"
 _TRAILING = re.compile(rf"\((?:単位:?)?(?:平均)?({_UNIT}|{_SHORT_UNIT})(?:平均)?\)$|(?:平均)?({_UNIT})(?:平均)?$")
-_STATED = re.compile(rf"(?:単位[^,()]{{0,4}}?\(?|平均(?:電力|出力)?\(?|^\(?(?=[^,]{{1,6}}$))({_UNIT}|wh)(?![a-z/])|({_UNIT})平均")
+_STATED = re.compile(
+    rf"(?:単位[^,()]{{0,4}}?\(?|平均(?:電力|出力)?\(?|^\(?(?=[^,]{{1,6}}$))({_UNIT}|wh)(?![a-z/])|({_UNIT})平均"
+)
 _MENTIONED = re.compile(rf"(?<![\d.a-z/千万])({_UNIT})(?![a-z/])")
 _PUNCTUATION = str.maketrans("[{<【〔〈《「]}>】〕〉》」〜‐‑‒–—―−¥", "(((((((())))))))~-------円")
 _DECORATION = re.compile(r"[\s_*・\ufeff\u200b\x00]|※?\(?必須\)?|\(任意\)|※\d*")

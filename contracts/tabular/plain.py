@@ -40,7 +40,8 @@ class PlainChunk:
         edges = np.flatnonzero(line_ends | (octets == ord(piece.separator)))
         if len(edges) != (np.count_nonzero(line_ends) - 1) * width + 1 or not line_ends[edges[::width]].all():
             return None
-        return cls(data, edges, width, first_row, parse, places) if np.diff(edges).max() <= _MAX_CELL else None
+        short = np.diff(edges[::width]).max() <= _MAX_CELL or np.diff(edges).max() <= _MAX_CELL  # lines, else cells
+        return cls(data, edges, width, first_row, parse, places) if short else None
 
     def _column(self, place: int) -> tuple[Ints, Ints]:
         starts = self.edges[place : -1 : self.width] + 1
@@ -53,26 +54,26 @@ class PlainChunk:
         starts, lengths = self._column(place)
         longest = int(lengths.max())
         if longest <= 2:  # a slot's code, which changes on every row: a table of all two-byte cells finds it
-            pairs = (self.words[starts] & _MASKS[lengths]).astype(np.int64)
+            pairs = (self.words[starts] & _MASKS.take(lengths)).view(np.int64)
             present = np.flatnonzero(np.bincount(pairs))
             table = np.zeros(present[-1] + 1, np.int64)
             table[present] = np.arange(len(present))
-            return table[pairs], [
+            return table.take(pairs), [
                 pair.to_bytes(2, "little").rstrip(b"\0").decode().lstrip(" ") for pair in present.tolist()
             ]
         # A unit or a day fills many rows in a run, so only the first of each run is looked up.
         changes = np.zeros(self.size, np.bool_)
         changes[0] = True
-        uniform = lengths.min() == longest
+        uniform, words = lengths.min() == longest, []
         for offset in range(0, longest, _WORD):
-            word = self.words[starts + offset]
+            word = self.words[offset:][starts]
             word &= _MASKS[min(_WORD, longest - offset) if uniform else (lengths - offset).clip(0, _WORD)]
             changes[1:] |= word[1:] != word[:-1]
+            words.append(word)
         heads = np.flatnonzero(changes)
-        data = self.data
-        seen: dict[bytes, int] = {}
-        spans = zip(starts[heads].tolist(), (starts[heads] + lengths[heads]).tolist(), strict=True)
-        numbers = np.array([seen.setdefault(data[start:stop], len(seen)) for start, stop in spans], np.int64)
+        cells = np.column_stack([word[heads] for word in words]).view(f"S{_WORD * len(words)}").ravel().tolist()
+        seen = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+        numbers = np.fromiter(map(seen.__getitem__, cells), np.int64, len(cells))
         return np.repeat(numbers, np.diff(heads, append=self.size)), [unguard(c.decode().lstrip(" ")) for c in seen]
 
     def amounts(self, place: int) -> Ints:
@@ -82,7 +83,7 @@ class PlainChunk:
         digits, points, decimals = np.zeros((3, self.size), np.uint8)
         for offset in range(min(int(lengths.max()), 16)):
             if not offset % _WORD:
-                octets = np.ascontiguousarray(self.words[starts + offset].view(np.uint8).reshape(-1, _WORD).T)
+                octets = np.ascontiguousarray(self.words[offset:][starts].view(np.uint8).reshape(-1, _WORD).T)
             octet, inside = octets[offset % _WORD], short > offset
             digit = octet - np.uint8(_ZERO)
             is_digit = ((digit < 10) & inside).view(np.uint8)

@@ -137,7 +137,8 @@ def _assemble(reading: Reading, pieces: list[Piece], names: list[str]) -> Series
         runs.append(
             (piece.unit[starts].astype(np.int64) * _DAYS + piece.day[starts], np.diff(starts, append=len(piece.row)))
         )
-    keys = np.unique(np.concatenate([np.empty(0, np.int64), *(heads for heads, _ in runs)]))
+    keys = np.sort(np.concatenate([np.empty(0, np.int64), *(heads for heads, _ in runs)]))
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # `np.unique` hashes, which is slower on keys that are nearly in order
     if len(keys) > limits.MAX_UNIT_DAYS:
         raise Unreadable(msg("行とセルが多すぎます。ファイルを分けてください。"))
     wh = np.full((len(keys), 48), MISSING, np.int64)

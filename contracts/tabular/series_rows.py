@@ -103,7 +103,7 @@ class RowReader:
             except cells.CellError as error:
                 values.append(BAD)
                 errors[code] = _EMPTY if cells.is_blank(cell) else error.message
-        return _Key(place, codes, np.array(values, np.int32)[codes], errors)
+        return _Key(place, codes, np.array(values, np.int32).take(codes), errors)
 
     def _unit_key(self, chunk: Chunk) -> tuple[_Key, list[tuple[str, ...]]]:
         first, *second = self.layout.unit_places
@@ -124,7 +124,7 @@ class RowReader:
             if cells.is_blank(name[0]) or (is_total(name[0]) and name[0] not in (self.reading.units or ())):
                 errors.setdefault(code, _EMPTY)
             values.append(BAD if code in errors else UNKNOWN if unit is None else self._index(unit))
-        return _Key(first, codes, np.array(values, np.int32)[codes], errors), names
+        return _Key(first, codes, np.array(values, np.int32).take(codes), errors), names
 
     def _index(self, unit: str) -> int:
         return self.units.setdefault(unit, len(self.units))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from operator import itemgetter
 from typing import Any
 
 from contracts.tabular import cells, limits
@@ -184,7 +185,7 @@ def _read_block(reading: Reading, sheet: Sheet, header: Header, titles: list[lis
         return []
 
     numbers, rows = _data_rows(reading, sheet, header, end)
-    raw = {column.key: [row[header.places[column.key]] for row in rows] for column in present}
+    raw = {column.key: list(map(itemgetter(header.places[column.key]), rows)) for column in present}
     block.filled = _fill_down(present, raw, numbers)
     keys = {place: key for key, place in header.places.items()}
     block.filled |= {(index + 1, keys[place]) for index, place in sheet.merged if place in keys}
@@ -194,7 +195,7 @@ def _read_block(reading: Reading, sheet: Sheet, header: Header, titles: list[lis
             block.values[column.key] = [None] * len(numbers)
             continue
         parsed = {cell: _parse(column, cell, block.scales[column.key]) for cell in set(raw[column.key])}
-        block.values[column.key] = values = [parsed[cell] for cell in raw[column.key]]
+        block.values[column.key] = values = list(map(parsed.__getitem__, raw[column.key]))
         if any(isinstance(value, cells.CellError) for value in parsed.values()):
             name = block.column_name(column.key)
             place = f"{sheet.name}!{name}" if reading.questions and sheet.name else name

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import json
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,8 @@ from contracts.terms.text import msg
 
 if TYPE_CHECKING:
     from billing.settlement.engine import Explanation
+
+SWITCH_SECONDS = 0.00005  # the threads that read series wait this long for their turn, after each call to numpy
 
 
 def main(argv: list[str]) -> int:
@@ -40,6 +43,9 @@ def main(argv: list[str]) -> int:
 
 
 def _settle(bundle: Path, period: str | None) -> "Explanation":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's matrix threads would spin, and have no work here
+    usual_interval = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
     # Importing and reading make very many objects and almost no garbage, so collecting would only cost time.
     gc.disable()
     try:
@@ -47,7 +53,9 @@ def _settle(bundle: Path, period: str | None) -> "Explanation":
 
         return explain_bundle(bundle, period)
     finally:
+        gc.freeze()
         gc.enable()
+        sys.setswitchinterval(usual_interval)
 
 
 def _write_files(explanation: "Explanation", pdf_directory: Path | None, workbook: Path | None) -> None:

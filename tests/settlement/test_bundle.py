@@ -117,7 +117,7 @@ def test_every_kind_of_fault_comes_in_one_list(folder, refusal):
     faults = refusal(folder)
     for cause in (
         "contract.toml 21行目 [units.rated_kv]",
-        "contract.toml [units.pump_rate]: 設備「G1」の揚水単価がありません",
+        "contract.toml 17行目 [units.pump_rate]: 設備「G1」の揚水単価がありません",
         f"actual.csv {len(kept) + 1}行目",
         f"actual.csv {len(kept) + 2}行目",
         "actual.csv: 設備「G1」の実績電力量が、2023-07-20 の時刻コード 1～48 にありません",
@@ -155,6 +155,18 @@ def test_every_kind_of_fault_comes_in_one_list(folder, refusal):
 def test_a_bad_contract(folder, refusal, old, new, cause):
     edit(folder / "contract.toml", old, new)
     assert cause in refusal(folder)
+
+
+@pytest.mark.parametrize("figure", ['"abc"', "-1"])
+def test_a_bad_figure_has_its_row_and_hides_no_other_fault(folder, refusal, figure):
+    append(folder / "contract.toml", f'[[units]]\nid = "G2"\nkind = "generator"\nmeter_factor = {figure}\n')
+    edit(folder / "contract.toml", '"0.0105"', figure)
+    assert [line.partition(":")[0] for line in refusal(folder).splitlines()[1:]] == [
+        "contract.toml 10行目 [provider.revenue_tax_rate]",
+        "contract.toml 25行目 [units.meter_factor]",
+        "actual.csv",
+        "plan.csv",
+    ]
 
 
 def test_a_period_outside_the_contract(folder, refusal):
