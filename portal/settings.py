@@ -233,6 +233,10 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
         "Side": "contracts.parties.models.Side",
+        "ContractStatus": "contracts.registry.models.Contract.Status",
+        "UnitKind": "contracts.registry.models.UnitTerms.Kind",
+        "ChangeRequestKind": "contracts.registry.models.ChangeRequest.Kind",
+        "ChangeRequestStatus": "contracts.registry.models.ChangeRequest.Status",
         "ActivationKind": "contracts.dispatch.models.Activation.Kind",
         "ActivationStatus": "contracts.dispatch.models.Activation.Status",
         "PaymentKind": "billing.payments.models.Payment.Kind",
