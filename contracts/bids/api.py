@@ -127,7 +127,7 @@ class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
         first = week_of(asked.get("since") or day_of(now))
         last = first + WEEK * (asked.get("weeks", 4) - 1)
         weeks = [(each, week) for each in schedules(contracts, first, last) for week in each.weeks(first, last)]
-        page: Any = self.paginate_queryset(weeks)  # type: ignore[arg-type]
+        page: Any = self.paginate_queryset(weeks)
         return self.get_paginated_response(serializers.PriceDeadlineSerializer(standings(page, now), many=True).data)
 
     @extend_schema(

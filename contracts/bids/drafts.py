@@ -49,7 +49,7 @@ class Line:
 
     @cached_property
     def base_cells(self) -> dict[str, Decimal]:
-        return self.part.cells_of(self.base and self.base.prices)
+        return self.part.cells_of(self.base.prices if self.base else None)
 
     @property
     def day(self) -> date:
@@ -76,8 +76,10 @@ class Line:
         return Entry(self.part.unit.pk, prices, self.last_day)
 
     def warnings(self, prices: Prices) -> Iterator[Message]:
+        if self.outdated:
+            yield msg("%(place)s: 登録済みの単価を、いまの契約の区分に合わせて置き換えます。", place=self)
         usual = self.usual or self.held
-        for slip in slips(self.part, self.part.cells_of(prices), self.part.cells_of(usual and usual.prices)):
+        for slip in slips(self.part, self.part.cells_of(prices), self.part.cells_of(usual.prices if usual else None)):
             yield msg("%(place)s: %(problem)s", place=self, problem=slip)
 
     def __str__(self) -> str:
@@ -328,17 +330,28 @@ class InitialDraft(Draft):
         return Line(part, held, usual, locked=self.open_week is None)
 
     @cached_property
+    def requested(self) -> set[int]:
+        """Units whose closed weeks await the TSO's approval."""
+        pending = self.contract.price_requests.filter(week=None, status=ChangeRequest.Status.PENDING)
+        return {entry.unit_id for request in pending for entry in request.entries}
+
+    def start_of(self, line: Line) -> datetime | None:
+        """First prices that reach no closed slot need no start: they are the initial prices that a bundle knows."""
+        unit = line.part.unit.pk
+        first = line is self.lines_for(unit, None)[0] and not any(sheet.initial for sheet in self.sheets[unit])
+        return None if first and unit not in self.unpriced and unit not in self.requested else line.part.start
+
+    @cached_property
     def unpriced(self) -> set[int]:
         """Units that have no price for some slot of a closed week, nor a request under way that would give one."""
         closed = self.provided[0], at(self.open_week) if self.open_week else self.provided[1]
         covered = {unit for unit, sheets in self.sheets.items() if any(sheet.start is None for sheet in sheets)}
-        pending = self.contract.price_requests.filter(week=None, status=ChangeRequest.Status.PENDING)
-        covered |= {entry.unit_id for request in pending for entry in request.entries}
+        covered |= self.requested
         parts = [part for part in parts_of(self.contract, self.terms, *closed) if part.unit.pk not in covered]
         spans = defaultdict(list)
         rows = Sheet.objects.filter(unit__in={part.unit.pk for part in parts}).order_by("start")
         for unit, start, end in rows.values_list("unit_id", "start", "end"):
-            spans[unit].append((start, end or closed[1]))
+            spans[unit].append((start or closed[0], end or closed[1]))
 
         def has_gap(part: Part) -> bool:
             reached = part.start

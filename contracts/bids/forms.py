@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.bids import grid
 from contracts.bids.drafts import ChangeDraft, Draft, InitialDraft, Line
+from contracts.bids.errors import DeadlinePassed
 from contracts.bids.prices import Entry, Prices
 from contracts.bids.selectors import latest_serial
 from contracts.bids.wording import some_of, span_label
@@ -105,7 +106,7 @@ class Section:
             self._block(
                 line,
                 self._typed(line) or grid.texts(line.base_cells),
-                badge=self._badge(line),
+                badge=None if self.refusal else self._badge(line),
                 prefix="" if line.locked or self.refusal else f"p-{line.key}",
                 errors=self.errors.get(line, {}),
             )
@@ -113,9 +114,18 @@ class Section:
         ]
         return grid.table(blocks, self.draft.contract.number)
 
+    def outcome(self) -> dict[str, Any] | None:
+        """What applies instead, once the deadline has passed."""
+        if not isinstance(self.refusal, DeadlinePassed) or isinstance(self.draft, InitialDraft):
+            return None
+        label = gettext("%(contract)s に適用する単価") % {"contract": self.draft.contract.number}
+        return grid.in_force_table(self.draft, self.draft.lines, label)
+
     @cached_property
     def difference(self) -> dict[str, Any]:
         blocks = [self._block(line, grid.texts(line.part.cells_of(prices))) for line, prices in self.chosen]
+        for block in blocks:
+            block.old = block.old or {}  # a unit's first prices are all new
         return grid.table(blocks, self.draft.contract.number) | {"changes": sum(block.changes for block in blocks)}
 
     def warnings(self) -> Iterator[Any]:

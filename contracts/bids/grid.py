@@ -7,10 +7,12 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
+from contracts.bids.drafts import Draft, Line
 from contracts.bids.models import Sheet
 from contracts.bids.parts import Cells, Part, part_around
 from contracts.bids.prices import BANDED, HEAT, Prices
-from contracts.bids.wording import url_of
+from contracts.bids.timeline import segments
+from contracts.bids.wording import span_label, url_of
 from contracts.common.formats import number
 from contracts.registry.models import Unit
 from contracts.terms.provisions import WeeklyPrices
@@ -88,7 +90,7 @@ class Block:
             "value": self.values.get(cell, ""),
             "old": (self.old or {}).get(cell, ""),
             "changed": self._changed(cell),
-            "hours": self.part.band_label("v3", int(index)) if banded else "",
+            "hours": self.part.hours_label(int(index)) if banded else "",
             "error": self.errors.get(cell, ""),
         }
 
@@ -116,4 +118,22 @@ def table(blocks: Sequence[Block], label: Any) -> dict[str, Any]:
 def block_of(unit: Unit, prices: Prices, terms: WeeklyPrices, old: Sheet | None = None, **options: Any) -> Block:
     """Stored prices, beside the version that they replaced if one is given."""
     part = part_around(unit, prices, terms)
-    return Block(part, texts(part.cells_of(prices)), old and texts(part.cells_of(old.prices)), **options)
+    return Block(part, texts(part.cells_of(prices)), texts(part.cells_of(old.prices)) if old else None, **options)
+
+
+def in_force_table(draft: Draft, lines: Sequence[Line], label: Any) -> dict[str, Any]:
+    """The prices that apply as things stand, with a block for each stretch between changes."""
+    blocks = []
+    for line in lines:
+        unit, old = line.part.unit, line.usual
+        parts = segments(draft.sheets[unit.pk], line.part.start, line.part.end)
+        for part in parts:
+            notes = [span_label(part.start, part.end)] if line.divided or len(parts) > 1 else []
+            if sheet := part.sheet:
+                badge = (_("初期登録単価"), "info") if sheet.initial else None
+                link = (sheet.receipt, sheet.receipt.get_absolute_url())
+                blocks.append(block_of(unit, sheet.prices, draft.terms, old, notes=notes, badge=badge, link=link))
+                old = sheet
+            else:
+                blocks.append(Block(line.part, {}, notes=notes, badge=(_("単価なし"), "bad")))
+    return table(blocks, label)

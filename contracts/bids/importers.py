@@ -101,7 +101,7 @@ class PriceImporter(Importer[Matched]):
                 for cell in line.part.cells
                 if old.get(cell) != new.get(cell)
             ]
-            rows += changed or [[str(line), gettext("すべて前回と同じ"), None, None]]
+            rows += changed or [[str(line), gettext("すべて前回と同じ"), "", ""]]
         replaced = sum(line.held is not None for line, _prices in fresh)
         return Preview(
             added=len(fresh) - replaced,

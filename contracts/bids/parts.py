@@ -17,7 +17,7 @@ from contracts.terms.records import Band
 from contracts.terms.text import Message, msg
 
 ZERO = Decimal(0)
-_ONE_BAND = (ZERO,)
+_ONE_BAND: tuple[Decimal, ...] = (ZERO,)
 _LIMITS = {"v3": 10**12, "v4_kw": 10**9, **dict.fromkeys(HEAT, 10**15)}
 _PRICE_LIMIT = 10**6
 
@@ -48,6 +48,11 @@ class Part:
         edges = self.edges[kind]
         return f"{number(edges[index])}～{number(edges[index + 1]) if index + 1 < len(edges) else ''}"
 
+    def hours_label(self, index: int) -> Message:
+        if index + 1 == len(self.edges["v3"]):
+            return msg("%(hours)s時間～", hours=number(self.edges["v3"][index]))
+        return msg("%(hours)s時間", hours=self.band_label("v3", index))
+
     def cell_label(self, cell: str) -> Message:
         kind, _dash, index = cell.partition("-")
         if cell in HEAT:
@@ -57,7 +62,7 @@ class Part:
         if not index or len(self.edges[kind]) == 1:
             return Message(kind.upper())
         if kind == "v3":
-            return msg("V3（停止 %(band)s時間）", band=self.band_label(kind, int(index)))
+            return msg("V3（停止 %(band)s）", band=self.hours_label(int(index)))
         return msg("%(kind)s（%(band)s kW）", kind=kind.upper(), band=self.band_label(kind, int(index)))
 
     def cells_of(self, prices: Prices | None) -> dict[str, Decimal]:
@@ -100,7 +105,8 @@ class Part:
             for kind, edges in self.edges.items()
             if (bands := prices.bands(kind))
         )
-        return on_bands and (self.cap is None or all(band.price <= self.cap for band in prices.v1))
+        capped = self.cap is None or all(band.price <= self.cap for band in prices.v1)
+        return on_bands and capped and (self.thermal or prices.v4 is None)
 
     def misfits(self, prices: Prices) -> Iterator[Message]:
         """Where prices from a file or the API are not of this unit's shape."""

@@ -15,7 +15,7 @@ def sheets_by_unit(
     contracts: Iterable[Contract], start: datetime = EARLIEST, end: datetime = LATEST, *, unit: Unit | None = None
 ) -> dict[int, list[Sheet]]:
     """Every version that touches a span, oldest first, under contracts already known to be visible."""
-    units = [unit.pk] if unit else Unit.objects.filter(contract__in=list(contracts)).values("pk")
+    units = [unit] if unit else Unit.objects.filter(contract__in=list(contracts)).order_by()
     # Two selects, so that each is a range of the (unit, end) index however many years are stored.
     rows = Sheet.objects.filter(Q(start=None) | Q(start__lt=end), unit__in=units).order_by()
     sheets = sorted([*rows.filter(end=None), *rows.filter(end__gt=start)], key=lambda sheet: sheet.pk)

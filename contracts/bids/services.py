@@ -76,16 +76,9 @@ def register_initial(
     }
     receipt = request = None
     if draft.open_week:
-        sheets = []
-        for line, prices in matched:
-            unit = line.part.unit
-            # First prices that reach no closed slot are simply the unit's initial prices, as a bundle knows them.
-            timeless = (
-                line is draft.lines_for(unit.pk, None)[0]
-                and unit.pk not in draft.unpriced
-                and not any(sheet.initial for sheet in draft.sheets[unit.pk])
-            )
-            sheets.append(Sheet(unit=unit, start=None if timeless else line.part.start, figures=prices.to_json()))
+        sheets = [
+            Sheet(unit=line.part.unit, start=draft.start_of(line), figures=prices.to_json()) for line, prices in matched
+        ]
         receipt = record(draft, sheets, msg("初期登録単価を登録"), actor)
     if reaching_back := [Entry(unit, prices) for unit, prices in earliest.items() if unit in draft.unpriced]:
         reason = _("提出期限を過ぎた週のうち単価のない期間にも、この初期登録単価を適用するため。")

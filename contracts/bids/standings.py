@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from typing import Any
 
 from django.db.models import Q
 from django.utils.translation import gettext as _
@@ -68,7 +69,9 @@ class Standing:
         if not self.missing:
             return _("登録済み"), "good"
         if self.is_open:
-            return _("一部未登録") if self.registered else _("未登録"), "warn"
+            return _("一部未登録") if self.registered else _(
+                "未登録"
+            ), "warn" if self.due_at < self.now + WEEK else "neutral"
         if self.unpriced:
             return _("期限超過・単価なし"), "bad"
         return _("一部に初期登録単価を適用") if self.registered else _("初期登録単価を適用"), "info"
@@ -98,11 +101,12 @@ def standings(weeks: Sequence[tuple[Schedule, date]], now: datetime) -> list[Sta
     contracts = {standing.contract.pk for standing in found}
     first, stop = min(standing.week for standing in found), max(standing.week for standing in found) + WEEK
     terms = terms_in_force(first, stop - DAY).filter(unit__contract__in=contracts).order_by()
-    rows = defaultdict(list)
+    rows: dict[int, list[Any]] = defaultdict(list)
     for contract, *row in terms.values_list("unit__contract", "unit", "unit__code", "valid_from", "valid_until"):
         rows[contract].append(row)
     sheets = Sheet.objects.filter(Q(start=None) | Q(start__lt=at(stop)), unit__in=terms.values("unit")).order_by()
-    dated, initial = defaultdict(list), defaultdict(list)
+    dated: dict[int, list[Any]] = defaultdict(list)
+    initial = defaultdict(list)
     for unit, start, end in sheets.filter(end__gt=at(first)).values_list("unit", "start", "end").distinct():
         dated[unit].append((start, end))
     for unit, start in sheets.filter(end=None).values_list("unit", "start"):
@@ -135,6 +139,6 @@ def _mark_outdated(found: list[Standing], amended: list[UnitTerms], sheets: list
         for row in amended:
             if row.unit.contract_id == standing.contract.pk:
                 part = part_of(row, standing.schedule.terms, start, end)
-                sheet = in_force(by_unit[row.unit_id], part.start) if part.start < part.end else None
-                if sheet and not part.fits(sheet.prices):
+                held = in_force(by_unit[row.unit_id], part.start) if part.start < part.end else None
+                if held and not part.fits(held.prices):
                     standing.outdated.add(row.unit.code)

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from contracts.bids.models import Receipt, Sheet
 from contracts.common.formats import day, moment
-from contracts.terms.clock import DAY
+from contracts.terms.clock import DAY, at, day_of
 
 
 def week_label(week: date) -> str:
@@ -25,6 +25,8 @@ def week_name(week: date) -> str:
 def span_label(start: datetime | None, end: datetime | None) -> str:
     if start is None:
         return _("提供期間の初めから")
+    if end and end == at(day_of(end)):
+        return f"{moment(start)}～{day(day_of(end) - DAY)} 24:00"
     return f"{moment(start)}～{moment(end) if end else ''}"
 
 

@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
 from contracts.bids import agreements, services
 from contracts.bids.deadlines import Schedule, schedules, store_announced
@@ -36,7 +37,7 @@ def _fuel(week: date) -> Decimal:
 def _seed_contract(world: World, schedule: Schedule) -> None:
     contract, now = schedule.contract, world.now
     parts = parts_of(contract, schedule.terms, at(contract.start), at(contract.end + DAY))
-    who = {"actor": world.operator_of(contract), "contract": contract}
+    who: dict[str, Any] = {"actor": world.operator_of(contract), "contract": contract}
 
     def entries(shift: Decimal) -> list[Entry]:
         return [_entry(part, shift) for part in parts]

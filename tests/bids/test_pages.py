@@ -38,7 +38,7 @@ def contract(world):
 def test_the_grid_starts_from_last_week_and_shows_what_changed(contract, operator):
     grid = Grid(operator, url_of("register"))
     assert "2023/07/04(火) 14:00 あと1日4時間" in text_of(grid.page)
-    assert (grid["G1 V1（0～"], grid["G1 V3 8～時間"], grid["G1 定数a"]) == ("10.00", "2,000,000", "0.0004")
+    assert (grid["G1 V1（0～"], grid["G1 V3 8時間～"], grid["G1 定数a"]) == ("10.00", "2,000,000", "0.0004")
     grid["G1 V1（0～"] = "１０５"
     shown = text_of(grid.review())
     assert "105.00 変更前 10.00" in shown and "桁を確かめて" in shown and "変わる値は1個" in shown
@@ -77,7 +77,9 @@ def test_a_form_is_judged_by_when_it_arrives(world, contract, operator, clock, a
     shown = text_of(grid.confirm())
     assert v1_at(contract, "2023-07-08 00:00", "L1") == (21 if accepted else 19)
     assert v1_at(contract, "2023-07-15 00:00", "L1") == 19
-    assert accepted or ("初期登録単価（受付番号 S-1-P0002）を適用します" in shown and "21.00" in shown)
+    assert accepted or (
+        "初期登録単価（受付番号 S-1-P0002）を適用します" in shown and "19.00" in shown and "21.00" in shown
+    )
 
 
 def test_one_grid_holds_every_contract_and_a_late_one_does_not_cost_the_others(world, contract, operator, clock):
@@ -213,7 +215,7 @@ def test_lists_take_as_many_queries_for_many_contracts_and_units_as_for_one(worl
     for contracts, units in ((1, 1), (5, 12)):
         for _index in range(contracts):
             contract = make_contract(world, units={f"G{index + 1}": {} for index in range(units)})
-            initial(world, contract, 9)
+            initial(world, contract, {unit.code: flat(9) for unit in contract.units.all()})
             register(world, contract, 10)
         with CaptureQueriesContext(connection) as queries:
             for url in (
@@ -225,4 +227,4 @@ def test_lists_take_as_many_queries_for_many_contracts_and_units_as_for_one(worl
                 clerk.get(url)
             operator.get(url_of("register", contract=contract.pk))
         counts.append(len(queries))
-    assert counts[1] <= counts[0] + 1  # one more looks for gaps where a unit has no initial prices
+    assert counts[1] == counts[0]

@@ -16,7 +16,7 @@ from django_filters import ChoiceFilter, FilterSet
 from contracts.bids import grid
 from contracts.bids.models import Receipt
 from contracts.bids.selectors import sheets_by_unit
-from contracts.bids.timeline import EARLIEST, Segment, in_force, segments
+from contracts.bids.timeline import EARLIEST, LATEST, Segment, in_force, segments
 from contracts.bids.views.lookup import schedule_of
 from contracts.bids.wording import span_label, week_label, why
 from contracts.common.charts import Line, chart
@@ -73,7 +73,11 @@ def receipt_page(request: Request, pk: int) -> HttpResponseBase:
     for sheet in page:
         rivals = [other for other in others.get(sheet.unit_id, ()) if not other.initial]
         replaced = in_force((other for other in rivals if other.pk < sheet.pk), sheet.start or EARLIEST)
-        holding = [part for part in segments(rivals, sheet.start, sheet.end) if part.sheet == sheet] if week else []
+        holding = (
+            [part for part in segments(rivals, sheet.start or EARLIEST, sheet.end or LATEST) if part.sheet == sheet]
+            if week
+            else []
+        )
         badge = None
         if week and [(part.start, part.end) for part in holding] != [(sheet.start, sheet.end)]:
             badge = (gettext("一部を後の版で変更") if holding else gettext("後の版で置換済み"), "neutral")
@@ -116,7 +120,7 @@ def _steps(kind: str, title: str, parts: list[Segment], days: list[date], marked
             [
                 price
                 for part, count in zip(parts, slots, strict=True)
-                for price in [part.sheet and part.sheet.prices.price_at(kind, edge)] * count
+                for price in [part.sheet.prices.price_at(kind, edge) if part.sheet else None] * count
             ],
         )
         for edge in edges

@@ -21,7 +21,6 @@ from contracts.bids.drafts import ChangeDraft, Draft, InitialDraft
 from contracts.bids.models import ChangeRequest
 from contracts.bids.selectors import price_sheets_for
 from contracts.bids.standings import Standing, standings
-from contracts.bids.timeline import segments
 from contracts.bids.views.lookup import asked_week, next_week_of, schedule_of
 from contracts.bids.wording import some_of, span_label, week_label
 from contracts.common.filters import DateFilter
@@ -37,6 +36,7 @@ from contracts.terms.clock import DAY, WEEK, day_of, week_of
 
 WEEKS_A_PAGE = 10
 WEEKS_AHEAD = 2
+UNITS_A_PAGE = 50
 
 
 def _as_is(rows: QuerySet[Any], *_filter: Any) -> QuerySet[Any]:
@@ -135,7 +135,8 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
     page = Paginator(list(schedule.weeks(last=latest))[::-1], WEEKS_A_PAGE).get_page(request.GET.get("page"))
     initial = InitialDraft(contract, now)
     blocks = []
-    for line in initial.lines:
+    lines = initial.lines if "all" in request.GET else initial.lines[:UNITS_A_PAGE]
+    for line in lines:
         if sheet := line.held or (line.usual if line.usual and line.usual.initial else None):
             link = (sheet.receipt, sheet.receipt.get_absolute_url())
             badge = (gettext("区分変更あり・要再登録"), "warn") if line.outdated else None
@@ -151,6 +152,7 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
         "this_week": week_of(day_of(now)),
         "open_week": schedule.open_week(now),
         "initial": grid.table(blocks, gettext("初期登録単価")),
+        "more_units": len(lines) < len(initial.lines),
         "pending": contract.price_requests.filter(status=ChangeRequest.Status.PENDING),
         "first_unit": contract.units.first(),
         "may_edit": _may_edit(request, contract),
@@ -171,26 +173,15 @@ def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
     draft = _week_of(request, contract_pk)
     contract, week = draft.contract, draft.week
     [standing] = standings([(draft.schedule, week)], request.now)
-    blocks = []
-    for line in draft.lines:
-        unit, old = line.part.unit, line.usual
-        parts = segments(draft.sheets[unit.pk], line.part.start, line.part.end)
-        for part in parts:
-            notes = [span_label(part.start, part.end)] if line.divided or len(parts) > 1 else []
-            if sheet := part.sheet:
-                badge = (gettext("初期登録単価"), "info") if sheet.initial else None
-                link = (sheet.receipt, sheet.receipt.get_absolute_url())
-                blocks.append(grid.block_of(unit, sheet.prices, draft.terms, old, notes=notes, badge=badge, link=link))
-                old = sheet
-            else:
-                blocks.append(grid.Block(line.part, {}, notes=notes, badge=(gettext("単価なし"), "bad")))
+    page = Paginator(draft.lines, UNITS_A_PAGE).get_page(request.GET.get("page"))
     context = {
         "contract": contract,
         "week": week,
         "standing": standing,
         "previous": week - WEEK if week - WEEK in draft.schedule else None,
         "following": week + WEEK if week + WEEK in draft.schedule else None,
-        "grid": grid.table(blocks, standing.label),
+        "page": page,
+        "grid": grid.in_force_table(draft, list(page), standing.label),
         "timeline_query": f"?day={day_of(draft.span[0])}",
         "receipts": contract.price_receipts.filter(week=week).select_related("actor"),
         "requests": contract.price_requests.filter(week=week),
