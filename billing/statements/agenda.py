@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from billing.statements.consent import with_standing
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
-from billing.statements.selectors import issue_by, last_day_of, periods_of
+from billing.statements.selectors import first_issued_periods, issue_by, last_day_of, periods_of
 from contracts.common.agenda import Todo
 from contracts.parties.models import Side, User
 from contracts.parties.selectors import calendar_of
@@ -18,9 +18,9 @@ from contracts.terms.clock import Month, day_of
 from contracts.terms.deadlines import quantity_notice_by
 from contracts.terms.text import Message, msg
 
-# A period that nobody has calculated so long after its date is history that was settled elsewhere.
+# Until a contract's first issue, a period left uncalculated so long after its date is taken as settled elsewhere.
 FORGET_AFTER = timedelta(days=45)
-MONTHS_LOOKED_AT = 5
+MONTHS_LOOKED_AT = 12
 
 
 def todos(user: User, now: datetime) -> Iterator[Todo]:
@@ -45,6 +45,7 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
     rows = Settlement.objects.filter(contract__in=contracts).select_related("run").defer("run__result", "run__faults")
     rows = rows.filter(Q(period__gte=str(since)) | Q(needs_correction=True))
     settlements = {(each.contract_id, each.period): each for each in rows}
+    first_issued = first_issued_periods(contracts.values())
     waiting: dict[tuple[Month, bool], list[tuple[date, Contract]]] = {}
     for contract in contracts.values():
         for period in periods_of(contract):
@@ -52,9 +53,11 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
                 continue
             settlement, due = settlements.get((contract.pk, str(period))), _due(contract, period) or today
             run = settlement.run if settlement and not settlement.run_is_stale else None
-            if (settlement.issue_id if settlement else due + FORGET_AFTER < today) or (
-                run and not run.failed and run.calculated_by_id == user.pk and user.company.separates_duties
-            ):
+            begun = first_issued.get(contract.pk)
+            elsewhere = str(period) < begun if begun else due + FORGET_AFTER < today
+            if settlement.issue_id if settlement else elsewhere:
+                continue
+            if run and not run.failed and run.calculated_by_id == user.pk and user.company.separates_duties:
                 continue
             waiting.setdefault((period, run is not None and not run.failed), []).append((due, contract))
     for (period, calculated), found in waiting.items():

@@ -17,7 +17,7 @@ from billing.metering.services import is_metered
 from billing.payments.selectors import Progress, progress_of
 from billing.statements.consent import Standing, all_agreed, standing_of, with_standing
 from billing.statements.models import Document, Run, Settlement
-from billing.statements.selectors import issue_by, last_day_of, periods_of
+from billing.statements.selectors import first_issued_periods, issue_by, last_day_of, periods_of
 from contracts.common.formats import day
 from contracts.parties.models import Side, User
 from contracts.parties.selectors import calendar_of
@@ -32,6 +32,7 @@ STEPS = (_("データ"), _("算定"), _("確認"), _("発行"), _("同意"), _("
 
 
 class State(models.TextChoices):
+    EARLIER = "earlier", _("算定の記録なし")  # before the first period issued here, so probably settled elsewhere
     RUNNING = "running", _("期間中")
     INCOMPLETE = "incomplete", _("データ不足")
     READY = "ready", _("データ完備")
@@ -54,7 +55,7 @@ class State(models.TextChoices):
             "bad": (State.FAILED, State.OBJECTED),
             "warn": (State.INCOMPLETE, State.STALE, State.CORRECTION),
             "good": (State.AGREED, State.INVOICED, State.PAID, State.NOTHING_DUE),
-            "neutral": (State.RUNNING, State.UNISSUED),
+            "neutral": (State.EARLIER, State.RUNNING, State.UNISSUED),
         }
         return next((tone for tone, states in tones.items() if self in states), "info")
 
@@ -69,6 +70,7 @@ class Row:
     previous: Settlement | None
     progress: Progress | None
     missing: int
+    first_issued: str
     documents: list[Document] = field(default_factory=list)
 
     @property
@@ -136,6 +138,8 @@ class Row:
             if settlement.run_is_stale:
                 return State.STALE
             return State.FAILED if run.failed else State.CHECKED if settlement.checked_at else State.CALCULATED
+        if self.period < self.first_issued:
+            return State.EARLIER
         if not self.is_over:
             return State.RUNNING
         return State.UNISSUED if not self.is_tso else State.INCOMPLETE if self.missing else State.READY
@@ -200,6 +204,8 @@ class Row:
         """What falls due next, and when."""
         progress = self.progress
         found: list[tuple[Any, date | None]] = []
+        if self.state == State.EARLIER:
+            return []
         if not self.is_issued:
             found = [(_("発行"), issue_by(self.contract, self.month))]
             if not self.contract.form.single_period:
@@ -237,7 +243,7 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
     stored = stored.select_related("run", "issue__run").defer("run__result", "run__faults", "issue__run__result")
     settlements = {(each.contract_id, each.period): each for each in stored}
     missing = _missing(contracts, months, today) if user.side == Side.TSO else Counter()
-    rows = {}
+    first_issued, rows = first_issued_periods(contracts), {}
     for month in months:
         progress = progress_of(contracts, month, today)
         for contract in contracts:
@@ -250,6 +256,7 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
                 previous=settlements.get((contract.pk, str(month + -1))),
                 progress=progress.get(contract.pk),
                 missing=missing[contract.pk, month],
+                first_issued=first_issued.get(contract.pk, ""),
             )
     statements = Document.objects.filter(contract__in=contracts, period__in=periods, kind__in=Document.MONEY_KINDS)
     for document in with_standing(statements).order_by("pk"):

@@ -1,6 +1,7 @@
+from collections.abc import Iterable
 from datetime import date
 
-from django.db.models import QuerySet
+from django.db.models import Min, QuerySet
 
 from billing.statements.models import AgreedAmount, Consultation, Document, Issue, Settlement
 from contracts.parties.selectors import calendar_of
@@ -48,6 +49,11 @@ def current_documents(contract: Contract, period: str | Month) -> list[Document]
 
 def issued_periods(contract: Contract) -> set[str]:
     return set(Issue.objects.filter(contract=contract).values_list("period", flat=True))
+
+
+def first_issued_periods(contracts: Iterable[Contract]) -> dict[int, str]:
+    """By contract: where its settlement in the portal began."""
+    return dict(Issue.objects.filter(contract__in=contracts).order_by().values_list("contract").annotate(Min("period")))
 
 
 def agreed_amounts_for(contract: Contract) -> list[records.AgreedAmount]:

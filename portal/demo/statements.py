@@ -3,6 +3,8 @@
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 
+from billing.metering.selectors import series_for
+from billing.metering.services import revise_day
 from billing.statements import agreed, consultations, issuing, rechecks, responses, services
 from billing.statements.models import Document, Issue, Run
 from billing.statements.selectors import periods_of
@@ -64,12 +66,18 @@ def _issue(world: World, contract: Contract, month: Month, now: datetime) -> Iss
 
 def _object(world: World, issue: Issue) -> None:
     document = issue.documents.filter(kind__in=Document.MONEY_KINDS).order_by("pk")[0]
+    actor, now = world.provider_finance_of(issue.contract), issue.issued_at + 75 * HOUR
+    day = Month.parse(issue.period).day(10)
+    wh = series_for(issue.contract, "actual", day, day, units=["G1"]).wh[0].tolist()
+    wh[34:38] = [value + 1_200_000 for value in wh[34:38]]
+    unit = issue.contract.units.get(code="G1")
+    revise_day(actor=actor, unit=unit, kind="actual", day=day, wh=wh, seen=None, reason="自社の計量記録", now=now)
     responses.object_to(
-        actor=world.provider_finance_of(issue.contract),
+        actor=actor,
         document=document,
         line_key=next(iter(responses.lines_of(document))),
-        reason="1号機の実績電力量が、当社の計量値と一致しないコマがあります。計量値をご確認ください。",
-        now=issue.issued_at + 75 * HOUR,
+        reason="10日17時～19時の1号機の実績電力量が、当社の計量値と一致しません。ご確認ください。",
+        now=now,
     )
 
 

@@ -80,5 +80,7 @@ def test_the_to_do_list_follows_the_month_from_person_to_person(world):
 
 
 def test_history_that_was_settled_elsewhere_is_not_a_to_do(world):
-    make_contract(world, "chugoku-i-frequency")
-    assert not list(todos(world.clerk, jst("2026-06-01 09:00")))
+    contract, now = make_contract(world, "chugoku-i-frequency"), jst("2024-08-01 09:00")
+    assert not list(todos(world.clerk, now))
+    issue(world, contract, "2024-02", now)
+    assert [todo.key for todo in todos(world.clerk, now)] == ["statements:calculate:2024-03"]

@@ -65,6 +65,7 @@ def test_the_board_follows_a_month_through_its_states(world):
     assert row_of(world.clerk, contract).state == "correction"
     responses.object_to(actor=world.operator, document=statement, line_key="total", reason="違います", now=NOW)
     assert row_of(world.clerk, contract).state == "objected"
+    assert [row_of(world.clerk, contract, month=JULY + step).state for step in (-1, 1)] == ["earlier", "incomplete"]
 
 
 def test_a_large_change_from_last_month_is_shown(world, client_of):
