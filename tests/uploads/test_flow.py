@@ -123,7 +123,9 @@ def test_abandoned_files_are_removed_and_imported_ones_kept(clerk, sent, django_
 @pytest.mark.parametrize("key", all_importers())
 def test_every_importer_has_a_page_and_a_template(world, client_of, key):
     kind, served = all_importers()[key], 0
-    contracts = [make_contract(world, form_id) for form_id in FORMS] if kind.under_contract else [None]
+    contracts = (
+        [make_contract(world, form_id, status=kind.statuses[0]) for form_id in FORMS] if kind.under_contract else [None]
+    )
     for contract in contracts:
         for user in User.objects.filter(pk__in=[world.clerk.pk, world.operator.pk, world.finance.pk]):
             client = client_of(user)
