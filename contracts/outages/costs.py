@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from contracts.common.discovery import app_attributes
@@ -64,17 +64,21 @@ class Pricer:
     def __init__(self, contract: Contract, now: datetime) -> None:
         self.form, self.now = contract.form, now
         (cost_function,) = app_attributes("outage_costs", "cost_function")
-        self._cost = cost_function(contract)
+        self._settle = cache(cost_function(contract))  # each suggested date is compared with the same baseline
         live = list(outages_under(contract, Outage.LIVE))
         self.counted = [outage for outage in live if outage.counts]
         self.pending = [outage for outage in live if not outage.counts]
+        self._rows_of = {outage.pk: self._flat(outage, accepted(outage)) for outage in live}
+
+    def _cost(self, rows: list[records.Outage]) -> Any:
+        return self._settle(tuple(rows))
 
     def _flat(self, outage: Outage, reliefs: Sequence[Relief]) -> list[records.Outage]:
         rows = flatten(self.form, outage, reliefs)
         return rows if outage.end else until(rows, max(self.now, outage.expected_end or self.now))
 
     def _rows(self, outages: Iterable[Outage], but: int | None = None) -> list[records.Outage]:
-        return [row for outage in outages if outage.pk != but for row in self._flat(outage, accepted(outage))]
+        return [row for outage in outages if outage.pk != but for row in self._rows_of[outage.pk]]
 
     @cached_property
     def outlook(self) -> Any:
