@@ -33,7 +33,7 @@ def test_a_plan_is_checked_as_typed_countered_agreed_and_changed(page_of, world,
     operator, clerk = page_of(world.operator), page_of(world.clerk)
     operator.goto("/outages/")
     follow(operator, "停止計画を提出")
-    operator.get_by_label("設備").select_option(index=1)
+    operator.get_by_label("設備 ※必須").select_option(index=1)
     fill(operator, reason="定期点検", start="2023-09-26T00:00", end="2023-10-04T00:00")
     panel = operator.locator("#assessment")
     expect(panel).to_contain_text("高負荷期に5日掛かります")
@@ -88,7 +88,7 @@ def test_the_yearly_round_from_drafts_to_settlement(page_of, world, chugoku):
 
     answer(operator, "2023年度の停止計画を提出する")
     follow(operator, "計画を追加する")
-    operator.get_by_label("設備").select_option(index=1)
+    operator.get_by_label("設備 ※必須").select_option(index=1)
     fill(operator, start="2024-02-01T00:00", end="2024-02-20T00:00", reason="触媒の交換")
     operator.get_by_role("button", name="下書きとして保存").click()
     expect(operator.locator(".bar.draft")).to_have_count(1)
