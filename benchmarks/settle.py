@@ -4,6 +4,7 @@
 
 The baseline takes a bundle's folder and prints the up and the down charge. The two run in turn on the same
 made-up Shikoku II month, and the best time and greatest memory of each are reported, with their ratios.
+On a busy machine only the ratio of CPU time means much; it does not show what a second core saves.
 """
 
 import argparse
@@ -63,6 +64,7 @@ def make_bundle(folder: Path, units: int) -> None:
 @dataclass(frozen=True)
 class Measured:
     seconds: float
+    cpu_seconds: float
     megabytes: float
     output: bytes
 
@@ -75,7 +77,7 @@ def measure(*arguments: object) -> Measured:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{arguments[0]} failed")
-    return Measured(time.perf_counter() - started, usage.ru_maxrss / 1024, output)
+    return Measured(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
 
 
 def compare(baseline: Path, units: int, repeat: int) -> str:
@@ -89,10 +91,11 @@ def compare(baseline: Path, units: int, repeat: int) -> str:
     up, down = map(int, theirs[0].output.split())
     apart = abs(charges["up_energy"] - up) + abs(charges["down_energy"] - down)
     seconds = [min(run.seconds for run in runs) for runs in (ours, theirs)]
+    cpu = [min(run.cpu_seconds for run in runs) for runs in (ours, theirs)]
     memory = [max(run.megabytes for run in runs) for runs in (ours, theirs)]
     return (
         f"| {units:,} | {seconds[0]:.2f} s | {seconds[1]:.2f} s | {seconds[0] / seconds[1]:.2f} "
-        f"| {memory[0]:.0f} MB | {memory[1]:.0f} MB | {memory[0] / memory[1]:.2f} | {apart} |"
+        f"| {cpu[0] / cpu[1]:.2f} | {memory[0]:.0f} MB | {memory[1]:.0f} MB | {memory[0] / memory[1]:.2f} | {apart} |"
     )
 
 
@@ -102,8 +105,8 @@ def main() -> None:
     parser.add_argument("--units", type=int, nargs="+", default=[100, 1000])
     parser.add_argument("--repeat", type=int, default=5)
     args = parser.parse_args()
-    print("| units | settle | baseline | time ratio | settle | baseline | memory ratio | yen apart |")
-    print("| --- " * 8 + "|")
+    print("| units | settle | baseline | time ratio | CPU ratio | settle | baseline | memory ratio | yen apart |")
+    print("| --- " * 9 + "|")
     for units in args.units:
         print(compare(args.baseline.resolve(), units, args.repeat), flush=True)
 

@@ -1,6 +1,6 @@
 """Settle one period of one contract."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from billing.settlement.checks import contract_faults, parse_period, record_faults, with_sound_figures
@@ -11,10 +11,8 @@ from billing.settlement.fees import settle_base_fee, settle_black_start
 from billing.settlement.inputs import Inputs
 from billing.settlement.payments import late_interest, net_documents
 from billing.settlement.pumping import settle_pumping
-from billing.settlement.rebates import settle_rebates
 from billing.settlement.results import Document, Payment, Result
 from billing.settlement.starts import settle_starts
-from billing.settlement.supply import settle_supply
 from billing.settlement.trace import Node
 from billing.settlement.untidy import warn_of_untidy_records
 from contracts.terms.clock import Month
@@ -23,15 +21,6 @@ from contracts.terms.faults import BadInput
 from contracts.terms.readings import READINGS
 from contracts.terms.records import PaymentDates
 from contracts.terms.text import msg
-
-# A form has a charge because it has the provision, never because of its name.
-RULES: Mapping[str, Sequence[Callable[[Context], None]]] = {
-    "availability": (settle_base_fee, settle_rebates),
-    "energy": (settle_energy, settle_starts),
-    "pumping": (settle_pumping,),
-    "black_start": (settle_black_start,),
-    "supply": (settle_supply,),
-}
 
 
 @dataclass(frozen=True)
@@ -63,9 +52,7 @@ def open_period(inputs: Inputs, period: str | Month | None) -> Context:
 
 def explain(inputs: Inputs, period: str | Month | None = None) -> Explanation:
     context = open_period(inputs, period)
-    for provision, rules in RULES.items():
-        for rule in rules if getattr(context.form, provision) else ():
-            rule(context)
+    _apply_rules(context)
     lines = charge_lines(context)
     documents = build_documents(context, lines)
     if faults := record_faults(inputs) + context.faults():
@@ -88,6 +75,30 @@ def explain(inputs: Inputs, period: str | Month | None = None) -> Explanation:
         warnings=tuple(context.warnings),
     )
     return Explanation(inputs, result, context.charges, context.readings)
+
+
+def _apply_rules(context: Context) -> None:
+    """A form has a charge because it has the provision, never because of its name.
+
+    The two largest sets of rules are imported on use, so that the command starts sooner without them.
+    """
+    form = context.form
+    if form.availability:
+        from billing.settlement.rebates import settle_rebates
+
+        settle_base_fee(context)
+        settle_rebates(context)
+    if form.energy:
+        settle_energy(context)
+        settle_starts(context)
+    if form.pumping:
+        settle_pumping(context)
+    if form.black_start:
+        settle_black_start(context)
+    if form.supply:
+        from billing.settlement.supply import settle_supply
+
+        settle_supply(context)
 
 
 def _payments(context: Context, documents: Sequence[Document]) -> Iterable[Payment]:

@@ -71,7 +71,12 @@ def settle_black_start(context: Context) -> None:
         rule = msg("Σ 月額（年経費 ÷ 12、3月は残額） × 機能の制約がなかった提供日数 ÷ 暦日数")
         context.charge(Charge.BLACK_START, rule, parts, readings=["black-start-days"])
     else:
-        context.charge(Charge.BLACK_START, msg("Σ 年経費 ÷ 12（3月は残額、中途終了の月は年度分を精算）"), parts)
+        period = context.period
+        began_late = Month.of(context.contract.start) > Month.of(date(fiscal_year(period.month.first), 4, 1))
+        rule = msg("Σ 年経費 ÷ 12（3月は残額、中途終了の月は年度分を精算）")
+        context.charge(
+            Charge.BLACK_START, rule, parts, readings=["black-start-year"] if period.ends_early and began_late else []
+        )
 
 
 def _less_restrictions(period: Period, outages: dict[str, list[Outage]], span: Span) -> tuple[Fraction, Text]:

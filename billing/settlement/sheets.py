@@ -1,5 +1,6 @@
 """Which price sheet is in force, and the list of prices that a rule needed and no sheet gave."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -45,8 +46,12 @@ class Sheets:
             stop = _next_slot(sheet.end) - slots.start if sheet.end else len(slots)
             if first < min(stop, len(slots)):
                 spans.append((first, stop, sheet))
-        edges = sorted({0, *(edge for span in spans for edge in span[:2] if edge < len(slots))})
-        return [(edge, next((sheet for first, stop, sheet in spans if first <= edge < stop), None)) for edge in edges]
+        edges = sorted({0, *[edge for span in spans for edge in span[:2] if edge < len(slots)]})
+        in_force: list[PriceSheet | None] = [None] * len(edges)
+        for first, stop, sheet in reversed(spans):  # the one that takes precedence is laid on last
+            low, high = bisect_left(edges, first), bisect_left(edges, stop)
+            in_force[low:high] = [sheet] * (high - low)
+        return list(zip(edges, in_force, strict=True))
 
     def note_gaps(self, unit: str, kind: str, slots: Iterable[int]) -> None:
         for slot in slots:

@@ -13,7 +13,7 @@ from billing.settlement.trace import Node, Step, Text, by_day, listed, origin, s
 from contracts.terms.clock import day_and_slot, slot_start
 from contracts.terms.provisions import Charge, UnitKind
 from contracts.terms.records import Market
-from contracts.terms.runs import Run, counted, in_provision_hours
+from contracts.terms.runs import Run, counted, in_provision_hours, usage
 from contracts.terms.text import Message, msg
 
 _DELIVERY_READINGS = ("baseline-per-unit", "same-day-adjustment")
@@ -35,6 +35,7 @@ def settle_supply(context: Context) -> None:
     rule = msg("−max(0, Σ 任意活用による約定量 × (約定価格 − V1)) × %(share)s", share=share)
     _refund(context, delivery, Charge.VOLUNTARY_REFUND, rule, voluntary, share=Fraction(share), floored=True)
     _measure(context, delivery)
+    _warn(context, delivery)
 
 
 def _node(
@@ -264,6 +265,15 @@ def _refund(
                 amount=amount,
             )
         )
+
+
+def _warn(context: Context, delivery: Delivery) -> None:
+    provided = [each for run in delivery.runs for each in run.activations]
+    for message in usage(given(context.form.supply), provided, context.contract.calendar).warnings:
+        context.warn(message, "activations")
+    for trade in (trade for slot in delivery.slots.values() for trade in slot.trades):
+        if trade.cleared_kwh > trade.bid_kwh:
+            context.warn(msg("約定量が入札量を超えています。"), "trades", trade)
 
 
 def _measure(context: Context, delivery: Delivery) -> None:

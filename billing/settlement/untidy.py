@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from billing.settlement.context import Context, Span, by_unit
-from billing.settlement.delivery import provided_runs
 from billing.settlement.exact import show, when
 from billing.settlement.meters import WH_PER_KWH
 from contracts.terms.clock import DAY, at, day_and_slot, day_of, days_touched, next_slot_number, slot_number
 from contracts.terms.provisions import UnitKind
 from contracts.terms.records import Outage
-from contracts.terms.runs import usage
 from contracts.terms.series import SeriesKind
 from contracts.terms.text import Message, msg
 
@@ -31,15 +29,6 @@ def warn_of_untidy_records(context: Context) -> None:
                 _bands(context, unit_id, opens, closes)
     if context.form.availability:
         _fees(context)
-    if supply := context.form.supply:
-        provided = [
-            each for run in provided_runs(context.contract, context.inputs.activations) for each in run.activations
-        ]
-        for message in usage(supply, provided, context.contract.calendar).warnings:
-            context.warn(message, "activations")
-        for trade in context.inputs.trades:
-            if trade.cleared_kwh > trade.bid_kwh and context.period.first <= trade.day <= context.period.last:
-                context.warn(msg("約定量が入札量を超えています。"), "trades", trade)
 
 
 def _outages(context: Context, outages: Sequence[Outage], opens: datetime, closes: datetime) -> None:

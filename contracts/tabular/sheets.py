@@ -63,7 +63,8 @@ def sheets_of(opened: Delimited | list[Sheet]) -> list[Sheet]:
         return opened
     if opened.data.count(opened.separator.encode()) + 5 * opened.data.count(b"\n") > limits.MAX_CELLS:
         raise Unreadable(msg("行とセルが多すぎます。ファイルを分けてください。"))
-    return [Sheet("", list(opened.records()))]
+    shared: dict[str, str] = {}  # cells repeat, and one string for each makes every later pass quicker
+    return [Sheet("", [list(map(shared.setdefault, row, row)) for row in opened.records()])]
 
 
 def choose_sheets(reading: Reading, candidates: list[Sheet], key: str = "sheet") -> list[Sheet]:

@@ -165,3 +165,12 @@ def test_untidy_records_are_warned_of():
     assert result.charges == {"up_energy": 51}
     for warning, cause in zip(result.warnings, ("重なって", "定格出力", "停止中", "発電と揚水", "区切り"), strict=True):
         assert cause in str(warning)
+
+
+def test_chugoku_ii_settles_black_start_for_the_months_that_it_provided():
+    # A twelfth is 1,000 11/12. From May: that × (2 + 15 ÷ 31) − 2 × 1,000 = 486.1. With April it would be 487.06.
+    dates = {"start": date(2023, 5, 1), "terminated_on": date(2023, 7, 15)}
+    terms = contract("chugoku-ii-balancing", unit(black_start_annual_fee=12_011), **dates)
+    result = settle(inputs(terms, actual=flat("G1", 0), plan=flat("G1", 0)), "2023-07")
+    assert result.charges == {"black_start": 486}
+    assert "black-start-year" in result.readings
