@@ -46,9 +46,10 @@ def start_scheduler(stop: threading.Event) -> threading.Thread:
     """Do Celery beat's work in a thread, until `stop` is set."""
 
     def loop() -> None:
-        due = dict.fromkeys(settings.CELERY_BEAT_SCHEDULE, 0.0)
+        schedule: dict[str, Any] = settings.CELERY_BEAT_SCHEDULE
+        due = dict.fromkeys(schedule, 0.0)
         while not stop.wait(1):
-            for name, entry in settings.CELERY_BEAT_SCHEDULE.items():
+            for name, entry in schedule.items():
                 if time.monotonic() >= due[name]:
                     _run(import_string(entry["task"]))
                     due[name] = time.monotonic() + entry["schedule"]
