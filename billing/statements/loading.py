@@ -24,6 +24,7 @@ from contracts.common.models import Counter
 from contracts.dispatch import history as dispatch
 from contracts.outages import history as outages
 from contracts.parties.models import Side
+from contracts.parties.services import make_known
 from contracts.registry.changes import inputs_changed
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms.clock import DAY, day_of
@@ -82,7 +83,7 @@ def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
     provider, warnings = find_company(Side.PROVIDER, terms.provider, now)
     tso, more = find_company(Side.TSO, terms.tso, now)
     warnings += more + take_calendar(tso, terms, now)
-    provider.known_to.add(tso)
+    make_known(provider, tso)
     contract = Contract(
         number=terms.number,
         form_id=terms.form_id,

@@ -57,6 +57,9 @@ class Company(Visible, Versioned):
     address = models.CharField(_("所在地"), max_length=200, blank=True)
     # The TSOs that have entered this provider, and so may see it before there is a contract.
     known_to = models.ManyToManyField("self", symmetrical=False, related_name="known", blank=True)
+    entered_by = models.ForeignKey(
+        "self", models.PROTECT, null=True, blank=True, editable=False, related_name="+", verbose_name=_("登録した会社")
+    )
     requires_totp = models.BooleanField(_("全員に二段階認証を求める"), default=False)
     separates_duties = models.BooleanField(_("算定した人とは別の人が発行する"), default=True)
     is_demo = models.BooleanField(default=False, editable=False)

@@ -15,7 +15,7 @@ from contracts.common.discovery import app_attributes
 from contracts.common.errors import Forbidden, Refusal
 from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
 from contracts.registry.changes import inputs_changed
-from contracts.registry.models import Contract
+from contracts.registry.models import ChangeRequest, Contract
 from contracts.terms.calendar import is_usual_closing_day
 from contracts.terms.text import msg
 
@@ -35,14 +35,28 @@ def is_unattended(company: Company) -> bool:
     return not any(person.has_usable_password() for person in company.people.all())
 
 
+def make_known(provider: Company, tso: Company) -> None:
+    if not provider.known_to.exists():
+        provider.entered_by = tso
+        provider.save(update_fields=["entered_by"])
+    provider.known_to.add(tso)
+
+
 def may_act_for(actor: User, company: Company) -> bool:
-    """Not once a second TSO knows the provider: acting for it would then reach that TSO's contracts."""
-    tsos = {*company.known_to.values_list("pk", flat=True), *company.provider_contracts.values_list("tso", flat=True)}
-    return (
-        actor.can(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
-        and tsos == {actor.company_id}
-        and is_unattended(company)
+    """Only the TSO that entered a provider, and not once that would reach another TSO's records.
+
+    Those are its contracts and drafts with the provider, and any that the provider has handed over or is to take over.
+    """
+    if not actor.can(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO) or not is_unattended(company):
+        return False
+    successions = ChangeRequest.objects.filter(
+        Q(predecessor=company) | Q(successor=company),
+        status__in=(ChangeRequest.Status.PENDING, ChangeRequest.Status.APPROVED),
     )
+    contracts = Contract.objects.filter(Q(provider=company) | Q(pk__in=successions.values("contract")), discarded=False)
+    dealing = set(contracts.values_list("tso", flat=True))
+    first = {company.entered_by_id} if company.entered_by_id else set(company.known_to.values_list("pk", flat=True))
+    return first | dealing == {actor.company_id}
 
 
 @transaction.atomic

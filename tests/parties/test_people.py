@@ -10,6 +10,8 @@ from django.utils import timezone
 
 from contracts.parties import installation
 from contracts.parties.models import Company, User
+from contracts.registry.services.drafts import discard
+from contracts.registry.services.providers import add_provider
 from tests.browser import look, sign_in
 from tests.support import PASSWORD, make_company, make_contract, submit, text_of
 
@@ -61,6 +63,37 @@ def test_a_tso_invites_only_the_first_administrator_of_a_provider_that_is_its_al
     assert client_of(world.other_clerk).get(url).status_code == 404
     make_contract(world, provider=fresh, tso=world.other_tso)
     assert clerk.get(url).status_code == 403
+
+
+def test_a_link_by_number_leaves_the_invitation_with_the_tso_that_entered_the_provider(world, client_of):
+    now = timezone.now()
+    details = {"registration_number": "T5240001054140", "name": "新規", "address": "", "rate": 0, "now": now}
+    for clerk in (world.clerk, world.other_clerk):
+        fresh, _created = add_provider(actor=clerk, valid_from=now.date(), **details)
+
+    def may_invite():
+        url = f"/settings/providers/{fresh.pk}/invite/"
+        return [client_of(clerk).get(url).status_code == 200 for clerk in (world.clerk, world.other_clerk)]
+
+    assert may_invite() == [True, False]
+    draft = make_contract(world, provider=fresh, tso=world.other_tso, status="draft")
+    assert may_invite() == [False, False]
+    assert "システム管理者に依頼" in text_of(client_of(world.clerk).get(f"/contracts/providers/{fresh.pk}/"))
+    discard(actor=world.other_clerk, contract=draft, now=now)
+    assert may_invite() == [True, False]
+    handed_over = make_contract(world, tso=world.other_tso).change_requests.create(
+        kind="succession",
+        status="approved",
+        number=1,
+        predecessor=fresh,
+        effective_on=now.date(),
+        requested_by=world.other_clerk,
+        requested_at=now,
+    )
+    assert may_invite() == [False, False]  # the provider still holds that TSO's documents
+    handed_over.delete()
+    submit(client_of(world.clerk), f"/settings/providers/{fresh.pk}/invite/", NEW)
+    assert fresh.people.get().email == "new@example.com"
 
 
 def test_the_last_administrator_stays(world, client_of):

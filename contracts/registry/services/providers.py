@@ -10,7 +10,7 @@ from contracts.activity.audit import log, snapshot
 from contracts.common.errors import Forbidden, Refusal
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, TaxRate, User
-from contracts.parties.services import lock_company, may_act_for
+from contracts.parties.services import lock_company, make_known, may_act_for
 from contracts.registry.models import Contract
 from contracts.terms.text import msg
 
@@ -33,7 +33,7 @@ def add_provider(
         raise Refusal(_("%(name)s として登録済みです。") % {"name": known.name}, field="registration_number")
     Company(**identity, **details).clean_fields()
     provider, created = Company.objects.get_or_create(**identity, defaults=details)
-    provider.known_to.add(actor.company)
+    make_known(provider, actor.company)
     if not created:
         log(actor, msg("登録済みの提供者を取引先に追加"), provider, company=actor.company, after={}, at=now)
         return provider, False

@@ -17,7 +17,7 @@ from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.forms import TaxRateForm
 from contracts.parties.models import Company, Role, Side
-from contracts.parties.services import may_act_for, set_tax_rate
+from contracts.parties.services import is_unattended, may_act_for, set_tax_rate
 from contracts.registry import particulars
 from contracts.registry.forms.contracts import NewProviderForm, ProviderForm
 from contracts.registry.selectors import contracts_of
@@ -64,6 +64,7 @@ def provider_page(request: Request, pk: int) -> HttpResponse:
         "known": known,
         "rates": rates,
         "may_act": may_act_for(user, provider),
+        "unattended": is_unattended(provider),
         "contracts": contracts_of(user).filter(provider=provider),
     }
     return render(request, "registry/provider.html", context)
