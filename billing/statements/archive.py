@@ -78,7 +78,10 @@ def file_document(
     replaces: Document | None = None,
     **fields: Any,
 ) -> Document:
-    """Call inside a transaction, whose rollback gives the number back. `fields` are the document's amounts."""
+    """Call inside a transaction, whose rollback gives the number back. `fields` are the document's amounts.
+
+    The parties to `contract` are those that the paper names: for a past period, pass `contract_as_of` it.
+    """
     issued_on = day_of(now)
     year = fiscal_year(issued_on)
     serial = Counter.take(counter_key(issuer.pk, year))
@@ -91,7 +94,9 @@ def file_document(
     )
     name, digest = store(f"documents/{year}", ".pdf", content)
     return Document.objects.create(
-        contract=contract,
+        contract_id=contract.pk,
+        provider=contract.provider,
+        tso=contract.tso,
         period=period,
         kind=kind,
         issuer=issuer,

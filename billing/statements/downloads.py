@@ -57,7 +57,7 @@ def file_name(document: Document, reader: User) -> str:
     """Date, counterparty and amount first, as 電子帳簿保存法 has files named where there is no index."""
     with translation.override("ja"):
         kind = document.get_kind_display() + ("（訂正）" if document.replaces_id else "")
-    party = document.contract.counterparty(reader.side).name[:30]
+    party = document.counterparty(reader.side).name[:30]
     amount = [] if document.kind == Document.Kind.QUANTITY_NOTICE else [f"{document.total}円"]
     parts = [f"{document.issued_on:%Y%m%d}", party, *amount, kind, f"{document.period}分", document.number]
     return safe_filename("_".join(parts) + ".pdf")
@@ -88,7 +88,7 @@ def zip_of(*, actor: User, documents: Sequence[Document], now: datetime) -> IO[b
         for document in documents:
             content, name = pdf_of(actor=actor, document=document, now=now)
             archive.writestr(name, content)
-            party, replaced = document.contract.counterparty(actor.side), document.replaces
+            party, replaced = document.counterparty(actor.side), document.replaces
             with translation.override("ja"):
                 row = [
                     name,

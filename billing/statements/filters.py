@@ -40,4 +40,4 @@ class DocumentFilter(OfPeriodFilter):
     kind = django_filters.ChoiceFilter(choices=Document.Kind.choices, label=_("書類の種類"), empty_label=_("すべて"))
 
     def of_party(self, rows: QuerySet[Document], name: str, company: Any) -> QuerySet[Document]:
-        return rows.filter(Q(contract__provider=company) | Q(contract__tso=company))
+        return rows.filter(Q(provider=company) | Q(tso=company))

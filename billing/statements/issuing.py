@@ -27,8 +27,9 @@ from contracts.activity.audit import log, snapshot
 from contracts.activity.notices import notify
 from contracts.common.errors import Refusal
 from contracts.common.formats import day
-from contracts.parties.models import Company, Side, User
+from contracts.parties.models import Side, User
 from contracts.registry.changes import lock_contract
+from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of
 from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput
@@ -103,7 +104,7 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     correction = Correction(previous.run.load_result(), issued.reason) if previous else None
     papers = papers_of(explanation, issued.notified_on, correction)
     parties = contract_as_of(contract, explanation.result.last_day)
-    documents = [_file(issued, paper, parties.party(paper.issuer), standing.get(paper.kind)) for paper in papers]
+    documents = [_file(issued, paper, parties, standing.get(paper.kind)) for paper in papers]
 
     log(actor, msg("精算を再発行") if previous else msg("精算を発行"), issued, contract=contract, at=now)
     for document in documents:
@@ -129,12 +130,12 @@ def _settled_again(run: Run) -> Explanation:
     return explanation
 
 
-def _file(issued: Issue, paper: Paper, issuer: Company, replaces: Document | None) -> Document:
+def _file(issued: Issue, paper: Paper, parties: Contract, replaces: Document | None) -> Document:
     return file_document(
-        contract=issued.contract,
+        contract=parties,
         period=issued.period,
         kind=paper.kind,
-        issuer=issuer,
+        issuer=parties.party(paper.issuer),
         template=paper.template,
         context=paper.context,
         data={"bundle_sha256": issued.run.bundle_sha256, "result": issued.run.result},

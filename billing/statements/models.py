@@ -150,6 +150,9 @@ class Document(OfPeriod, Immutable):
     issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="documents")  # none for payments' papers
     kind = models.CharField(_("書類の種類"), max_length=20, choices=Kind)
     issuer = models.ForeignKey(Company, models.PROTECT, related_name="+", verbose_name=_("発行者"))
+    # The parties that it names. After a succession they are not the contract's.
+    provider = models.ForeignKey(Company, models.PROTECT, related_name="+", verbose_name=_("提供者（甲）"))
+    tso = models.ForeignKey(Company, models.PROTECT, related_name="+", verbose_name=_("一般送配電事業者（乙）"))
     fiscal_year = models.PositiveSmallIntegerField(_("年度"))
     serial = models.PositiveIntegerField()
     number = models.CharField(_("書類番号"), max_length=40, unique=True)
@@ -176,6 +179,9 @@ class Document(OfPeriod, Immutable):
 
     def get_absolute_url(self) -> str:
         return reverse("statements:document", args=[self.pk])
+
+    def counterparty(self, side: str) -> Company:
+        return self.provider if side == Side.TSO else self.tso
 
     @property
     def is_statement(self) -> bool:

@@ -1,9 +1,10 @@
 from collections.abc import Iterable
 from datetime import date
 
-from django.db.models import Min, QuerySet
+from django.db.models import Min, Q, QuerySet
 
 from billing.statements.models import AgreedAmount, Consultation, Document, Issue, Settlement
+from contracts.parties.models import User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.terms import deadlines, records
@@ -34,6 +35,15 @@ def agreed_consultation(settlement: Settlement) -> Consultation | None:
         return None
     agreed = settlement.issue.consultations.filter(status=Consultation.Status.AGREED)
     return agreed.filter(run__figures_digest=settlement.run.figures_digest).first()
+
+
+def kept_documents(user: User) -> QuerySet[Document]:
+    """The visible documents, and those that name the company under a contract that it has handed over.
+
+    It must keep these for ten years (電子帳簿保存法). Use this to find and download them, and for nothing else:
+    a document's own page tells of its contract, which is now the successor's.
+    """
+    return Document.objects.filter(Q(contract__in=Contract.objects.visible_to(user)) | Q((user.side, user.company_id)))
 
 
 def standing_documents(contract: Contract, period: str | Month) -> QuerySet[Document]:

@@ -78,6 +78,8 @@ def issue(world, contract, period, day, **subtotals):
             issue=issued,
             kind=each.kind,
             issuer=contract.tso,
+            provider=contract.provider,
+            tso=contract.tso,
             fiscal_year=2023,
             serial=serial,
             number=f"D002-2023-{serial}",

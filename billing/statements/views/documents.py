@@ -1,22 +1,22 @@
 """Finding, reading and downloading issued papers."""
 
-from collections.abc import Callable, Iterable
-from functools import wraps
+from collections.abc import Iterable
 from typing import Any
 
 from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import redirect, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from billing.settlement.report import PAYMENT_LABELS, document_rows
 from billing.statements import downloads, figures
-from billing.statements.consent import is_open, standing_of, with_standing
+from billing.statements.consent import Standing, is_open, standing_of, with_standing
 from billing.statements.filters import DocumentFilter
 from billing.statements.models import PROVIDER_ROLES, Consent, Document
+from billing.statements.selectors import kept_documents
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.http import Request, download
@@ -26,26 +26,6 @@ from contracts.parties.models import Side
 from contracts.registry.changes import SIGNED
 from contracts.terms.clock import day_of
 
-View = Callable[..., HttpResponseBase]
-
-
-def sends_file(model: Any) -> Callable[[View], View]:
-    """Fetch the visible record; if its file cannot be sent, say why on the record's page."""
-
-    def decorate(view: View) -> View:
-        @wraps(view)
-        def wrapped(request: Request, pk: int, **kwargs: Any) -> HttpResponseBase:
-            record = get_visible(model, request.user, pk=pk)
-            try:
-                return view(request, record, **kwargs)
-            except Refusal as refusal:
-                messages.error(request, str(refusal))
-                return redirect(record)
-
-        return wrapped
-
-    return decorate
-
 
 class Documents(ListPage):
     template_name = "statements/documents.html"
@@ -54,19 +34,31 @@ class Documents(ListPage):
     empty = _("帳票はまだありません。月次精算で発行すると、ここに並びます。")
     filterset_class = DocumentFilter
     exports = (*ListPage.exports, "zip")
-    search = ("number", "contract__number", "contract__provider__name", "contract__tso__name")
+    search = ("number", "contract__number", "provider__name", "tso__name")
 
     def rows(self, **url_kwargs: Any) -> QuerySet[Document]:
-        today = day_of(self.request.now)
-        other = Side.PROVIDER if self.request.user.side == Side.TSO else Side.TSO
+        user, today = self.request.user, day_of(self.request.now)
+        other = Side.PROVIDER if user.side == Side.TSO else Side.TSO
+
+        def is_party(row: Document) -> bool:
+            return getattr(row.contract, f"{user.side}_id") == user.company_id
+
+        def standing(row: Document) -> Standing:
+            """What the successor has agreed or objected to is not the predecessor's to know."""
+            found = standing_of(row, today)
+            return found if is_party(row) or found == Standing.REPLACED else Standing.ISSUED
+
         self.columns = (
             Column(_("発行日"), "issued_on"),
-            Column(_("書類番号"), "number", link=Document.get_absolute_url),
+            Column(_("書類番号"), "number", link=lambda row: row.get_absolute_url() if is_party(row) else ""),
             Column(_("書類の種類"), "kind"),
-            Column(_("取引先"), f"contract__{other}__name"),
+            Column(_("取引先"), f"{other}__name"),
             Column(_("契約"), "contract__number"),
             Column(
-                _("対象期間"), lambda row: formats.month(row.period), sort="period", link=lambda row: row.period_url
+                _("対象期間"),
+                lambda row: formats.month(row.period),
+                sort="period",
+                link=lambda row: row.period_url if is_party(row) else "",
             ),
             Column(
                 _("合計金額[円]"),
@@ -74,11 +66,10 @@ class Documents(ListPage):
                 sort="total",
                 numeric=True,
             ),
-            Column(_("状態"), lambda row: standing_of(row, today).label, tone=lambda row: standing_of(row, today).tone),
+            Column(_("状態"), lambda row: standing(row).label, tone=lambda row: standing(row).tone),
             Column(_("ファイル"), lambda row: "PDF", link=lambda row: reverse("statements:pdf", args=[row.pk])),
         )
-        rows = Document.objects.visible_to(self.request.user)
-        return with_standing(rows.select_related("contract__provider", "contract__tso", "replaces"))
+        return with_standing(kept_documents(user).select_related("contract", "provider", "tso", "replaces"))
 
     def actions(self) -> Iterable[Link]:
         query = self.request.GET.copy()
@@ -122,6 +113,10 @@ def document_page(request: Request, pk: int) -> HttpResponse:
     return render(request, "statements/document.html", context)
 
 
-@sends_file(Document)
-def pdf(request: Request, document: Document) -> HttpResponseBase:
-    return download(*downloads.pdf_of(actor=request.user, document=document, now=request.now))
+def pdf(request: Request, pk: int) -> HttpResponseBase:
+    document = get_object_or_404(kept_documents(request.user), pk=pk)
+    try:
+        return download(*downloads.pdf_of(actor=request.user, document=document, now=request.now))
+    except Refusal as refusal:
+        messages.error(request, str(refusal))
+        return redirect(reverse("statements:documents", query={"q": document.number}))

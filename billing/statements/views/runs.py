@@ -1,12 +1,14 @@
 """A calculation: its result or its faults, and checking, consulting on and issuing it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import wraps
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -20,7 +22,6 @@ from billing.statements.models import ALL_ROLES, TSO_ROLES, Document, Issue, Run
 from billing.statements.papers import papers_of
 from billing.statements.selectors import agreed_consultation
 from billing.statements.trial import trial_pdf
-from billing.statements.views.documents import sends_file
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView, Done
@@ -118,12 +119,27 @@ def _next_step(request: Request, run: Run) -> dict[str, Any]:
     return step
 
 
-@sends_file(Run)
+def sends_file(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """Fetch the visible run; if its file cannot be sent, say why on the run's page."""
+
+    @wraps(view)
+    def wrapped(request: Request, pk: int, **kwargs: Any) -> HttpResponseBase:
+        run = get_visible(Run, request.user, pk=pk)
+        try:
+            return view(request, run, **kwargs)
+        except Refusal as refusal:
+            messages.error(request, str(refusal))
+            return redirect(run)
+
+    return wrapped
+
+
+@sends_file
 def bundle(request: Request, run: Run) -> HttpResponseBase:
     return download(*downloads.bundle_of(actor=request.user, run=run, now=request.now))
 
 
-@sends_file(Run)
+@sends_file
 def preview(request: Request, run: Run, kind: str) -> HttpResponseBase:
     """A paper as the run would have it, marked as a trial."""
     if run.failed or kind not in figures.changed_kinds(None, run.load_result()):

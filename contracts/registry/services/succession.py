@@ -1,7 +1,7 @@
 """Handing a contract to another company.
 
 The contract stays one record, so allowances, caps and unpaid sums run on unbroken. The successor sees all of it;
-the predecessor sees nothing that comes after. `selectors.contract_as_of` says who is named on each period.
+the predecessor keeps only the documents that name it. `selectors.contract_as_of` says who is named on each period.
 """
 
 from datetime import datetime

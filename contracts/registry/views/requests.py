@@ -96,7 +96,12 @@ def consequences(change: ChangeRequest) -> Iterator[Any]:
             )
             % names
         )
-        yield _("%(old)s は、この契約を開けなくなります。発行済みの帳票や別紙は、その前に保存してください。") % names
+        yield (
+            _(
+                "%(old)s は、この契約を開けなくなります。自社名義の帳票は引き続きダウンロードできます。別紙と仕訳は、その前に保存してください。"
+            )
+            % names
+        )
         for linked in filter(None, [contract.energy_contract, *endings.dependants(contract)]):
             if linked.party(change.side) == change.predecessor:
                 yield _("関連する契約 %(number)s の承継は、別に通知してください。") % {"number": linked.number}
