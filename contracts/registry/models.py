@@ -56,6 +56,7 @@ class Contract(Visible, Versioned):
         EXECUTION = "execution", _("強制執行・差押え・競売などの申立て")
         DISHONOUR = "dishonour", _("手形交換所の取引停止処分")
         TAX_ARREARS = "tax_arrears", _("公租公課の滞納処分")
+        ANTISOCIAL = "antisocial", _("反社会的勢力との関係")
         WILFUL = "wilful", _("意図的な不履行")
         DESTROYED = "destroyed", _("設備の滅失などで、物理的に履行できない")
         UNFILED = "unfiled", _("法令上の届出などが提供開始に間に合わない")
@@ -341,6 +342,7 @@ class Demand(Visible):
     side = models.CharField(_("催告した側"), max_length=10, choices=Side)
     breach = models.TextField(_("違反の内容と、求める履行"))
     served_on = models.DateField(_("催告日"))
+    paper = models.CharField(_("書面の名称と届け方"), max_length=200, blank=True)  # of one served outside the portal
     cure_by = models.DateField(_("履行の期限"))
     status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.OPEN)
 

@@ -55,7 +55,7 @@ SHIKOKU_II = Form(
     ),
     payments=(PaymentTerms(months_after=2, notice_day=15, invoice_days_after_notice=6, clause="第18条"),),
     quantity_notice=QuantityNotice(months_after=2, day=10),
-    life=Life(may_end_with_power_i=True, clause="第20条・第21条"),
+    life=Life(may_end_with_power_i=True, clause="第20条・第21条・第24条"),
     appendix=Appendix(extras=("contract_kw", "point_number", "aggregator", "sites")),
 )
 
@@ -88,7 +88,7 @@ CHUGOKU_II = Form(
     ),
     payments=(_CHUGOKU_PAYMENT,),
     quantity_notice=QuantityNotice(months_after=2, day=10),
-    life=Life(cure_days=10, renewal_notice_months=3, further_grounds=(), clause="第20条・第21条"),
+    life=Life(cure_days=10, renewal_notice_months=3, further_grounds=(), clause="第20条・第21条・第24条"),
     appendix=Appendix(extras=_ELECTRICAL, band_unit="万kW", price_table="別紙2"),
 )
 
@@ -117,7 +117,7 @@ CHUGOKU_I = Form(
         replace(_CHUGOKU_PAYMENT, payer=Party.TSO, months_after=1, clause="第13条第2項"),
         replace(_CHUGOKU_PAYMENT, payer=Party.PROVIDER, clause="第13条第3項"),
     ),
-    life=Life(stops_day_before_termination=True, clause="第15条・第16条"),
+    life=Life(stops_day_before_termination=True, clause="第15条・第16条・第19条"),
     appendix=Appendix(extras=("contract_kw", "point_number", "remarks", "sites"), fee_table="別紙2"),
 )
 
@@ -146,7 +146,7 @@ _OKINAWA = Form(
     payments=(
         PaymentTerms(months_after=1, final_months_after=2, notice_day=15, invoice_days_after_notice=6, clause="第12条"),
     ),
-    life=Life(lapses_with_power_ii=True, further_grounds=("wilful", "unfiled"), clause="第14条・第15条"),
+    life=Life(lapses_with_power_ii=True, further_grounds=("wilful", "unfiled"), clause="第14条・第15条・第18条"),
     appendix=Appendix(extras=("contract_kw", *_ELECTRICAL), output_unit="MW", fee_table="別紙3"),
 )
 _OKINAWA_STANDALONE = replace(
@@ -196,7 +196,9 @@ _WINTER = Form(
     ),
     payments=(PaymentTerms(months_after=2, clause="第20条"),),
     quantity_notice=QuantityNotice(months_after=1, business_day=12),
-    life=Life(contract_kw_fixed=True, further_grounds=("wilful", "destroyed", "unfiled"), clause="第22条・第23条"),
+    life=Life(
+        contract_kw_fixed=True, further_grounds=("wilful", "destroyed", "unfiled"), clause="第22条・第23条・第26条"
+    ),
     appendix=Appendix(extras=("contract_kw", "point_number", "sites", "response_time"), price_table="別紙2"),
 )
 _WINTER_DISPATCH_ONLY = replace(

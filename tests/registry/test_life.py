@@ -13,7 +13,7 @@ from contracts.registry.services import drafts, endings, requests
 from contracts.registry.services.calendar import advance_all
 from contracts.terms.faults import BadInput
 from tests.registry.steps import CHUGOKU_I, CHUGOKU_II, NOW, OKINAWA, POINT, SHIKOKU, WINTER, agree, amend, ask, day
-from tests.support import jst, make_contract
+from tests.support import jst, make_contract, submit, text_of
 
 
 def create(world, form_id, number="N-1", **values):
@@ -120,6 +120,29 @@ def test_a_demand_ripens_only_after_its_cure_period(world, form_id, last_day):
     assert terminate(world.clerk, contract, "uncured", "2023-09-01", late).terminated_on == day("2023-09-01")
     demand.refresh_from_db()
     assert demand.status == "enforced"
+
+
+def test_a_demand_served_on_paper_counts_from_the_day_it_arrived(world, client_of):
+    contract = make_contract(world, CHUGOKU_II, signed_on=day("2023-03-01"))
+    client, address = client_of(world.clerk), f"/contracts/{contract.pk}/demand/"
+    typed = {"breach": "不通", "served_on": "2023-06-29", "paper": "催告書、内容証明郵便"}
+    for change, problem in (
+        ({"served_on": "2023-07-11"}, "今日以前"),
+        ({"served_on": "2023-02-28"}, "以降にしてください"),
+        ({"paper": ""}, "どの書面をどう届けたか"),
+    ):
+        assert problem in text_of(submit(client, address, typed | change))
+    assert not contract.demands.exists()
+    assert "内容証明郵便" in text_of(submit(client, address, typed))
+    assert contract.demands.get().cure_by == day("2023-07-09")
+    assert "2023/06/29 に書面で届けた" in str(Notice.objects.get(recipient=world.operator))
+    assert terminate(world.clerk, contract, "uncured", "2023-07-10").terminated_on == day("2023-07-10")
+
+
+@pytest.mark.parametrize("form_id", [SHIKOKU, CHUGOKU_II, CHUGOKU_I, OKINAWA, WINTER])
+def test_ties_to_antisocial_forces_end_any_form_at_once(world, form_id):
+    ended = terminate(world.operator, make_contract(world, form_id), "antisocial", "2023-07-10")
+    assert (ended.terminated_on, ended.termination_ground) == (day("2023-07-10"), "antisocial")
 
 
 def test_a_resolved_demand_is_no_ground(world):

@@ -162,6 +162,15 @@ class AnswerForm(forms.Form):
 
 class DemandForm(forms.Form):
     breach = _reason(_("違反の内容と、求める履行"))
+    served_on = DateField(
+        label=_("催告日"), required=False, help_text=_("先に書面で催告したときは、相手方に届いた日。空欄なら今日です。")
+    )
+    paper = forms.CharField(
+        label=_("書面の名称と届け方"),
+        max_length=200,
+        required=False,
+        help_text=_("例: 7月3日付の催告書、内容証明郵便。"),
+    )
 
 
 def _last_day_hint(contract: Contract) -> Any:

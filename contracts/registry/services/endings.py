@@ -20,7 +20,14 @@ from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
 
 Ground = Contract.Ground
-COMMON_GROUNDS = (Ground.IMPOSSIBLE, Ground.INSOLVENCY, Ground.EXECUTION, Ground.DISHONOUR, Ground.TAX_ARREARS)
+COMMON_GROUNDS = (
+    Ground.IMPOSSIBLE,
+    Ground.INSOLVENCY,
+    Ground.EXECUTION,
+    Ground.DISHONOUR,
+    Ground.TAX_ARREARS,
+    Ground.ANTISOCIAL,
+)
 
 
 class NoGround(Refusal):
@@ -130,17 +137,31 @@ def terminate(
 
 
 @transaction.atomic
-def serve_demand(*, actor: User, contract: Contract, breach: str, now: datetime) -> Demand:
+def serve_demand(
+    *, actor: User, contract: Contract, breach: str, served_on: date | None = None, paper: str = "", now: datetime
+) -> Demand:
+    """Serve a demand today, or record one that reached the other party on paper, on `served_on`."""
     contract, today = lock_contract(actor, contract, *SPEAKERS), day_of(now)
+    served_on, earliest = served_on or today, min(contract.signed_on or contract.start, today)
+    if served_on > today:
+        raise Refusal(_("催告日は今日以前にしてください。"), field="served_on")
+    if served_on < earliest:
+        raise Refusal(_("催告日は %(day)s 以降にしてください。") % {"day": formats.day(earliest)}, field="served_on")
+    if served_on < today and not paper.strip():
+        raise Refusal(_("過去の日付にするときは、どの書面をどう届けたかを入力してください。"), field="paper")
     demand = Demand.objects.create(
         contract=contract,
         side=actor.side,
         breach=require_text(breach, "breach"),
-        served_on=today,
-        cure_by=today + DAY * contract.form.life.cure_days,
+        served_on=served_on,
+        paper=paper.strip(),
+        cure_by=served_on + DAY * contract.form.life.cure_days,
     )
     log(actor, msg("履行を催告"), demand, contract=contract, at=now)
     news = msg("履行の催告が届きました。期限は %(day)s です。", day=f"{demand.cure_by:%Y/%m/%d}")
+    if served_on < today:
+        days = {"served": f"{served_on:%Y/%m/%d}", "day": f"{demand.cure_by:%Y/%m/%d}"}
+        news = msg("%(served)s に書面で届けた催告が登録されました。期限は %(day)s です。", **days)
     tell(contract, actor, news, key=f"demand:{demand.pk}", url=demand.get_absolute_url(), now=now)
     return demand
 

@@ -17,7 +17,7 @@ from contracts.registry.services import endings
 from contracts.registry.views.base import ContractAction, span_of
 from contracts.registry.views.drafts import ClerkAction
 from contracts.registry.views.requests import lapse_cautions
-from contracts.terms.clock import DAY, day_of
+from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
 
 
@@ -31,11 +31,14 @@ class ServeDemand(ContractAction):
     def facts(self) -> list[tuple[Any, Any]]:
         return [
             (_("相手方"), self.contract.counterparty(self.request.user.side).name),
-            (_("履行の期限"), day_of(self.request.now) + DAY * self.contract.form.life.cure_days),
+            (_("催告から解除までの日数"), self.contract.form.life.cure_days),
         ]
 
+    def summary(self, form: Any) -> list[tuple[Any, Any]]:
+        return _demand_facts(self.demand)
+
     def perform(self, form: Any) -> Done:
-        demand = endings.serve_demand(**self.call, **form.cleaned_data)
+        demand = self.demand = endings.serve_demand(**self.call, **form.cleaned_data)
         message = _("催告しました。履行の期限は %(day)s です。") % {"day": formats.day(demand.cure_by)}
         return Done(demand.get_absolute_url(), message)
 
@@ -44,6 +47,7 @@ def _demand_facts(demand: Demand) -> list[tuple[Any, Any]]:
     return [
         (_("催告した側"), demand.get_side_display()),
         (_("催告日"), demand.served_on),
+        *([(_("書面の名称と届け方"), demand.paper)] if demand.paper else []),
         (_("履行の期限"), demand.cure_by),
         (_("違反の内容と、求める履行"), demand.breach),
     ]
