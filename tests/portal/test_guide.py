@@ -21,11 +21,13 @@ def test_each_guide_is_served_and_links_only_to_its_sections_and_the_other_guide
     assert set() < set(re.findall(r'href="(.+?)"', article)) <= targets
 
 
-def test_a_person_is_led_to_their_own_guide_and_it_fits_a_phone(world, page_of):
+def test_a_person_is_led_to_their_own_guide_and_each_fits_a_phone(world, page_of):
     page = page_of(world.operator, width=390)
     page.goto("/guide/")
     assert page.url.endswith("/guide/operator/")
     look(page, "guide-phone")
     page.get_by_role("link", name="契約担当の手引き").click()
     assert page.url.endswith("/guide/clerk/")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    for role in Role:
+        page.goto(f"/guide/{role}/")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, role
