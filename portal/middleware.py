@@ -1,6 +1,8 @@
 from collections.abc import Callable
+from typing import cast
 
 from django.conf import settings
+from django.core.files.uploadhandler import FileUploadHandler
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone, translation
 
@@ -9,11 +11,26 @@ from contracts.common.http import Request
 Handler = Callable[[HttpRequest], HttpResponse]
 
 
+class StampAtLastByte(FileUploadHandler):
+    """A body in parts is not read ahead, since it may be large and its sender unknown. It is stamped when it is."""
+
+    def receive_data_chunk(self, raw_data: bytes, start: int) -> bytes:
+        return raw_data
+
+    def file_complete(self, file_size: int) -> None:
+        """The next handler keeps the file."""
+
+    def upload_complete(self) -> None:
+        cast(Request, self.request).now = timezone.localtime()
+
+
 def stamp_arrival(get_response: Handler) -> Callable[[Request], HttpResponse]:
     """Note when a request came, so that a wait for a lock never makes a submission late."""
 
     def middleware(request: Request) -> HttpResponse:
-        if request.method == "POST" and request.content_type != "multipart/form-data":
+        if request.content_type == "multipart/form-data":
+            request.upload_handlers.insert(0, StampAtLastByte(request))
+        elif request.method == "POST":
             request.body  # noqa: B018 - it has not arrived until its body has
         request.now = timezone.localtime()
         return get_response(request)
