@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from django.db.models import Count, Max, Sum
+from django.db.models import Count, Max, Q, Sum
 
 from billing.metering.models import Kind, SeriesDay
 from billing.metering.selectors import stored_days
@@ -84,11 +84,7 @@ def missing_days(contract: Contract, month: Month, lines: Sequence[Line]) -> lis
 
 
 def missing_counts(contracts: Sequence[Contract], months: Sequence[Month], today: date) -> Counter[tuple[int, Month]]:
-    """Missing unit-days by contract and month, in three queries whatever their number.
-
-    It compares each day's count, so values of a unit that is not needed that day can hide a gap that
-    `coverage` shows.
-    """
+    """Missing unit-days by contract and month, in four queries whatever their number."""
     ids = [contract.pk for contract in contracts]
     groups: dict[int, list[tuple[_Terms, int]]] = {pk: [] for pk in ids}
     terms = UnitTerms.objects.filter(unit__contract__in=ids).order_by().values_list("unit__contract", *_SPAN)
@@ -99,21 +95,44 @@ def missing_counts(contracts: Sequence[Contract], months: Sequence[Month], today
         contract__in=ids, status__in=Activation.STANDING, end__date__gte=months[0].first
     ):
         activations[row.contract_id] += activation_records(row)
-    stored = SeriesDay.objects.filter(
-        contract__in=ids, source=Side.TSO, kind__in=Kind.values, day__range=(months[0].first, months[-1].last)
-    )
-    whole = {row[:3]: row[3] for row in stored.values_list("contract", "kind", "day").annotate(Sum("completes"))}
+
     wanted: Counter[tuple[int, str, date]] = Counter()
+    needed = set()
     for contract in contracts:
         own = groups[contract.pk]
         for month in months:
             for need in _needs(contract, [terms for terms, _count in own], month, activations[contract.pk]):
+                (_id, *span), count = own[int(need.unit)]
                 for day in _over(need.days, month, today) if need.required else ():
-                    wanted[contract.pk, need.kind, day] += own[int(need.unit)][1]
+                    wanted[contract.pk, need.kind, day] += count
+                    needed.add((contract.pk, need.kind, day, *span))
     missing: Counter[tuple[int, Month]] = Counter()
-    for key, count in wanted.items():
-        missing[key[0], Month.of(key[2])] += max(count - whole.get(key, 0), 0)
+    for (pk, _kind, day), count in (wanted - _whole_days(ids, months[0].first, months[-1].last, needed)).items():
+        missing[pk, Month.of(day)] += count
     return missing
+
+
+def _whole_days(ids: list[int], first: date, last: date, needed: set[tuple]) -> Counter[tuple[int, str, date]]:
+    """How many of the units that need a kind on a day have it whole.
+
+    Units that stay throughout all need the same actuals and plans, so those rows, nearly all, are summed with no join.
+    """
+    terms = UnitTerms.objects.filter(unit__contract__in=ids)
+    dated = terms.filter(Q(valid_from__gt=first) | Q(valid_until__lte=last))
+    throughout = terms.exclude(pk__in=dated).values("unit")
+    changing = Q(unit__in=dated.exclude(unit__in=throughout).values("unit"))
+    stored = SeriesDay.objects.filter(contract__in=ids, source=Side.TSO, day__range=(first, last))
+    common, key = Q(kind__in=(Kind.ACTUAL, Kind.PLAN)), ("contract", "kind", "day")
+    steady = stored.filter(common).exclude(changing).values_list(*key).annotate(Sum("completes"))
+    whole = Counter({row[:3]: row[3] for row in steady})
+    by_terms = [
+        stored.filter(rows).values_list(*key, *(f"unit__terms__{name}" for name in _SPAN)).annotate(Sum("completes"))
+        for rows in (common & changing, Q(kind__in=(Kind.DEMAND_ACTUAL, Kind.DEMAND_PLAN)))
+    ]
+    for row in by_terms[0].union(by_terms[1], all=True):
+        if row[:-1] in needed:
+            whole[row[:3]] += row[-1]
+    return whole
 
 
 def _over(days: Iterable[date], month: Month, today: date) -> tuple[date, ...]:

@@ -126,6 +126,18 @@ def test_missing_days_follow_each_units_kind_and_span(world):
     )
 
 
+def test_values_that_are_not_needed_hide_no_gap(world):
+    units = {"G1": {}, "G2": {"valid_until": date(2023, 7, 11)}, "P1": {"kind": "pumped"}}
+    contract = make_contract(world, units=units)
+    for kind in ("actual", "plan", "demand_actual", "demand_plan"):
+        for unit in units:
+            days = range(1, 31 if (unit, kind) in (("G1", "actual"), ("P1", "demand_plan")) else 32)
+            record(world.clerk, contract, series_of(days, unit=unit), kind)
+    lines = coverage(contract, MONTH, NOW.date())
+    counted = missing_counts([contract], [MONTH], NOW.date())[contract.pk, MONTH]
+    assert counted == sum(line.missing for line in lines) == 2
+
+
 def test_winter_needs_only_the_days_of_activations(world):
     contract = make_contract(world, "winter-supply")
     span = {"start": jst("2023-07-10 09:00"), "end": jst("2023-07-10 12:00")}
