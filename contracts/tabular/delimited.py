@@ -72,8 +72,14 @@ def open_text(reading: Reading, data: bytes) -> Delimited:
             separator=SEPARATORS[separator],
         )
     )
-    if separator == ";" and _POINT_OR_THOUSANDS.search(data[:65536]) and not _PLAINLY_POINT.search(data):
-        # Semicolons come from the locales that write 49.500 for 49,500.
+    if separator == ";":  # they come from the locales that write 49.500 for 49,500
+        ask_about_points(reading, data)
+    return Delimited(data, separator)
+
+
+def ask_about_points(reading: Reading, cells: bytes) -> None:
+    """Ask, if a point among these semicolon-separated cells may group thousands and none plainly does not."""
+    if _POINT_OR_THOUSANDS.search(cells[:65536]) and not _PLAINLY_POINT.search(cells):
         reading.ask(
             "point",
             msg(
@@ -81,7 +87,6 @@ def open_text(reading: Reading, data: bytes) -> Delimited:
             ),
             {"decimal": msg("小数点として読む")},
         )
-    return Delimited(data, separator)
 
 
 def _to_utf8(data: bytes) -> tuple[bytes, str]:

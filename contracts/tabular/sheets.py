@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import chain
 
 from contracts.tabular import limits
-from contracts.tabular.delimited import Delimited, open_text
+from contracts.tabular.delimited import Delimited, ask_about_points, open_text
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import Reading, Unreadable
 from contracts.tabular.text import is_blank
@@ -52,9 +52,10 @@ def open_file(reading: Reading, limit: int) -> Delimited | list[Sheet]:
         return open_text(reading, data)
     from contracts.tabular.workbooks import load_workbook
 
+    grids = load_workbook(data)
+    ask_about_points(reading, ";".join(["", *(cell for grid in grids for cell in grid["pointed"]), ""]).encode())
     return [
-        Sheet(grid["name"], grid["rows"], _fill_merged(grid["rows"], grid["merged"]), grid["visible"])
-        for grid in load_workbook(data)
+        Sheet(grid["name"], grid["rows"], _fill_merged(grid["rows"], grid["merged"]), grid["visible"]) for grid in grids
     ]
 
 

@@ -30,6 +30,7 @@ class Grid(TypedDict):
     visible: bool
     rows: list[list[str]]
     merged: Any  # pairs of (row, column), from the top left to the bottom right
+    pointed: list[str]  # the cells with a point that are stored as text, in nobody knows whose notation
 
 
 def load_workbook(data: bytes) -> list[Grid]:
@@ -71,9 +72,13 @@ def _load(data: bytes) -> list[Grid]:
         cells += last_row * last_column
         if cells > limits.MAX_CELLS:
             raise xlsx_scan.too_big()
-        rows = [list(map(as_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        values = sheet.to_python(skip_empty_area=False)
+        rows = [list(map(as_text, row)) for row in values]
+        pointed = [cell for row in values for cell in row if isinstance(cell, str) and "." in cell]
         visible = about.visible == SheetVisibleEnum.Visible
-        grids.append(Grid(name=about.name, visible=visible, rows=rows, merged=sheet.merged_cell_ranges or []))
+        grids.append(
+            Grid(name=about.name, visible=visible, rows=rows, merged=sheet.merged_cell_ranges or [], pointed=pointed)
+        )
     return grids
 
 

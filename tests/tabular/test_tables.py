@@ -252,5 +252,12 @@ def test_a_unit_that_a_title_only_mentions_is_not_applied():
         assert read_clean(read_prices, [[title], *rows])[0].v1[0].lower == 20
 
 
+def test_a_point_in_a_workbook_is_in_doubt_only_as_text():
+    assert "桁区切り" in refusal(events.read_outages, as_xlsx({"停止": with_cell(1, 4, "49.500")}))
+    for cell, answers in (("49.500", {"point": "decimal"}), (49.501, {}), ("49.5", {})):
+        workbook = as_xlsx({"停止": with_cell(1, 4, cell)})
+        assert read_clean(events.read_outages, workbook, answers=answers)[0].available_kw == Decimal(str(cell))
+
+
 def test_a_point_that_may_group_thousands_is_a_question():
     assert "桁区切り" in refusal(events.read_outages, as_csv(with_cell(1, 4, "10.000"), separator=";"))
