@@ -54,6 +54,7 @@ class Posting:
     purpose: str = ""
     amount: int = 0
     tax: str = "対象外"
+    party: Company | None = None  # whom a document names, who may since have been succeeded
 
 
 def chart_of(company: Company) -> dict[str, JournalAccount]:
@@ -103,9 +104,18 @@ def postings(user: User, first: date, last: date) -> list[Posting]:
     span, toward_us = (first, last), -sign_of(user.side)
     parties = ("contract__provider", "contract__tso")
     documents = Document.objects.visible_to(user).filter(kind__in=Document.MONEY_KINDS, issued_on__range=span)
-    for document in documents.select_related(*parties, "issue__run", "replaces__issue__run").order_by("pk"):
+    for document in documents.select_related(
+        "contract", "provider", "tso", "issue__run", "replaces__issue__run"
+    ).order_by("pk"):
         memo = f"{DocumentKind(document.kind).label.template} {document.number}"
-        head = Posting(document.number, document.issued_on, document.contract, document.period, memo)
+        head = Posting(
+            document.number,
+            document.issued_on,
+            document.contract,
+            document.period,
+            memo,
+            party=document.counterparty(user.side),
+        )
         if old := document.replaces:
             found += _document(user.side, old, replace(head, memo=f"訂正による取消 {old.number}"), -1)
         found += _document(user.side, document, head, 1)
@@ -146,7 +156,7 @@ def export_journal(*, actor: User, first: date, last: date, now: datetime) -> by
     for posting in postings(actor, first, last):
         control, other, amount = chart["control"], chart[posting.purpose], abs(posting.amount)
         debit, credit = (control, other) if posting.amount > 0 else (other, control)
-        party = posting.contract.counterparty(actor.side)
+        party = posting.party or posting.contract.counterparty(actor.side)
         rows.append(
             [
                 *(posting.voucher, posting.day, debit.code, debit.name, amount, credit.code, credit.name, amount),

@@ -1,12 +1,14 @@
 """Amounts that the parties agree outside the formulas, entered by hand."""
 
 from datetime import datetime
+from typing import Any
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.statements.history import next_label
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, AgreedAmount
+from billing.statements.selectors import periods_of
 from billing.statements.services import require_period
 from contracts.activity.audit import log, snapshot
 from contracts.activity.notices import notify
@@ -64,6 +66,17 @@ def cancel(*, actor: User, amount: AgreedAmount, now: datetime) -> AgreedAmount:
     amount.save()
     _announce(actor, contract, amount, msg("協議により定めた金額を取消"), before, now)
     return amount
+
+
+def follow_periods(*, contract: Contract, **_signal: Any) -> None:
+    """An amount whose period the contract no longer has joins the nearest. Loaded rows stay as they came."""
+    periods = [str(month) for month in periods_of(contract)]
+    entered = AgreedAmount.objects.filter(contract=contract, cancelled_at=None).exclude(entered_by=None)
+    for amount in entered.exclude(period__in=periods) if periods else ():
+        before = snapshot(amount)
+        amount.period = periods[0] if amount.period < periods[0] else periods[-1]
+        amount.save()
+        log(None, msg("協議により定めた金額の対象期間を変更"), amount, contract=contract, before=before)
 
 
 def _announce(

@@ -16,6 +16,8 @@ from contracts.registry import rows
 from contracts.registry.models import SPEAKERS, Contract, UnitTerms
 from contracts.registry.patches import Patch, lines
 from contracts.registry.selectors import issued_through
+from contracts.terms.clock import Month
+from contracts.terms.deadlines import periods
 from contracts.terms.text import Message, msg
 
 ENTRIES_APART = 20
@@ -42,6 +44,14 @@ def refuse_issued(contract: Contract, day: date, field: str = "effective_on") ->
     if through and day <= through:
         problem = _("%(day)s までの精算は発行済みです。その翌日以降の日付にしてください。")
         raise AlreadyIssued(problem % {"day": formats.day(through)}, field=field)
+
+
+def loses_period(contract: Contract, through: date) -> bool:
+    """Whether its dates, as just changed, leave out the period that was issued through that day.
+
+    Such a period could be neither recalculated nor reissued, so what was paid for it would never come back.
+    """
+    return Month.of(through) not in periods(contract.form, contract.start, contract.end, contract.terminated_on)
 
 
 def status_on(contract: Contract, today: date) -> str:

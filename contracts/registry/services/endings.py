@@ -13,7 +13,16 @@ from contracts.common.errors import Refusal
 from contracts.parties.models import Role, Side, User
 from contracts.registry.changes import SIGNED, inputs_changed, lock_contract
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
-from contracts.registry.services.common import as_message, refuse_issued, require_text, status_on, tell
+from contracts.registry.selectors import issued_through
+from contracts.registry.services.common import (
+    AlreadyIssued,
+    as_message,
+    loses_period,
+    refuse_issued,
+    require_text,
+    status_on,
+    tell,
+)
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.faults import BadInput, Fault
@@ -80,8 +89,15 @@ def end_early(actor: User | None, contract: Contract, day: date, ground: str, no
             raise Refusal(_("提供は始まっています。提供開始日以降の日付にしてください。"), field="effective_on")
         if ground != Ground.WITH_POWER_I:  # these two follow another contract's day, and may call for a reissue
             refuse_issued(contract, day)
-    before = snapshot(contract)
+    before, through = snapshot(contract), issued_through(contract)
     contract.terminated_on, contract.termination_ground, contract.termination_note = day, ground, note
+    if through and loses_period(contract, through):
+        problem = _(
+            "契約 %(number)s は %(month)s分まで発行済みのため、それより前の月には終了できません。"
+            "その月以降の日付で合意により解約し、返す額は「協議により定めた金額」で精算してください。"
+        )
+        names = {"number": contract.number, "month": formats.month(through)}
+        raise AlreadyIssued(problem % names, field="effective_on")
     contract.status = status_on(contract, day_of(now))
     contract.advance(None)
     contract.save()

@@ -20,7 +20,15 @@ from contracts.registry.changes import inputs_changed, lock_contract
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.selectors import issued_through, nearest_day
 from contracts.registry.services import endings, succession
-from contracts.registry.services.common import as_message, log_patches, refuse_issued, require_text, status_on, tell
+from contracts.registry.services.common import (
+    as_message,
+    log_patches,
+    loses_period,
+    refuse_issued,
+    require_text,
+    status_on,
+    tell,
+)
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import last_day_provided
 from contracts.terms.faults import BadInput
@@ -315,9 +323,9 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
             raise patches.Overtaken(particulars.label_of(name))
     if change.contract_after:
         known_gaps = set(map(str, particulars.gaps(contract)))
-        particulars.assign(contract, change.contract_after)
         through = issued_through(contract)
-        if through and ("start" in change.contract_after or contract.end < through):
+        particulars.assign(contract, change.contract_after)
+        if through and ("start" in change.contract_after or loses_period(contract, through)):
             raise Refusal(_("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。"))
         if gaps := [gap for gap in particulars.gaps(contract) if str(gap) not in known_gaps]:
             raise BadInput(gaps)
