@@ -1,8 +1,6 @@
 """The settlement bundle: one contract's inputs as files that either party can settle alone."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -68,7 +66,7 @@ def _read(source: Source) -> tuple[Inputs, list[Fault], set[str]]:
             raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
         contract, faults, contract_rows = read_contract(files[CONTRACT]())
         names, warnings = _find_tables(files, faults)
-        found = _read_tables(files, contract, names)
+        found = [_read_table(files, contract, table, name) for table, name in names.items()]
     faults += [fault for table in found for fault in table.faults]
     if contract is None:
         raise BadInput(faults)
@@ -90,15 +88,6 @@ class _Table(NamedTuple):
     rows: Any  # records or a `Series`; falsy when there are none
     faults: Sequence[Fault]
     warnings: Sequence[Fault] = ()
-
-
-def _read_tables(files: Files, contract: Contract | None, names: dict[str, str]) -> list[_Table]:
-    """Series are read in numpy, which lets other threads run, so they go on beside the other tables."""
-    read = partial(_read_table, files, contract)
-    with ThreadPoolExecutor(2) as pool:
-        series = {table: pool.submit(read, table, name) for table, name in names.items() if table in list(SeriesKind)}
-        records = {table: read(table, name) for table, name in names.items() if table not in series}
-    return [series[table].result() if table in series else records[table] for table in names]
 
 
 def _read_table(files: Files, contract: Contract | None, table: str, name: str) -> _Table:

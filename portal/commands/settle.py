@@ -14,8 +14,6 @@ from contracts.terms.text import msg
 if TYPE_CHECKING:
     from billing.settlement.engine import Explanation
 
-SWITCH_SECONDS = 0.00005  # the threads that read series wait this long for their turn, after each call to numpy
-
 
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="chosei settle", description=str(msg("バンドルから料金を算定します。")))
@@ -44,8 +42,6 @@ def main(argv: list[str]) -> int:
 
 def _settle(bundle: Path, period: str | None) -> "Explanation":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's matrix threads would spin, and have no work here
-    usual_interval = sys.getswitchinterval()
-    sys.setswitchinterval(SWITCH_SECONDS)
     # Importing and reading make very many objects and almost no garbage, so collecting would only cost time.
     gc.disable()
     try:
@@ -55,7 +51,6 @@ def _settle(bundle: Path, period: str | None) -> "Explanation":
     finally:
         gc.freeze()
         gc.enable()
-        sys.setswitchinterval(usual_interval)
 
 
 def _write_files(explanation: "Explanation", pdf_directory: Path | None, workbook: Path | None) -> None:
