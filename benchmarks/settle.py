@@ -4,7 +4,8 @@
 
 The baseline takes a bundle's folder and prints the up and the down charge. The two run in turn on the same
 made-up Shikoku II month, and the best time and greatest memory of each are reported, with their ratios.
-On a busy machine only the ratio of CPU time means much; it does not show what a second core saves.
+From 200 units `settle` reads each series in a process of its own: CPU time is the sum of them all, and memory
+that of the largest. On a busy machine only CPU time means much, and it does not show what the second core saves.
 """
 
 import argparse

@@ -1,9 +1,11 @@
 """The settlement bundle: one contract's inputs as files that either party can settle alone."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from billing.settlement.aside import start_aside
 from billing.settlement.bundle_files import Files, Source, open_files, pack
 from billing.settlement.checks import contract_faults, record_faults
 from billing.settlement.contract_toml import FILE as CONTRACT
@@ -36,6 +38,7 @@ _RECORDS: dict[str, tuple[Callable[[Reading], Sequence[Any]], Callable[[Any], An
 _JEPX = "jepx"
 TABLES = (*(kind.value for kind in SeriesKind), *_RECORDS, _JEPX)
 _SUFFIXES = (".csv", ".xlsx", ".xls")
+MANY_UNITS = 200  # with fewer, a process costs about what it saves
 
 
 def read_bundle(source: Source) -> Inputs:
@@ -46,9 +49,9 @@ def read_bundle(source: Source) -> Inputs:
     return inputs
 
 
-def explain_bundle(source: Source, period: str | Month | None) -> Explanation:
+def explain_bundle(source: Source, period: str | Month | None, *, may_fork: bool = False) -> Explanation:
     """Read and settle. Raises `BadInput` with the faults of the files and of the period in one list."""
-    inputs, faults, unread = _read(source)
+    inputs, faults, unread = _read(source, may_fork=may_fork)
     try:
         explanation = explain(inputs, period)
     except BadInput as error:
@@ -59,14 +62,21 @@ def explain_bundle(source: Source, period: str | Month | None) -> Explanation:
     return explanation
 
 
-def _read(source: Source) -> tuple[Inputs, list[Fault], set[str]]:
+def _read(source: Source, *, may_fork: bool = False) -> tuple[Inputs, list[Fault], set[str]]:
     """What could be read, the faults, and the files of which nothing could."""
     with open_files(source) as files:
         if CONTRACT not in files:
             raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
         contract, faults, contract_rows = read_contract(files[CONTRACT]())
         names, warnings = _find_tables(files, faults)
-        found = [_read_table(files, contract, table, name) for table, name in names.items()]
+        large = may_fork and contract and len(contract.units) >= MANY_UNITS
+        aside = {
+            table: start_aside(partial(_open_and_read_table, source, contract, table, name))
+            for table, name in names.items()
+            if large and table in list(SeriesKind)
+        }
+        here = {table: _read_table(files, contract, table, name) for table, name in names.items() if table not in aside}
+    found = [aside[table]() if table in aside else here[table] for table in names]
     faults += [fault for table in found for fault in table.faults]
     if contract is None:
         raise BadInput(faults)
@@ -88,6 +98,11 @@ class _Table(NamedTuple):
     rows: Any  # records or a `Series`; falsy when there are none
     faults: Sequence[Fault]
     warnings: Sequence[Fault] = ()
+
+
+def _open_and_read_table(source: Source, contract: Contract | None, table: str, name: str) -> _Table:
+    with open_files(source) as files:  # afresh, since processes would share their place in an open zip
+        return _read_table(files, contract, table, name)
 
 
 def _read_table(files: Files, contract: Contract | None, table: str, name: str) -> _Table:

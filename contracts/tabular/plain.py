@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,7 +86,7 @@ class PlainChunk:
     def amounts(self, place: int) -> Ints:
         starts, lengths = self._column(place)
         longest = min(int(lengths.max()), _MAX_NUMBER)
-        number = np.zeros(self.size, np.uint32 if longest <= 9 else np.int64)  # the narrower, the quicker
+        number: NDArray[Any] = np.zeros(self.size, np.uint32 if longest <= 9 else np.int64)  # narrower is quicker
         digits, points, decimals = np.zeros((3, self.size), np.uint8)
         for octet in self._octets(starts, lengths, longest):
             digit = octet - np.uint8(_ZERO)

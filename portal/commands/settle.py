@@ -47,7 +47,7 @@ def _settle(bundle: Path, period: str | None) -> "Explanation":
     try:
         from billing.settlement.bundle import explain_bundle
 
-        return explain_bundle(bundle, period)
+        return explain_bundle(bundle, period, may_fork=True)
     finally:
         gc.freeze()
         gc.enable()

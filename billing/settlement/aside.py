@@ -1,0 +1,45 @@
+"""Work done on another core, for the command line. A server, which has threads and connections, must not fork."""
+
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def start_aside(work: Callable[[], T]) -> Callable[[], T]:
+    """Begin `work` in a child process, and return the function that waits for its result.
+
+    Where the child cannot start or does not finish, that function does the work itself, and raises what it raises.
+    Threads would save nothing: numpy's calls here are too short to be worth passing the interpreter's lock.
+    """
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        return work
+    receiving, sending = os.pipe()
+    try:
+        child = os.fork()
+    except OSError:
+        os.close(receiving)
+        os.close(sending)
+        return work
+    if not child:
+        try:
+            os.close(receiving)
+            with open(sending, "wb") as pipe:
+                pickle.dump(work(), pipe, pickle.HIGHEST_PROTOCOL)
+        finally:
+            os._exit(0)
+    os.close(sending)
+
+    def result() -> T:
+        try:
+            with open(receiving, "rb") as pipe:
+                return pickle.load(pipe)
+        except (EOFError, pickle.UnpicklingError):
+            return work()
+        finally:
+            os.waitpid(child, 0)
+
+    return result
