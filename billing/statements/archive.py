@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -15,7 +15,7 @@ from django.utils.translation import gettext as _
 from billing.statements.models import Document
 from contracts.common.errors import Refusal
 from contracts.common.models import Counter
-from contracts.common.pdf import render_pdf
+from contracts.common.pdf import Layout, paper_html
 from contracts.parties.models import Company
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of, fiscal_year
@@ -65,47 +65,78 @@ def embedded(data: Mapping[str, Any]) -> dict[str, bytes]:
     return {EMBEDDED_NAME: json.dumps(data, ensure_ascii=False, indent=1, default=str).encode()}
 
 
-def file_document(
-    *,
-    contract: Contract,
-    period: str,
-    kind: str,
-    issuer: Company,
-    template: str,
-    context: Mapping[str, Any],
-    data: Mapping[str, Any],
-    now: datetime,
-    replaces: Document | None = None,
-    **fields: Any,
-) -> Document:
-    """Call inside a transaction, whose rollback gives the number back. `fields` are the document's amounts.
+class Draft:
+    """A paper laid out with a blank number, so that its issuer's sequence is not held meanwhile.
 
-    The parties to `contract` are those that the paper names: for a past period, pass `contract_as_of` it.
+    `fields` are the document's amounts. The parties to `contract` are those that the paper names: for a past period,
+    pass `contract_as_of` it.
     """
-    issued_on = day_of(now)
-    year = fiscal_year(issued_on)
-    serial = Counter.take(counter_key(issuer.pk, year))
-    number = f"D{issuer.pk:03}-{year}-{serial:05}"
-    identity = {"number": number, "kind": str(kind), "contract": contract.number, "issued_on": issued_on}
-    content = render_pdf(
-        template,
-        {**context, "number": number, "issued_on": issued_on, "replaces": replaces},
-        attachments=embedded({"document": identity | {"replaces": replaces and replaces.number}, **data}),
-    )
-    name, digest = store(f"documents/{year}", ".pdf", content)
-    return Document.objects.create(
-        contract_id=contract.pk,
-        provider=contract.provider,
-        tso=contract.tso,
-        period=period,
-        kind=kind,
-        issuer=issuer,
-        fiscal_year=year,
-        serial=serial,
-        number=number,
-        issued_on=issued_on,
-        replaces=replaces,
-        pdf=name,
-        sha256=digest,
-        **fields,
-    )
+
+    def __init__(
+        self,
+        *,
+        contract: Contract,
+        period: str,
+        kind: str,
+        issuer: Company,
+        template: str,
+        context: Mapping[str, Any],
+        data: Mapping[str, Any],
+        now: datetime,
+        replaces: Document | None = None,
+        **fields: Any,
+    ) -> None:
+        issued_on = day_of(now)
+        self.document = Document(
+            contract_id=contract.pk,
+            period=period,
+            kind=kind,
+            issuer=issuer,
+            provider=contract.provider,
+            tso=contract.tso,
+            fiscal_year=fiscal_year(issued_on),
+            issued_on=issued_on,
+            replaces=replaces,
+            **fields,
+        )
+        self._contract, self._template, self._data = contract, template, data
+        self._context = {**context, "issued_on": issued_on, "replaces": replaces}
+        self._layout = Layout(self._html(0))
+
+    def _number(self, serial: int) -> str:
+        return f"D{self.document.issuer_id:03}-{self.document.fiscal_year}-{serial:05}"
+
+    def _html(self, serial: int) -> str:
+        return paper_html(self._template, self._context | {"number": self._number(serial)})
+
+    def number_and_store(self) -> None:
+        document = self.document
+        document.serial = Counter.take(counter_key(document.issuer_id, document.fiscal_year))
+        document.number = self._number(document.serial)
+        self._layout.renumber(self._number(0), document.number, self._html(document.serial))
+        identity = {
+            "number": document.number,
+            "kind": str(document.kind),
+            "contract": self._contract.number,
+            "issued_on": document.issued_on,
+            "replaces": document.replaces and document.replaces.number,
+        }
+        content = self._layout.write(embedded({"document": identity, **self._data}))
+        document.pdf, document.sha256 = store(f"documents/{document.fiscal_year}", ".pdf", content)
+
+
+def file_drafts(drafts: Sequence[Draft]) -> list[Document]:
+    """Call inside a transaction, whose rollback gives the numbers back.
+
+    Sequences are taken in the order of their issuers, so two issues never wait for each other in a circle.
+    """
+    for draft in sorted(drafts, key=lambda draft: draft.document.issuer_id):
+        draft.number_and_store()
+    for draft in drafts:
+        draft.document.save(force_insert=True)
+    return [draft.document for draft in drafts]
+
+
+def file_document(**paper: Any) -> Document:
+    """One paper, from the arguments of `Draft`."""
+    return file_drafts([Draft(**paper)])[0]

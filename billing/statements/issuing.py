@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from billing.payments.services import record_issue
 from billing.settlement.engine import Explanation, explain
 from billing.statements import figures
-from billing.statements.archive import file_document
+from billing.statements.archive import Draft, file_drafts
 from billing.statements.inputs import collect
 from billing.statements.models import (
     PROVIDER_ROLES,
@@ -104,7 +104,7 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     correction = Correction(previous.run.load_result(), issued.reason) if previous else None
     papers = papers_of(explanation, issued.notified_on, correction)
     parties = contract_as_of(contract, explanation.result.last_day)
-    documents = [_file(issued, paper, parties, standing.get(paper.kind)) for paper in papers]
+    documents = file_drafts([_draft(issued, paper, parties, standing.get(paper.kind)) for paper in papers])
 
     log(actor, msg("精算を再発行") if previous else msg("精算を発行"), issued, contract=contract, at=now)
     for document in documents:
@@ -130,8 +130,8 @@ def _settled_again(run: Run) -> Explanation:
     return explanation
 
 
-def _file(issued: Issue, paper: Paper, parties: Contract, replaces: Document | None) -> Document:
-    return file_document(
+def _draft(issued: Issue, paper: Paper, parties: Contract, replaces: Document | None) -> Draft:
+    return Draft(
         contract=parties,
         period=issued.period,
         kind=paper.kind,

@@ -65,6 +65,7 @@ class Contract(Visible, Versioned):
 
     contract_path = ""
     thread_roles = SPEAKERS
+    _form: tuple[tuple[str, str], Form] | None = None
 
     number = models.CharField(_("契約番号"), max_length=60)
     form_id = models.CharField(_("契約の種類"), max_length=40)
@@ -130,7 +131,10 @@ class Contract(Visible, Versioned):
 
     @property
     def form(self) -> Form:
-        return effective_form(self.form_id, self.terms)
+        seen = (self.form_id, repr(self.terms))  # `terms` may be edited in place
+        if self._form is None or self._form[0] != seen:
+            self._form = seen, effective_form(self.form_id, self.terms)
+        return self._form[1]
 
     @property
     def last_day(self) -> date:
