@@ -51,7 +51,7 @@ def _exemption(value: object) -> str:
 
 _START = Column("start", "開始", cells.moment, aliases=("開始日時",))
 _END = Column("end", "終了", cells.moment, aliases=("終了日時",))
-_EXEMPTION = Column("exemption", "免除理由", _exemption, blank=True)
+_EXEMPTION = Column("exemption", "免除理由", _exemption, blank=True, omissible=True)
 _PERIOD = Column("period", "対象期間", cells.month, aliases=("対象月", "対象年月"))
 _PAYER = Column("payer", "支払者", cells.choice(PARTIES))
 
@@ -73,8 +73,8 @@ OUTAGES = Spec(
         Column("planned", "区分", cells.choice(OUTAGE_KINDS), aliases=("停止区分",)),
         _START,
         replace(_END, blank=True),
-        Column("available_kw", "提供可能電力[kW]", cells.non_negative, blank=True),
-        Column("restricts_black_start", "ブラックスタート制約", cells.flag, blank=True),
+        Column("available_kw", "提供可能電力[kW]", cells.non_negative, blank=True, omissible=True),
+        Column("restricts_black_start", "ブラックスタート制約", cells.flag, blank=True, omissible=True),
         _EXEMPTION,
         LABEL,
     ],
@@ -85,7 +85,7 @@ ACTIVATIONS = Spec(
         Column("kind", "区分", cells.choice(ACTIVATION_KINDS)),
         _START,
         _END,
-        Column("excused_kw", "入札免除電力[kW]", cells.non_negative, blank=True),
+        Column("excused_kw", "入札免除電力[kW]", cells.non_negative, blank=True, omissible=True),
         _EXEMPTION,
         LABEL,
     ],

@@ -5,10 +5,9 @@ from decimal import Decimal
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from contracts.tabular import limits
-from contracts.tabular.chunks import row_chunks, text_chunks
+from contracts.tabular.chunks import Ints, row_chunks, text_chunks
 from contracts.tabular.delimited import Delimited
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import Reading, Unreadable
@@ -156,16 +155,28 @@ def _assemble(reading: Reading, pieces: list[Piece], names: list[str]) -> Series
         if revision is not None and piece.revision is not None:
             np.maximum.at(revision, rows, piece.revision)
     if np.count_nonzero(given) != sum(piece.wh.size for piece in pieces):
-        _report_repeats(reading, np.concatenate(places), np.concatenate([piece.row for piece in pieces]))
+        _report_repeats(reading, pieces, places, wh)
     _warn_of_values(reading, pieces)
     used, unit_index = np.unique(keys // _DAYS, return_inverse=True)
     units = tuple(names[index] for index in used.tolist())
     return Series(units, unit_index.astype(np.int32), (keys % _DAYS).astype(np.int32), wh, revision)
 
 
-def _report_repeats(reading: Reading, places: NDArray[np.int64], rows: NDArray[np.int32]) -> None:
+def _report_repeats(reading: Reading, pieces: list[Piece], own_places: list[Ints], wh: Ints) -> None:
+    """A slot given two values is a fault. One given the same value twice is read once."""
+    places, rows = np.concatenate(own_places), np.concatenate([piece.row for piece in pieces])
+    overwritten = [
+        (wh.reshape(-1)[own] != piece.wh) if piece.wh.ndim == 1 else (wh[own // 48] != piece.wh).any(axis=1)
+        for piece, own in zip(pieces, own_places, strict=True)
+    ]
+    clashing = places[np.concatenate(overwritten)]
     _, first, inverse = np.unique(places, return_index=True, return_inverse=True)
     repeats = np.flatnonzero(first[inverse] != np.arange(len(places)))
+    if not len(clashing):
+        message = msg("同じ設備・日付・コマに同じ値の行が複数あります。1回だけ数えます。")
+        reading.warn(message, row=int(rows[repeats[0]]) if len(repeats) else None)
+        return
+    repeats = repeats[np.isin(places[repeats], clashing)]
     for index in repeats[: limits.MAX_FAULTS + 1].tolist():
         message = msg(
             "同じ設備・日付・コマの値が%(row)s行目と重複しています。どちらかを削除してください。",

@@ -21,6 +21,7 @@ class Column:
     units: Units | None = None  # convert to this family's base unit; otherwise to the unit in `header`
     blank: bool = False  # the cell may be empty, and is then None
     optional: bool = False  # the column may be absent too
+    omissible: bool = False  # it may be absent if the file has no unknown column, which could be it by another name
     fill_down: bool = False  # an empty cell repeats the one above, as a merged cell saved to CSV does
     prepare: Callable[[str], str] = str  # applied to the text before its unit is converted, as to take a range's edge
 
@@ -48,7 +49,9 @@ class Header:
 
     @property
     def missing(self) -> list[Column]:
-        return [column for column in self.spec.columns if not column.optional and column.key not in self.places]
+        absent = [column for column in self.spec.columns if not column.optional and column.key not in self.places]
+        all_known = len(self.cells) == len(self.places)
+        return [column for column in absent if not (column.omissible and all_known)]
 
     def name(self, place: int) -> str:
         return (shown(self.cells[place]) if place < len(self.cells) else "") or column_letter(place)

@@ -214,3 +214,22 @@ def test_zips_that_are_damaged_ambiguous_or_too_large(folder, tmp_path, refusal)
     assert "16 MBまで" in refusal(archive)
     archive.write_bytes(bundle_files.pack({str(number): b"" for number in range(bundle_files.MAX_MEMBERS + 1)}))
     assert "1000個" in refusal(archive)
+
+
+@pytest.mark.parametrize(("case", "period"), [("shikoku-one-slot", "2023-07"), ("shikoku-ended", "2024-02")])
+def test_a_row_of_a_series_that_is_repeated_exactly_counts_once(copy_of, capsys, case, period):
+    folder = copy_of(case)
+    append(folder / "actual.csv", (folder / "actual.csv").read_text().splitlines()[10] + "\n")
+    assert main(["settle", str(folder), "--period", period, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["charges"] == json.loads((folder / "expected.json").read_text())[0]["charges"]
+    assert any("1回だけ" in warning["text"] for warning in result["warnings"])
+
+
+def test_columns_that_would_be_empty_may_be_left_out(copy_of):
+    folder = copy_of("chugoku-i-one-trip")
+    expected = read_bundle(folder).outages
+    (folder / "outages.csv").write_text(
+        "設備ID,区分,開始,終了,提供可能電力[kW]\nG1,計画外,2023-07-10 18:00,2023-07-12 06:00,10000\n"
+    )
+    assert read_bundle(folder).outages == expected
