@@ -36,7 +36,7 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 def server_error(request: HttpRequest) -> HttpResponse:
     advice = _(
-        "操作が途中まで保存されることはありません。少し待って結果を確かめ、続く場合は運用担当者に時刻を伝えてください。"
+        "操作が途中まで保存されることはありません。少し待って結果を確かめ、続く場合はシステム管理者に時刻を伝えてください。"
     )
     return _page(request, 500, "server_error", _("サーバーでエラーが起きました"), advice)
 

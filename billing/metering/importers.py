@@ -24,7 +24,7 @@ from contracts.tabular.writing import Table
 from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.records import MarketPrice
 from contracts.terms.series import MISSING, Series
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 from contracts.uploads.importers import PREVIEW_ROWS, Importer, Preview, register
 
 TEMPLATE_UNITS = 100  # with more, a template has one day for each unit
@@ -156,11 +156,11 @@ class MarketImporter(Importer[list[MarketPrice]]):
         area = self.contract.form.supply.area or reading.ask(
             "area",
             msg("契約にエリアが登録されていません。どのエリアの価格を読みますか。"),
-            {name: name for name in AREAS.values()},
+            {name: Message(name) for name in AREAS.values()},
         )
         if not area:
             return []
-        reading.note(msg("%(area)sエリアの価格を読みました。", area=area_name(area) or area))
+        reading.note(msg("%(area)sエリアの価格を読みました。", area=Message(area_name(area) or area)))
         return read_jepx(reading, area)
 
     def preview(self, data: list[MarketPrice]) -> Preview:

@@ -167,7 +167,7 @@ def _cap(
     if not relief:
         return []
     figures = {"cap": show(given(cap)), "before": show(before), "charged": show(charged)}
-    formula = msg("上限 %(cap)s円 − 既に算定したペナルティ料金 %(before)s円 = %(charged)s円まで", **figures)
+    formula = msg("上限 %(cap)s円 − すでに算定したペナルティ料金 %(before)s円 = %(charged)s円まで", **figures)
     context.penalty_lines.append(PenaltyLine(charge=charge, formula=formula.template % figures, amount=cut(-relief)))
     return [Node(key="cap", label=msg("上限による減額"), amount=relief, formula=formula)]
 

@@ -9,6 +9,7 @@ from billing.settlement.exact import show
 from billing.settlement.inputs import Contract
 from billing.settlement.results import Document, Line, Result
 from billing.settlement.trace import Text, listed
+from contracts.terms.clauses import cite
 from contracts.terms.provisions import CHARGE_LABELS, Charge
 from contracts.terms.readings import READINGS
 from contracts.terms.records import Party
@@ -34,7 +35,7 @@ def line_label(line: Line) -> Text:
 def document_rows(document: Document) -> list[Row]:
     """From the lines to the total. The rows that are not sums add up to it."""
     labels = {line.key: line_label(line) for line in document.lines}
-    rows = [Row(labels[line.key], line.amount, line.clause, line.key) for line in document.lines]
+    rows = [Row(labels[line.key], line.amount, cite(line.clause), line.key) for line in document.lines]
     rows.append(Row(msg("小計"), document.subtotal, is_sum=True))
     for tax in document.business_taxes:
         label = _TAX_LABELS[tax.rate_of]

@@ -227,7 +227,7 @@ def _avoided_costs(context: Context, delivery: Delivery) -> list[_Resale]:
         message = msg(
             "%(area)sエリアの回避可能原価が、%(day)s の時刻コード %(slots)s にありません。"
             "回避可能原価の列がある取引所の価格ファイルを登録してください。",
-            area=given(context.form.supply).area,
+            area=Message(given(context.form.supply).area or ""),
             day=day,
             slots=", ".join(codes),
         )

@@ -10,6 +10,7 @@ from billing.statements.consent import with_standing
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
 from billing.statements.selectors import first_issued_periods, issue_by, last_day_of, periods_of
 from contracts.common.agenda import Todo
+from contracts.common.formats import joined
 from contracts.parties.models import Side, User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
@@ -68,7 +69,7 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
             title=msg("%(period)s 分の算定結果を確認して発行する", period=period)
             if calculated
             else msg("%(period)s 分の料金を算定する", period=period),
-            subject="、".join(contract.number for _due_on, contract in found[:4]) + ("…" if len(found) > 4 else ""),
+            subject=joined(contract.number for _due_on, contract in found[:4]) + ("…" if len(found) > 4 else ""),
             url=board if len(found) > 1 else reverse("statements:period", args=[first.pk, str(period)]),
             due=min(due for due, _contract in found),
         )

@@ -15,7 +15,7 @@ from billing.settlement.results import Document, Quantity, Result
 from billing.settlement.trace import Text
 from contracts.terms.provisions import CHARGE_LABELS, DocumentKind
 from contracts.terms.records import Party
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 
 QUANTITY_NOTICE = "quantity_notice"
 
@@ -130,7 +130,7 @@ def quantity_changes(before: Result, after: Result) -> list[Change]:
                 "%(unit)s %(measure)s [%(symbol)s]",
                 unit=each.unit,
                 measure=quantity_label(each),
-                symbol=each.measure.symbol,
+                symbol=Message(each.measure.symbol),
             ),
             old[key].value if key in old else 0,
             new[key].value if key in new else 0,

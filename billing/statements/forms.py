@@ -8,7 +8,7 @@ from billing.statements.agreed import MAX_YEN
 from billing.statements.board import Row
 from billing.statements.models import AgreedAmount, Document
 from contracts.activity.forms import FilesField
-from contracts.common.formats import yen
+from contracts.common.formats import noted, yen
 from contracts.common.forms import IntegerField, TextField
 
 
@@ -91,5 +91,5 @@ class BulkForm(forms.Form):
         super().__init__(**kwargs)
         field: Any = self.fields["targets"]
         field.choices = [
-            (row.token, f"{row.contract.number} {row.contract.provider}（{row.state.label}）") for row in rows
+            (row.token, noted(f"{row.contract.number} {row.contract.provider}", row.state.label)) for row in rows
         ]

@@ -17,7 +17,7 @@ from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, S
 from billing.statements.selectors import periods_of
 from contracts.activity.audit import log
 from contracts.common.errors import Refusal
-from contracts.common.formats import month
+from contracts.common.formats import joined, month, noted
 from contracts.parties.models import Side, User
 from contracts.parties.selectors import people_of
 from contracts.registry.changes import lock_contract
@@ -160,10 +160,10 @@ def stale() -> StaleRun:
 def require_second_person(actor: User, run: Run) -> None:
     if run.calculated_by_id != actor.pk or not run.contract.tso.separates_duties:
         return
-    others = [f"{each.name}（{each.email}）" for each in people_of(run.contract.tso, *TSO_ROLES) if each.pk != actor.pk]
+    others = [noted(each.name, each.email) for each in people_of(run.contract.tso, *TSO_ROLES) if each.pk != actor.pk]
     if others:
         problem = _("算定した本人は確認・発行できません。次のどなたかに依頼してください: %(people)s")
-        raise SamePerson(problem % {"people": "、".join(others)})
+        raise SamePerson(problem % {"people": joined(others)})
     raise SamePerson(
         _(
             "算定した本人は確認・発行できませんが、ほかに発行できる人がいません。自社の管理者に、契約担当か経理担当の追加、"

@@ -20,6 +20,7 @@ from contracts.common.models import Counter
 from contracts.parties.models import Role, Side, User
 from contracts.registry.changes import lock_contract
 from contracts.registry.models import Contract
+from contracts.terms.clauses import cite
 from contracts.terms.text import Message, msg
 
 Status = ChangeRequest.Status
@@ -73,7 +74,7 @@ def request_change(
         problem = _(
             "この契約の単価に協議は要りません。期限内に登録した週は、ゲートクローズまで変更できます（%(clause)s）。"
         )
-        raise errors.WrongProcedure(problem % {"clause": draft.terms.clause})
+        raise errors.WrongProcedure(problem % {"clause": cite(draft.terms.clause)})
     draft.check_open()
     if not reason.strip():
         raise Refusal(_("協議を申請する理由を入力してください。"), field="reason")

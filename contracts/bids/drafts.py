@@ -27,6 +27,7 @@ from contracts.common.errors import Refusal, Stale
 from contracts.common.formats import day, moment
 from contracts.dispatch.selectors import frozen_spans
 from contracts.registry.models import Contract
+from contracts.terms.clauses import cite
 from contracts.terms.clock import DAY, WEEK, at, day_of, first_open_slot, on_slot_edge, week_of
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
@@ -198,7 +199,7 @@ class Draft:
             problem = _(
                 "発動の決定から終了（%(until)s）までは単価を変更できません（%(clause)s）。終了後にやり直してください。"
             )
-            raise errors.Frozen(problem % {"until": moment(until), "clause": self.terms.clause})
+            raise errors.Frozen(problem % {"until": moment(until), "clause": cite(self.terms.clause)})
 
     def match(self, entries: Iterable[Entry], seen: int | None = None) -> list[tuple[Line, Prices]]:
         """Each entry with the lines that it prices. `seen` is the last receipt that its sender knew of."""

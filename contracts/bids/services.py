@@ -17,6 +17,7 @@ from contracts.bids.wording import week_name
 from contracts.parties.models import Role, Side, User
 from contracts.registry.changes import lock_contract
 from contracts.registry.models import Contract
+from contracts.terms.clauses import cite
 from contracts.terms.text import msg
 
 
@@ -48,7 +49,7 @@ def change_week(
     draft = ChangeDraft(contract, week, now, start, end)
     if draft.terms.by_agreement:
         problem = _("この契約の単価は、協議により変更します（%(clause)s）。理由を付けて協議を申請してください。")
-        raise errors.WrongProcedure(problem % {"clause": draft.terms.clause})
+        raise errors.WrongProcedure(problem % {"clause": cite(draft.terms.clause)})
     draft.check_open()
     action = msg("申出単価を変更（%(week)s）", week=week_name(week))
     receipt = record_week(draft, draft.match(entries, seen), action, actor)

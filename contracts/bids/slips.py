@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contracts.bids.parts import Cells, Part
 from contracts.bids.prices import HEAT
 from contracts.common.formats import display, number
+from contracts.terms.clauses import cite
 from contracts.terms.text import Message, msg
 
 # A digit too many or too few is a factor of ten, give or take the week's real movement.
@@ -36,7 +37,7 @@ def slips(part: Part, cells: Cells, usual: Cells) -> Iterator[Message]:
         elif part.rated_kw and cells["v4_kw"] * LEAP <= part.rated_kw:
             yield msg("V4の基準出力が定格出力よりかなり低い値です。kW で入力したか確かめてください。")
         if "a" not in cells:
-            yield msg("熱消費量特性曲線の定数a・b・cがありません（%(clause)s）。", clause=part.terms.clause)
+            yield msg("熱消費量特性曲線の定数a・b・cがありません（%(clause)s）。", clause=cite(part.terms.clause))
     if narrow := part.narrow_bands():
         yield msg(
             "出力帯 %(bands)s kW の幅が、目安である定格出力の%(share)s%%を下回っています。",

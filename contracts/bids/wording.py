@@ -9,12 +9,12 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from contracts.bids.models import Receipt, Sheet
-from contracts.common.formats import day, moment
+from contracts.common.formats import between, day, joined, moment
 from contracts.terms.clock import DAY, at, day_of
 
 
 def week_label(week: date) -> str:
-    return f"{day(week)}～{day(week + 6 * DAY)}"
+    return between(day(week), day(week + 6 * DAY))
 
 
 def week_name(week: date) -> str:
@@ -26,13 +26,13 @@ def span_label(start: datetime | None, end: datetime | None) -> str:
     if start is None:
         return _("提供期間の初めから")
     if end and end == at(day_of(end)):
-        return f"{moment(start)}～{day(day_of(end) - DAY)} 24:00"
-    return f"{moment(start)}～{moment(end) if end else ''}"
+        return between(moment(start), f"{day(day_of(end) - DAY)} 24:00")
+    return between(moment(start), moment(end) if end else "")
 
 
 def some_of(names: Iterable[object], most: int = 5) -> str:
     listed = list(dict.fromkeys(map(str, names)))
-    shown = "、".join(listed[:most])
+    shown = joined(listed[:most])
     return (
         shown if len(listed) <= most else _("%(names)s ほか%(count)s件") % {"names": shown, "count": len(listed) - most}
     )

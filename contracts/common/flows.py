@@ -16,7 +16,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views import View
 
 from contracts.common.errors import Refusal
-from contracts.common.formats import display
+from contracts.common.formats import display, joined
 from contracts.common.http import Request
 from contracts.common.models import Submission, Versioned
 from contracts.terms.faults import BadInput
@@ -79,10 +79,10 @@ class ActionView(View):
         for field in form.visible_fields():
             value = form.cleaned_data.get(field.name)
             if isinstance(field.field, forms.ModelChoiceField):
-                value = "、".join(map(str, value)) if isinstance(value, Iterable) else value and str(value)
+                value = joined(value) if isinstance(value, Iterable) else value and str(value)
             elif isinstance(field.field, forms.ChoiceField):
                 chosen = list(map(str, value if isinstance(value, list) else [value]))
-                value = "、".join(
+                value = joined(
                     str(label) for key, label in field.field.widget.choices if key != "" and str(key) in chosen
                 )
             yield field.label, display(value)

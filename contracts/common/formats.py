@@ -1,5 +1,6 @@
 """Numbers and dates as people read them."""
 
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -55,6 +56,18 @@ def time_left(left: timedelta) -> str:
     else:
         span = _("%(hours)s時間%(minutes)s分") % parts
     return (_("あと%(span)s") if left >= timedelta(0) else _("%(span)s超過")) % {"span": span}
+
+
+def joined(items: Iterable[object]) -> str:
+    return _("、").join(map(str, items))
+
+
+def between(first: object, last: object) -> str:
+    return _("%(first)s～%(last)s") % {"first": first, "last": last}
+
+
+def noted(text: object, note: object) -> str:
+    return _("%(text)s（%(note)s）") % {"text": text, "note": note}
 
 
 def display(value: Any) -> Any:

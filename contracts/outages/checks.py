@@ -14,6 +14,7 @@ from contracts.outages.rules import Stoppage, provided_days, terms_during
 from contracts.outages.selectors import touching, twins, units_between_parties
 from contracts.outages.spans import overlap
 from contracts.registry.models import Contract, Unit
+from contracts.terms.clauses import cite
 from contracts.terms.clock import DAY, at, day_of, days_touched
 
 SEARCH_DAYS = 366
@@ -27,7 +28,7 @@ class Finding:
 
 
 def period(start: datetime, end: datetime | None) -> str:
-    return f"{formats.moment(start)}～{formats.moment(end) if end else ''}"
+    return formats.between(formats.moment(start), formats.moment(end) if end else "")
 
 
 class Checker:
@@ -78,7 +79,7 @@ class Checker:
                     "first": formats.day(days[0]),
                     "last": formats.day(days[-1]),
                     "count": len(days),
-                    "clause": plans.clause,
+                    "clause": cite(plans.clause),
                 }
                 if plans.always_high_load:
                     text = _(
@@ -121,7 +122,7 @@ class Checker:
                 )
         for issued_through in app_attributes("closing", "issued_through"):
             if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
-                text = _("%(day)s までの精算書類は発行済みです。金額が変わる月は再算定が必要になります。")
+                text = _("%(day)s までの帳票は発行済みです。金額が変わる月は再算定が必要になります。")
                 yield Finding("issued", text % {"day": formats.day(last)})
         for twin in self.unreported_twins(stoppage):
             text = _("この設備は契約 %(number)s の対象でもありますが、そちらにはこの期間の停止が登録されていません。")

@@ -6,6 +6,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.filters import ContractFilter, DateFilter
+from contracts.common.formats import noted
 from contracts.common.forms import CodeField, DateField, DateTimeField, DecimalField, IntegerField, TextField
 from contracts.outages.models import Outage, Proposal, Relief
 from contracts.outages.reliefs import Claim, kinds_for
@@ -185,7 +186,7 @@ class ReliefForm(_Form):
         fields["kind"].choices = [(kind.value, kind.label) for kind in kinds]
         units = units_between_parties(contract).filter(contract__end__gte=contract.start).exclude(name=outage.unit.name)
         fields["substitute_unit"].queryset = units
-        fields["substitute_unit"].label_from_instance = lambda unit: f"{unit}（{unit.contract.number}）"
+        fields["substitute_unit"].label_from_instance = lambda unit: noted(unit, unit.contract.number)
         if Relief.Kind.SUBSTITUTE not in kinds:
             self.drop(*self.SUBSTITUTE)
         elif not (contract.form.availability and contract.form.availability.substitute_offer_by):

@@ -67,7 +67,7 @@ class RecordImporter(_OutageFile):
     key = "outages"
     title = _("停止の記録")
     help = _(
-        "テンプレートの形式の表か、発電情報公開システム（HJKS）の停止情報をそのまま取り込めます。"
+        "ひな形の形式の表か、発電情報公開システム（HJKS）の停止情報をそのまま取り込めます。"
         "承認を経ずに精算に反映され、提供者に通知されます。"
     )
     roles = (Role.CLERK,)
@@ -128,7 +128,7 @@ class ReportImporter(_OutageFile):
     key = "outage-reports"
     title = _("停止計画・計画外停止")
     help = _(
-        "テンプレートの形式の表か、発電情報公開システム（HJKS）の停止情報をそのまま取り込めます。"
+        "ひな形の形式の表か、発電情報公開システム（HJKS）の停止情報をそのまま取り込めます。"
         "計画停止は下書きになり、まとめて提出できます。計画外停止は、取り込んだ時点で乙に報告されます。"
     )
     roles = (Role.OPERATOR,)

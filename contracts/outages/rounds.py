@@ -27,7 +27,7 @@ def check_call(contracts: Sequence[Contract], year: int, due_on: date, now: date
         raise InvalidOutage(_("提出期日は今日以降にしてください。"), field="due_on")
     if outside := [contract.number for contract in contracts if year not in fiscal_years(contract)]:
         problem = _("%(year)s年度は、契約 %(numbers)s の提供期間に含まれません。")
-        raise InvalidOutage(problem % {"year": year, "numbers": "、".join(outside)}, field="fiscal_year")
+        raise InvalidOutage(problem % {"year": year, "numbers": formats.joined(outside)}, field="fiscal_year")
 
 
 @transaction.atomic
@@ -95,7 +95,7 @@ def check_settleable(call: Round) -> None:
     waiting = Outage.objects.filter(in_fiscal_year(call.fiscal_year), unit__contract=call.contract_id)
     if numbers := list(waiting.filter(status__in=Outage.PENDING).values_list("number", flat=True)):
         problem = _("協議中の計画が残っています（%(numbers)s）。すべてに結論を出してから決定してください。")
-        raise WrongState(problem % {"numbers": "、".join(sorted(numbers))})
+        raise WrongState(problem % {"numbers": formats.joined(sorted(numbers))})
 
 
 @transaction.atomic

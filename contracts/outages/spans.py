@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from django.utils import translation
 
+from contracts.common.formats import joined
 from contracts.outages.models import Outage, Relief
 from contracts.terms import records
 from contracts.terms.clock import DAY, JST, at, day_of
@@ -49,7 +50,7 @@ def substitute_from(form: Form, outage: Outage) -> datetime:
 def _exemption(reliefs: Iterable[Relief]) -> str:
     with translation.override(None):  # a bundle is the same whoever exports it
         kinds = {relief.kind for relief in reliefs} - set(Relief.PARTIALS)
-        return "、".join(str(kind.label) for kind in Relief.Kind if kind in kinds)
+        return joined(str(kind.label) for kind in Relief.Kind if kind in kinds)
 
 
 def pieces(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Iterator[Piece]:

@@ -18,7 +18,7 @@ from contracts.terms.faults import BadInput, Fault
 from contracts.terms.forms import FORMS
 from contracts.terms.overrides import TERMS, effective_form, missing_terms, plain_terms, terms_for
 from contracts.terms.provisions import Form
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 
 RATES = ("revenue_tax_rate", "business_tax_rate")
 FIELDS: dict[str, Any] = {name: Contract._meta.get_field(name) for name in ("start", "end", *RATES, "energy_contract")}
@@ -191,6 +191,8 @@ def shown(form_id: str, name: str, value: Any) -> Any:
         value = next((term.value_in(form) for form in forms if term.applies_to(form)), None)
     else:
         value = term.parse(value)
+    if term.type == "area" and value:
+        return str(Message(value))
     if term.type == "ranges":
         return "、".join("～".join(edge.replace("-", "/") for edge in edges) for edges in value or ()) or formats.EMPTY
     return f"{value:%H:%M}" if term.type == "time" and value is not None else formats.display(value)

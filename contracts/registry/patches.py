@@ -137,7 +137,7 @@ def _added(
     contract: Contract, unit: Unit, spans: list[UnitTerms], patch: Patch, day: date | None
 ) -> tuple[UnitTerms, Values]:
     if any(day is None or (span.valid_until or date.max) > day for span in spans):
-        raise Refusal(_("設備ID %(code)s は、この契約で既に使われています。") % {"code": unit.code}, field="code")
+        raise Refusal(_("設備ID %(code)s は、この契約ですでに使われています。") % {"code": unit.code}, field="code")
     return UnitTerms(unit=unit, valid_from=day if day and day > contract.start else None), patch["after"]
 
 

@@ -9,7 +9,7 @@ from contracts.tabular.reading import Reading
 from contracts.tabular.table import Column, Spec
 from contracts.tabular.writing import Table
 from contracts.terms.records import MarketPrice
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 
 # In the order of the area codes, 01 to 09. 沖縄 is outside the exchange.
 AREAS = {
@@ -55,7 +55,7 @@ def read_jepx(reading: Reading, area: str) -> list[MarketPrice]:
     found = set(reading.columns.values())
     if prices and not found & {"area_price", "avoidable_cost"}:
         reading.missing.append("avoidable_cost")
-        reading.fault(msg("%(area)sエリアのエリアプライスの列も回避可能原価の列もありません。", area=name))
+        reading.fault(msg("%(area)sエリアのエリアプライスの列も回避可能原価の列もありません。", area=Message(name)))
         return []
     if prices and "avoidable_cost" not in found:
         reading.note(msg("このファイルには回避可能原価の列がありません。エリアプライスだけを読みました。"))

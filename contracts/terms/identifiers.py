@@ -5,18 +5,19 @@ import unicodedata
 
 from contracts.terms.text import Message, msg
 
-AREAS = {
-    "01": "北海道",
-    "02": "東北",
-    "03": "東京",
-    "04": "中部",
-    "05": "北陸",
-    "06": "関西",
-    "07": "中国",
-    "08": "四国",
-    "09": "九州",
-    "10": "沖縄",
+AREA_LABELS = {
+    "01": msg("北海道"),
+    "02": msg("東北"),
+    "03": msg("東京"),
+    "04": msg("中部"),
+    "05": msg("北陸"),
+    "06": msg("関西"),
+    "07": msg("中国"),
+    "08": msg("四国"),
+    "09": msg("九州"),
+    "10": msg("沖縄"),
 }
+AREAS = {code: label.template for code, label in AREA_LABELS.items()}
 
 
 def normalize(text: str) -> str:

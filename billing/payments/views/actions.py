@@ -14,7 +14,7 @@ from billing.payments.models import Payment, Transfer
 from billing.payments.views.overview import offsets_for
 from billing.statements.models import Objection
 from contracts.common.flows import ActionView, Done
-from contracts.common.formats import day, yen
+from contracts.common.formats import day, noted, yen
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
 from contracts.parties.selectors import calendar_of
@@ -47,7 +47,7 @@ class PaymentAction(FinanceAction):
         return {"actor": self.request.user, "payment": self.payment, "version": self.version, "now": self.request.now}
 
     def facts(self) -> Facts:
-        yield _("内容"), f"{self.payment.title}（{self.payment.number}）"
+        yield _("内容"), noted(self.payment.title, self.payment.number)
         yield _("支払者"), self.payment.payer_company.name
         yield _("未払額"), yen(self.payment.outstanding)
         yield _("支払期日"), self.payment.due_on
@@ -149,7 +149,7 @@ class RecordOffset(PaymentAction):
     def summary(self, form: Any) -> Facts:
         against = form.cleaned_data["against"]
         amount = services.check_offset(self.payment, **form.cleaned_data, today=self.today)
-        yield _("相殺する支払"), f"{against.title}（{against.number}）"
+        yield _("相殺する支払"), noted(against.title, against.number)
         yield _("相殺日"), form.cleaned_data["offset_on"]
         yield _("相殺する額"), yen(amount)
 

@@ -15,7 +15,7 @@ from billing.payments import accounts, banking, forms, selectors
 from billing.payments.models import BankAccount, BankFile
 from billing.payments.views.actions import Facts, FinanceAction
 from contracts.common.flows import ActionView, Done
-from contracts.common.formats import yen
+from contracts.common.formats import noted, yen
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
@@ -65,8 +65,8 @@ class DecideAccount(AccountAction):
 
     def facts(self) -> Facts:
         account, old = self.account, selectors.account_of(self.account.company)
-        yield _("金融機関"), f"{account.bank_code} {account.bank_name}（{account.bank_kana}）"
-        yield _("支店"), f"{account.branch_code} {account.branch_name}（{account.branch_kana}）"
+        yield _("金融機関"), noted(f"{account.bank_code} {account.bank_name}", account.bank_kana)
+        yield _("支店"), noted(f"{account.branch_code} {account.branch_name}", account.branch_kana)
         yield _("口座番号"), f"{account.get_account_type_display()} {account.account_number}"
         yield _("口座名義（カナ）"), account.holder
         yield _("申請者"), account.requested_by.name

@@ -56,7 +56,7 @@ class Agree(PeriodAction):
         responses.agree(actor=self.request.user, documents=chosen, now=self.request.now)
         return Done(
             self.back_url,
-            gettext("%(numbers)s に同意しました。") % {"numbers": "、".join(each.number for each in chosen)},
+            gettext("%(numbers)s に同意しました。") % {"numbers": formats.joined(each.number for each in chosen)},
         )
 
 

@@ -213,7 +213,7 @@ class IssueRun(RunAction):
 
     def perform(self, form: Any) -> Done:
         issued = issuing.issue(actor=self.request.user, run=self.run, now=self.request.now, **form.cleaned_data)
-        if numbers := "、".join(issued.documents.order_by("pk").values_list("number", flat=True)):
+        if numbers := formats.joined(issued.documents.order_by("pk").values_list("number", flat=True)):
             return Done(issued.period_url, gettext("発行しました（書類番号 %(numbers)s）。") % {"numbers": numbers})
         return Done(issued.period_url, _("精算する金額がない期間として確定しました。"))
 

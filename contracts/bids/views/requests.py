@@ -22,6 +22,7 @@ from contracts.bids.wording import span_label, week_label
 from contracts.common.errors import Refusal
 from contracts.common.filters import ContractFilter
 from contracts.common.flows import ActionView, Done
+from contracts.common.formats import noted
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
@@ -38,7 +39,7 @@ def _period(request: ChangeRequest) -> str:
 def _facts(request: ChangeRequest) -> list[tuple[Any, Any]]:
     return [
         (_("対象"), _period(request)),
-        (_("申請者"), f"{request.requested_by}（{request.requested_by.company}）"),
+        (_("申請者"), noted(request.requested_by, request.requested_by.company)),
         (_("申請日時"), request.requested_at),
         (_("理由"), request.reason),
     ]

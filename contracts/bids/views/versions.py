@@ -21,7 +21,7 @@ from contracts.bids.views.lookup import schedule_of
 from contracts.bids.wording import span_label, week_label, why
 from contracts.common.charts import Line, chart
 from contracts.common.filters import ContractFilter, DateFilter
-from contracts.common.formats import number
+from contracts.common.formats import noted, number
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
@@ -101,7 +101,7 @@ class SlotForm(forms.Form):
         label=_("コマ"),
         required=False,
         coerce=int,
-        choices=[(slot, f"{clock.slot_label(slot)}（{slot}）") for slot in range(1, clock.SLOTS_PER_DAY + 1)],
+        choices=[(slot, noted(clock.slot_label(slot), slot)) for slot in range(1, clock.SLOTS_PER_DAY + 1)],
     )
 
     def __init__(self, units: QuerySet[Unit], *args: Any, **kwargs: Any) -> None:

@@ -48,7 +48,7 @@ def changed_at(contract: Contract, *moments: datetime) -> None:
 def issued_warnings(contract: Contract, first_day: date) -> list[str]:
     """A change may reach back into a period that is already issued; the person should know before making it."""
     if first_day <= (issued_through(contract) or date.min):
-        return [_("書類を発行済みの期間にかかります。確定すると、その期間は再算定の対象になります。")]
+        return [_("帳票を発行済みの期間にかかります。確定すると、その期間は再算定の対象になります。")]
     return []
 
 

@@ -48,7 +48,7 @@ def standing_of(contract: Contract, now: datetime) -> dict[str, Any]:
 
 def _relief(row: Activation) -> str:
     marks = ((row.stopped_from, _("終了指令あり")), (row.excused_kw, _("入札免除あり")), (row.exemption, _("割戻免除")))
-    return "・".join(str(label) for given, label in marks if given)
+    return str(_("・")).join(str(label) for given, label in marks if given)
 
 
 class ActivationFilter(django_filters.FilterSet):

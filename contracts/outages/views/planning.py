@@ -8,6 +8,7 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.flows import ActionView, Done
+from contracts.common.formats import joined
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.outages import plans, rounds, rules
@@ -207,7 +208,7 @@ class SubmitYear(ActionView):
         )
         if not outages:
             return Done(self.back_url, _("提出の完了を乙に知らせました。"))
-        numbers = {"count": len(outages), "numbers": "、".join(outage.number for outage in outages)}
+        numbers = {"count": len(outages), "numbers": joined(outage.number for outage in outages)}
         return Done(self.back_url, _("停止計画を%(count)s件提出しました。受付番号は %(numbers)s です。") % numbers)
 
 

@@ -20,7 +20,7 @@ from contracts.parties.services import may_act_for
 
 def _state(person: User) -> tuple[Any, str]:
     if not person.is_active:
-        return _("停止中"), "neutral"
+        return _("利用停止"), "neutral"
     return (_("利用中"), "good") if person.has_usable_password() else (_("招待中"), "warn")
 
 

@@ -14,7 +14,7 @@ from contracts.registry.forms.units import offset_field
 from contracts.registry.models import Contract
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
-from contracts.terms.identifiers import AREAS
+from contracts.terms.identifiers import AREA_LABELS
 from contracts.terms.overrides import Term, terms_for
 
 
@@ -42,7 +42,9 @@ def _term_field(form_id: str, term: Term) -> forms.Field:
     )
     options: dict[str, Any] = {"label": str(term.label), "required": False, "help_text": hint}
     if term.type == "area":
-        return forms.ChoiceField(choices=[("", "—"), *((area, area) for area in AREAS.values())], **options)
+        return forms.ChoiceField(
+            choices=[("", "—"), *((area.template, str(area)) for area in AREA_LABELS.values())], **options
+        )
     if term.type == "ranges":
         example = _("例: 7/1～9/30、12/1～2/28。")
         return RangesField(label=options["label"], required=False, help_text=f"{example}{hint}")

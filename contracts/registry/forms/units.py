@@ -167,7 +167,7 @@ class UnitForm(forms.Form):
     def clean_code(self) -> str:
         code: str = self.cleaned_data["code"]
         if normal(code) in map(normal, self.table):
-            raise forms.ValidationError(_("設備ID %(code)s は、この契約で既に使われています。") % {"code": code})
+            raise forms.ValidationError(_("設備ID %(code)s は、この契約ですでに使われています。") % {"code": code})
         return code
 
     def _sites(self) -> Iterator[Values]:

@@ -35,7 +35,7 @@ def _save(contract: Contract) -> None:
         with transaction.atomic():
             contract.save()
     except IntegrityError:
-        problem = _("契約番号 %(number)s は既に使われています。別の番号にしてください。")
+        problem = _("契約番号 %(number)s はすでに使われています。別の番号にしてください。")
         raise NumberTaken(problem % {"number": contract.number}, field="number") from None
 
 

@@ -143,7 +143,7 @@ def terminate(
     if ground == Ground.WITH_POWER_I:
         if effective_on not in (days := power_i_end_days(contract)):
             problem = _("電源Ⅰ契約と同じ日（%(days)s）にしてください。")
-            raise Refusal(problem % {"days": "、".join(map(formats.day, days))}, field="effective_on")
+            raise Refusal(problem % {"days": formats.joined(map(formats.day, days))}, field="effective_on")
     elif effective_on < today:
         raise Refusal(_("解除日は今日以降にしてください。"), field="effective_on")
     end_early(actor, contract, effective_on, ground, require_text(reason, "reason"), now)
@@ -188,7 +188,7 @@ def resolve_demand(*, actor: User, demand: Demand, now: datetime) -> Demand:
     contract = lock_contract(actor, demand.contract_id, *SPEAKERS, side=demand.side)
     demand = contract.demands.get(pk=demand.pk)
     if demand.status != Demand.Status.OPEN:
-        raise Refusal(_("この催告は既に「%(status)s」です。") % {"status": demand.get_status_display()})
+        raise Refusal(_("この催告はすでに「%(status)s」です。") % {"status": demand.get_status_display()})
     _close_demand(actor, demand, Demand.Status.CURED, msg("催告を解消"), now)
     key, url = f"demand:{demand.pk}:cured", demand.get_absolute_url()
     tell(contract, actor, msg("催告は解消されました。"), key=key, url=url, now=now)
@@ -216,7 +216,7 @@ def set_renewal(*, actor: User, contract: Contract, renew: bool, version: int | 
     if renew and contract.renewal_stopped_by != actor.side:
         raise Refusal(_("取り下げられるのは、自社の申出だけです。"))
     if not renew and contract.renewal_stopped_by:
-        raise Refusal(_("更新しない旨は、既に申し出られています。"))
+        raise Refusal(_("更新しない旨は、すでに申し出られています。"))
     contract.renewal_stopped_by = "" if renew else actor.side
     contract.save()
     action = msg("更新しない旨の申出を取下げ") if renew else msg("更新しない旨を申出")

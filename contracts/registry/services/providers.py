@@ -63,7 +63,8 @@ def edit_provider(
     provider.advance(version)
     if Company.objects.filter(side=Side.PROVIDER, registration_number=registration_number).exclude(pk=provider.pk):
         raise Refusal(
-            _("この登録番号の提供者は既にあります。「提供者を登録」から追加してください。"), field="registration_number"
+            _("この登録番号の提供者はすでにあります。「提供者を登録」から追加してください。"),
+            field="registration_number",
         )
     provider.registration_number, provider.name, provider.address = registration_number, name, address
     provider.clean_fields()

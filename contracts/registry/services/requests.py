@@ -262,7 +262,7 @@ def _decide(
     elif actor.side == change.side and not answer.strip():
         raise Refusal(_("相手方から書面で得た回答の日付と文書名を入力してください。"), field="answer")
     if not (change.can_be_withdrawn if status == Status.WITHDRAWN else change.status == Status.PENDING):
-        raise AlreadyDecided(_("この申請は既に「%(status)s」です。") % {"status": change.get_status_display()})
+        raise AlreadyDecided(_("この申請はすでに「%(status)s」です。") % {"status": change.get_status_display()})
     before = snapshot(change)
     change.status, change.decided_by, change.decided_at, change.answer = status, actor, now, answer.strip()
     change.save()

@@ -84,7 +84,7 @@ def _facts(contract: Contract) -> Iterator[tuple[Any, Any]]:
     yield _("契約の種類"), str(FORMS[contract.form_id].short_title)
     for side in Side:
         company = contract.party(side)
-        yield side.label, f"{company.name}（{company.registration_number}）"
+        yield side.label, formats.noted(company.name, company.registration_number)
     yield _("提供期間"), span_of(contract)
     if contract.signed_on:
         yield _("締結日"), contract.signed_on

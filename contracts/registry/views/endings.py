@@ -17,6 +17,7 @@ from contracts.registry.services import endings
 from contracts.registry.views.base import ContractAction, span_of
 from contracts.registry.views.drafts import ClerkAction
 from contracts.registry.views.requests import lapse_cautions
+from contracts.terms.clauses import cite
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
 
@@ -96,7 +97,7 @@ class Terminate(ContractAction):
     danger = True
 
     def facts(self) -> list[tuple[Any, Any]]:
-        facts = [(_("提供期間"), span_of(self.contract)), (_("根拠条項"), self.contract.form.life.clause)]
+        facts = [(_("提供期間"), span_of(self.contract)), (_("根拠条項"), cite(self.contract.form.life.clause))]
         return facts + [(_("電源Ⅰ契約の終了日"), day) for day in endings.power_i_end_days(self.contract)]
 
     def form_kwargs(self) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def substance(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
         yield _("適用"), _("誤った値が入った初めの日に遡る")
     elif change.kind == Kind.SUCCESSION:
         for label, company in ((_("承継元"), change.predecessor), (_("承継先"), change.successor)):
-            yield label, company and f"{company.name}（{company.registration_number}）"
+            yield label, company and formats.noted(company.name, company.registration_number)
         yield _("承継日"), change.effective_on
     elif change.kind == Kind.AMENDMENT:
         yield _("適用日"), change.effective_on
@@ -116,7 +116,7 @@ def request_page(request: Request, pk: int) -> HttpResponse:
         (change.get_status_display(), change.decided_by, change.decided_at),
     ):
         if person:
-            facts.append((label, f"{formats.moment(when)} {person.name}（{person.company.name}）"))
+            facts.append((label, formats.noted(f"{formats.moment(when)} {person.name}", person.company.name)))
     if change.answer:
         facts.append((_("回答の内容"), change.answer))
     context = {
