@@ -1,8 +1,10 @@
 """Routes for a load balancer. They answer before the host and sign-in checks, and tell nothing about any contract."""
 
+import uuid
 from collections.abc import Callable
 
 from django.conf import settings
+from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
@@ -15,7 +17,7 @@ def _database() -> bool:
 
 
 def _files() -> bool:
-    default_storage.exists("readiness")
+    default_storage.delete(default_storage.save(f"readiness-{uuid.uuid4().hex}", ContentFile(b"ready")))
     return True
 
 

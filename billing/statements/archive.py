@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import uuid
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -10,23 +9,17 @@ from typing import Any
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
-from django.utils.translation import gettext as _
 
 from billing.statements.models import Document
-from contracts.common.errors import Refusal
+from contracts.common.files import saving_files
 from contracts.common.models import Counter
 from contracts.common.pdf import Layout, paper_html
 from contracts.parties.models import Company
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of, fiscal_year
 
-logger = logging.getLogger(__name__)
 EMBEDDED_NAME = "result.json"
 COUNTER_PREFIX = "document:"
-
-
-class StoreFailed(Refusal):
-    code = "file_store_failed"
 
 
 def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
@@ -35,17 +28,10 @@ def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
     A rollback leaves the file behind, unnamed by any row, which is harmless; the reverse would not be.
     """
     digest = hashlib.sha256(content).hexdigest()
-    try:
+    with saving_files():
         name = default_storage.save(f"{folder}/{uuid.uuid4().hex}{suffix}", ContentFile(content))
         if stored_digest(name) != digest:
             raise OSError(f"{name} was not stored whole")
-    except Exception as error:  # each kind of storage has exceptions of its own
-        logger.exception("the file store failed")
-        raise StoreFailed(
-            _(
-                "ファイルを保存できなかったため、何も登録していません。時間をおいてやり直し、続く場合はシステム管理者に連絡してください。"
-            )
-        ) from error
     return name, digest
 
 

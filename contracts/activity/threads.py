@@ -13,6 +13,7 @@ from contracts.activity.audit import log
 from contracts.activity.models import Attachment, Comment
 from contracts.activity.notices import notify
 from contracts.common.errors import Refusal
+from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
 from contracts.parties.models import Role, User
 from contracts.registry.changes import SIGNED, lock_contract
@@ -58,7 +59,10 @@ def post_comment(
         for chunk in file.chunks():
             digest.update(chunk)
         names.append(safe_filename(file.name or "")[-255:])
-        Attachment.objects.create(comment=comment, file=file, name=names[-1], size=file.size, sha256=digest.hexdigest())
+        with saving_files():
+            Attachment.objects.create(
+                comment=comment, file=file, name=names[-1], size=file.size, sha256=digest.hexdigest()
+            )
     log(
         actor,
         msg("コメントを投稿"),

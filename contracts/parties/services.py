@@ -14,7 +14,7 @@ from contracts.activity.audit import log, snapshot
 from contracts.common.discovery import app_attributes
 from contracts.common.errors import Forbidden, Refusal
 from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
-from contracts.registry.changes import inputs_changed
+from contracts.registry.changes import inputs_changed, lock_contracts_of
 from contracts.registry.models import ChangeRequest, Contract
 from contracts.terms.calendar import is_usual_closing_day
 from contracts.terms.text import msg
@@ -22,12 +22,6 @@ from contracts.terms.text import msg
 
 def lock_company(company_id: int) -> Company:
     return Company.objects.select_for_update(no_key=True).get(pk=company_id)
-
-
-def _lock_contracts(company_id: int) -> list[Contract]:
-    """Contracts are locked before their company, as every other write does."""
-    rows = Contract.objects.filter(Q(provider=company_id) | Q(tso=company_id)).order_by("pk")
-    return list(rows.select_for_update(no_key=True))
 
 
 def is_unattended(company: Company) -> bool:
@@ -79,7 +73,7 @@ def set_tax_rate(*, actor: User, company: Company, valid_from: date, rate: Decim
         actor.require(Role.ADMINISTRATOR, Role.FINANCE)
     elif not may_act_for(actor, company):
         raise Forbidden(_("この会社の税率は、その会社の管理者または経理担当が登録します。"))
-    contracts = _lock_contracts(company.pk)
+    contracts = lock_contracts_of(company.pk)
     lock_company(company.pk)
     entry = TaxRate.objects.filter(company=company, valid_from=valid_from).first() or TaxRate(
         company=company, valid_from=valid_from
@@ -99,7 +93,7 @@ def set_tax_rate(*, actor: User, company: Company, valid_from: date, rate: Decim
 def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None]) -> None:
     """Each day takes a kind and a name; None returns it to the standard calendar."""
     actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
-    contracts = _lock_contracts(actor.company_id)
+    contracts = lock_contracts_of(actor.company_id)
     company = lock_company(actor.company_id)
     for keep_deadlines in app_attributes("deadlines", "before_calendar_change"):
         keep_deadlines(company, timezone.localtime())

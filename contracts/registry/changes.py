@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from django.db.models import F
+from django.db.models import F, Q
 from django.dispatch import Signal
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
@@ -45,6 +45,12 @@ def lock_contract(
             % {"number": locked.number, "status": locked.get_status_display()}
         )
     return locked
+
+
+def lock_contracts_of(company_id: int) -> list[Contract]:
+    """For a write that may bear on any of a company's contracts. Call it before locking the company."""
+    rows = Contract.objects.filter(Q(provider=company_id) | Q(tso=company_id)).order_by("pk")
+    return list(rows.select_for_update(no_key=True))
 
 
 def inputs_changed(contract: Contract, first_day: date | None = None, last_day: date | None = None) -> None:

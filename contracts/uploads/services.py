@@ -10,11 +10,12 @@ from django.utils.translation import gettext as _
 
 from contracts.activity.audit import log
 from contracts.common.errors import Refusal, Stale
+from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
 from contracts.common.models import Counter
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, User
-from contracts.registry.changes import lock_contract
+from contracts.registry.changes import lock_contract, lock_contracts_of
 from contracts.registry.models import Contract
 from contracts.tabular.reading import Choices, too_large
 from contracts.terms.faults import BadInput
@@ -78,7 +79,8 @@ def draft(
 def receive(*, upload: Upload, content: bytes) -> Upload:
     """Keep a `draft` for its preview. Nothing is imported yet."""
     _lock(upload.sent_by, upload)
-    upload.file.save(upload.filename, ContentFile(content))
+    with saving_files():
+        upload.file.save(upload.filename, ContentFile(content))
     return upload
 
 
@@ -109,7 +111,8 @@ def import_at_once(*, upload: Upload, content: bytes, skip_unusable: bool) -> Up
     upload.save()
     found = inspect(upload, user=upload.sent_by, now=upload.sent_at, content=content)
     _apply(upload.sent_by, upload, found, skip_unusable, upload.sent_at)
-    upload.file.save(upload.filename, ContentFile(content))
+    with saving_files():
+        upload.file.save(upload.filename, ContentFile(content))
     return upload
 
 
@@ -168,8 +171,8 @@ def _scopes(upload: Upload) -> dict[str, str]:
 def _lock(actor: User, upload: Upload) -> None:
     if upload.contract_id:
         upload.contract = lock_contract(actor, upload.contract_id, statuses=all_importers()[upload.importer].statuses)
-    else:  # a company's own file may bear on any of its contracts, and those are always locked first
-        list(Contract.objects.visible_to(actor).order_by("pk").select_for_update(no_key=True).values_list("pk"))
+    else:
+        lock_contracts_of(actor.company_id)
         Company.objects.select_for_update(no_key=True).get(pk=actor.company_id)
 
 

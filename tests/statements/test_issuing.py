@@ -12,11 +12,11 @@ from billing.payments.models import Payment
 from billing.settlement.bundle import read_bundle
 from billing.settlement.engine import settle
 from billing.statements import issuing, services
-from billing.statements.archive import StoreFailed
 from billing.statements.closing import issued_through
 from billing.statements.models import Document, Issue, Run, Settlement
 from contracts.activity.models import Notice
 from contracts.common.errors import Forbidden
+from contracts.common.files import StoreFailed
 from contracts.parties.models import Company, TaxRate, User
 from contracts.terms.clock import Month
 from tests.statements.steps import JULY, NOW, bytes_of, calculate, issue, load, set_slot
