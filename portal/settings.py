@@ -112,6 +112,14 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
     }
 else:
     DATABASES["default"].update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
+    # A host that vanishes would otherwise keep its locks for the two hours that TCP takes to notice.
+    DATABASES["default"]["OPTIONS"] = {
+        "connect_timeout": 10,
+        "keepalives_idle": 30,
+        "keepalives_interval": 10,
+        "keepalives_count": 3,
+        "options": "-c tcp_keepalives_idle=30 -c tcp_keepalives_interval=10 -c tcp_keepalives_count=3",
+    } | DATABASES["default"].get("OPTIONS", {})
     # Rate limits are counted here: every host shares them, and signing in works while Redis is down.
     CACHES = {
         "default": {
@@ -124,7 +132,7 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 MEDIA_ROOT = env.str("CHOSEI_FILES_DIR", "") or DATA_DIR / "files"
 STORAGES = {
-    "default": env.json("CHOSEI_STORAGE", {"BACKEND": "django.core.files.storage.FileSystemStorage"}),
+    "default": env.json("CHOSEI_STORAGE", {"BACKEND": "contracts.common.files.DurableStorage"}),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 STATIC_URL = "/static/"
@@ -191,7 +199,8 @@ CELERY_TASK_ACKS_LATE = CELERY_TASK_REJECT_ON_WORKER_LOST = True
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
-CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 1}
+# A request that queues a job must not wait for a broker that is down or silent.
+CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 1, "socket_timeout": 2, "max_retries": 0}
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 # "celery" hands jobs to workers, "thread" runs them beside the web server, "inline" as their transaction commits.
 CHOSEI_JOBS = "celery" if CELERY_BROKER_URL else "thread"

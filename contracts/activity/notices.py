@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from smtplib import SMTPDataError, SMTPRecipientsRefused
 
 from django.conf import settings
 from django.core.mail import EmailMessage
@@ -107,5 +108,7 @@ def send_due_mail(now: datetime) -> None:
             logger.warning("mail for notice %s failed: %r", notice.pk, error)
             wait = timedelta(minutes=min(2**notice.mail_attempts, 240))
             row.update(mail_error=repr(error), mail_due_at=now + wait if notice.mail_attempts < GIVE_UP_AFTER else None)
+            if isinstance(error, OSError) and not isinstance(error, SMTPRecipientsRefused | SMTPDataError):
+                return  # the server is at fault: waiting for it once for each mail would keep a worker from its jobs
         else:
             row.update(mail_due_at=None, mail_error="", mailed_at=timezone.now())

@@ -13,6 +13,7 @@ from django.utils.module_loading import import_string
 
 logger = logging.getLogger(__name__)
 _threads = ThreadPoolExecutor(max_workers=2, thread_name_prefix="job")
+_skip_broker_until = 0.0
 
 
 def _run(task: Callable[..., Any], *args: Any) -> None:
@@ -24,6 +25,19 @@ def _run(task: Callable[..., Any], *args: Any) -> None:
         connections.close_all()
 
 
+def _publish(task: Any, *args: int | str) -> None:
+    """A broker that kept us waiting is left alone ten times as long, so a hundred jobs do not wait a hundred times."""
+    global _skip_broker_until
+    began = time.monotonic()
+    if began < _skip_broker_until:
+        return
+    try:
+        task.delay(*args)
+    except Exception as error:
+        _skip_broker_until = time.monotonic() + 10 * (time.monotonic() - began)
+        logger.warning("%s was not queued, and waits in the database: %r", task.name, error)
+
+
 def enqueue(task: Any, *args: int | str) -> None:
     """Run a task once the transaction commits.
 
@@ -33,7 +47,7 @@ def enqueue(task: Any, *args: int | str) -> None:
 
     def start() -> None:
         if settings.CHOSEI_JOBS == "celery":
-            task.delay(*args)
+            _publish(task, *args)
         elif settings.CHOSEI_JOBS == "thread":
             _threads.submit(_run, task, *args)
         else:
