@@ -29,7 +29,7 @@ from contracts.terms.text import msg
 
 logger = logging.getLogger(__name__)
 QUEUED_FOR = timedelta(minutes=1)  # after which the broker is taken to have lost the task
-LEASE = timedelta(minutes=5)  # after which the worker is taken to have died
+LEASE = timedelta(minutes=1)  # after which a worker that does not hold the item's lock is taken to have died
 MAX_ATTEMPTS = 3
 
 

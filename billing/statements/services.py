@@ -67,6 +67,7 @@ def calculate(*, actor: User | None, contract: Contract, period: Month, now: dat
             contract = lock_contract(actor, contract, *ALL_ROLES)
             require_period(contract, period)
             inputs = collect(contract, period)
+            transaction.set_rollback(True)  # nothing was written; within a job or a form, only this frees the lock
     except BadInput as error:
         outcome = _failure(error, {})
     else:
