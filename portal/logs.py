@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 
+from django.db import Error as DatabaseFailure
 from django.http import HttpRequest, HttpResponse
 
 from contracts.terms.clock import JST
@@ -22,9 +23,18 @@ class JsonFormatter(logging.Formatter):
             "message": record.getMessage(),
             **getattr(record, "fields", {}),
         }
+        if match := getattr(request := getattr(record, "request", None), "resolver_match", None):
+            entry["message"] = record.getMessage().replace(getattr(request, "path", ""), match.view_name)
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
         return json.dumps(entry, ensure_ascii=False, default=str)
+
+
+def _user_id(request: HttpRequest) -> int | None:
+    try:
+        return request.user.pk
+    except DatabaseFailure:  # the request that failed for want of the database is logged too
+        return None
 
 
 def log_requests(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
@@ -38,7 +48,7 @@ def log_requests(get_response: Callable[[HttpRequest], HttpResponse]) -> Callabl
                 "method": request.method,
                 "route": request.resolver_match.view_name,
                 "status": response.status_code,
-                "user": request.user.pk,
+                "user": _user_id(request),
                 "ms": round((time.perf_counter() - began) * 1000),
             }
             logger.info("request", extra={"fields": fields})

@@ -7,11 +7,20 @@ from django.conf import settings
 from django.core.management import BaseCommand
 from django.db import connection, connections
 from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
 
 from contracts.common.jobs import start_scheduler
 from contracts.parties.installation import setup_url
 from contracts.parties.models import User
 from portal.database import ensure_migrated
+from portal.logs import JsonFormatter
+
+
+class ServerLogger(Logger):
+    def setup(self, cfg: Any) -> None:
+        super().setup(cfg)
+        for handler in self.error_log.handlers:
+            handler.setFormatter(JsonFormatter())
 
 
 class Gunicorn(BaseApplication):
@@ -62,5 +71,7 @@ class Command(BaseCommand):
             "threads": threads,
             "timeout": 300,
             "post_worker_init": _schedule_here,
+            "logger_class": ServerLogger,
+            "control_socket_disable": True,
         }
         Gunicorn(server).run()
