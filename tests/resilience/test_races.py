@@ -9,7 +9,7 @@ from django.db import IntegrityError, connection, transaction
 from django.db.models import QuerySet
 
 from billing.payments import services as payments
-from billing.statements import issuing
+from billing.statements import issuing, services
 from billing.statements.archive import counter_key
 from billing.statements.models import Document
 from contracts.bids import agreements
@@ -19,13 +19,14 @@ from contracts.common.models import Counter
 from contracts.parties.services import set_calendar_days, set_tax_rate
 from contracts.registry.changes import lock_contract
 from contracts.registry.models import Contract
+from contracts.terms.clock import Month
 from contracts.uploads import services as uploads
 from contracts.uploads.models import Upload
 from tests.bids import steps as bids
 from tests.payments import steps as money
 from tests.servers import wait_until
 from tests.statements.steps import NOW, calculate, issue, load
-from tests.support import jst, make_contract
+from tests.support import jst, make_company, make_contract, make_user
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -153,19 +154,19 @@ class TestPayment:
 class TestLockOrder:
     """The first holds one lock and, once the second waits, asks for a later one. The wrong order would deadlock."""
 
-    def test_an_issue_takes_the_providers_counter_before_the_tsos(self, world):
-        now = jst("2025-03-03 10:00")
+    def test_an_issue_takes_counters_in_the_order_of_their_companies_and_not_of_its_papers(self):
+        tso = make_company("tso", "見本送配電株式会社", 2, "0.013")
+        provider = make_company("provider", "見本発電株式会社", 1, "0.0105")
+        now, finance = jst("2025-03-03 10:00"), make_user(tso, "finance", "finance")
         contract = load("winter-market", now)
-        run = calculate(world, contract, f"{contract.end:%Y-%m}", now)
+        run = services.calculate(actor=None, contract=contract, period=Month.of(contract.end), now=now)
 
         def hold(company):
             return lambda: Counter.take(counter_key(company.pk, 2024))
 
-        error = race(
-            hold(world.provider), lambda: issuing.issue(actor=world.finance, run=run, now=now), hold(world.tso)
-        )
-        assert error is None
-        assert set(Document.objects.values_list("issuer", flat=True)) == {world.provider.pk, world.tso.pk}
+        assert race(hold(tso), lambda: issuing.issue(actor=finance, run=run, now=now), hold(provider)) is None
+        first, *_, last = Document.objects.order_by("pk")
+        assert (first.issuer, last.issuer) == (provider, tso)
 
     def test_a_tax_rate_waits_for_every_contract_before_its_company(self, world):
         contract = make_contract(world)
