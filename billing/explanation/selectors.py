@@ -7,6 +7,7 @@ from django.http import Http404
 
 from billing.settlement.engine import Explanation, explain
 from billing.statements.models import Run
+from billing.statements.readings import with_readings
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.terms.faults import BadInput
@@ -41,4 +42,4 @@ def explanation_of(run: Run) -> Explanation:
         _recent.move_to_end(key)
         while len(_recent) > _KEPT:
             _recent.popitem(last=False)
-    return found
+    return with_readings(found, run.result["readings"] if run.result else ())

@@ -4,6 +4,7 @@ from datetime import datetime
 from django.urls import reverse
 
 from billing.metering.coverage import missing_counts
+from billing.metering.notices import months_to_submit
 from billing.metering.services import is_metered
 from contracts.common.agenda import Todo
 from contracts.parties.models import Role, User
@@ -23,21 +24,20 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
     months = [Month.of(today) + back for back in range(-MONTHS_WATCHED, 0)]
     contracts = list(filter(is_metered, live_contracts_of(user).filter(end__gte=months[0].first)))
     missing = missing_counts(contracts, months, today)
+    unsubmitted = months_to_submit(contracts)
     for contract in contracts:
         for month in months:
-            if not (count := missing[contract.pk, month]):
+            count, names = missing[contract.pk, month], {"year": month.year, "month": month.month}
+            if count:
+                title = msg("%(year)s年%(month)s月の計量値を取り込む（欠測 %(count)s件）", count=f"{count:,}", **names)
+                url = f"{reverse('metering:missing', args=[contract.pk])}?month={month}"
+            elif (contract.pk, month) in unsubmitted:
+                title = msg("%(year)s年%(month)s月の計量値を甲に提出する", **names)
+                url = reverse("metering:submit", args=[contract.pk, month])
+            else:
                 continue
             due = quantity_notice_by(contract.form, month, calendar_of(contract.tso))
             if not (contract.bundle_digest and due and due < today):
                 yield Todo(
-                    key=f"metering:{contract.pk}:{month}",
-                    title=msg(
-                        "%(year)s年%(month)s月の計量値を取り込む（欠測 %(count)s件）",
-                        year=month.year,
-                        month=month.month,
-                        count=f"{count:,}",
-                    ),
-                    url=f"{reverse('metering:missing', args=[contract.pk])}?month={month}",
-                    subject=contract.number,
-                    due=due,
+                    key=f"metering:{contract.pk}:{month}", title=title, url=url, subject=contract.number, due=due
                 )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from django.conf import settings
 from django.db import models
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from numpy.typing import NDArray
 
@@ -89,3 +90,24 @@ class MarketDay(Visible, Immutable):
 
     def __str__(self) -> str:
         return str(self.day)
+
+
+class MeterNotice(Visible, Immutable):
+    """The TSO's word that a month's values are complete and are the provider's to use."""
+
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="meter_notices", db_index=False)
+    month = models.DateField(_("対象月"))  # its first day
+    sent_by = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.PROTECT, related_name="+", verbose_name=_("提出した人")
+    )
+    sent_at = models.DateTimeField(_("提出日時"))
+
+    class Meta:
+        verbose_name = _("計量値の提出")
+        constraints = [models.UniqueConstraint(fields=["contract", "month"], name="meter_notice_once")]
+
+    def __str__(self) -> str:
+        return f"{self.month:%Y-%m}"
+
+    def get_absolute_url(self) -> str:
+        return f"{reverse('metering:contract', args=[self.contract_id])}?month={self}"

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from billing.metering.views import days, months
+from billing.metering.views import days, months, notices
 
 app_name = "metering"
 urlpatterns = [
@@ -9,6 +9,7 @@ urlpatterns = [
     path("<int:contract_pk>/missing/", months.Missing.as_view(), name="missing"),
     path("<int:contract_pk>/differences/", months.Differences.as_view(), name="differences"),
     path("<int:contract_pk>/market/", months.Market.as_view(), name="market"),
+    path("<int:contract_pk>/submit/<slug:month>/", notices.SubmitValues.as_view(), name="submit"),
     path("units/<int:unit_pk>/<slug:day>/", days.unit_day, name="day"),
     path("units/<int:unit_pk>/<slug:day>/<slug:kind>/", days.ReviseDay.as_view(), name="revise"),
 ]

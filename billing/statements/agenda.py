@@ -8,15 +8,13 @@ from django.urls import reverse
 
 from billing.statements.consent import with_standing
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
-from billing.statements.selectors import first_issued_periods, issue_by, last_day_of, periods_of
+from billing.statements.selectors import early_notice_by, first_issued_periods, issue_by, last_day_of, periods_of
 from contracts.common.agenda import Todo
 from contracts.common.formats import joined
 from contracts.parties.models import Side, User
-from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.registry.selectors import live_contracts_of
 from contracts.terms.clock import Month, day_of
-from contracts.terms.deadlines import quantity_notice_by
 from contracts.terms.text import Message, msg
 
 # Until a contract's first issue, a period left uncalculated so long after its date is taken as settled elsewhere.
@@ -32,14 +30,6 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
         yield from _to_answer(user, day_of(now))
 
 
-def _due(contract: Contract, period: Month) -> date | None:
-    """The notice of quantities goes out with the statements, so the earlier of their dates holds."""
-    dates = [issue_by(contract, period)]
-    if not contract.form.single_period:
-        dates.append(quantity_notice_by(contract.form, period, calendar_of(contract.tso)))
-    return min(filter(None, dates), default=None)
-
-
 def _month_end(user: User, today: date) -> Iterator[Todo]:
     contracts = {contract.pk: contract for contract in live_contracts_of(user)}
     since = Month.of(today) + -MONTHS_LOOKED_AT
@@ -52,7 +42,7 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
         for period in periods_of(contract):
             if period < since or last_day_of(contract, period) >= today:
                 continue
-            settlement, due = settlements.get((contract.pk, str(period))), _due(contract, period) or today
+            settlement, due = settlements.get((contract.pk, str(period))), issue_by(contract, period) or today
             run = settlement.run if settlement and not settlement.run_is_stale else None
             begun = first_issued.get(contract.pk)
             elsewhere = str(period) < begun if begun else due + FORGET_AFTER < today
@@ -60,6 +50,17 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
                 continue
             if run and not run.failed and run.calculated_by_id == user.pk and user.company.separates_duties:
                 continue
+            notice_by = None if settlement and settlement.notified_run_id else early_notice_by(contract, period)
+            if run is None or run.failed:
+                due = min(due, notice_by or due)
+            elif notice_by and notice_by < due:  # otherwise the statements carry it in time
+                yield Todo(
+                    key=f"statements:quantities:{contract.pk}:{period}",
+                    title=msg("%(period)s 分の電力量等を通知する", period=period),
+                    subject=contract.number,
+                    url=run.get_absolute_url(),
+                    due=notice_by,
+                )
             waiting.setdefault((period, run is not None and not run.failed), []).append((due, contract))
     for (period, calculated), found in waiting.items():
         first = found[0][1]

@@ -17,13 +17,11 @@ from billing.metering.services import is_metered
 from billing.payments.selectors import Progress, progress_of
 from billing.statements.consent import Standing, all_agreed, standing_of, with_standing
 from billing.statements.models import Document, Run, Settlement
-from billing.statements.selectors import first_issued_periods, issue_by, last_day_of, periods_of
+from billing.statements.selectors import early_notice_by, first_issued_periods, issue_by, last_day_of, periods_of
 from contracts.common.formats import day
 from contracts.parties.models import Side, User
-from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
-from contracts.terms.deadlines import quantity_notice_by
 
 # A change from the month before is large when it passes both.
 LARGE_SHARE = Fraction(3, 10)
@@ -208,8 +206,8 @@ class Row:
             return []
         if not self.is_issued:
             found = [(_("発行"), issue_by(self.contract, self.month))]
-            if not self.contract.form.single_period:
-                notice = quantity_notice_by(self.contract.form, self.month, calendar_of(self.contract.tso))
+            if not (self.settlement and self.settlement.notified_run_id):
+                notice = early_notice_by(self.contract, self.month)
                 if notice and found[0][1] and notice < found[0][1]:
                     found.insert(0, (_("電力量の通知"), notice))
         elif waiting := self._having(Standing.WAITING):

@@ -20,7 +20,7 @@ from billing.statements.models import (
     Run,
     Settlement,
 )
-from billing.statements.papers import Correction, Paper, papers_of
+from billing.statements.papers import Correction, Paper, papers_of, quantity_papers
 from billing.statements.selectors import agreed_consultation, current_documents, standing_documents
 from billing.statements.services import require_second_person, settlement_awaiting, stale
 from contracts.activity.audit import log, snapshot
@@ -88,7 +88,7 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     settlement = settlement_to_issue(run, now)
     require_second_person(actor, run)
     require_grounds(settlement, reason, consulted)
-    explanation, previous = _settled_again(run), settlement.issue
+    explanation, previous = settled_again(run), settlement.issue
     issued = Issue.objects.create(
         contract=contract,
         period=run.period,
@@ -103,6 +103,8 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     standing = {document.kind: document for document in standing_documents(contract, run.period)}
     correction = Correction(previous.run.load_result(), issued.reason) if previous else None
     papers = papers_of(explanation, issued.notified_on, correction)
+    if not previous and (notified := settlement.notified_result()):
+        papers = [paper for paper in papers if paper.statement] + quantity_papers(explanation, notified)
     parties = contract_as_of(contract, explanation.result.last_day)
     documents = file_drafts([_draft(issued, paper, parties, standing.get(paper.kind)) for paper in papers])
 
@@ -119,7 +121,7 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     return issued
 
 
-def _settled_again(run: Run) -> Explanation:
+def settled_again(run: Run) -> Explanation:
     period = Month.parse(run.period)
     try:
         explanation = explain(collect(run.contract, period), period)

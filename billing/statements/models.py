@@ -116,6 +116,7 @@ class Settlement(OfPeriod):
 
     run = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")  # the TSO's latest
     issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="+")  # the latest
+    notified_run = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")  # whose quantities went ahead
     checked_by = _person(_("確認した人"), null=True)
     checked_at = models.DateTimeField(_("確認日時"), null=True, blank=True)
     # Kept by `rechecks`: an input changed and its effect is not yet known; then, what the effect was.
@@ -130,6 +131,9 @@ class Settlement(OfPeriod):
 
     def get_absolute_url(self) -> str:
         return self.period_url
+
+    def notified_result(self) -> Result | None:
+        return self.notified_run.load_result() if self.notified_run else None
 
 
 class Document(OfPeriod, Immutable):
@@ -147,7 +151,7 @@ class Document(OfPeriod, Immutable):
     MONEY_KINDS = (Kind.PURCHASE_STATEMENT, Kind.PROVIDER_INVOICE, Kind.REBATE_STATEMENT, Kind.TSO_INVOICE)
     AMOUNTS = ("subtotal", "business_tax", "consumption_tax", "total")
 
-    issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="documents")  # none for payments' papers
+    issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="documents")  # none for a paper sent alone
     kind = models.CharField(_("書類の種類"), max_length=20, choices=Kind)
     issuer = models.ForeignKey(Company, models.PROTECT, related_name="+", verbose_name=_("発行者"))
     # The parties that it names. After a succession they are not the contract's.

@@ -57,6 +57,14 @@ def papers_of(explanation: Explanation, notified_on: date | None, correction: Co
         ]
 
 
+def quantity_papers(explanation: Explanation, notified: results.Result | None) -> list[Paper]:
+    """The notice of quantities before a first issue: none if an earlier one said the same, else its correction."""
+    if figures.QUANTITY_NOTICE not in figures.changed_kinds(notified, explanation.result):
+        return []
+    with translation.override("ja"):
+        return [_quantity_notice(explanation, notified and Correction(notified, "通知後に算定し直したため。"))]
+
+
 def long_date(day: date) -> str:
     return f"{day.year}年{day.month}月{day.day}日"
 

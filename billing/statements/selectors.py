@@ -29,6 +29,14 @@ def issue_by(contract: Contract, period: Month) -> date | None:
     return schedule.notice_by or schedule.invoice_by
 
 
+def early_notice_by(contract: Contract, period: Month) -> date | None:
+    """The last day for the notice of quantities, where it has one of its own. Winter's is in `metering.notices`."""
+    notice_by = deadlines.quantity_notice_by(contract.form, period, calendar_of(contract.tso))
+    if notice_by and not contract.form.single_period and notice_by != issue_by(contract, period):
+        return notice_by
+    return None
+
+
 def agreed_consultation(settlement: Settlement) -> Consultation | None:
     """The provider's agreement to reissue the period with the figures of its latest run."""
     if settlement.issue is None or settlement.run is None:
@@ -48,8 +56,8 @@ def kept_documents(user: User) -> QuerySet[Document]:
 
 def standing_documents(contract: Contract, period: str | Month) -> QuerySet[Document]:
     """A period's statements and notice of quantities that no correction has replaced."""
-    rows = Document.objects.filter(contract=contract, period=str(period), issue__isnull=False, replaced_by=None)
-    return rows.order_by("pk")
+    rows = Document.objects.filter(contract=contract, period=str(period), replaced_by=None)
+    return rows.filter(kind__in=(*Document.MONEY_KINDS, Document.Kind.QUANTITY_NOTICE)).order_by("pk")
 
 
 def current_documents(contract: Contract, period: str | Month) -> list[Document]:

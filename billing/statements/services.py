@@ -14,6 +14,7 @@ from billing.statements import figures, rechecks
 from billing.statements.archive import store
 from billing.statements.inputs import collect
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, Settlement
+from billing.statements.readings import applied_to_records, with_readings
 from billing.statements.selectors import periods_of
 from contracts.activity.audit import log
 from contracts.common.errors import Refusal
@@ -66,18 +67,18 @@ def calculate(*, actor: User | None, contract: Contract, period: Month, now: dat
         with transaction.atomic():
             contract = lock_contract(actor, contract, *ALL_ROLES)
             require_period(contract, period)
-            inputs = collect(contract, period)
+            inputs, readings = collect(contract, period), applied_to_records(contract, period)
             transaction.set_rollback(True)  # nothing was written; within a job or a form, only this frees the lock
     except BadInput as error:
         outcome = _failure(error, {})
     else:
-        outcome = _outcome(inputs, period)
+        outcome = _outcome(inputs, period, readings)
     return _record(actor, contract, period, outcome, now)
 
 
-def _outcome(inputs: Inputs, period: Month) -> dict[str, Any]:
+def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
     try:
-        explanation = explain(inputs, period)
+        explanation = with_readings(explain(inputs, period), readings)
     except BadInput as error:
         outcome = _failure(error, _tables_at_fault(inputs, period))
     else:

@@ -30,6 +30,7 @@ urlpatterns = [
     path("runs/<int:pk>/bundle/", runs.bundle, name="bundle"),
     path("runs/<int:pk>/preview/<slug:kind>/", runs.preview, name="preview"),
     path("runs/<int:pk>/check/", runs.Check.as_view(), name="check"),
+    path("runs/<int:pk>/quantities/", runs.NotifyQuantities.as_view(), name="notify-quantities"),
     path("runs/<int:pk>/issue/", runs.IssueRun.as_view(), name="issue"),
     path("runs/<int:pk>/consult/", runs.Consult.as_view(), name="consult"),
     path("documents/", documents.Documents.as_view(), name="documents"),

@@ -157,6 +157,15 @@ class Activation(Visible, Versioned):
         return f"AC-{self.serial:04}"
 
     @property
+    def readings(self) -> list[str]:
+        """The Readings that decide what it comes to."""
+        applies = {
+            "free-to-decline": self.grounds and self.status != self.Status.VOID,
+            "stopped-instruction": self.stopped_from and self.kind == self.Kind.MARKET and self.stands,
+        }
+        return [reading for reading, applied in applies.items() if applied]
+
+    @property
     def stands(self) -> bool:
         return self.status in self.STANDING
 

@@ -102,6 +102,16 @@ def flatten(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[recor
     ]
 
 
+def readings_of(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[str]:
+    """The Readings that shaped its rows."""
+    declared_late = any(relief.kind in Relief.PARTIALS and relief.start > outage.start for relief in reliefs)
+    applies = {
+        "outage-actuals": outage.status == Outage.Status.AGREED,
+        "declared-beforehand": declared_late and form.availability and form.availability.declared_beforehand,
+    }
+    return [reading for reading, applied in applies.items() if applied]
+
+
 def until(rows: Iterable[records.Outage], moment: datetime) -> list[records.Outage]:
     """What of the rows lies before a moment."""
     return [replace(row, end=min(row.end or moment, moment)) for row in rows if row.start < moment]

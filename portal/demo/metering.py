@@ -8,7 +8,7 @@ from datetime import date, datetime, time
 import numpy as np
 from numpy.typing import NDArray
 
-from billing.metering import services
+from billing.metering import notices, services
 from billing.metering.coverage import months_of
 from billing.metering.selectors import series_for, take
 from contracts.dispatch.selectors import activations_for, overpower_for, starts_for
@@ -31,6 +31,11 @@ def seed(world: World) -> None:
         last = min(contract.last_day, world.days_ago(1))
         if first <= last:
             _record(world, contract, first, last)
+        for _pk, month in sorted(notices.months_to_submit([contract])):
+            if world.months[0] <= month < world.months[-1]:  # the latest is left for the clerk
+                notices.submit(
+                    actor=world.people["clerk"], contract=contract, month=month, now=at((month + 1).day(5), time(10))
+                )
     _correct_and_compare(world, world.contracts_of("shikoku-ii-frequency")[0])
 
 

@@ -18,6 +18,7 @@ from django.views import View
 from billing.metering import selectors
 from billing.metering.coverage import coverage, day_states, missing_counts, missing_days, months_of
 from billing.metering.models import Batch, Kind
+from billing.metering.notices import months_to_submit
 from billing.metering.services import WRITERS, is_metered
 from contracts.common import formats
 from contracts.common.charts import Line, chart
@@ -25,6 +26,7 @@ from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
+from contracts.parties.selectors import calendar_of
 from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contracts_of
@@ -32,6 +34,7 @@ from contracts.tabular.jepx import write_jepx
 from contracts.tabular.series import WIDE_HEADERS, kwh, series_to_csv, write_series
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.clock import Month, day_of, days_between, slot_label
+from contracts.terms.deadlines import quantity_notice_by
 from contracts.terms.series import MISSING
 
 PER_PAGE = 40
@@ -148,11 +151,20 @@ class Coverage(MonthPage):
             "rows": rows,
             "days": days,
             "states": STATES,
+            **self._submission(),
             "searchable": len(lines) > PER_PAGE,
             "required": sum(len(line.required) for line in lines),
             "missing": sum(line.missing for line in lines),
             "kinds": [kind for kind in Kind if any(line.kind == kind for line in lines)],
         }
+
+    def _submission(self) -> dict[str, Any]:
+        contract = self.contract
+        if not contract.form.supply:
+            return {}
+        if (contract.pk, self.month) in months_to_submit([contract]):
+            return {"submit_by": quantity_notice_by(contract.form, self.month, calendar_of(contract.tso))}
+        return {"notice": contract.meter_notices.filter(month=self.month.first).first()}
 
     def export(self) -> HttpResponseBase:
         own = self.request.GET.get("source") == Side.PROVIDER

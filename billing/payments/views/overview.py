@@ -81,7 +81,9 @@ def payment(request: Request, pk: int) -> HttpResponse:
         differences = contract.ledger_entries.filter(period=payment.period, kind=Entry.Kind.DIFFERENCE)
         elsewhere |= differences.filter(stream__in=["", payment.terms_payer])
     elsewhere = elsewhere.exclude(payment=payment).select_related("payment__contract")
+    schedule = ledger.schedule_of(payment, payment.invoiced_on)
     applies = {
+        "late-invoice-bank-day": own and schedule.days_late and terms.days_after_late_invoice is None,
         "unpaid-first": payment.entries.filter(kind=Entry.Kind.DIFFERENCE).exists(),
         "own-payment-due": not own,
         "partial-interest": interest and payment.paid and interest[0].part != payment.amount,
@@ -91,7 +93,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "payment": payment,
         "contract": contract,
         "receives": receives,
-        "schedule": ledger.schedule_of(payment, payment.invoiced_on),
+        "schedule": schedule,
         "lines": selectors.lines_of(payment),
         "transfers": [(each, acts and each.may_be_reversed_by(user)) for each in payment.transfers.all()],
         "interest": interest,

@@ -1,6 +1,7 @@
 """A calculation: its result or its faults, and checking, consulting on and issuing it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
@@ -15,7 +16,7 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.settlement.engine import explain
 from billing.settlement.report import PAYMENT_LABELS, document_rows
-from billing.statements import consultations, downloads, figures, issuing, services
+from billing.statements import consultations, downloads, figures, issuing, quantities, services
 from billing.statements.board import rows_of
 from billing.statements.forms import ConsultedForm, ReasonForm
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Document, Issue, Run, Settlement
@@ -114,6 +115,8 @@ def _next_step(request: Request, run: Run) -> dict[str, Any]:
             step["can_consult"] = issuing.needs_consultation(settlement)
             services.require_second_person(request.user, run)
             step["can_issue"] = True
+            with suppress(Refusal):
+                step["can_notify"] = quantities.settlement_to_notify(run, request.now)
     except Refusal as refusal:
         step["obstacle"] = str(refusal)
     return step
@@ -166,11 +169,12 @@ class RunAction(ActionView):
         result, issued = self.run.load_result(), self.settlement and self.settlement.issue
         before = issued.run.load_result() if issued else None
         for kind in figures.changed_kinds(before, result):
-            if kind == figures.QUANTITY_NOTICE:
-                yield Document.Kind(kind).label, _("あわせて発行します")
-            else:
+            if kind != figures.QUANTITY_NOTICE:
                 totals = [figures.document_of(each, kind).total for each in (before, result) if each]
                 yield Document.Kind(kind).label, " → ".join(map(formats.yen, totals))
+        notified = before or (self.settlement.notified_result() if self.settlement else None)
+        if figures.QUANTITY_NOTICE in figures.changed_kinds(notified, result):
+            yield Document.Kind.QUANTITY_NOTICE.label, _("あわせて発行します")
 
 
 class Check(RunAction):
@@ -181,6 +185,27 @@ class Check(RunAction):
     def perform(self, form: Any) -> Done:
         services.check(actor=self.request.user, run=self.run, now=self.request.now)
         return Done(self.back_url, _("確認済みにしました。"))
+
+
+class NotifyQuantities(RunAction):
+    title = _("電力量等を先に通知する")
+    intro = _("電力量等通知書だけを発行します。金額は相手方に表示されず、異議や支払の期限も始まりません。")
+    submit_label = _("通知する")
+
+    def facts(self) -> Iterator[tuple[Any, Any]]:
+        yield _("相手方"), self.contract.provider.name
+        yield _("対象期間"), formats.month(self.run.period)
+
+    def review(self, form: Any) -> tuple[()]:
+        quantities.settlement_to_notify(self.run, self.request.now)
+        services.require_second_person(self.request.user, self.run)
+        return ()
+
+    def perform(self, form: Any) -> Done:
+        document = quantities.notify_quantities(actor=self.request.user, run=self.run, now=self.request.now)
+        return Done(
+            self.run.period_url, gettext("発行しました（書類番号 %(numbers)s）。") % {"numbers": document.number}
+        )
 
 
 class IssueRun(RunAction):

@@ -29,6 +29,7 @@ from contracts.parties.models import Role, User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import nearest_day
 from contracts.terms.clock import day_of, days_touched
+from contracts.terms.readings import READINGS
 
 Status = Activation.Status
 
@@ -160,6 +161,7 @@ def detail(request: Request, pk: int) -> HttpResponse:
         "facts": [*span_facts(row), *_life_facts(row)],
         "actions": list(_actions(request.user, row, request.now)),
         "owed": still_owed(row) if row.stands and row.stopped_from else "",
+        "readings": [READINGS[each].text for each in row.readings],
         "trades": [bid_of(each) for each in trades],
         "warnings": warnings_for(row.contract, days, of_days) if row.kind == row.Kind.MARKET else (),
     }

@@ -19,10 +19,11 @@ from contracts.outages.checks import Checker, period
 from contracts.outages.models import HANDLER, Outage, Relief
 from contracts.outages.rules import Stoppage
 from contracts.outages.selectors import accepted
-from contracts.outages.spans import flatten
+from contracts.outages.spans import flatten, readings_of
 from contracts.outages.views.base import as_typed, stop_facts
 from contracts.parties.models import Side, User
 from contracts.registry.changes import SIGNED
+from contracts.terms.readings import READINGS
 
 
 def _actions(request: Request, outage: Outage, waiting: bool) -> Iterator[Link]:
@@ -99,6 +100,7 @@ def outage(request: Request, pk: int) -> HttpResponse:
         "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),
         "standing": found.counts and assess_standing(contract, found, request.now),
         "rows": flatten(contract.form, found, accepted(found)) if found.counts else [],
+        "readings": [READINGS[each].text for each in readings_of(contract.form, found, accepted(found))],
         "proposals": proposals,
         "reliefs": reliefs,
         "entries": _history(user, found, reliefs),
