@@ -64,10 +64,6 @@ class Reading:
         self._first_rows: dict[str, int | None] = {}
         self._skipped: list[Fault] = []
 
-    @classmethod
-    def from_path(cls, path: Path | str, *, units: KnownUnits | None = None) -> "Reading":
-        return cls(Path(path).name, Path(path), units=units)
-
     def content(self, limit: int) -> bytes:
         try:
             if isinstance(self._data, Path):

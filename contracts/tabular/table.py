@@ -80,15 +80,6 @@ class Row:
         """Keys whose value came from the row above."""
         return {key for key in self.block.values if (self.number, key) in self.block.filled}
 
-    @property
-    def extra(self) -> dict[str, str]:
-        """The cells of columns that the spec does not name."""
-        header, raw = self.block.header, self.block.sheet.rows[self.number - 1]
-        used = set(header.places.values())
-        return {
-            name: _cell(raw, place) for place, name in enumerate(header.cells) if name.strip() and place not in used
-        }
-
     def header(self, key: str) -> str:
         """The column as this file names it, for a fault."""
         return self.block.column_name(key)
