@@ -26,15 +26,15 @@ class NoLongerOpen(Refusal):
     code = "no_longer_open"
 
 
-def lines_of(document: Document) -> dict[str, tuple[str, int]]:
+def lines_of(document: Document) -> dict[str, tuple[Message, int]]:
     """What can be objected to, by key: each line, either tax, or the whole (as when a line is missing)."""
     if not document.is_statement or document.issue is None:
         raise Refusal(_("同意や異議の対象は、料金を記載した帳票だけです。"))
     stated = figures.document_of(document.issue.run.load_result(), document.kind)
-    return {line.key: (line.description, line.amount) for line in stated.lines} | {
-        "business_tax": (_("収入割・事業税相当額"), stated.business_tax),
-        "consumption_tax": (_("消費税等相当額"), stated.consumption_tax),
-        "total": (_("合計（項目の記載漏れなど）"), stated.total),
+    return {line.key: (Message(line.description), line.amount) for line in stated.lines} | {
+        "business_tax": (msg("収入割・事業税相当額"), stated.business_tax),
+        "consumption_tax": (msg("消費税等相当額"), stated.consumption_tax),
+        "total": (msg("合計（項目の記載漏れなど）"), stated.total),
     }
 
 
@@ -99,7 +99,7 @@ def object_to(
     objection = Objection.objects.create(
         document=document,
         line_key=line_key,
-        line_description=description,
+        line_description=description.template,
         line_yen=amount,
         claimed_yen=claimed_yen,
         reason=reason.strip(),

@@ -14,6 +14,7 @@ from contracts.registry.models import Contract
 from contracts.registry.rows import Kind, Values
 from contracts.tabular.headers import POWER
 from contracts.tabular.writing import Page
+from contracts.terms.clauses import cite
 from contracts.terms.provisions import Form
 
 SETTINGS = (
@@ -111,7 +112,7 @@ def _keys(form: Form, candidates: Sequence[str], kinds: Sequence[str], units: Ma
 def tables_of(form: Form, units: Mapping[str, Values]) -> list[Table]:
     loads = {code: unit for code, unit in units.items() if unit["kind"] == Kind.LOAD or unit["sites"]}
     plants = {code: unit for code, unit in units.items() if code not in loads}
-    fee_title = _("%(table)s 月間料金等一覧表") % {"table": form.appendix.fee_table}
+    fee_title = _("%(table)s 月間料金等一覧表") % {"table": cite(form.appendix.fee_table)}
     layouts = (
         ("別紙1 発電設備", _("別紙1 契約電源等一覧表（発電設備）"), _PLANT, plants, True),
         ("別紙1 負荷設備", _("別紙1 契約電源等一覧表（負荷設備）"), _LOAD, loads, True),

@@ -7,6 +7,7 @@ from contracts.terms.text import msg
 _PARTS = (
     (re.compile(r"第(\w+?)条"), msg("第%(number)s条")),
     (re.compile(r"第(\d+)項"), msg("第%(number)s項")),
+    (re.compile(r"別紙(\d+)"), msg("別紙%(number)s")),
 )
 
 

@@ -70,6 +70,7 @@ def test_unmarked_text_is_found_beside_marked_text():
     ("clause", "expected"),
     [
         ("第16条", "Art. 16"),
+        ("別紙3", "Appendix 3"),
         ("第13条第2項", "Art. 13-2"),
         ("第10条・第15条(3)", "Art. 10, Art. 15(3)"),
         ("第iii条・第vii条", "Art. iii, Art. vii"),

@@ -113,7 +113,7 @@ class ObjectionAction(ActionView):
 
     def facts(self) -> Iterator[tuple[Any, Any]]:
         yield _("帳票"), str(self.objection.document)
-        yield _("対象の項目"), self.objection.line_description
+        yield _("対象の項目"), gettext(self.objection.line_description)
         yield _("異議の理由"), self.objection.reason
 
 
