@@ -10,6 +10,7 @@ from billing.statements.models import AgreedAmount, Document
 from contracts.activity.forms import FilesField
 from contracts.common.formats import noted, yen
 from contracts.common.forms import IntegerField, TextField
+from contracts.terms.text import Message
 
 
 def _text(label: Any, help_text: Any = "", *, required: bool = True) -> TextField:
@@ -50,7 +51,7 @@ class ObjectionForm(forms.Form):
     claimed_yen = IntegerField(label=_("正しいと考える金額[円]"), required=False, min_value=-MAX_YEN, max_value=MAX_YEN)
     attachments = FilesField(label=_("添付ファイル"), required=False)
 
-    def __init__(self, *, lines: dict[str, tuple[str, int]], **kwargs: Any) -> None:
+    def __init__(self, *, lines: dict[str, tuple[Message, int]], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         field: Any = self.fields["line_key"]
         field.choices = [(key, f"{description} {yen(amount)}") for key, (description, amount) in lines.items()]
