@@ -22,6 +22,7 @@ check: setup-dev
 
 setup: $(VENV)/installed
 	@sh scripts/system-packages.sh pdf
+	@$(BIN)/python -m compileall -q portal contracts billing
 
 setup-dev: setup $(VENV)/installed-dev
 	@sh scripts/system-packages.sh browser $(BIN)
