@@ -21,6 +21,7 @@ from contracts.terms.provisions import UnitKind
 
 _SPAN = ("kind", "valid_from", "valid_until")
 _Terms = tuple[str, str, date | None, date | None]  # an id, then `_SPAN`
+_Needed = dict[tuple, set[date]]  # by contract, kind of series, then `_SPAN`
 
 
 @dataclass
@@ -96,23 +97,27 @@ def missing_counts(contracts: Sequence[Contract], months: Sequence[Month], today
     ):
         activations[row.contract_id] += activation_records(row)
 
-    wanted: Counter[tuple[int, str, date]] = Counter()
-    needed = set()
+    wanted: dict[tuple[int, str, date], int] = {}
+    needed: _Needed = {}
     for contract in contracts:
         own = groups[contract.pk]
         for month in months:
             for need in _needs(contract, [terms for terms, _count in own], month, activations[contract.pk]):
                 (_id, *span), count = own[int(need.unit)]
-                for day in _over(need.days, month, today) if need.required else ():
-                    wanted[contract.pk, need.kind, day] += count
-                    needed.add((contract.pk, need.kind, day, *span))
+                if need.required:
+                    days, pk, kind = _over(need.days, month, today), contract.pk, str(need.kind)
+                    needed.setdefault((pk, kind, *span), set()).update(days)
+                    for day in days:
+                        wanted[pk, kind, day] = wanted.get((pk, kind, day), 0) + count
+    whole = _whole_days(ids, months[0].first, months[-1].last, needed)
     missing: Counter[tuple[int, Month]] = Counter()
-    for (pk, _kind, day), count in (wanted - _whole_days(ids, months[0].first, months[-1].last, needed)).items():
-        missing[pk, Month.of(day)] += count
+    for key, count in wanted.items():
+        if (lacking := count - whole[key]) > 0:
+            missing[key[0], Month.of(key[2])] += lacking
     return missing
 
 
-def _whole_days(ids: list[int], first: date, last: date, needed: set[tuple]) -> Counter[tuple[int, str, date]]:
+def _whole_days(ids: list[int], first: date, last: date, needed: _Needed) -> Counter[tuple[int, str, date]]:
     """How many of the units that need a kind on a day have it whole.
 
     Units that stay throughout all need the same actuals and plans, so those rows, nearly all, are summed with no join.
@@ -130,7 +135,7 @@ def _whole_days(ids: list[int], first: date, last: date, needed: set[tuple]) -> 
         for rows in (common & changing, Q(kind__in=(Kind.DEMAND_ACTUAL, Kind.DEMAND_PLAN)))
     ]
     for row in by_terms[0].union(by_terms[1], all=True):
-        if row[:-1] in needed:
+        if row[2] in needed.get((*row[:2], *row[3:-1]), ()):
             whole[row[:3]] += row[-1]
     return whole
 

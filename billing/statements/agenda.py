@@ -35,12 +35,15 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
     since = Month.of(today) + -MONTHS_LOOKED_AT
     rows = Settlement.objects.filter(contract__in=contracts).select_related("run").defer("run__result", "run__faults")
     rows = rows.filter(Q(period__gte=str(since)) | Q(needs_correction=True))
+    finished = Q(issue__isnull=False, needs_correction=False)
+    done = set(rows.filter(finished).order_by().values_list("contract", "period"))
+    rows = rows.exclude(finished)
     settlements = {(each.contract_id, each.period): each for each in rows}
     first_issued = first_issued_periods(contracts.values())
     waiting: dict[tuple[Month, bool], list[tuple[date, Contract]]] = {}
     for contract in contracts.values():
         for period in periods_of(contract):
-            if period < since or last_day_of(contract, period) >= today:
+            if period < since or (contract.pk, str(period)) in done or last_day_of(contract, period) >= today:
                 continue
             settlement, due = settlements.get((contract.pk, str(period))), issue_by(contract, period) or today
             run = settlement.run if settlement and not settlement.run_is_stale else None

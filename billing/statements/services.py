@@ -1,5 +1,6 @@
 """Calculating a period, and checking the calculation."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -77,19 +78,25 @@ def calculate(*, actor: User | None, contract: Contract, period: Month, now: dat
 
 
 def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
+    """The bundle is written beside the sums: polars and zlib, which do most of that, leave the interpreter free."""
+    with ThreadPoolExecutor(1) as beside:
+        bundle = beside.submit(write_bundle, inputs)
+        outcome = _settled(inputs, period, readings)
+    outcome["bundle"], outcome["bundle_sha256"] = store("bundles", ".zip", bundle.result())
+    return outcome
+
+
+def _settled(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
     try:
         explanation = with_readings(explain(inputs, period), readings)
     except BadInput as error:
-        outcome = _failure(error, _tables_at_fault(inputs, period))
-    else:
-        result = explanation.result
-        outcome = {
-            "result": result.to_json(),
-            "net_yen": figures.net_yen(result),
-            "figures_digest": figures.digest(explanation),
-        }
-    outcome["bundle"], outcome["bundle_sha256"] = store("bundles", ".zip", write_bundle(inputs))
-    return outcome
+        return _failure(error, _tables_at_fault(inputs, period))
+    result = explanation.result
+    return {
+        "result": result.to_json(),
+        "net_yen": figures.net_yen(result),
+        "figures_digest": figures.digest(explanation),
+    }
 
 
 def _failure(error: BadInput, tables: dict[str, str]) -> dict[str, Any]:

@@ -3,12 +3,19 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
+from itertools import starmap
 from typing import Any
 
 from contracts.terms.records import Band, PriceSheet
 
 BANDED = ("v1", "v2", "v3")
 HEAT = ("a", "b", "c")
+
+
+@lru_cache(maxsize=20_000)
+def _band(lower: str, price: str) -> Band:
+    return Band(Decimal(lower), Decimal(price))
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,10 +32,7 @@ class Prices:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Prices":
-        v1, v2, v3, v4 = (
-            tuple(Band(Decimal(lower), Decimal(price)) for lower, price in data.get(kind, ()))
-            for kind in (*BANDED, "v4")
-        )
+        v1, v2, v3, v4 = [tuple(starmap(_band, data.get(kind, ()))) for kind in (*BANDED, "v4")]
         return cls(v1, v2, v3, v4[0] if v4 else None, tuple(map(Decimal, data.get("heat", ()))))
 
     def to_json(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Contracts, their units as of a day, and the requests that change them."""
 
+from functools import cached_property
 from typing import Any
 
 import django_filters
@@ -98,7 +99,12 @@ class UnitSerializer(serializers.ModelSerializer):
     @extend_schema_field(UnitTermsSerializer(many=True))
     def get_terms(self, unit: Unit) -> Any:
         day = getattr(unit, "on", None)
-        return UnitTermsSerializer([span for span in unit.terms.all() if not day or span.covers(day)], many=True).data
+        return self._rows.to_representation([span for span in unit.terms.all() if not day or span.covers(day)])
+
+    @cached_property
+    def _rows(self) -> Any:
+        """One for the whole page: building its fields takes longer than writing a unit."""
+        return UnitTermsSerializer(many=True)
 
 
 class UnitViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):

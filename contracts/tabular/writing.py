@@ -39,17 +39,22 @@ def to_csv(headers: Sequence[Any], rows: Iterable[Sequence[Any]]) -> bytes:
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(map(csv_cell, headers))
-    writer.writerows(map(csv_cell, row) for row in rows)
+    repeated = cache(csv_cell)  # not for numbers: 1.0 equals 1.00, and is written differently
+    writer.writerows(
+        [repeated(value) if type(value) in (str, datetime) else csv_cell(value) for value in row] for row in rows
+    )
     return out.getvalue().encode("utf-8-sig", "replace")
 
 
 def csv_cell(value: Any) -> str:
+    if isinstance(value, Decimal):
+        return f"{value:f}"
     if isinstance(value, datetime):
         return as_text(_local(value))
     if isinstance(value, date):
         return value.isoformat()
     written = as_text(value)
-    if isinstance(value, int | Decimal):
+    if isinstance(value, int):
         return written
     if _FORMULA_LIKE.match(written):
         return "'" + written

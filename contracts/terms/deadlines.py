@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 
 from contracts.terms.calendar import STANDARD, Calendar
 from contracts.terms.clock import DAY, Month, at
@@ -108,7 +109,12 @@ def last_day_provided(form: Form, end: date, terminated_on: date | None) -> date
 def periods(form: Form, start: date, end: date, terminated_on: date | None = None) -> list[Month]:
     """A contract's periods, each named by the month in which it ends. The last is the final month."""
     final = Month.of(min(end, terminated_on or end))
-    return [final] if form.single_period else list(Month.of(start).through(final))
+    return [final] if form.single_period else list(_months(Month.of(start), final))
+
+
+@lru_cache(maxsize=1024)
+def _months(first: Month, last: Month) -> tuple[Month, ...]:
+    return tuple(first.through(last))
 
 
 def renewal_objection_by(form: Form, end: date) -> date | None:

@@ -1,0 +1,119 @@
+"""200 operators confirm their week's prices in the last ten seconds before the deadline, against `chosei serve`."""
+
+import random
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import date, datetime
+from http.client import HTTPConnection
+from typing import Any
+from urllib.parse import urlencode
+
+from django.contrib.auth.hashers import make_password
+from django.test import Client
+from django.urls import reverse
+from django.utils import timezone
+
+from benchmarks.rig import Rig, Row, percentile, running
+from contracts.bids import services
+from contracts.bids.deadlines import schedules
+from contracts.bids.models import Deadline, Receipt
+from contracts.bids.prices import Entry
+from contracts.parties.models import User
+from contracts.terms.clock import WEEK, week_of
+from tests.bids.steps import THERMAL, Grid, thermal
+from tests.servers import free_port, listening, wait_until
+from tests.support import PASSWORD, make_company, make_contract, make_world
+
+SECONDS = 10
+UNITS = 5
+LAST_CLICK = 0.05  # seconds before the deadline
+
+
+@dataclass
+class Operator:
+    contract: Any
+    headers: dict[str, str]
+    body: str
+
+
+def _operator(world: Any, index: int, week: date, url: str, password: str) -> Operator:
+    """With a company of their own, last week's prices, and this week's form filled in."""
+    company = make_company("provider", f"見本発電{index}株式会社", 100 + index, "0.0105")
+    person = User.objects.create(
+        email=f"operator{index}@example.com", name="運用担当", company=company, roles=["operator"], password=password
+    )
+    units = {f"G{number}": THERMAL for number in range(UNITS)}
+    contract = make_contract(world, provider=company, units=units, start=week - 9 * WEEK, end=week + 9 * WEEK)
+    entries = [Entry(unit.pk, thermal()) for unit in contract.units.all()]
+    due = schedules([contract])[0].due_at(week - WEEK)
+    services.register_week(actor=person, contract=contract, week=week - WEEK, entries=entries, now=due)
+    client = Client(SERVER_NAME="127.0.0.1")
+    client.force_login(person)
+    form = Grid(client, url).data | {"_step": "confirm"}
+    cookies = "; ".join(f"{name}={cookie.value}" for name, cookie in client.cookies.items())
+    return Operator(contract, {"Cookie": cookies, "Content-Type": "application/x-www-form-urlencoded"}, urlencode(form))
+
+
+def _send(port: int, url: str, operator: Operator, when: float, *, confirm: bool = True) -> tuple[int, float]:
+    """Timed from when it was meant to leave, so that a slow client cannot flatter the server."""
+    time.sleep(max(0, when - time.time()))
+    connection = HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request("POST", url, operator.body + ("" if confirm else "&_step=review"), operator.headers)
+    response = connection.getresponse()
+    response.read()
+    connection.close()
+    return response.status, time.time() - when
+
+
+def run(rig: Rig) -> Iterator[Row]:
+    count, port, seconds = rig.size(200), free_port(), SECONDS * rig.share
+    rig.use("rush")
+    week, world, password = week_of(timezone.localdate()) + 3 * WEEK, make_world(), make_password(PASSWORD)
+    url = f"{reverse('bids:register')}?week={week}"
+    serve = running(sys.executable, "manage.py", "serve", "--bind", f"127.0.0.1:{port}")
+    with serve, ThreadPoolExecutor(count + 1) as pool:
+        *operators, latecomer = (_operator(world, index, week, url, password) for index in range(count + 1))
+        wait_until(lambda: listening(port), "the server")
+        # Some look at the confirmation step first, as all would, which also warms the server.
+        reviews = pool.map(lambda each: _send(port, url, each, 0, confirm=False)[0], operators[:40])
+        assert set(reviews) == {200}
+
+        deadline = time.time() + 1 + seconds
+        due_at = datetime.fromtimestamp(deadline, timezone.get_default_timezone())
+        Deadline.objects.bulk_create(
+            Deadline(contract=o.contract, week=week, due_at=due_at) for o in (*operators, latecomer)
+        )
+        chance = random.Random(2023)
+        clicks = [deadline - chance.uniform(LAST_CLICK, seconds) for _ in operators]
+        late = pool.submit(_send, port, url, latecomer, deadline + LAST_CLICK)
+        answers = list(pool.map(lambda each, when: _send(port, url, each, when), operators, clicks))
+        assert late.result()[0] == 200, "the latecomer was not shown the form again"
+        assert all(
+            _send(port, url, each, 0)[0] == 302
+            for each, (status, _s) in zip(operators[:10], answers, strict=False)
+            if status == 302
+        )
+
+    receipts = list(Receipt.objects.filter(week=week).values_list("contract", "received_at"))
+    stamps = dict(receipts)
+    once = sorted(pk for pk, _at in receipts) == [each.contract.pk for each in operators]
+    lag = max(
+        (
+            stamps[each.contract.pk].timestamp() - when
+            for each, when in zip(operators, clicks, strict=True)
+            if each.contract.pk in stamps
+        ),
+        default=0,
+    )
+    yield Row(
+        f"{count} operators confirm {UNITS} units' prices in the last {seconds:g} s, and one just after",
+        f"{len(receipts)} receipts, stamped at most {lag * 1000:.0f} ms after the click",
+        "all accepted once; the late one refused",
+        once and {status for status, _seconds in answers} == {302},
+    )
+    waits = [wait for _status, wait in answers]
+    measured = f"median {percentile(waits, 50):.2f} s, 95% {percentile(waits, 95):.2f} s, slowest {max(waits):.2f} s"
+    yield Row("their answers", measured, "95% within 1 s", percentile(waits, 95) <= 1)
