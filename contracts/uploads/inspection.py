@@ -12,7 +12,9 @@ from django.utils.datastructures import MultiValueDict
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView
 from contracts.common.formats import EMPTY
+from contracts.common.visibility import get_visible
 from contracts.parties.models import User
+from contracts.registry.models import Contract
 from contracts.tabular.reading import Choices, Reading
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
@@ -43,6 +45,9 @@ class Inspection:
 
 
 def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None = None) -> Inspection:
+    # The sender keeps its file after a succession, but a preview would show the contract as it is now.
+    if upload.contract_id:
+        get_visible(Contract, user, pk=upload.contract_id)
     importer = importer_for(upload.importer, user=user, contract=upload.contract, now=now)
     importer.upload = upload
     form = importer.form(data=MultiValueDict(upload.options))
