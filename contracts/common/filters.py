@@ -5,6 +5,7 @@ from typing import Any
 import django_filters
 from django.apps import apps
 from django.utils.translation import gettext_lazy as _
+from drf_spectacular.utils import extend_schema_field
 
 from contracts.common import forms
 
@@ -13,6 +14,7 @@ class DateFilter(django_filters.DateFilter):
     field_class = forms.DateField
 
 
+@extend_schema_field(int)
 class IntegerFilter(django_filters.NumberFilter):
     field_class = forms.IntegerField
 
