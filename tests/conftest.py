@@ -100,3 +100,16 @@ def demo_folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     chosei(folder, "demo", "--seed-only", "--password", support.PASSWORD)
     return folder
+
+
+@pytest.fixture
+def scene(db, tmp_path_factory):
+    """Four companies with records of every kind; see tests/scene.py."""
+    import time_machine
+
+    from tests.scene import NOW, stage
+
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if folder.name.startswith("popen-") else folder  # xdist's workers share the seeding
+    with time_machine.travel(NOW.timestamp()):
+        yield stage(shared / "scene.pickle")
