@@ -4,6 +4,7 @@
 the roles given here get through and the rest get a 403.
 """
 
+import re
 from dataclasses import dataclass, field
 
 from django.urls import reverse
@@ -32,6 +33,11 @@ class Route:
 
     def url(self, scene):
         return reverse(self.name, args=[scene.resolve(arg) for arg in self.args.split()])
+
+    def is_open_to(self, scene, key, *more_roles):
+        person = scene.people[key]
+        held = {f"{person.side} {role}" for role in (*person.roles, *more_roles)}
+        return held & self.roles and all(key in scene.audiences[name] for name in re.findall(r"@(\w+)", repr(self)))
 
     def __str__(self):
         return f"{self.name} {self.args}".strip()

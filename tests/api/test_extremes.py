@@ -28,10 +28,7 @@ def extremes(value):
 def test_no_extreme_value_is_a_server_error(scene):
     visitors, faults, tried = [Visitor(scene, key) for key in scene.people], [], 0
     for route in routes.API:
-        audiences = [scene.audiences[name] for name in re.findall(r"@(\w+)", repr(route))]
-        for visitor in [
-            each for each in visitors if each.role in route.roles and all(each.key in who for who in audiences)
-        ][:1]:
+        for visitor in [each for each in visitors if route.is_open_to(scene, each.key)][:1]:
             for data in extremes(scene.resolve(route.data)):
                 response, tried = visitor.ask(route.methods[0], route.url(scene), data), tried + 1
                 if response.status_code >= 500:

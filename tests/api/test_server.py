@@ -7,7 +7,6 @@ import hashlib
 import json
 import os
 import random
-import re
 import subprocess
 import sys
 from collections import Counter
@@ -86,12 +85,6 @@ def variants(scene, operation, route):
     yield operation.Case(**usual, **({place: sound} if place == "query" or operation.body else {}))
 
 
-def may_use(scene, key, route):
-    person = scene.people[key]
-    held = {f"{person.side} {role}" for role in (*person.roles, "finance")}
-    return held & route.roles and all(key in scene.audiences[name] for name in re.findall(r"@(\w+)", repr(route)))
-
-
 def no_float(text):
     raise AssertionError(f"{text} is a float")
 
@@ -113,7 +106,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(scene, live_server):
     for operation in operations:
         route = table[resolve(operation.path.format(id=1)).view_name, operation.method.upper()]
         cache.clear()  # the throttle
-        entitled = [each for key, each in sessions.items() if may_use(scene, key, route)]
+        entitled = [each for key, each in sessions.items() if route.is_open_to(scene, key, "finance")]
         *generated, sound = variants(scene, operation, route)
         for number, case in enumerate([*generated, sound]):
             for session in sessions.values() if case is sound else [entitled[number % len(entitled)]]:

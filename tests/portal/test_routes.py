@@ -100,12 +100,12 @@ def faults_of(scene, route, visitor, method):
     text = words_in(response.body)
     if shown := [word for word in scene.hidden_from(visitor.company) if word in text]:
         yield f"showed {shown}"
+    downloads = response.get("Content-Disposition", "").startswith("attachment")
     if response.get("Content-Type", "").startswith("text/html"):
         if found := re.search(r".{0,60}<u>.{0,20}", text):
             yield f"let markup through: {found[0]}"
-    elif response.body and not re.match(r"application/(json|vnd\.oai)", response["Content-Type"]):
-        if not response.get("Content-Disposition", "").startswith("attachment"):
-            yield "sent a file other than as a download"
+    elif response.body and not downloads and not re.match(r"application/(json|vnd\.oai)", response["Content-Type"]):
+        yield "sent a file other than as a download"
     if route.name != "api-docs" and set(response["Content-Security-Policy"].split("; ")) != POLICY:
         yield f"has the policy {response['Content-Security-Policy']}"
     if response["X-Content-Type-Options"] != "nosniff":
