@@ -38,7 +38,7 @@ def _tso_steps(user: User) -> list[Step]:
         Step(
             _("提供者を登録する"),
             _("契約の相手方の会社名と登録番号を入力します。"),
-            "registry:providers",
+            "registry:new-provider",
             providers.exists(),
             clerk,
         ),
@@ -52,13 +52,13 @@ def _tso_steps(user: User) -> list[Step]:
         Step(
             _("契約と別紙1を登録する"),
             _("5種類の契約書から選び、設備を入力するか取り込みます。"),
-            "registry:contracts",
+            "registry:contracts" if contracts.exists() else "registry:choose-form",
             Unit.objects.visible_to(user).exists(),
             clerk,
         ),
         Step(
-            _("契約を発効させる"),
-            _("下書きの内容を確かめて発効させると、単価や停止を受け付けます。"),
+            _("契約の締結を登録する"),
+            _("下書きを開いて締結を登録すると、単価や停止を受け付けます。"),
             "registry:contracts",
             contracts.exclude(status=Contract.Status.DRAFT).exists(),
             clerk,
@@ -89,14 +89,14 @@ def first_steps(user: User) -> list[Step]:
         Step(
             _("自社の事業税率を登録する"),
             _("帳票の事業税相当額の計算に使います。"),
-            "parties:company",
+            "parties:tax-rate",
             company.tax_rates.exists(),
             keepers,
         ),
         Step(
             _("同僚を招待する"),
             _("承認や発行には、2人目の担当者が必要です。"),
-            "parties:people",
+            "parties:invite",
             company.people.count() > 1,
             (Role.ADMINISTRATOR,),
         ),

@@ -34,10 +34,20 @@ def sign_in(page, email, password=PASSWORD):
 
 
 def confirm(page):
-    """Go through 確認 and commit."""
-    page.get_by_role("button", name="確認へ進む").click()
-    page.locator("button[name=_step][value=confirm]").click()
+    """Go on to 確認, unless the page opened there, and commit."""
+    onward, commit = page.get_by_role("button", name="確認へ進む"), page.locator("button[name=_step][value=confirm]")
+    onward.or_(commit).wait_for()
+    if onward.count():
+        onward.click()
+    commit.click()
     page.wait_for_load_state()
+
+
+def serious_faults(page):
+    violations = Axe().run(page).response["violations"]
+    return [
+        (fault["id"], fault["nodes"][0]["html"]) for fault in violations if fault["impact"] in ("serious", "critical")
+    ]
 
 
 def look(page, name):
@@ -45,8 +55,5 @@ def look(page, name):
     page.wait_for_load_state()
     if folder := os.environ.get("CHOSEI_SHOTS"):
         page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
-    violations = Axe().run(page).response["violations"]
-    serious = [
-        (fault["id"], fault["nodes"][0]["html"]) for fault in violations if fault["impact"] in ("serious", "critical")
-    ]
+    serious = serious_faults(page)
     assert not serious, f"{name}: {serious}"

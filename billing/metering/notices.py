@@ -18,7 +18,7 @@ from contracts.parties.models import Role, Side, User
 from contracts.registry.changes import lock_contract
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month, day_of, days_touched
-from contracts.terms.text import msg
+from contracts.terms.text import msg, period_name
 
 
 def months_to_submit(contracts: Iterable[Contract]) -> set[tuple[int, Month]]:
@@ -50,7 +50,9 @@ def submit(*, actor: User, contract: Contract, month: Month, now: datetime) -> M
     check(contract, month, day_of(now))
     notice = MeterNotice.objects.create(contract=contract, month=month.first, sent_by=actor, sent_at=now)
     log(actor, msg("計量値を提出"), notice, contract=contract, at=now)
-    message = msg("契約 %(number)s の %(period)s 分の計量値が提出されました。", number=contract.number, period=month)
+    message = msg(
+        "契約 %(number)s の %(period)s分の計量値が提出されました。", number=contract.number, period=period_name(month)
+    )
     key, url = f"meter-notice:{notice.pk}", notice.get_absolute_url()
     notify(contract.provider, WRITERS[Side.PROVIDER], message, key=key, url=url, now=now)
     return notice

@@ -17,7 +17,7 @@ from contracts.common.visibility import Visible
 from contracts.parties.models import Company, CompanyRecord, Role, Side, User
 from contracts.registry.models import Contract
 from contracts.terms.records import Party
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, msg, period_name
 
 MAX_YEN = 10**16
 
@@ -90,8 +90,7 @@ class Payment(Visible, Versioned):
 
     @property
     def title(self) -> Message:
-        year, month = map(int, self.period.split("-"))
-        period = msg("%(year)s年%(month)s月", year=year, month=month)
+        period = period_name(self.period)
         if self.kind == self.Kind.INTEREST:
             return msg("%(period)s分の延滞利息", period=period)
         if self.kind == self.Kind.DIFFERENCE:

@@ -15,7 +15,7 @@ from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import live_contracts_of
 from contracts.terms.clock import Month, day_of
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, msg, period_name
 
 # Until a contract's first issue, a period left uncalculated so long after its date is taken as settled elsewhere.
 FORGET_AFTER = timedelta(days=45)
@@ -59,7 +59,7 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
             elif notice_by and notice_by < due:  # otherwise the statements carry it in time
                 yield Todo(
                     key=f"statements:quantities:{contract.pk}:{period}",
-                    title=msg("%(period)s 分の電力量等を通知する", period=period),
+                    title=msg("%(period)s分の電力量等を通知する", period=period_name(period)),
                     subject=contract.number,
                     url=run.get_absolute_url(),
                     due=notice_by,
@@ -70,9 +70,9 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
         board = f"{reverse('statements:board')}?month={period}"
         yield Todo(
             key=f"statements:{'issue' if calculated else 'calculate'}:{period}",
-            title=msg("%(period)s 分の算定結果を確認して発行する", period=period)
+            title=msg("%(period)s分の算定結果を確認して発行する", period=period_name(period))
             if calculated
-            else msg("%(period)s 分の料金を算定する", period=period),
+            else msg("%(period)s分の料金を算定する", period=period_name(period)),
             subject=joined(contract.number for _due_on, contract in found[:4]) + ("…" if len(found) > 4 else ""),
             url=board if len(found) > 1 else reverse("statements:period", args=[first.pk, str(period)]),
             due=min(due for due, _contract in found),
@@ -81,7 +81,7 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
         if settlement.needs_correction:
             yield Todo(
                 key=f"statements:correct:{settlement.pk}",
-                title=msg("発行済みの %(period)s 分を再算定して訂正する", period=settlement.period),
+                title=msg("発行済みの %(period)s分を再算定して訂正する", period=period_name(settlement.period)),
                 subject=contracts[settlement.contract_id].number,
                 url=settlement.period_url,
             )
@@ -109,7 +109,7 @@ def _to_answer(user: User, today: date) -> Iterator[Todo]:
     for issue_id, document in {each.issue_id: each for each in unanswered}.items():
         yield Todo(
             key=f"statements:consent:{issue_id}",
-            title=msg("%(period)s 分の帳票を確認し、同意するか異議を申し出る", period=document.period),
+            title=msg("%(period)s分の帳票を確認し、同意するか異議を申し出る", period=period_name(document.period)),
             subject=document.contract.number,
             url=document.period_url,
             due=document.consent_by,
@@ -122,7 +122,7 @@ def _to_answer(user: User, today: date) -> Iterator[Todo]:
     ):
         yield Todo(
             key=f"statements:consultation:{each.pk}",
-            title=msg("%(period)s 分の再算定の協議に回答する", period=each.period),
+            title=msg("%(period)s分の再算定の協議に回答する", period=period_name(each.period)),
             subject=each.contract.number,
             url=each.get_absolute_url(),
         )

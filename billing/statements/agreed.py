@@ -17,7 +17,7 @@ from contracts.parties.models import Side, User
 from contracts.registry.changes import inputs_changed, lock_contract
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, msg, period_name
 
 MAX_YEN = 10**14
 
@@ -84,7 +84,10 @@ def _announce(
 ) -> None:
     entry = log(actor, action, amount, contract=contract, before=before, at=now)
     message = msg(
-        "%(action)s: 契約 %(number)s %(period)s 分", action=action, number=contract.number, period=amount.period
+        "%(action)s: 契約 %(number)s %(period)s分",
+        action=action,
+        number=contract.number,
+        period=period_name(amount.period),
     )
     notify(contract.provider, PROVIDER_ROLES, message, key=f"agreed:{entry.pk}", url=amount.period_url, now=now)
     period = Month.parse(amount.period)

@@ -9,7 +9,7 @@ from billing.statements.models import Objection, Settlement
 from billing.statements.selectors import issued_periods
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, msg, period_name
 
 
 def issued_through(contract: Contract) -> date | None:
@@ -24,4 +24,4 @@ def obstacles(contract: Contract) -> Iterator[Message]:
         yield msg("帳票 %(number)s への異議が解決していません。", number=objection.document.number)
     doubtful = Settlement.objects.filter(Q(needs_correction=True) | Q(recheck_due=True), contract=contract)
     for settlement in doubtful.exclude(issue=None):
-        yield msg("%(period)s 分は、発行後の変更の確認か訂正が済んでいません。", period=settlement.period)
+        yield msg("%(period)s分は、発行後の変更の確認か訂正が済んでいません。", period=period_name(settlement.period))

@@ -12,7 +12,7 @@ from contracts.activity.notices import notify
 from contracts.common.errors import Refusal
 from contracts.parties.models import Side, User
 from contracts.registry.changes import lock_contract
-from contracts.terms.text import msg
+from contracts.terms.text import msg, period_name
 
 
 @transaction.atomic
@@ -38,9 +38,9 @@ def propose(*, actor: User, run: Run, reason: str, now: datetime) -> Consultatio
     )
     log(actor, msg("再算定の協議を申入れ"), consultation, contract=contract, at=now)
     message = msg(
-        "契約 %(number)s の %(period)s 分について、再算定の協議の申入れがあります。",
+        "契約 %(number)s の %(period)s分について、再算定の協議の申入れがあります。",
         number=contract.number,
-        period=run.period,
+        period=period_name(run.period),
     )
     key = f"consultation:{consultation.pk}"
     notify(contract.provider, PROVIDER_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
@@ -63,9 +63,9 @@ def reply(*, actor: User, consultation: Consultation, agree: bool, text: str, no
     consultation.save()
     log(actor, msg("再算定の協議に回答"), consultation, contract=contract, before=before, at=now)
     message = msg(
-        "契約 %(number)s の %(period)s 分の再算定の協議に、回答がありました。",
+        "契約 %(number)s の %(period)s分の再算定の協議に、回答がありました。",
         number=contract.number,
-        period=consultation.period,
+        period=period_name(consultation.period),
     )
     key = f"consultation:{consultation.pk}:answer"
     notify(contract.tso, TSO_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)

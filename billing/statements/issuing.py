@@ -33,7 +33,7 @@ from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of
 from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput
-from contracts.terms.text import msg
+from contracts.terms.text import msg, period_name
 
 
 class PeriodNotOver(Refusal):
@@ -170,11 +170,11 @@ def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> No
 
 
 def _notify(issued: Issue, documents: list[Document]) -> None:
-    names = {"number": issued.contract.number, "period": issued.period}
+    names = {"number": issued.contract.number, "period": period_name(issued.period)}
     message = (
-        msg("契約 %(number)s の %(period)s 分の帳票が訂正・再発行されました。", **names)
+        msg("契約 %(number)s の %(period)s分の帳票が訂正・再発行されました。", **names)
         if issued.sequence > 1
-        else msg("契約 %(number)s の %(period)s 分の帳票が発行されました。", **names)
+        else msg("契約 %(number)s の %(period)s分の帳票が発行されました。", **names)
     )
     if deadline := next((document.consent_by for document in documents if document.consent_by), None):
         message = msg(

@@ -25,7 +25,7 @@ from contracts.common.jobs import enqueue
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
-from contracts.terms.text import msg
+from contracts.terms.text import msg, period_name
 
 logger = logging.getLogger(__name__)
 QUEUED_FOR = timedelta(minutes=1)  # after which the broker is taken to have lost the task
@@ -130,5 +130,7 @@ def _report(job: Job, now: datetime) -> None:
     """Once all is finished, tell whoever asked of any failure: they may have left the page."""
     statuses = list(job.items.values_list("status", flat=True))
     if (failed := statuses.count(JobItem.Status.FAILED)) and not set(statuses) & set(JobItem.UNFINISHED):
-        message = msg("%(period)s 分の一括処理で、%(count)s件が失敗しました。", period=job.period, count=failed)
+        message = msg(
+            "%(period)s分の一括処理で、%(count)s件が失敗しました。", period=period_name(job.period), count=failed
+        )
         notify_people([job.requested_by], message, key=f"job:{job.pk}", url=job.get_absolute_url(), now=now)

@@ -19,7 +19,7 @@ from contracts.parties.models import Side, User
 from contracts.registry.changes import lock_contract
 from contracts.registry.selectors import contract_as_of
 from contracts.terms.clock import Month
-from contracts.terms.text import msg
+from contracts.terms.text import msg, period_name
 
 
 def settlement_to_notify(run: Run, now: datetime) -> Settlement:
@@ -56,7 +56,9 @@ def notify_quantities(*, actor: User, run: Run, now: datetime) -> Document:
     settlement.save(update_fields=["notified_run"])
     log(actor, msg("帳票を発行"), document, contract=contract, at=now)
     message = msg(
-        "契約 %(number)s の %(period)s 分の電力量等が通知されました。", number=contract.number, period=run.period
+        "契約 %(number)s の %(period)s分の電力量等が通知されました。",
+        number=contract.number,
+        period=period_name(run.period),
     )
     notify(
         parties.provider,

@@ -22,7 +22,7 @@ from contracts.registry.changes import lock_contract
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput
-from contracts.terms.text import msg
+from contracts.terms.text import msg, period_name
 
 logger = logging.getLogger(__name__)
 ANY_STATUS = tuple(Contract.Status.values)
@@ -81,9 +81,9 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
         settlement.save()
         if settlement.needs_correction and not was_marked:
             message = msg(
-                "契約 %(number)s の %(period)s 分は、発行後の変更により内容が変わります。再算定してください。",
+                "契約 %(number)s の %(period)s分は、発行後の変更により内容が変わります。再算定してください。",
                 number=contract.number,
-                period=settlement.period,
+                period=period_name(settlement.period),
             )
             key = f"correction:{settlement.pk}:{contract.inputs_revision}"
             notify(contract.tso, TSO_ROLES, message, key=key, url=settlement.period_url, now=now)

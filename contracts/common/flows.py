@@ -3,6 +3,7 @@
 import hashlib
 import uuid
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -53,6 +54,7 @@ class ActionView(View):
     intro: Any = ""
     submit_label: Any = _("登録する")
     confirm = True  # a form with a file cannot have the step
+    skips_empty_form = False  # with no field to fill, the page opens at 確認
     danger = False
     back_url = ""
     contract: Any = None  # shown above the title
@@ -105,7 +107,11 @@ class ActionView(View):
         return super().dispatch(request, *args, **kwargs)
 
     def get(self, request: Request, **kwargs: Any) -> HttpResponse:
-        return self._page(self.form_class(**self.form_kwargs()))
+        form = self.form_class(**self.form_kwargs())
+        if self.skips_empty_form and not form.fields:
+            with suppress(Refusal, BadInput):  # sending the form shows it
+                return self._page(form, confirming=True, warnings=list(self.review(form)))
+        return self._page(form)
 
     def post(self, request: Request, **kwargs: Any) -> HttpResponse:
         step = request.POST.get("_step")

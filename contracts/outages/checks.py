@@ -124,9 +124,9 @@ class Checker:
             if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
                 text = _("%(day)s までの帳票は発行済みです。金額が変わる月は再算定が必要になります。")
                 yield Finding("issued", text % {"day": formats.day(last)})
-        for twin in self.unreported_twins(stoppage):
+        if twins := self.unreported_twins(stoppage):
             text = _("この設備は契約 %(number)s の対象でもありますが、そちらにはこの期間の停止が登録されていません。")
-            yield Finding("other_contract", text % {"number": twin.contract.number})
+            yield Finding("other_contract", text % {"number": formats.joined(twin.contract.number for twin in twins)})
 
     def unreported_twins(self, stoppage: Stoppage) -> list[Unit]:
         during = touching(stoppage.start, stoppage.end)

@@ -43,3 +43,9 @@ class Message:
 def msg(template: str, /, **params: Any) -> Message:
     """Mark a string for translation. Placeholders are written `%(name)s`."""
     return Message(template, params)
+
+
+def period_name(period: object) -> Message:
+    """A period such as `2023-07`, as people write it."""
+    year, month = map(int, str(period).split("-"))
+    return msg("%(year)s年%(month)s月", year=year, month=month)

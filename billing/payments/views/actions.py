@@ -64,6 +64,7 @@ class RaiseInvoice(PaymentAction):
     title = _("請求書を発行する")
     intro = _("発行すると相手方に届き、変更や削除はできません。")
     submit_label = _("請求書を発行する")
+    skips_empty_form = True
     payee_only = True
 
     def context(self, form: Any) -> dict[str, Any]:

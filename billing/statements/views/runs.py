@@ -211,6 +211,7 @@ class NotifyQuantities(RunAction):
 class IssueRun(RunAction):
     title = _("帳票を発行")
     submit_label = _("発行する")
+    skips_empty_form = True
 
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)

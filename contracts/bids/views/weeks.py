@@ -144,11 +144,13 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
             blocks.append(
                 grid.block_of(line.part.unit, sheet.prices, schedule.terms, notes=notes, link=link, badge=badge)
             )
+    weeks = standings([(schedule, week) for week in page], now)
     context = {
         "contract": contract,
         "terms": schedule.terms,
         "page": page,
-        "standings": standings([(schedule, week) for week in page], now),
+        "standings": weeks,
+        "unpriced": any(week.unpriced and not week.is_open for week in weeks),
         "this_week": week_of(day_of(now)),
         "open_week": schedule.open_week(now),
         "initial": grid.table(blocks, gettext("初期登録単価")),

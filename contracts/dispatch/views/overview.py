@@ -24,7 +24,7 @@ class Index(ListPage):
     template_name = "dispatch/index.html"
     title = _("指令・運転")
     intro = _("起動とOP運転の記録、冬季追加供給力の指令と入札・約定を、契約ごとに扱います。")
-    empty = _("起動や指令を扱う契約はまだありません。契約が発効すると、ここに表示されます。")
+    empty = _("起動や指令を扱う契約はまだありません。契約の締結を登録すると、ここに表示されます。")
     search = ("number", "provider__name", "tso__name")
     columns = (
         Column(_("契約番号"), "number", link=lambda row: url_of("contract", row)),
