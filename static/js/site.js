@@ -1,6 +1,11 @@
 // Conveniences only: every page works without them.
 document.querySelector("[data-focus]")?.focus();
 
+// On a phone a menu is one row that scrolls: start with the current item in view.
+for (const item of document.querySelectorAll(":is(.masthead-menu nav, .tabs) > [aria-current]")) {
+  item.parentElement.scrollLeft = item.offsetLeft - (item.parentElement.clientWidth - item.clientWidth) / 2;
+}
+
 // A page that shows work in progress reloads itself: <div data-reload="2">, in seconds.
 const working = document.querySelector("[data-reload]");
 if (working) setTimeout(() => location.reload(), working.dataset.reload * 1000);

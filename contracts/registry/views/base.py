@@ -64,4 +64,4 @@ def day_asked(request: Request, contract: Contract) -> date:
 
 
 def span_of(contract: Contract) -> str:
-    return f"{formats.day(contract.start)} ～ {formats.day(contract.end)}"
+    return formats.between(formats.day(contract.start), formats.day(contract.end))
