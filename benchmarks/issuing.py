@@ -27,6 +27,7 @@ from tests.servers import Redis, wait_until
 from tests.support import make_user
 
 JULY = Month.parse("2023-07")
+SAMPLE = 4  # WeasyPrint alone is timed on every fourth contract: they differ only in their numbers
 WARM_UP = 4  # contracts issued before the clock starts, so that each worker has loaded WeasyPrint and its fonts
 
 
@@ -97,7 +98,9 @@ def run(rig: Rig) -> Iterator[Row]:
     count = rig.size(100)
     rig.use("issuing")
     runs, actor = _calculated(rig, WARM_UP + count)
-    alone, papers = _weasyprint_alone(runs[WARM_UP:])
+    sample = runs[WARM_UP::SAMPLE]
+    seconds, papers = _weasyprint_alone(sample)
+    alone, papers = seconds * count / len(sample), papers * count // len(sample)
     with Redis() as redis:
         app.conf.broker_read_url = app.conf.broker_write_url = redis.url
         settings.CHOSEI_JOBS = "celery"

@@ -12,23 +12,28 @@ from typing import Any
 from urllib.parse import urlencode
 
 from django.contrib.auth.hashers import make_password
+from django.db import transaction
 from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.crypto import get_random_string
 
 from benchmarks.rig import Rig, Row, percentile, running
 from contracts.bids import services
 from contracts.bids.deadlines import schedules
+from contracts.bids.drafts import Draft
+from contracts.bids.forms import Section
 from contracts.bids.models import Deadline, Receipt
 from contracts.bids.prices import Entry
 from contracts.parties.models import User
 from contracts.terms.clock import WEEK, week_of
-from tests.bids.steps import THERMAL, Grid, thermal
+from tests.bids.steps import THERMAL, thermal
 from tests.servers import free_port, listening, wait_until
 from tests.support import PASSWORD, make_company, make_contract, make_world
 
 SECONDS = 10
 UNITS = 5
+CSRF = get_random_string(32)
 LAST_CLICK = 0.05  # seconds before the deadline
 
 
@@ -39,7 +44,8 @@ class Operator:
     body: str
 
 
-def _operator(world: Any, index: int, week: date, url: str, password: str) -> Operator:
+@transaction.atomic
+def _operator(world: Any, index: int, week: date, password: str) -> Operator:
     """With a company of their own, last week's prices, and this week's form filled in."""
     company = make_company("provider", f"見本発電{index}株式会社", 100 + index, "0.0105")
     person = User.objects.create(
@@ -50,10 +56,12 @@ def _operator(world: Any, index: int, week: date, url: str, password: str) -> Op
     entries = [Entry(unit.pk, thermal()) for unit in contract.units.all()]
     due = schedules([contract])[0].due_at(week - WEEK)
     services.register_week(actor=person, contract=contract, week=week - WEEK, entries=entries, now=due)
-    client = Client(SERVER_NAME="127.0.0.1")
+    section = Section(Draft(contract, week, due), {})
+    form = {f"p-{line.key}-{cell}": value for line in section.draft.lines for cell, value in line.base_cells.items()}
+    form |= {section.marker: section.seen, "csrfmiddlewaretoken": CSRF, "_once": index, "_step": "confirm"}
+    client = Client()
     client.force_login(person)
-    form = Grid(client, url).data | {"_step": "confirm"}
-    cookies = "; ".join(f"{name}={cookie.value}" for name, cookie in client.cookies.items())
+    cookies = f"sessionid={client.cookies['sessionid'].value}; csrftoken={CSRF}"
     return Operator(contract, {"Cookie": cookies, "Content-Type": "application/x-www-form-urlencoded"}, urlencode(form))
 
 
@@ -75,7 +83,7 @@ def run(rig: Rig) -> Iterator[Row]:
     url = f"{reverse('bids:register')}?week={week}"
     serve = running(sys.executable, "manage.py", "serve", "--bind", f"127.0.0.1:{port}")
     with serve, ThreadPoolExecutor(count + 1) as pool:
-        *operators, latecomer = (_operator(world, index, week, url, password) for index in range(count + 1))
+        *operators, latecomer = (_operator(world, index, week, password) for index in range(count + 1))
         wait_until(lambda: listening(port), "the server")
         # Some look at the confirmation step first, as all would, which also warms the server.
         reviews = pool.map(lambda each: _send(port, url, each, 0, confirm=False)[0], operators[:40])
