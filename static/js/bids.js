@@ -147,14 +147,13 @@
 
   // All or nothing: a block that does not fit would put prices on the wrong bands.
   form.addEventListener("paste", (event) => {
-    const text = event.clipboardData.getData("text/plain").replace(/\r\n?/g, "\n").replace(/\n$/, "");
-    if (!places.has(event.target) || !/[\t\n]/.test(text)) return;
-    event.preventDefault();
+    const lines = places.has(event.target) && pastedRows(event);
+    if (!lines) return;
     const [top, left] = places.get(event.target);
     const changes = [];
-    for (const [r, line] of text.split("\n").entries()) {
-      for (const [c, cell] of line.split("\t").entries()) {
-        const value = /^[-/]*$/.test(plain(cell)) ? "" : cell.trim();
+    for (const [r, line] of lines.entries()) {
+      for (const [c, cell] of line.entries()) {
+        const value = /^[-/]*$/.test(plain(cell)) ? "" : cell;
         const input = rows[top + r]?.[left + c];
         if (input?.closest("table") === event.target.closest("table")) changes.push([input, value]);
         else if (value) return say(fill(words.misfit, { r: r + 1, c: c + 1, v: value.slice(0, 20) }));

@@ -7,11 +7,9 @@ for (const grid of document.querySelectorAll("[data-grid]")) {
   };
 
   grid.addEventListener("paste", (event) => {
-    const text = event.clipboardData.getData("text/plain");
     const [top, left] = placeOf(event.target);
-    if (top < 0 || !/[\t\n]/.test(text)) return;
-    event.preventDefault();
-    const lines = text.replace(/\r?\n$/, "").split(/\r?\n/).map((line) => line.split("\t"));
+    const lines = top >= 0 && pastedRows(event);
+    if (!lines) return;
     // A range that does not fit would lose values unseen, so none of it is taken.
     const fits = lines.every((values, down) => rows[top + down]?.[left + values.length - 1]);
     const refusal = document.getElementById(grid.dataset.grid);
@@ -19,7 +17,7 @@ for (const grid of document.querySelectorAll("[data-grid]")) {
     if (!fits) return refusal.scrollIntoView({ block: "nearest" });
     lines.forEach((values, down) => values.forEach((value, across) => {
       const cell = rows[top + down][left + across];
-      cell.value = value.trim();
+      cell.value = value;
       cell.classList.add("changed");
     }));
   });

@@ -21,13 +21,10 @@ if (sites) {
   button.addEventListener("click", () => addRow().querySelector("input").focus());
 
   sites.addEventListener("paste", (event) => {
-    const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
-    if (!/[\t\n]/.test(text)) return;
-    event.preventDefault();
     const cell = event.target.closest("td");
-    text.split(/\r?\n/).forEach((line, down) => {
+    pastedRows(event)?.forEach((line, down) => {
       const row = sites.rows[cell.parentElement.sectionRowIndex + down] ?? addRow();
-      line.split("\t").forEach((value, across) => {
+      line.forEach((value, across) => {
         const input = row.cells[cell.cellIndex + across]?.querySelector("input");
         if (input) input.value = value;
       });
