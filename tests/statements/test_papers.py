@@ -6,18 +6,24 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 from pypdf import PdfReader
 
+from billing.metering.services import load_history as load_series
+from billing.metering.services import revise_day
 from billing.settlement.bundle import read_bundle
 from billing.settlement.engine import settle
 from billing.statements.trial import write_trial_pdfs
+from contracts.bids.history import load_history as load_prices
+from contracts.dispatch.history import load_history as load_dispatch
 from contracts.outages.history import load_history
 from contracts.parties.models import Company
-from contracts.terms.records import Outage
+from contracts.terms.records import Activation, ActivationKind, Band, Market, Outage, PriceSheet, Start, Trade
+from contracts.terms.series import Series
 from tests.statements.steps import NOW, bytes_of, issue, load, pdf_text
 from tests.support import CASES, ROOT, jst, make_contract
 
@@ -111,6 +117,72 @@ def test_long_names_two_hundred_units_and_thirteen_digits(world):
     assert_says(said["rebate_statement"], *list(units)[:40])
     pages = PdfReader(io.BytesIO(bytes_of(statement.pdf))).pages
     assert len(pages) > 2 and all(statement.number in page.extract_text() for page in pages)
+
+
+def large_contract(world, form_id, prices, days, watt_hours, **fields):
+    """200 units with long names. `watt_hours` gives each series' 48 values, the same for every unit and day."""
+    Company.objects.filter(pk=world.provider.pk).update(name=LONG_NAME, address="見本県" + "𠮷田髙原町" * 12)
+    terms = {"name": "髙𠮷㈱臨海コンバインドサイクル発電所", "rated_kw": 2_000_000, "contract_kw": 2_000_000}
+    codes = tuple(f"U{n:03}" for n in range(200))
+    contract = make_contract(world, form_id, units=dict.fromkeys(codes, terms | fields.pop("unit", {})), **fields)
+    load_prices(contract, [PriceSheet(unit=code, **prices) for code in codes], NOW)
+    index = np.repeat(np.arange(200, dtype=np.int32), len(days))
+    day = np.tile(np.array([date(2023, 7, each).toordinal() for each in days], np.int32), 200)
+    series = {kind: Series(codes, index, day, np.tile(wh, (len(day), 1))) for kind, wh in watt_hours.items()}
+    load_series(contract=contract, series=series, now=NOW)
+    return contract, codes
+
+
+def priced(yen):
+    return (Band(Decimal(0), Decimal(yen)),)
+
+
+def test_the_tsos_invoice_the_quantities_and_their_reissue_at_the_extremes(world):
+    prices = {"v1": priced("99.99"), "v2": priced("98.77"), "v3": priced(99_999_999)}
+    values = {"plan": [500_000_000] * 48, "actual": [999_999_000, 1000] * 24}
+    unit = {"black_start_annual_fee": 999_999_999}
+    contract, codes = large_contract(world, "shikoku-ii-frequency", prices, range(1, 32), values, unit=unit)
+    times = {"started_at": jst("2023-07-10 06:00"), "stopped_at": jst("2023-07-09 22:00")}
+    load_dispatch(contract, starts=[Start(unit=code, planned=False, **times) for code in codes])
+    issued = issue(world, contract)
+    said, invoice = texts(issued, "extreme"), issued.documents.get(kind="tso_invoice")
+    assert len(str(invoice.subtotal)) == 13
+    assert_says(said["tso_invoice"], "".join(LONG_NAME.split()), f"{invoice.total:,}", *codes)
+    assert_says(said["quantity_notice"], f"{499_999 * 24 * 31 * 200:,}", *codes)
+
+    wh = [0] * 48
+    revise_day(
+        actor=world.clerk,
+        unit=contract.units.get(code="U199"),
+        kind="actual",
+        day=date(2023, 7, 10),
+        wh=wh,
+        seen=None,
+        reason="故障",
+        now=NOW,
+    )
+    again = issue(world, contract, reason="髙𠮷㈱の計量器の故障のため。" * 8, consulted="合意")
+    assert_says(texts(again, "extreme-reissue")["tso_invoice"], "【訂正】", invoice.number, f"{invoice.total:,}")
+
+
+def test_winters_invoices_at_the_extremes(world):
+    fields = {"start": date(2023, 7, 1), "end": date(2023, 7, 31)}
+    terms = {"capacity_price": 9_000_000_000_000, "price_cap": "9999.99"}
+    contract, codes = large_contract(
+        world, "winter-supply", {"v1": priced("2999.99")}, [10], {"actual": [900_000_000] * 48}, terms=terms, **fields
+    )
+    span = {"start": jst("2023-07-10 09:00"), "end": jst("2023-07-10 12:00")}
+    sold = {"day": date(2023, 7, 10), "market": Market.SPOT, "price": Decimal("9999.99")}
+    sold |= dict.fromkeys(("bid_kwh", "cleared_kwh"), Decimal(170_000_001))
+    trades = [Trade(slot=slot, **sold) for slot in range(19, 27)]
+    load_dispatch(contract, activations=[Activation(kind=kind, **span) for kind in ActivationKind], trades=trades)
+    issued = issue(world, contract)
+    said = texts(issued, "extreme-winter")
+    for kind in ("provider_invoice", "tso_invoice"):
+        document = issued.documents.get(kind=kind)
+        assert len(str(document.subtotal)) == 13
+        assert_says(said[kind], "".join(LONG_NAME.split()), f"{document.total:,}")
+    assert_says(said["quantity_notice"], *codes)
 
 
 def test_trial_papers_need_no_database(tmp_path):
