@@ -1,5 +1,6 @@
 """Thirty-minute series in and out: wide, long, OCCTO's unit files and the TSOs' area files."""
 
+import io
 from datetime import date
 from decimal import Decimal
 from itertools import islice
@@ -232,11 +233,18 @@ def series_to_csv(series: Series) -> bytes:
         pl.Series([csv_cell(unit) for unit in series.units]).gather(series.unit_index),
         pl.Series([date.fromordinal(day).isoformat() for day in days.tolist()]).gather(day_index),
     ]
-    for slot in range(48):
-        wh = pl.Series(series.wh[:, slot]).replace(MISSING, None)
-        text = (wh.cast(pl.Decimal(38, 3)) / 1000).cast(pl.String)
-        columns.append(text.str.strip_chars_end("0").str.strip_chars_end("."))
+    fractions = pl.Series([f".{rest:03}".rstrip("0").rstrip(".") for rest in range(1000)])
+    for wh in np.ascontiguousarray(series.wh.T):
+        missing = wh == MISSING
+        kwh, rest = np.divmod(np.abs(np.where(missing, 0, wh)), 1000)
+        column = pl.Series(np.where(wh < 0, -kwh, kwh))
+        if rest.any():
+            column = column.cast(pl.String).scatter(np.flatnonzero((wh < 0) & (wh > -1000)), "-0")
+            column += fractions.gather(rest)
+        columns.append(column.scatter(np.flatnonzero(missing), None) if missing.any() else column)
     if series.revision is not None:
         columns.append(pl.Series(series.revision).replace(0, None))
     frame = pl.DataFrame(dict(zip([*WIDE_HEADERS, "版"], columns, strict=False)))
-    return frame.write_csv(line_terminator="\r\n").encode("utf-8-sig")
+    out = io.BytesIO()
+    frame.write_csv(out, include_bom=True, line_terminator="\r\n")
+    return out.getvalue()
