@@ -1,12 +1,14 @@
 """One outage: where it stands, what it costs, what awaits whom, and all that was said."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.activity.models import AuditEntry
@@ -23,6 +25,7 @@ from contracts.outages.spans import flatten, readings_of
 from contracts.outages.views.base import as_typed, stop_facts
 from contracts.parties.models import Side, User
 from contracts.registry.changes import SIGNED
+from contracts.terms import records
 from contracts.terms.readings import READINGS
 
 
@@ -74,6 +77,11 @@ def _twin_links(request: Request, outage: Outage) -> Iterator[Link]:
         yield Link(_("契約 %(number)s にも登録する") % {"number": twin.contract.number}, f"{url}?{urlencode(query)}")
 
 
+def _translated(row: records.Outage) -> records.Outage:
+    """A settlement record names its exemptions in Japanese, whoever reads it."""
+    return replace(row, exemption=formats.joined(gettext(name) for name in row.exemption.split("、") if name))
+
+
 def _history(user: User, outage: Outage, reliefs: list[Relief]) -> Any:
     entries = AuditEntry.objects.visible_to(user)
     own = entries.filter(subject_type=Outage._meta.label_lower, subject_id=str(outage.pk))
@@ -99,7 +107,7 @@ def outage(request: Request, pk: int) -> HttpResponse:
         "waiting": waiting,
         "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),
         "standing": found.counts and assess_standing(contract, found, request.now),
-        "rows": flatten(contract.form, found, accepted(found)) if found.counts else [],
+        "rows": list(map(_translated, flatten(contract.form, found, accepted(found)))) if found.counts else [],
         "readings": [READINGS[each].text for each in readings_of(contract.form, found, accepted(found))],
         "proposals": proposals,
         "reliefs": reliefs,
