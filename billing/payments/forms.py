@@ -133,6 +133,7 @@ class JournalForm(forms.Form):
 class ChartForm(forms.Form):
     def __init__(self, *, chart: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        self.fields["seen"] = forms.CharField(widget=forms.HiddenInput, initial=journal.fingerprint(chart))
         for purpose, (label, *_usual) in journal.PURPOSES.items():
             self.fields[f"{purpose}_name"] = forms.CharField(
                 label=str(label), max_length=60, initial=chart[purpose].name

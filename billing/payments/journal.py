@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
+from zlib import crc32
 
 from django.db import transaction
 from django.db.models import Q
@@ -17,7 +18,7 @@ from billing.payments.accounts import lock_company
 from billing.payments.models import Entry, JournalAccount, Transfer, sign_of
 from billing.statements.models import Document
 from contracts.activity.audit import log
-from contracts.common.errors import Refusal
+from contracts.common.errors import Refusal, Stale
 from contracts.parties.models import Company, Role, Side, User
 from contracts.registry.models import Contract
 from contracts.tabular.writing import to_csv
@@ -66,11 +67,20 @@ def chart_of(company: Company) -> dict[str, JournalAccount]:
     }
 
 
+def fingerprint(chart: Mapping[str, JournalAccount]) -> str:
+    return f"{crc32(repr([(account.code, account.name) for account in chart.values()]).encode()):x}"
+
+
 @transaction.atomic
-def set_accounts(*, actor: User, accounts: Mapping[str, tuple[str, str]], now: datetime) -> None:
-    """`accounts` gives a code and a name for each purpose."""
+def set_accounts(
+    *, actor: User, accounts: Mapping[str, tuple[str, str]], seen: str | None = None, now: datetime
+) -> None:
+    """`accounts` gives a code and a name for each purpose. `seen` is the `fingerprint` that the form was opened at."""
     company = lock_company(actor, Role.FINANCE)
-    for purpose, account in chart_of(company).items():
+    chart = chart_of(company)
+    if seen is not None and seen != fingerprint(chart):
+        raise Stale
+    for purpose, account in chart.items():
         before = {"code": account.code, "name": account.name}
         account.code, account.name = accounts.get(purpose, (account.code, account.name))
         if (after := {"code": account.code, "name": account.name}) != before:

@@ -22,7 +22,7 @@ from billing.statements.models import (
 )
 from billing.statements.papers import Correction, Paper, papers_of, quantity_papers
 from billing.statements.selectors import agreed_consultation, current_documents, standing_documents
-from billing.statements.services import require_second_person, settlement_awaiting, stale
+from billing.statements.services import lapse, require_second_person, settlement_awaiting, stale
 from contracts.activity.audit import log, snapshot
 from contracts.activity.notices import notify
 from contracts.common.errors import Refusal
@@ -165,8 +165,7 @@ def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> No
             before=before,
             at=issued.issued_at,
         )
-    proposals = Consultation.objects.filter(contract=issued.contract, period=issued.period)
-    proposals.filter(status=Consultation.Status.OPEN).update(status=Consultation.Status.LAPSED)
+    lapse(actor, Consultation.objects.filter(contract=issued.contract, period=issued.period), issued.issued_at)
 
 
 def _notify(issued: Issue, documents: list[Document]) -> None:

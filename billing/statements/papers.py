@@ -62,7 +62,7 @@ def quantity_papers(explanation: Explanation, notified: results.Result | None) -
     if figures.QUANTITY_NOTICE not in figures.changed_kinds(notified, explanation.result):
         return []
     with translation.override("ja"):
-        return [_quantity_notice(explanation, notified and Correction(notified, "通知後に算定し直したため。"))]
+        return [_quantity_notice(explanation, Correction(notified, "通知後に算定し直したため。") if notified else None)]
 
 
 def long_date(day: date) -> str:
@@ -99,7 +99,7 @@ def _statement(
             ("対価の返還の計上期間", context["facts"][1][1]),
         ]
     context["facts"] += (
-        [("支払期日", "訂正による差額は、次回の支払にあわせて精算します。")]
+        [("支払期日", "訂正による差額は、この期間の未払の額か、次回の支払で精算します。")]
         if correction
         else _due(explanation, kind, notified_on)
     )

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from billing.settlement.bundle import TABLES, write_bundle
@@ -17,7 +18,7 @@ from billing.statements.inputs import collect
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, Settlement
 from billing.statements.readings import applied_to_records, with_readings
 from billing.statements.selectors import periods_of
-from contracts.activity.audit import log
+from contracts.activity.audit import log, snapshot
 from contracts.common.errors import Refusal
 from contracts.common.formats import joined, month, noted
 from contracts.parties.models import Side, User
@@ -139,11 +140,20 @@ def _record(actor: User | None, read: Contract, period: Month, outcome: dict[str
         settlement.needs_correction = run.failed or bool(figures.changed_kinds(issued, run.load_result()))
     settlement.save()
     if not run.failed:
-        proposals = Consultation.objects.filter(contract=contract, period=str(period), status=Consultation.Status.OPEN)
-        proposals.exclude(run__figures_digest=run.figures_digest).update(status=Consultation.Status.LAPSED)
+        proposals = Consultation.objects.filter(contract=contract, period=str(period))
+        lapse(actor, proposals.exclude(run__figures_digest=run.figures_digest), now)
     if contract.inputs_revision != read.inputs_revision:
         rechecks.mark_periods(contract=contract, first_day=period.first, last_day=period.last)
     return run
+
+
+def lapse(actor: User | None, consultations: QuerySet[Consultation], now: datetime) -> None:
+    """End those still open, whose figures are no longer the ones to be issued."""
+    for consultation in consultations.filter(status=Consultation.Status.OPEN):
+        before = snapshot(consultation)
+        consultation.status = Consultation.Status.LAPSED
+        consultation.save()
+        log(actor, msg("再算定の協議を終了"), consultation, contract=consultation.contract, before=before, at=now)
 
 
 def settlement_awaiting(run: Run) -> Settlement:

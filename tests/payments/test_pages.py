@@ -192,3 +192,12 @@ def test_api_bank_files_and_strangers(world, fee):
     for route in ("payments", "transfers", "bank-accounts", "bank-files"):
         assert stranger.get(f"/api/v1/{route}/").json()["count"] == 0
     assert api_client(world.finance, "payments:read").post(f"/api/v1/payments/{fee.pk}/invoice/").status_code == 403
+
+
+def test_a_stale_chart_of_accounts_undoes_no_colleagues_change(world, client_of):
+    client = client_of(world.finance)
+    opened = {field.name: field.initial for field in client.get(url("chart")).context["form"]}
+    submit(client_of(world.finance2), url("chart"), opened | {"control_name": "未払金"})
+    refused = client.post(url("chart"), opened | {"bank_name": "当座預金"})
+    assert refused.status_code == 200 and refused.context["form"].non_field_errors()
+    assert client.get(url("chart")).context["form"]["control_name"].initial == "未払金"

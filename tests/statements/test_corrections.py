@@ -11,7 +11,7 @@ from billing.statements import agreed, consultations, issuing, rechecks, respons
 from billing.statements.closing import obstacles
 from billing.statements.models import Consultation, Document, Settlement
 from billing.statements.selectors import current_documents
-from contracts.activity.models import Notice
+from contracts.activity.models import AuditEntry, Notice
 from contracts.common.errors import Refusal
 from contracts.outages.history import load_history
 from contracts.registry.changes import inputs_changed
@@ -132,6 +132,8 @@ def test_an_agreement_does_not_cover_other_figures(world):
     with pytest.raises(issuing.ConsultationNeeded):
         issue(world, contract, reason="3件目")
     assert Consultation.objects.get(pk=pending.pk).status == "lapsed"
+    entries = AuditEntry.objects.filter(subject_type="statements.consultation", subject_id=str(pending.pk))
+    assert entries.count() == 2  # its proposal and its lapse
     assert issue(world, contract, reason="3件目", consulted="9月8日の会議で合意").consulted == "9月8日の会議で合意"
 
 

@@ -46,5 +46,7 @@ class EditChart(FinanceAction):
         return {"chart": journal.chart_of(self.request.user.company)}
 
     def perform(self, form: Any) -> Done:
-        journal.set_accounts(actor=self.request.user, accounts=form.accounts(), now=self.request.now)
+        journal.set_accounts(
+            actor=self.request.user, accounts=form.accounts(), seen=form.cleaned_data["seen"], now=self.request.now
+        )
         return Done(str(self.back_url), gettext("勘定科目を保存しました。"))
