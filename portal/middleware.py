@@ -1,4 +1,8 @@
+import socket
+import struct
+import sys
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from typing import cast
 
 from django.conf import settings
@@ -11,6 +15,16 @@ from contracts.common.http import Request
 Handler = Callable[[HttpRequest], HttpResponse]
 
 
+def _last_byte_at(request: HttpRequest) -> datetime:
+    """When the kernel last received any of it, which may be long before a thread was free. Now, where that is unknown."""
+    now, connection = timezone.localtime(), request.META.get("gunicorn.socket")
+    if sys.platform != "linux" or connection is None or connection.family == socket.AF_UNIX:
+        return now
+    info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 56)
+    [milliseconds] = struct.unpack_from("I", info, 52)  # tcpi_last_data_recv
+    return now - timedelta(milliseconds=max(0, milliseconds - 10))  # less one tick of its clock, so never too early
+
+
 class StampAtLastByte(FileUploadHandler):
     """A body in parts is not read ahead, since it may be large and its sender unknown. It is stamped when it is."""
 
@@ -21,18 +35,19 @@ class StampAtLastByte(FileUploadHandler):
         """The next handler keeps the file."""
 
     def upload_complete(self) -> None:
-        cast(Request, self.request).now = timezone.localtime()
+        request = cast(Request, self.request)
+        request.now = _last_byte_at(request)
 
 
 def stamp_arrival(get_response: Handler) -> Callable[[Request], HttpResponse]:
-    """Note when a request came, so that a wait for a lock never makes a submission late."""
+    """Note when a request came, so that a wait for a thread or a lock never makes a submission late."""
 
     def middleware(request: Request) -> HttpResponse:
         if request.content_type == "multipart/form-data":
             request.upload_handlers.insert(0, StampAtLastByte(request))
         elif request.method == "POST":
             request.body  # noqa: B018 - it has not arrived until its body has
-        request.now = timezone.localtime()
+        request.now = _last_byte_at(request) if request.method == "POST" else timezone.localtime()
         return get_response(request)
 
     return middleware

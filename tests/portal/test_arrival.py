@@ -1,37 +1,24 @@
-import io
-from datetime import timedelta
+import socket
+import sys
+import time
 
 import pytest
-import time_machine
-from django.core.files.uploadedfile import SimpleUploadedFile
-from django.core.handlers.wsgi import WSGIRequest
-from django.test import RequestFactory
-from django.test.client import MULTIPART_CONTENT
+from django.utils import timezone
 
 from portal.middleware import stamp_arrival
-from tests.support import jst
-
-BEGUN = jst("2023-07-04 13:59")
 
 
-@pytest.mark.parametrize(
-    ("content_type", "body"),
-    [
-        ("application/x-www-form-urlencoded", "v1=10"),
-        (MULTIPART_CONTENT, {"v1": "10"}),
-        (MULTIPART_CONTENT, {"v1": "10", "file": SimpleUploadedFile("表.csv", b"1" * 200_000)}),
-    ],
-    ids=["form", "parts", "file"],
-)
-def test_a_request_has_arrived_when_its_body_has(content_type, body):
-    environ = RequestFactory().post("/", body, content_type).environ
-    with time_machine.travel(BEGUN, tick=False) as clock:
-
-        class SlowLine(io.BytesIO):
-            def read(self, *size):
-                clock.shift(timedelta(minutes=2))
-                return super().read(*size)
-
-        request = WSGIRequest(environ | {"wsgi.input": SlowLine(environ["wsgi.input"].read())})
-        value, now = stamp_arrival(lambda request: (request.POST["v1"], request.now))(request)
-    assert value == "10" and now > jst("2023-07-04 14:00")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says when a socket last received data")
+def test_a_request_that_waited_for_a_thread_is_stamped_when_its_last_byte_came(rf):
+    with socket.create_server(("127.0.0.1", 0)) as server, socket.create_connection(server.getsockname()) as client:
+        client.sendall(b"the head")
+        time.sleep(0.3)
+        before_last_byte = timezone.now()
+        client.sendall(b"the body")
+        time.sleep(0.3)
+        with server.accept()[0] as accepted:
+            request = rf.post("/", "a=1", content_type="application/x-www-form-urlencoded")
+            request.META["gunicorn.socket"] = accepted
+            taken_up = timezone.now()
+            stamp_arrival(lambda request: None)(request)
+    assert before_last_byte <= request.now < taken_up
