@@ -110,7 +110,8 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(scene, live_server):
         *generated, sound = variants(scene, operation, route)
         for number, case in enumerate([*generated, sound]):
             for session in sessions.values() if case is sound else [entitled[number % len(entitled)]]:
-                response = case.call(base_url=live_server.url, session=session, allow_redirects=False)
+                case.headers["Authorization"] = session.headers["Authorization"]  # in place of a generated one
+                response = case.call(base_url=live_server.url, session=session, allow_redirects=False, timeout=300)
                 reached[operation.label] += response.status_code < 300 or response.status_code == 409
                 succeeded |= {operation.label} if response.status_code < 300 else set()
                 try:
