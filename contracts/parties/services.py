@@ -67,14 +67,24 @@ def update_company(*, actor: User, version: int | None, **values: Any) -> Compan
     return company
 
 
+def _lock_settings(company_id: int, version: int | None) -> Company:
+    """Rates and calendar days share their company's version, so a stale form replaces nobody's entry."""
+    company = lock_company(company_id)
+    company.advance(version)
+    company.save(update_fields=["version"])
+    return company
+
+
 @transaction.atomic
-def set_tax_rate(*, actor: User, company: Company, valid_from: date, rate: Decimal) -> TaxRate:
+def set_tax_rate(
+    *, actor: User, company: Company, valid_from: date, rate: Decimal, version: int | None = None
+) -> TaxRate:
     if company.pk == actor.company_id:
         actor.require(Role.ADMINISTRATOR, Role.FINANCE)
     elif not may_act_for(actor, company):
         raise Forbidden(_("この会社の税率は、その会社の管理者または経理担当が登録します。"))
     contracts = lock_contracts_of(company.pk)
-    lock_company(company.pk)
+    _lock_settings(company.pk, version)
     entry = TaxRate.objects.filter(company=company, valid_from=valid_from).first() or TaxRate(
         company=company, valid_from=valid_from
     )
@@ -90,11 +100,11 @@ def set_tax_rate(*, actor: User, company: Company, valid_from: date, rate: Decim
 
 
 @transaction.atomic
-def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None]) -> None:
+def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None], version: int | None = None) -> None:
     """Each day takes a kind and a name; None returns it to the standard calendar."""
     actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
     contracts = lock_contracts_of(actor.company_id)
-    company = lock_company(actor.company_id)
+    company = _lock_settings(actor.company_id, version)
     for keep_deadlines in app_attributes("deadlines", "before_calendar_change"):
         keep_deadlines(company, timezone.localtime())
     known = {entry.day: entry for entry in company.calendar_days.all()}

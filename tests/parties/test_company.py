@@ -51,3 +51,11 @@ def test_a_double_click_makes_one_record(world, client_of):
     entry = AuditEntry.objects.get()
     assert (entry.actor, entry.before["name"], entry.after["name"]) == (world.admin, "見本送配電株式会社", "新社名")
     assert "見本送配電株式会社 新社名" in text_of(admin.get(f"/activity/log/{entry.pk}/"))
+
+
+def test_a_stale_form_replaces_no_tax_rate(world, client_of):
+    url, day = "/settings/company/tax-rate/", {"valid_from": "2023-10-01"}
+    submit(client_of(world.admin), url, day | {"percent": "1.2"})
+    page = client_of(world.finance).post(url, day | {"percent": "1.4", "_version": 1, "_step": "confirm"})
+    assert "他の人が内容を変更しました" in text_of(page)
+    assert world.tso.tax_rate_on(date(2023, 10, 1)) == Decimal("0.012")

@@ -21,16 +21,18 @@ def company(request: Request) -> HttpResponse:
     return render(request, "parties/company.html", {"company": request.user.company, "rates": rates})
 
 
-class EditCompany(ActionView):
+class CompanyAction(ActionView):
+    def load(self, **url_kwargs: Any) -> None:
+        self.versioned = self.request.user.company
+
+
+class EditCompany(CompanyAction):
     title = _("会社情報を変更")
     intro = _("発行済みの帳票の記載は変わりません。")
     submit_label = _("変更する")
     back_url: Any = reverse_lazy("parties:company")
     form_class = CompanyForm
     roles = (Role.ADMINISTRATOR,)
-
-    def load(self, **url_kwargs: Any) -> None:
-        self.versioned = self.request.user.company
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"company": self.request.user.company}
@@ -40,7 +42,7 @@ class EditCompany(ActionView):
         return Done(str(self.back_url), _("会社情報を変更しました。"))
 
 
-class SetTaxRate(ActionView):
+class SetTaxRate(CompanyAction):
     title = _("事業税率を登録")
     intro = _("過去の日付から適用すると、影響を受ける発行済みの月が再算定の対象になります。")
     back_url: Any = reverse_lazy("parties:company")
@@ -50,7 +52,11 @@ class SetTaxRate(ActionView):
     def perform(self, form: Any) -> Done:
         actor, data = self.request.user, form.cleaned_data
         services.set_tax_rate(
-            actor=actor, company=actor.company, valid_from=data["valid_from"], rate=data["percent"] / 100
+            actor=actor,
+            company=actor.company,
+            valid_from=data["valid_from"],
+            rate=data["percent"] / 100,
+            version=self.version,
         )
         return Done(str(self.back_url), _("事業税率を登録しました。"))
 
@@ -77,7 +83,7 @@ class Calendar(ListPage):
         ]
 
 
-class SetCalendarDay(ActionView):
+class SetCalendarDay(CompanyAction):
     title = _("日を登録")
     back_url: Any = reverse_lazy("parties:calendar")
     form_class = CalendarDayForm
@@ -87,5 +93,5 @@ class SetCalendarDay(ActionView):
     def perform(self, form: Any) -> Done:
         data = form.cleaned_data
         entry = None if data["kind"] == "standard" else (data["kind"], data["name"])
-        services.set_calendar_days(actor=self.request.user, days={data["day"]: entry})
+        services.set_calendar_days(actor=self.request.user, days={data["day"]: entry}, version=self.version)
         return Done(str(self.back_url), _("カレンダーを変更しました。"))

@@ -101,7 +101,7 @@ class NewProvider(RehearsedAction):
 class ProviderAction(ActionView):
     def load(self, **url_kwargs: Any) -> None:
         self.provider = get_visible(Company, self.request.user, pk=url_kwargs["pk"], side=Side.PROVIDER)
-        self.back_url = _url(self.provider)
+        self.versioned, self.back_url = self.provider, _url(self.provider)
         if not may_act_for(self.request.user, self.provider):
             raise Forbidden(_("この会社の情報は、その会社の管理者が変更します。"))
 
@@ -110,10 +110,6 @@ class EditProvider(ProviderAction):
     title = _("提供者の情報を変更")
     submit_label = _("変更する")
     form_class = ProviderForm
-
-    def load(self, **url_kwargs: Any) -> None:
-        super().load(**url_kwargs)
-        self.versioned = self.provider
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"initial": {name: getattr(self.provider, name) for name in ProviderForm.base_fields}}
@@ -134,5 +130,5 @@ class ProviderTaxRate(ProviderAction):
 
     def perform(self, form: Any) -> Done:
         day, rate = form.cleaned_data["valid_from"], form.cleaned_data["percent"] / 100
-        set_tax_rate(actor=self.request.user, company=self.provider, valid_from=day, rate=rate)
+        set_tax_rate(actor=self.request.user, company=self.provider, valid_from=day, rate=rate, version=self.version)
         return Done(self.back_url, _("事業税率を登録しました。"))
