@@ -45,7 +45,7 @@ def _price(context: Context, start: Start) -> tuple[PriceSheet, Band] | None:
             when=when(start.started_at),
             hours=show(downtime, 2),
         )
-        context.fault(message, "starts", start)
+        context.fault(message, "prices")
     return None
 
 

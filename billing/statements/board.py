@@ -18,6 +18,7 @@ from billing.payments.selectors import Progress, progress_of
 from billing.statements.consent import Standing, all_agreed, standing_of, with_standing
 from billing.statements.models import Document, Run, Settlement
 from billing.statements.selectors import early_notice_by, first_issued_periods, issue_by, last_day_of, periods_of
+from contracts.bids.coverage import unpriced_counts
 from contracts.common.formats import day
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
@@ -68,6 +69,7 @@ class Row:
     previous: Settlement | None
     progress: Progress | None
     missing: int
+    unpriced: int
     first_issued: str
     documents: list[Document] = field(default_factory=list)
 
@@ -140,7 +142,9 @@ class Row:
             return State.EARLIER
         if not self.is_over:
             return State.RUNNING
-        return State.UNISSUED if not self.is_tso else State.INCOMPLETE if self.missing else State.READY
+        if not self.is_tso:
+            return State.UNISSUED
+        return State.INCOMPLETE if self.missing or self.unpriced else State.READY
 
     def _state_since_issue(self, settlement: Settlement) -> State:
         if self._having(Standing.OBJECTED):
@@ -177,6 +181,9 @@ class Row:
         if self.missing and state in (State.INCOMPLETE, State.FAILED, State.STALE):
             url = f"{reverse('metering:missing', args=[self.contract.pk])}?month={self.period}"
             found.append((gettext("計量値が%(count)s日分（延べ）不足") % {"count": f"{self.missing:,}"}, url))
+        if self.unpriced and state == State.INCOMPLETE:
+            url = reverse("bids:contract", args=[self.contract.pk])
+            found.append((gettext("単価のない期間がある設備が%(count)s件") % {"count": f"{self.unpriced:,}"}, url))
         if settlement and run and settlement.run_is_stale and (settlement.needs_correction or not self.is_issued):
             found.append((gettext("算定後に入力が変更されました"), self.url))
         elif run and run.failed:
@@ -241,6 +248,7 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
     stored = stored.select_related("run", "issue__run").defer("run__result", "run__faults", "issue__run__result")
     settlements = {(each.contract_id, each.period): each for each in stored}
     missing = _missing(contracts, months, today) if user.side == Side.TSO else Counter()
+    unpriced = unpriced_counts([each for each in contracts if each.form.energy], months)
     first_issued, rows = first_issued_periods(contracts), {}
     for month in months:
         progress = progress_of(contracts, month, today)
@@ -254,6 +262,7 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
                 previous=settlements.get((contract.pk, str(month + -1))),
                 progress=progress.get(contract.pk),
                 missing=missing[contract.pk, month],
+                unpriced=unpriced[contract.pk, month],
                 first_issued=first_issued.get(contract.pk, ""),
             )
     statements = Document.objects.filter(contract__in=contracts, period__in=periods, kind__in=Document.MONEY_KINDS)
