@@ -5,6 +5,7 @@ from django.db.backends.base.operations import BaseDatabaseOperations
 from django.test import Client
 from django.utils import translation
 
+from contracts.terms.text import set_translator
 from portal.locale.build import compile_catalogues
 from tests import support
 from tests.installation import chosei
@@ -34,6 +35,7 @@ def flush_past_triggers():
 @pytest.fixture(autouse=True)
 def fresh_process_state():
     cache.clear()
+    set_translator(translation.gettext)  # the standalone commands choose their own
     with translation.override("ja"):
         yield
 
