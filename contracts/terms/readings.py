@@ -1,7 +1,9 @@
 """The Readings: what Chosei takes a contract to mean where its text is silent or can be read two ways."""
 
 from dataclasses import dataclass
+from datetime import time
 
+from contracts.terms.provisions import WeeklyPrices
 from contracts.terms.text import Message, msg
 
 
@@ -56,3 +58,18 @@ READINGS = {id_: Reading(id_, text) for id_, text in {
     "agreed-amounts": msg("協議による金額は、支払う側の書類に加えます。事業税相当額の対象となるものは契約の料金と同じに扱い、不課税のものはどちらの税の計算にも含めません。"),
 }.items()}
 # fmt: on
+
+
+def readings_of_prices(prices: WeeklyPrices) -> list[Message]:
+    """Those that decide when a price may be registered and which one holds."""
+    applies = {
+        "closing-days": prices.moves_before_holiday,
+        "prices-not-negative": True,
+        "noon-deadline": prices.due == time(12),
+        "missed-by-agreement": prices.by_agreement,
+        "change-needs-registration": not prices.by_agreement,
+        "first-initial-prices": True,
+        "frozen-approval": prices.frozen_during_activation,
+        "initial-prices": True,
+    }
+    return [READINGS[reading].text for reading, applied in applies.items() if applied]

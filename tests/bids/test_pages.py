@@ -228,3 +228,12 @@ def test_lists_take_as_many_queries_for_many_contracts_and_units_as_for_one(worl
             operator.get(url_of("register", contract=contract.pk))
         counts.append(len(queries))
     assert counts[1] == counts[0]
+
+
+def test_a_contracts_page_lists_the_readings_of_its_own_form(world, client_of):
+    pages = [
+        text_of(client_of(world.operator).get(reverse("bids:contract", args=[make_contract(world, form).pk])))
+        for form in ("chugoku-ii-balancing", "shikoku-ii-frequency")
+    ]
+    assert ["正午とします" in page for page in pages] == [True, False]
+    assert ["期限内に登録した週に限ります" in page for page in pages] == [False, True]

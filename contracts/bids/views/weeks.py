@@ -33,6 +33,7 @@ from contracts.registry.selectors import contracts_of
 from contracts.tabular.prices import write_prices
 from contracts.tabular.writing import Page, to_csv, to_workbook
 from contracts.terms.clock import DAY, WEEK, day_of, week_of
+from contracts.terms.readings import readings_of_prices
 
 WEEKS_A_PAGE = 10
 WEEKS_AHEAD = 2
@@ -157,6 +158,7 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
         "more_units": len(lines) < len(initial.lines),
         "pending": contract.price_requests.filter(status=ChangeRequest.Status.PENDING),
         "first_unit": contract.units.first(),
+        "readings": readings_of_prices(schedule.terms),
         "may_edit": _may_edit(request, contract),
     }
     return render(request, "bids/contract.html", context)
