@@ -171,6 +171,14 @@ def record_start(clerk, stopped_at, started_at):
     confirm(clerk)
 
 
+def record_overpower_run(clerk, start, end):
+    menu(clerk, "指令・運転", ENERGY, "OP運転", "記録する")
+    fill(clerk, start=start, end=end)
+    confirm(clerk)
+    menu(clerk, "指令・運転", ENERGY, "OP運転")
+    shows(clerk, start[-5:], end[-5:])
+
+
 def calculate_and_issue(clerk, finance, number, **correction):
     menu(clerk, "精算・帳票", number)
     press(clerk, re.compile("算定する|算定し直す"))
@@ -202,6 +210,8 @@ def test_a_new_installation_reaches_its_first_payment(page_of, time_machine, set
     time_machine.move_to(jst("2026-08-05 10:00").timestamp())
     load_meter_values(clerk)
     record_start(clerk, "2026-07-13T20:00", "2026-07-14T08:00")
+    # Output keeps to the plan in these slots, so the run adds nothing to the amounts below.
+    record_overpower_run(clerk, "2026-07-21T13:10", "2026-07-21T14:40")
 
     # Base fee 1,200,000,000 ÷ 12 = 100,000,000; × 0.0105 ÷ 0.9895 = 1,061,141; 10% of both = 10,106,114.
     # Penalty 1,428,571; × 0.013 ÷ 0.987 = 18,816; 10% of both = 144,738.
