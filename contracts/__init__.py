@@ -1,1 +1,5 @@
 """Who has agreed to what: parties, the registry, prices, outages and dispatch."""
+
+from contracts import compat
+
+compat.install()

@@ -6,7 +6,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from contracts.activity.selectors import unread_count
+from contracts.activity.selectors.threads import unread_count
 from contracts.parties.models import User
 
 # Label, route, and the namespaces under which the entry shows as current.

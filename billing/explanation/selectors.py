@@ -7,7 +7,7 @@ from django.http import Http404
 
 from billing.settlement.engine import Explanation, explain
 from billing.statements.models import Run
-from billing.statements.readings import with_readings
+from billing.statements.rules.readings import with_readings
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.terms.faults import BadInput

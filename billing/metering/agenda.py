@@ -3,9 +3,9 @@ from datetime import datetime
 
 from django.urls import reverse
 
-from billing.metering.coverage import missing_counts
-from billing.metering.notices import months_to_submit
-from billing.metering.services import is_metered
+from billing.metering.selectors.coverage import missing_counts
+from billing.metering.services.notices import months_to_submit
+from billing.metering.services.series import is_metered
 from contracts.common.agenda import Todo
 from contracts.parties.models import Role, User
 from contracts.parties.selectors import calendar_of

@@ -7,15 +7,15 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.metering import services
-from billing.metering.changes import SeriesChange, day_span, market_change, series_change
-from billing.metering.coverage import months_of
 from billing.metering.forms import OwnSeriesOptions, SeriesOptions
 from billing.metering.models import METERED, SeriesDay
+from billing.metering.rules.changes import SeriesChange, day_span, market_change, series_change
+from billing.metering.selectors.coverage import months_of
+from billing.metering.services import series as services
 from contracts.parties.models import Role, Side
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
 from contracts.registry.selectors import terms_in_force
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular import limits
 from contracts.tabular.jepx import AREAS, area_name, read_jepx, write_jepx
 from contracts.tabular.reading import Reading

@@ -4,9 +4,9 @@ import django_filters
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from billing.payments import accounts, journal
 from billing.payments.models import MAX_YEN, BankAccount, Payment
-from billing.payments.selectors import UNPAID, in_state
+from billing.payments.selectors.payments import UNPAID, in_state
+from billing.payments.services import accounts, journal
 from contracts.common import formats
 from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.forms import CodeField, DateField, IntegerField, fields_of

@@ -11,8 +11,8 @@ from typing import TypeVar
 from billing.settlement.exact import Exact, cut
 from billing.settlement.inputs import Contract, Inputs, Unit
 from billing.settlement.meters import Meters, slots_of
+from billing.settlement.price_sheets import Sheets
 from billing.settlement.results import GrossRefund, Measure, PenaltyLine, Quantity
-from billing.settlement.sheets import Sheets
 from billing.settlement.trace import Node, Step, Text, group, total, truncation
 from contracts.terms.clock import Month, days_between
 from contracts.terms.faults import Fault

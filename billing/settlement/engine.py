@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from billing.settlement.charges.energy import settle_energy
+from billing.settlement.charges.fees import settle_base_fee, settle_black_start
+from billing.settlement.charges.pumping import settle_pumping
+from billing.settlement.charges.starts import settle_starts
 from billing.settlement.checks import contract_faults, parse_period, record_faults, with_sound_figures
 from billing.settlement.context import Context
 from billing.settlement.documents import build_documents, charge_lines
-from billing.settlement.energy import settle_energy
-from billing.settlement.fees import settle_base_fee, settle_black_start
 from billing.settlement.inputs import Inputs
 from billing.settlement.payments import late_interest, net_documents
-from billing.settlement.pumping import settle_pumping
 from billing.settlement.results import Document, Payment, Result
-from billing.settlement.starts import settle_starts
 from billing.settlement.trace import Node
-from billing.settlement.untidy import warn_of_untidy_records
+from billing.settlement.warnings import warn_of_untidy_records
 from contracts.terms.clock import Month
 from contracts.terms.deadlines import payment_schedule
 from contracts.terms.faults import BadInput
@@ -84,7 +84,7 @@ def _apply_rules(context: Context) -> None:
     """
     form = context.form
     if form.availability:
-        from billing.settlement.rebates import settle_rebates
+        from billing.settlement.charges.rebates import settle_rebates
 
         settle_base_fee(context)
         settle_rebates(context)
@@ -96,7 +96,7 @@ def _apply_rules(context: Context) -> None:
     if form.black_start:
         settle_black_start(context)
     if form.supply:
-        from billing.settlement.supply import settle_supply
+        from billing.settlement.charges.supply import settle_supply
 
         settle_supply(context)
 

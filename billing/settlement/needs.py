@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from billing.settlement.bands import series_needed
+from billing.settlement.charges.bands import series_needed
+from billing.settlement.charges.delivery import provided_runs
+from billing.settlement.charges.pumping import pumping_series
 from billing.settlement.checks import parse_period
 from billing.settlement.context import Period
-from billing.settlement.delivery import provided_runs
 from billing.settlement.inputs import Contract
-from billing.settlement.pumping import pumping_series
 from contracts.terms.clock import DAY, Month, days_touched
 from contracts.terms.provisions import UnitKind
 from contracts.terms.records import Activation

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
+from billing.settlement.charges.fees import black_start_parts
+from billing.settlement.charges.outage_counts import Ledger
 from billing.settlement.checks import contract_faults
 from billing.settlement.context import Period
 from billing.settlement.exact import cut
-from billing.settlement.fees import black_start_parts
 from billing.settlement.inputs import Contract
-from billing.settlement.outage_ledger import Ledger
 from billing.settlement.trace import total
 from contracts.terms.faults import BadInput
 from contracts.terms.records import Outage

@@ -6,9 +6,15 @@ from datetime import date, datetime, timedelta
 from django.db.models import Q
 from django.urls import reverse
 
-from billing.statements.consent import with_standing
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
-from billing.statements.selectors import early_notice_by, first_issued_periods, issue_by, last_day_of, periods_of
+from billing.statements.selectors.consent import with_standing
+from billing.statements.selectors.periods import (
+    early_notice_by,
+    first_issued_periods,
+    issue_by,
+    last_day_of,
+    periods_of,
+)
 from contracts.common.agenda import Todo
 from contracts.common.formats import joined
 from contracts.parties.models import Side, User

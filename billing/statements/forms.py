@@ -4,9 +4,9 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from billing.statements.agreed import MAX_YEN
-from billing.statements.board import Row
 from billing.statements.models import AgreedAmount, Document
+from billing.statements.selectors.board import Row
+from billing.statements.services.agreed_amounts import MAX_YEN
 from contracts.activity.forms import FilesField
 from contracts.common.formats import noted, yen
 from contracts.common.forms import IntegerField, TextField

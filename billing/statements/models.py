@@ -76,7 +76,7 @@ class Run(OfPeriod, Immutable):
         return self.fault_count > 0
 
     def load_inputs(self) -> Inputs:
-        from billing.settlement.bundle import read_bundle
+        from billing.settlement.bundle.reading import read_bundle
 
         with self.bundle.storage.open(self.bundle.name, "rb") as file:
             return read_bundle(file.read())

@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from billing.statements import jobs, rechecks
+from billing.statements.services import jobs, rechecks
 
 
 @shared_task

@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from contracts.activity import notices
+from contracts.activity.services import notices
 
 
 @shared_task

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from contracts.activity import feed, views
+from contracts.activity import exports, views
 
 app_name = "activity"
 urlpatterns = [
@@ -11,5 +11,5 @@ urlpatterns = [
     path("notices/<int:pk>/", views.open_notice, name="notice"),
     path("comment/<str:subject_type>/<int:pk>/", views.PostComment.as_view(), name="comment"),
     path("attachments/<int:pk>/", views.attachment, name="attachment"),
-    path("calendar/<slug:secret>.ics", feed.feed, name="feed"),
+    path("calendar/<slug:secret>.ics", exports.feed, name="feed"),
 ]

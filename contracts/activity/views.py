@@ -10,11 +10,11 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 
-from contracts.activity.audit import log
-from contracts.activity.changes import changes_of
 from contracts.activity.forms import CommentForm
 from contracts.activity.models import Attachment, AuditEntry, Notice
-from contracts.activity.threads import WRITERS, contract_of, post_comment
+from contracts.activity.selectors.changes import changes_of
+from contracts.activity.services.audit import log
+from contracts.activity.services.threads import WRITERS, contract_of, post_comment
 from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download

@@ -8,7 +8,7 @@ from django.db.models import F, Q
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from contracts.bids.prices import Entry, Prices
+from contracts.bids.rules.prices import Entry, Prices
 from contracts.common.models import Immutable
 from contracts.common.visibility import Visible
 from contracts.parties.models import Role

@@ -3,13 +3,13 @@ from datetime import datetime
 from celery import shared_task
 from django.utils import timezone
 
-from contracts.activity.notices import notify
-from contracts.bids.deadlines import schedules, store_announced
-from contracts.bids.standings import standings
-from contracts.bids.wording import week_name
+from contracts.activity.services.notices import notify
+from contracts.bids.rules.labels import week_name
+from contracts.bids.selectors.registrations import standings
+from contracts.bids.services.deadlines import schedules, store_announced
 from contracts.parties.models import Role
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import DAY, WEEK, day_of
 from contracts.terms.text import msg
 

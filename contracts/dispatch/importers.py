@@ -6,16 +6,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.errors import Refusal
-from contracts.dispatch.bidding import warnings_for
-from contracts.dispatch.history import values_of
+from contracts.dispatch.exports import read_bids, write_bids
 from contracts.dispatch.models import Activation, Overpower, Start
-from contracts.dispatch.services import activations, running, trades
-from contracts.dispatch.services.shared import Changes, issued_warnings
-from contracts.dispatch.tables import read_bids, write_bids
-from contracts.dispatch.views.shared import url_of
+from contracts.dispatch.rules.bidding import warnings_for
+from contracts.dispatch.services import activations, starts, trades
+from contracts.dispatch.services.base import Changes, issued_warnings
+from contracts.dispatch.services.loading import values_of
+from contracts.dispatch.views.base import url_of
 from contracts.parties.models import Role
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular import events
 from contracts.tabular.reading import Reading
 from contracts.tabular.writing import Table
@@ -85,19 +85,19 @@ class RunningImporter(RecordImporter):
 
     def read(self, reading: Reading) -> Parsed:
         records = self.parse(reading)
-        new = running.changes_from(self.contract, self.model, records).new
-        rows = running.rows_from(self.contract, self.model, new)
+        new = starts.changes_from(self.contract, self.model, records).new
+        rows = starts.rows_from(self.contract, self.model, new)
         checked = zip(new, rows, strict=True)
         bad = [
-            each for each, row in checked if not self.passes(reading, each, running.check, self.contract, row, self.now)
+            each for each, row in checked if not self.passes(reading, each, starts.check, self.contract, row, self.now)
         ]
         records = _without(records, bad)
         for warning in issued_warnings(self.contract, day_of(min(row.span[0] for row in rows))) if rows else ():
             reading.warn(warning)
-        return Parsed(records, running.changes_from(self.contract, self.model, records))
+        return Parsed(records, starts.changes_from(self.contract, self.model, records))
 
     def commit(self, data: Parsed) -> None:
-        running.import_records(
+        starts.import_records(
             actor=self.user,
             contract=self.contract,
             model=self.model,

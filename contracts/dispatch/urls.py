@@ -1,7 +1,7 @@
 from django.urls import path
 
 from contracts.dispatch.models import Overpower, Start
-from contracts.dispatch.views import activations, orders, overview, reports, running, trades
+from contracts.dispatch.views import activations, orders, overview, reports, starts, trades
 
 app_name = "dispatch"
 CONTRACT = "contracts/<int:contract_pk>/"
@@ -9,8 +9,8 @@ CONTRACT = "contracts/<int:contract_pk>/"
 urlpatterns = [
     path("", overview.Index.as_view(), name="index"),
     path(CONTRACT, overview.contract_page, name="contract"),
-    path(f"{CONTRACT}starts/", running.Starts.as_view(), name="starts"),
-    path(f"{CONTRACT}overpower/", running.OverpowerRuns.as_view(), name="overpower"),
+    path(f"{CONTRACT}starts/", starts.Starts.as_view(), name="starts"),
+    path(f"{CONTRACT}overpower/", starts.OverpowerRuns.as_view(), name="overpower"),
     path(f"{CONTRACT}activations/", activations.Activations.as_view(), name="activations"),
     path(f"{CONTRACT}activations/issue/", orders.Issue.as_view(), name="issue"),
     path(f"{CONTRACT}activations/new/", orders.RecordPast.as_view(), name="record-activation"),
@@ -30,10 +30,10 @@ urlpatterns = [
     path("reports/<int:pk>/receive/", reports.Receive.as_view(), name="receive-report"),
 ]
 for model in (Start, Overpower):
-    section, stem, _form = running.ROUTES[model]
+    section, stem, _form = starts.ROUTES[model]
     urlpatterns += [
-        path(f"{CONTRACT}{section}/new/", running.Record.as_view(model=model), name=f"record-{stem}"),
-        path(f"{section}/<int:pk>/", running.detail, {"model": model}, name=stem),
-        path(f"{section}/<int:pk>/correct/", running.Correct.as_view(model=model), name=f"correct-{stem}"),
-        path(f"{section}/<int:pk>/remove/", running.Remove.as_view(model=model), name=f"remove-{stem}"),
+        path(f"{CONTRACT}{section}/new/", starts.Record.as_view(model=model), name=f"record-{stem}"),
+        path(f"{section}/<int:pk>/", starts.detail, {"model": model}, name=stem),
+        path(f"{section}/<int:pk>/correct/", starts.Correct.as_view(model=model), name=f"correct-{stem}"),
+        path(f"{section}/<int:pk>/remove/", starts.Remove.as_view(model=model), name=f"remove-{stem}"),
     ]

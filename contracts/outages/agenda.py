@@ -5,12 +5,12 @@ from django.db.models import Exists, OuterRef, Q
 from django.urls import reverse
 
 from contracts.common.agenda import Event, Todo
-from contracts.outages.consultation import name_of
 from contracts.outages.models import HANDLER, Draft, Outage, Proposal, Relief, Round
-from contracts.outages.selectors import touching
+from contracts.outages.selectors.outages import touching
+from contracts.outages.services.proposals import name_of
 from contracts.parties.models import Side, User
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract, Unit
+from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import DAY, day_of, fiscal_year
 from contracts.terms.forms import FORMS
 from contracts.terms.text import msg

@@ -9,9 +9,9 @@ from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.formats import noted
 from contracts.common.forms import CodeField, DateField, DateTimeField, DecimalField, IntegerField, TextField
 from contracts.outages.models import Outage, Proposal, Relief
-from contracts.outages.reliefs import Claim, kinds_for
-from contracts.outages.rules import Stoppage
-from contracts.outages.selectors import touching, units_between_parties
+from contracts.outages.rules.checks import Stoppage
+from contracts.outages.selectors.outages import touching, units_between_parties
+from contracts.outages.services.reliefs import Claim, kinds_for
 from contracts.parties.models import Side
 from contracts.registry.models import Contract
 from contracts.terms.clock import DAY, FIRST_YEAR, LAST_YEAR, at

@@ -14,7 +14,7 @@ from contracts.parties.models import (
     Side,
     validate_registration_number,
 )
-from contracts.parties.people import MAX_TOKEN_DAYS
+from contracts.parties.services.people import MAX_TOKEN_DAYS
 from contracts.terms.identifiers import normalize
 
 DUTIES = {

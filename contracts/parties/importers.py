@@ -8,8 +8,8 @@ from django.utils import translation
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.parties import services
 from contracts.parties.models import CalendarDay, Role, Side
+from contracts.parties.services import companies
 from contracts.tabular import cells
 from contracts.tabular.reading import Reading
 from contracts.tabular.table import Column, Spec, read_table
@@ -89,7 +89,7 @@ class HolidayImporter(Importer[Days]):
         )
 
     def commit(self, data: Days) -> None:
-        services.set_calendar_days(actor=self.user, days=data.wanted)
+        companies.set_calendar_days(actor=self.user, days=data.wanted)
 
     def template(self) -> Table:
         holidays = sorted(national_holidays(self.now.year).items())

@@ -1,9 +1,9 @@
 from celery import shared_task
 from django.utils import timezone
 
-from contracts.uploads import services
+from contracts.uploads.services import uploads
 
 
 @shared_task
 def discard_abandoned() -> None:
-    services.discard_abandoned(now=timezone.now())
+    uploads.discard_abandoned(now=timezone.now())

@@ -27,11 +27,11 @@ from contracts.tabular.limits import MEGABYTE
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message
-from contracts.uploads import services
 from contracts.uploads.forms import ChoicesForm, digest_of_choices
 from contracts.uploads.importers import PREVIEW_ROWS, Importer, all_importers, importer_for, title_of
-from contracts.uploads.inspection import inspect
 from contracts.uploads.models import Upload
+from contracts.uploads.selectors.previews import inspect
+from contracts.uploads.services import uploads
 
 
 def _importer(request: Request, key: str, contract_pk: int | None) -> Importer[Any]:
@@ -70,7 +70,7 @@ class NewUpload(ActionView):
         return form
 
     def perform(self, form: Any) -> Done:
-        upload, content = services.draft(
+        upload, content = uploads.draft(
             actor=self.request.user,
             contract=self.contract,
             importer=self.importer.key,
@@ -78,7 +78,7 @@ class NewUpload(ActionView):
             options={name: self.request.POST.getlist(name) for name in self.option_names if name in self.request.POST},
             now=self.request.now,
         )
-        return Done(services.receive(upload=upload, content=content).get_absolute_url(), "")
+        return Done(uploads.receive(upload=upload, content=content).get_absolute_url(), "")
 
 
 @require_safe
@@ -109,16 +109,16 @@ class UploadPage(View):
             match request.POST.get("do"):
                 case "commit" if request.POST.get("shown") in (None, digest_of_choices(request.POST)):
                     skip = "skip_unusable" in request.POST
-                    services.commit(**who, seal=request.POST.get("seal", ""), skip_unusable=skip)
+                    uploads.commit(**who, seal=request.POST.get("seal", ""), skip_unusable=skip)
                 case "discard":
-                    services.discard(**who)
+                    uploads.discard(**who)
                     messages.success(request, gettext("取込をやめました。何も変更していません。"))
                     return redirect(_route("new", upload.importer, upload.contract_id))
                 case _:
                     form = ChoicesForm(inspect(upload, user=request.user, now=request.now).reading, data=request.POST)
                     if not form.is_valid():
                         return self._preview(upload, form=form)
-                    services.choose(**who, choices=form.choices())
+                    uploads.choose(**who, choices=form.choices())
                     if request.POST.get("do") == "commit":
                         messages.warning(request, gettext("指定が変わったため、読み直しました。まだ確定していません。"))
         except Refusal as refusal:

@@ -34,7 +34,7 @@ def main(argv: list[str]) -> int:
     if args.json:
         print(json.dumps(explanation.result.to_json(), ensure_ascii=False))
     else:
-        from billing.settlement.report import as_text
+        from billing.settlement.reports.text import as_text
 
         print(as_text(explanation.inputs.contract, explanation.result))
     return 0
@@ -45,7 +45,7 @@ def _settle(bundle: Path, period: str | None) -> "Explanation":
     # Importing and reading make very many objects and almost no garbage, so collecting would only cost time.
     gc.disable()
     try:
-        from billing.settlement.bundle import explain_bundle
+        from billing.settlement.bundle.reading import explain_bundle
 
         return explain_bundle(bundle, period, may_fork=True)
     finally:
@@ -56,7 +56,7 @@ def _settle(bundle: Path, period: str | None) -> "Explanation":
 def _write_files(explanation: "Explanation", pdf_directory: Path | None, workbook: Path | None) -> None:
     try:
         if workbook:
-            from billing.settlement.workbook import write_workbook
+            from billing.settlement.reports.workbook import write_workbook
 
             workbook.write_bytes(write_workbook(explanation))
         if pdf_directory:
@@ -64,7 +64,7 @@ def _write_files(explanation: "Explanation", pdf_directory: Path | None, workboo
 
             pdf_directory.mkdir(parents=True, exist_ok=True)
             setup_django()
-            from billing.statements.trial import write_trial_pdfs
+            from billing.statements.exports.trial import write_trial_pdfs
 
             write_trial_pdfs(explanation.inputs, explanation.result, pdf_directory)
     except OSError as error:

@@ -4,11 +4,11 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from contracts.bids import agreements, services
-from contracts.bids.deadlines import Schedule, schedules, store_announced
-from contracts.bids.history import load_history
-from contracts.bids.parts import Part, parts_of
-from contracts.bids.prices import Entry
+from contracts.bids.rules.band_spans import Part, parts_of
+from contracts.bids.rules.prices import Entry
+from contracts.bids.services import prices, requests
+from contracts.bids.services.deadlines import Schedule, schedules, store_announced
+from contracts.bids.services.loading import load_history
 from contracts.terms.clock import DAY, WEEK, at, week_of
 from portal.demo.world import World
 
@@ -43,7 +43,7 @@ def _seed_contract(world: World, schedule: Schedule) -> None:
         return [_entry(part, shift) for part in parts]
 
     signed = min(now, schedule.due_at(schedule.first_week)) - WEEK
-    services.register_initial(**who, entries=entries(Decimal(1)), now=signed)
+    prices.register_initial(**who, entries=entries(Decimal(1)), now=signed)
     free = not schedule.terms.by_agreement
     missed, changed = week_of(world.days_ago(42)), week_of(world.days_ago(7))
     # Weeks before the settled months came in as history, as they would for a company that moves to the portal.
@@ -58,10 +58,10 @@ def _seed_contract(world: World, schedule: Schedule) -> None:
         if schedule.due_at(week) >= now or (free and week == missed):
             continue
         sent = schedule.due_at(week) - timedelta(minutes=95 + week.day * 7, seconds=week.day)
-        services.register_week(**who, week=week, entries=entries(_fuel(week)), now=sent)
+        prices.register_week(**who, week=week, entries=entries(_fuel(week)), now=sent)
         if free and week == changed and contract.start <= week + 3 * DAY <= contract.end:
             first_unit = entries(_fuel(week) + Decimal("1.40"))[:1]
-            services.change_week(**who, week=week, entries=first_unit, now=at(week + 3 * DAY) + timedelta(hours=10))
+            prices.change_week(**who, week=week, entries=first_unit, now=at(week + 3 * DAY) + timedelta(hours=10))
 
 
 def _ask(world: World, schedule: Schedule, now: datetime) -> None:
@@ -69,7 +69,7 @@ def _ask(world: World, schedule: Schedule, now: datetime) -> None:
     if schedule.due_at(week) >= now:
         week -= WEEK
     part = next(part for part in parts_of(contract, schedule.terms, at(week), at(week + WEEK)) if part.thermal)
-    agreements.request_change(
+    requests.request_change(
         actor=world.operator_of(contract),
         contract=contract,
         week=week,

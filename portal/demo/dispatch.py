@@ -4,10 +4,10 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
-from contracts.dispatch.bidding import asked_on
 from contracts.dispatch.models import Activation, Overpower, Start
-from contracts.dispatch.services import activations, running, trades
-from contracts.outages.selectors import outages_for
+from contracts.dispatch.rules.bidding import asked_on
+from contracts.dispatch.services import activations, starts, trades
+from contracts.outages.selectors.outages import outages_for
 from contracts.registry.models import Contract
 from contracts.registry.selectors import units_on
 from contracts.terms.calendar import STANDARD
@@ -43,9 +43,9 @@ def _running(world: World, contract: Contract) -> None:
             started = at(month.day(day), time(6))
             for planned in kinds if can_run(started) else ():
                 times = {"started_at": started, "stopped_at": started - downtime * HOUR}
-                running.record(actor=clerk, model=Start, unit=unit, planned=planned, now=started + 4 * HOUR, **times)
+                starts.record(actor=clerk, model=Start, unit=unit, planned=planned, now=started + 4 * HOUR, **times)
         if can_run(start := at(month.day(15), time(17))):
-            running.record(
+            starts.record(
                 actor=clerk, model=Overpower, unit=unit, start=start, end=start + 2 * HOUR, now=start + 16 * HOUR
             )
 

@@ -8,11 +8,12 @@ from datetime import date, datetime, time
 import numpy as np
 from numpy.typing import NDArray
 
-from billing.metering import notices, services
-from billing.metering.coverage import months_of
-from billing.metering.selectors import series_for, take
+from billing.metering.selectors.coverage import months_of
+from billing.metering.selectors.series import series_for, take
+from billing.metering.services import notices
+from billing.metering.services import series as services
 from contracts.dispatch.selectors import activations_for, overpower_for, starts_for
-from contracts.outages.selectors import outages_for
+from contracts.outages.selectors.outages import outages_for
 from contracts.registry.models import Contract, UnitTerms
 from contracts.terms.clock import DAY, Month, at, slot_numbers
 from contracts.terms.series import MISSING, Series, SeriesKind

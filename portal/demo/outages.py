@@ -4,10 +4,10 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
-from contracts.activity.threads import post_comment
-from contracts.outages import consultation, plans, reliefs, reports, rounds
+from contracts.activity.services.threads import post_comment
 from contracts.outages.models import Outage, Relief
-from contracts.outages.rules import Stoppage, high_load_days
+from contracts.outages.rules.checks import Stoppage, high_load_days
+from contracts.outages.services import plans, proposals, reliefs, reports, rounds
 from contracts.registry.models import Contract, Unit
 from contracts.terms.clock import DAY, at, day_of, fiscal_year
 from portal.demo.world import World
@@ -85,7 +85,7 @@ def _submit(world: World, unit: Unit, stoppage: Stoppage, reason: str, now: date
 def _agree(world: World, unit: Unit, stoppage: Stoppage, reason: str) -> Outage:
     asked = min(stoppage.start, at(world.today)) - DAY * 25 + HOUR * 10
     proposal = _submit(world, unit, stoppage, reason, asked).proposals.get()
-    return consultation.approve(actor=world.people["clerk"], proposal=proposal, high_load_consent=True, now=asked + DAY)
+    return proposals.approve(actor=world.people["clerk"], proposal=proposal, high_load_consent=True, now=asked + DAY)
 
 
 def _past_plans(world: World) -> None:
@@ -112,7 +112,7 @@ def _coming_plans(world: World) -> None:
     unit, day = _find(world, CHUGOKU, "G2", 10, 17)
     outage = _submit(world, unit, _stoppage(day, 7), "復水器の洗浄", yesterday - DAY * 3)
     reason = "この週は近くの送電線の作業と重なるため、10日後ろにずらしていただけますか。"
-    consultation.propose_dates(
+    proposals.propose_dates(
         actor=clerk, outage=outage, stoppage=_stoppage(day + DAY * 10, 7), reason=reason, now=yesterday
     )
     text = "作業員の手配を確認して、今週中に回答します。"

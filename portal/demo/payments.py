@@ -2,8 +2,8 @@
 
 from datetime import date, datetime, time
 
-from billing.payments import accounts, banking, invoicing, services
 from billing.payments.models import Payment
+from billing.payments.services import accounts, bank_files, invoicing, transfers
 from contracts.parties.models import Role, Side, User
 from contracts.terms.calendar import STANDARD
 from contracts.terms.clock import DAY, at
@@ -88,13 +88,13 @@ def _invoice(world: World, payment: Payment, *, as_pdf: bool) -> None:
 
 def _pay(world: World, payment: Payment, amount: int, day: date) -> None:
     actor = _finance(world, payment, payment.payer)
-    services.record_transfer(actor=actor, payment=payment, amount=amount, paid_on=day, now=at(day, time(15)))
+    transfers.record_transfer(actor=actor, payment=payment, amount=amount, paid_on=day, now=at(day, time(15)))
     payment.refresh_from_db()
 
 
 def _pay_by_file(world: World, payment: Payment, day: date) -> None:
     actor, day = _finance(world, payment, payment.payer), STANDARD.bank_day_on_or_before(day)
-    file = banking.create_bank_file(
+    file = bank_files.create_bank_file(
         actor=actor, payments=[payment], transfer_on=day, client_code="9999999999", now=_late(day - DAY)
     )
-    banking.record_file_paid(actor=actor, file=file, paid_on=day, now=_late(day))
+    bank_files.record_file_paid(actor=actor, file=file, paid_on=day, now=_late(day))

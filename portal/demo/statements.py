@@ -3,13 +3,13 @@
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 
-from billing.metering.selectors import series_for
-from billing.metering.services import revise_day
-from billing.statements import agreed, consultations, issuing, rechecks, responses, services
+from billing.metering.selectors.series import series_for
+from billing.metering.services.series import revise_day
 from billing.statements.models import Document, Issue, Run
-from billing.statements.selectors import periods_of
-from contracts.outages.history import load_history
-from contracts.outages.selectors import outages_for
+from billing.statements.selectors.periods import periods_of
+from billing.statements.services import agreed_amounts, consultations, issuing, rechecks, responses, runs
+from contracts.outages.selectors.outages import outages_for
+from contracts.outages.services.loading import load_history
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month, at, day_of
 from contracts.terms.records import Outage
@@ -56,7 +56,7 @@ def _ensure_penalty(world: World, month: Month) -> None:
 
 
 def _calculate(world: World, contract: Contract, month: Month, now: datetime, by: str = "clerk") -> Run:
-    return services.calculate(actor=world.people[by], contract=contract, period=month, now=now)
+    return runs.calculate(actor=world.people[by], contract=contract, period=month, now=now)
 
 
 def _issue(world: World, contract: Contract, month: Month, now: datetime) -> Issue | None:
@@ -83,7 +83,7 @@ def _object(world: World, issue: Issue) -> None:
 
 def _correct(world: World, issue: Issue, now: datetime) -> None:
     contract, month, clerk = issue.contract, Month.parse(issue.period), world.people["clerk"]
-    agreed.add(
+    agreed_amounts.add(
         actor=clerk,
         contract=contract,
         period=month,

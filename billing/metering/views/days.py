@@ -12,9 +12,9 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from billing.metering import services
 from billing.metering.forms import DayForm
 from billing.metering.models import METERED, Kind, SeriesDay
+from billing.metering.services import series
 from contracts.common import formats
 from contracts.common.charts import Line, chart
 from contracts.common.errors import Refusal
@@ -22,8 +22,8 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side, User
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Unit
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular.series import kwh
 from contracts.terms.clock import DAY, Month, slot_label
 from contracts.terms.series import MISSING
@@ -37,7 +37,7 @@ def _unit_and_day(user: User, unit_pk: int, text: str) -> tuple[Unit, date]:
         day = date.fromisoformat(text)
     except ValueError:
         raise Http404 from None
-    if not services.is_metered(unit.contract) or not 1950 <= day.year < 2200:
+    if not series.is_metered(unit.contract) or not 1950 <= day.year < 2200:
         raise Http404
     return unit, day
 
@@ -101,7 +101,7 @@ def unit_day(request: Request, unit_pk: int, day: str) -> HttpResponse:
         "table": table if shown else [],
         "totals": [sum(value or 0 for value in values) for values in columns],
         "history": sorted(_history(rows, user), key=lambda entry: -entry["row"].pk),
-        "kinds": kinds if user.can(*services.WRITERS[Side(user.side)]) and contract.status in SIGNED else [],
+        "kinds": kinds if user.can(*series.WRITERS[Side(user.side)]) and contract.status in SIGNED else [],
     }
     return render(request, "metering/day.html", context)
 
@@ -117,7 +117,7 @@ class ReviseDay(ActionView):
         self.unit, self.day = _unit_and_day(user, unit_pk, day)
         if kind not in Kind.values:
             raise Http404
-        user.require(*services.WRITERS[Side(user.side)], side=None if kind in METERED else Side.TSO)
+        user.require(*series.WRITERS[Side(user.side)], side=None if kind in METERED else Side.TSO)
         self.kind, self.contract = Kind(kind), self.unit.contract
         self.title = gettext("計量値の入力・訂正") if user.side == Side.TSO else gettext("自社計量値の入力・訂正")
         self.back_url = reverse("metering:day", args=[self.unit.pk, self.day])
@@ -143,7 +143,7 @@ class ReviseDay(ActionView):
                 yield slot_label(slot), f"{formats.number(kwh(old))} → {formats.number(kwh(new))} kWh"
 
     def perform(self, form: Any) -> Done:
-        services.revise_day(
+        series.revise_day(
             actor=self.request.user,
             unit=self.unit,
             kind=self.kind,

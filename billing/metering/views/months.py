@@ -15,11 +15,11 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 
-from billing.metering import selectors
-from billing.metering.coverage import coverage, day_states, missing_counts, missing_days, months_of
 from billing.metering.models import Batch, Kind
-from billing.metering.notices import months_to_submit
-from billing.metering.services import WRITERS, is_metered
+from billing.metering.selectors import series as selectors
+from billing.metering.selectors.coverage import coverage, day_states, missing_counts, missing_days, months_of
+from billing.metering.services.notices import months_to_submit
+from billing.metering.services.series import WRITERS, is_metered
 from contracts.common import formats
 from contracts.common.charts import Line, chart
 from contracts.common.http import Request, download
@@ -27,9 +27,9 @@ from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.parties.selectors import calendar_of
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contracts_of
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular.jepx import write_jepx
 from contracts.tabular.series import WIDE_HEADERS, kwh, series_to_csv, write_series
 from contracts.tabular.writing import to_csv, to_xlsx

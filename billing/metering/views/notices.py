@@ -7,7 +7,7 @@ from django.http import Http404
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from billing.metering import notices
+from billing.metering.services import notices
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
 from contracts.common.visibility import get_visible

@@ -9,8 +9,10 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.payments import forms, invoicing, ledger, selectors, services
+from billing.payments import forms
 from billing.payments.models import Payment, Transfer
+from billing.payments.selectors import payments
+from billing.payments.services import invoicing, ledger, transfers
 from billing.payments.views.overview import offsets_for
 from billing.statements.models import Objection
 from contracts.common.flows import ActionView, Done
@@ -36,7 +38,7 @@ class PaymentAction(FinanceAction):
     payee_only = False
 
     def load(self, **url_kwargs: Any) -> None:
-        self.payment: Payment = get_object_or_404(selectors.payments_of(self.request.user), pk=url_kwargs["pk"])
+        self.payment: Payment = get_object_or_404(payments.payments_of(self.request.user), pk=url_kwargs["pk"])
         self.versioned, self.contract = self.payment, self.payment.contract
         self.back_url = self.payment.get_absolute_url()
         if self.payee_only:
@@ -68,14 +70,14 @@ class RaiseInvoice(PaymentAction):
     payee_only = True
 
     def context(self, form: Any) -> dict[str, Any]:
-        return {"payment": self.payment, "lines": selectors.lines_of(self.payment)}
+        return {"payment": self.payment, "lines": payments.lines_of(self.payment)}
 
     def review(self, form: Any) -> Iterator[str]:
         yield from self.moved_due_date(self.payment.invoiced_on or self.today)
         objections = Objection.objects.filter(document__contract=self.contract, document__period=self.payment.period)
         if objections.filter(status__in=Objection.UNRESOLVED).exists():
             yield gettext("この期間には未解決の異議があります。請求の後で増えた額は、次回の支払で精算します。")
-        if not selectors.account_of(self.request.user.company):
+        if not payments.account_of(self.request.user.company):
             yield gettext("自社の銀行口座が承認されていないため、請求書に振込先が載りません。")
 
     def perform(self, form: Any) -> Done:
@@ -117,7 +119,7 @@ class RecordTransfer(PaymentAction):
 
     def review(self, form: Any) -> Iterator[str]:
         payment, amount, paid_on = self.payment, form.cleaned_data["amount"], form.cleaned_data["paid_on"]
-        services.check_transfer(payment, amount, paid_on, form.cleaned_data["carry_excess"], self.today)
+        transfers.check_transfer(payment, amount, paid_on, form.cleaned_data["carry_excess"], self.today)
         left = payment.outstanding - amount
         if left > 0:
             yield gettext("一部の支払です。%(amount)s が未払のまま残ります。") % {"amount": yen(left)}
@@ -132,7 +134,7 @@ class RecordTransfer(PaymentAction):
             yield gettext("同じ金額の支払がすでに記録されています。二重の記録でないか確かめてください。")
 
     def perform(self, form: Any) -> Done:
-        transfer = services.record_transfer(**self.call, **form.cleaned_data)
+        transfer = transfers.record_transfer(**self.call, **form.cleaned_data)
         return Done(self.back_url, gettext("%(amount)s の支払を記録しました。") % {"amount": yen(transfer.amount)})
 
 
@@ -149,13 +151,13 @@ class RecordOffset(PaymentAction):
 
     def summary(self, form: Any) -> Facts:
         against = form.cleaned_data["against"]
-        amount = services.check_offset(self.payment, **form.cleaned_data, today=self.today)
+        amount = transfers.check_offset(self.payment, **form.cleaned_data, today=self.today)
         yield _("相殺する支払"), noted(against.title, against.number)
         yield _("相殺日"), form.cleaned_data["offset_on"]
         yield _("相殺する額"), yen(amount)
 
     def perform(self, form: Any) -> Done:
-        transfer = services.record_offset(**self.call, **form.cleaned_data)
+        transfer = transfers.record_offset(**self.call, **form.cleaned_data)
         return Done(self.back_url, gettext("%(amount)s を相殺しました。") % {"amount": yen(transfer.amount)})
 
 
@@ -177,7 +179,7 @@ class ReverseTransfer(FinanceAction):
         yield _("金額"), yen(self.transfer.amount)
 
     def perform(self, form: Any) -> Done:
-        services.reverse_transfer(
+        transfers.reverse_transfer(
             actor=self.request.user, transfer=self.transfer, now=self.request.now, **form.cleaned_data
         )
         return Done(self.back_url, gettext("支払の記録を取り消しました。"))
@@ -236,5 +238,5 @@ class SettleCarried(FinanceAction):
         yield _("金額"), yen(abs(total))
 
     def perform(self, form: Any) -> Done:
-        payment = services.settle_carried(actor=self.request.user, contract=self.contract, now=self.request.now)
+        payment = transfers.settle_carried(actor=self.request.user, contract=self.contract, now=self.request.now)
         return Done(payment.get_absolute_url(), gettext("支払 %(number)s を作りました。") % {"number": payment.number})

@@ -11,8 +11,10 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from billing.payments import accounts, banking, forms, selectors
+from billing.payments import forms
 from billing.payments.models import BankAccount, BankFile
+from billing.payments.selectors import payments
+from billing.payments.services import accounts, bank_files
 from billing.payments.views.actions import Facts, FinanceAction
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import noted, yen
@@ -26,13 +28,13 @@ from contracts.terms.calendar import STANDARD
 
 @require_safe
 def account_list(request: Request) -> HttpResponse:
-    user, in_use = request.user, selectors.accounts_in_use(request.user)
+    user, in_use = request.user, payments.accounts_in_use(request.user)
     own = list(user.company.bank_accounts.select_related("requested_by", "decided_by"))
     context = {
         "own": own,
         "active": in_use.get(user.company_id),
         "pending": next((account for account in own if account.status == BankAccount.Status.PENDING), None),
-        "others": [(company, in_use.get(company.pk)) for company in selectors.counterparties_of(user)],
+        "others": [(company, in_use.get(company.pk)) for company in payments.counterparties_of(user)],
         "acts": user.can(*accounts.ROLES),
     }
     return render(request, "payments/accounts.html", context)
@@ -64,7 +66,7 @@ class DecideAccount(AccountAction):
         self.account = get_visible(BankAccount, user, pk=url_kwargs["pk"], company=user.company_id)
 
     def facts(self) -> Facts:
-        account, old = self.account, selectors.account_of(self.account.company)
+        account, old = self.account, payments.account_of(self.account.company)
         yield _("金融機関"), noted(f"{account.bank_code} {account.bank_name}", account.bank_kana)
         yield _("支店"), noted(f"{account.branch_code} {account.branch_name}", account.branch_kana)
         yield _("口座番号"), f"{account.get_account_type_display()} {account.account_number}"
@@ -125,7 +127,7 @@ class NewBankFile(FinanceAction):
     back_url = reverse_lazy("payments:bank_files")  # type: ignore[assignment]
 
     def load(self, **url_kwargs: Any) -> None:
-        unpaid = selectors.payments_of(self.request.user).filter(selectors.UNPAID, payer=self.request.user.side)
+        unpaid = payments.payments_of(self.request.user).filter(payments.UNPAID, payer=self.request.user.side)
         self.choices = unpaid.prefetch_related("exports").order_by("due_on", "pk")
 
     def form_kwargs(self) -> dict[str, Any]:
@@ -139,22 +141,22 @@ class NewBankFile(FinanceAction):
         return {"choices": self.choices, "initial": initial}
 
     def context(self, form: Any) -> dict[str, Any]:
-        chosen, in_use = set(map(str, form["payments"].value() or ())), selectors.accounts_in_use(self.request.user)
+        chosen, in_use = set(map(str, form["payments"].value() or ())), payments.accounts_in_use(self.request.user)
         return {"rows": [(each, str(each.pk) in chosen, in_use.get(each.payee_company.pk)) for each in self.choices]}
 
     def review(self, form: Any) -> list[str]:
         user, data = self.request.user, form.cleaned_data
-        banking.check_file(user, list(data["payments"]), data["transfer_on"], data["again"], self.today)
-        return banking.warnings_for(user, list(data["payments"]), data["transfer_on"], self.request.now)
+        bank_files.check_file(user, list(data["payments"]), data["transfer_on"], data["again"], self.today)
+        return bank_files.warnings_for(user, list(data["payments"]), data["transfer_on"], self.request.now)
 
     def summary(self, form: Any) -> Facts:
         yield _("合計"), yen(sum(payment.outstanding for payment in form.cleaned_data["payments"]))
         yield _("振込指定日"), form.cleaned_data["transfer_on"]
-        yield _("出金口座"), str(selectors.account_of(self.request.user.company))
+        yield _("出金口座"), str(payments.account_of(self.request.user.company))
         yield _("委託者コード"), form.cleaned_data["client_code"]
 
     def perform(self, form: Any) -> Done:
-        file = banking.create_bank_file(actor=self.request.user, now=self.request.now, **form.cleaned_data)
+        file = bank_files.create_bank_file(actor=self.request.user, now=self.request.now, **form.cleaned_data)
         return Done(file.get_absolute_url(), gettext("振込ファイル %(name)s を作りました。") % {"name": file})
 
 
@@ -165,8 +167,8 @@ def bank_file(request: Request, pk: int) -> HttpResponse:
     context = {
         "file": file,
         "lines": lines,
-        "visible": selectors.payments_of(request.user).filter(exports__file=file),  # not so after a succession
-        "unrecorded": banking.unrecorded_lines(file),
+        "visible": payments.payments_of(request.user).filter(exports__file=file),  # not so after a succession
+        "unrecorded": bank_files.unrecorded_lines(file),
         "outdated": any(line.account.status != BankAccount.Status.ACTIVE for line in lines),
     }
     return render(request, "payments/bank_file.html", context)
@@ -175,7 +177,7 @@ def bank_file(request: Request, pk: int) -> HttpResponse:
 @require_safe
 def download_bank_file(request: Request, pk: int) -> HttpResponseBase:
     file = get_visible(BankFile, request.user, pk=pk)
-    content = banking.download_bank_file(actor=request.user, file=file, now=request.now)
+    content = bank_files.download_bank_file(actor=request.user, file=file, now=request.now)
     return download(content, str(file), content_type="text/plain; charset=shift_jis")
 
 
@@ -193,10 +195,10 @@ class RecordFilePaid(FinanceAction):
         return {"initial": {"paid_on": self.file.transfer_on}}
 
     def facts(self) -> Facts:
-        return ((line.payment.number, yen(line.amount)) for line in banking.unrecorded_lines(self.file))
+        return ((line.payment.number, yen(line.amount)) for line in bank_files.unrecorded_lines(self.file))
 
     def perform(self, form: Any) -> Done:
-        done = banking.record_file_paid(
+        done = bank_files.record_file_paid(
             actor=self.request.user, file=self.file, now=self.request.now, **form.cleaned_data
         )
         return Done(self.back_url, gettext("%(count)s件の支払を記録しました。") % {"count": len(done)})

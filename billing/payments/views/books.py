@@ -9,7 +9,8 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from billing.payments import forms, journal
+from billing.payments import forms
+from billing.payments.services import journal
 from billing.payments.views.actions import FinanceAction
 from contracts.common.errors import Refusal
 from contracts.common.flows import Done

@@ -9,15 +9,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from billing.payments import invoicing, ledger, selectors
 from billing.payments.forms import ContractPaymentFilter, PaymentFilter
 from billing.payments.models import Entry, Payment
+from billing.payments.selectors import payments
+from billing.payments.services import invoicing, ledger
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import day_of
 from contracts.terms.readings import READINGS
@@ -44,11 +45,11 @@ class Payments(ListPage):
             Column(_("支払期日"), "due_on"),
             Column(_("状態"), lambda row: row.state_label, tone=lambda row: row.tone),
         ]
-        return selectors.payments_of(self.request.user)
+        return payments.payments_of(self.request.user)
 
     def context(self) -> dict[str, Any]:
-        balances = selectors.balances_of(self.request.user, day_of(self.request.now), self.contract)
-        return {"total": selectors.total_of(balances)}
+        balances = payments.balances_of(self.request.user, day_of(self.request.now), self.contract)
+        return {"total": payments.total_of(balances)}
 
 
 class ContractPayments(Payments):
@@ -63,18 +64,18 @@ class ContractPayments(Payments):
 
 
 def offsets_for(payment: Payment) -> Any:
-    others = payment.contract.payments.filter(selectors.UNPAID, payer=payment.payee).order_by("due_on", "pk")
+    others = payment.contract.payments.filter(payments.UNPAID, payer=payment.payee).order_by("due_on", "pk")
     return others.none() if payment.contract.form.nets_payments or not payment.outstanding else others
 
 
 @require_safe
 def payment(request: Request, pk: int) -> HttpResponse:
     user, today = request.user, day_of(request.now)
-    payment = get_object_or_404(selectors.payments_of(user).prefetch_related("transfers__recorded_by__company"), pk=pk)
+    payment = get_object_or_404(payments.payments_of(user).prefetch_related("transfers__recorded_by__company"), pk=pk)
     contract, receives = payment.contract, user.side == payment.payee
     acts = user.can(Role.FINANCE) and contract.status in SIGNED
     terms = contract.form.payment_terms(Party(payment.terms_payer))
-    unbilled, interest = payment.interest_unbilled(today), selectors.interest_lines(payment, today)
+    unbilled, interest = payment.interest_unbilled(today), payments.interest_lines(payment, today)
     own = payment.kind == Payment.Kind.REGULAR
     elsewhere = payment.consequences.all()
     if own:
@@ -94,7 +95,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "contract": contract,
         "receives": receives,
         "schedule": schedule,
-        "lines": selectors.lines_of(payment),
+        "lines": payments.lines_of(payment),
         "transfers": [(each, acts and each.may_be_reversed_by(user)) for each in payment.transfers.all()],
         "interest": interest,
         "percent": terms.interest_rate * 100,
@@ -104,7 +105,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "elsewhere": elsewhere,
         "origin": Payment.objects.filter(consequences__payment=payment).first() if not own else None,
         "papers": payment.papers.all(),
-        "account": selectors.account_of(payment.payee_company),
+        "account": payments.account_of(payment.payee_company),
         "exports": payment.exports.filter(file__company=user.company_id).select_related("file"),
         "readings": [READINGS[name].text for name, applied in applies.items() if applied],
         "may": {
@@ -123,8 +124,8 @@ def payment(request: Request, pk: int) -> HttpResponse:
 @require_safe
 def balances(request: Request) -> HttpResponseBase:
     today = day_of(request.now)
-    found = selectors.balances_of(request.user, today)
-    ages = [label for label, _days in selectors.AGES]
+    found = payments.balances_of(request.user, today)
+    ages = [label for label, _days in payments.AGES]
     if "export" in request.GET:
         headers = [
             _("取引先"),
@@ -133,5 +134,5 @@ def balances(request: Request) -> HttpResponseBase:
         ]
         rows = [[row.name, *row.receivable, *row.payable, row.carried, row.interest, row.net] for row in found]
         return download(to_xlsx(list(map(str, headers)), rows), f"{_('取引先別残高')}_{today:%Y%m%d}.xlsx")
-    context = {"balances": found, "total": selectors.total_of(found), "ages": ages, "today": today}
+    context = {"balances": found, "total": payments.total_of(found), "ages": ages, "today": today}
     return render(request, "payments/balances.html", context)

@@ -14,13 +14,13 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.statements import jobs
-from billing.statements.board import Row, State, board_of, rows_of
 from billing.statements.filters import PERIOD_PATTERN
 from billing.statements.forms import BulkForm
 from billing.statements.models import TSO_ROLES, Job, JobItem, Settlement
-from billing.statements.selectors import periods_of
-from billing.statements.services import SamePerson, require_second_person
+from billing.statements.selectors.board import Row, State, board_of, rows_of
+from billing.statements.selectors.periods import periods_of
+from billing.statements.services import jobs
+from billing.statements.services.runs import SamePerson, require_second_person
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download

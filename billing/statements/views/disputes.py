@@ -8,11 +8,12 @@ from django.shortcuts import render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.statements import consultations, figures, responses
-from billing.statements.consent import Standing, is_open, standing_of, with_standing
 from billing.statements.forms import AnswerForm, ConsentForm, ObjectionForm, ReplyForm
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection
-from billing.statements.selectors import standing_documents
+from billing.statements.rules import figures
+from billing.statements.selectors.consent import Standing, is_open, standing_of, with_standing
+from billing.statements.selectors.periods import standing_documents
+from billing.statements.services import consultations, responses
 from billing.statements.views.periods import PeriodAction
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done

@@ -11,19 +11,20 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from billing.settlement.report import PAYMENT_LABELS, document_rows
-from billing.statements import downloads, figures
-from billing.statements.consent import Standing, is_open, standing_of, with_standing
+from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
 from billing.statements.filters import DocumentFilter
 from billing.statements.models import PROVIDER_ROLES, Consent, Document
-from billing.statements.selectors import kept_documents
+from billing.statements.rules import figures
+from billing.statements.selectors.consent import Standing, is_open, standing_of, with_standing
+from billing.statements.selectors.periods import kept_documents
+from billing.statements.services import downloads
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
-from contracts.registry.changes import SIGNED
+from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import day_of
 
 

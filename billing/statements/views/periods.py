@@ -11,11 +11,7 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.payments.selectors import payments_of_period
-from billing.statements import agreed, services
-from billing.statements.board import rows_of
-from billing.statements.comparison import Priced
-from billing.statements.consent import is_open, standing_of, with_standing
+from billing.payments.selectors.payments import payments_of_period
 from billing.statements.forms import AgreedAmountForm
 from billing.statements.models import (
     ALL_ROLES,
@@ -28,15 +24,20 @@ from billing.statements.models import (
     Objection,
     Run,
 )
-from billing.statements.selectors import issued_periods, periods_of
+from billing.statements.selectors.board import rows_of
+from billing.statements.selectors.comparison import Priced
+from billing.statements.selectors.consent import is_open, standing_of, with_standing
+from billing.statements.selectors.periods import issued_periods, periods_of
+from billing.statements.services import agreed_amounts
+from billing.statements.services import runs as services
 from billing.statements.views.boards import signed_contracts
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side, User
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput
@@ -120,7 +121,7 @@ class AddAgreedAmount(PeriodAction):
         return _correction_warning(self.contract, str(self.month))
 
     def perform(self, form: Any) -> Done:
-        amount = agreed.add(
+        amount = agreed_amounts.add(
             actor=self.request.user,
             contract=self.contract,
             period=self.month,
@@ -152,7 +153,7 @@ class CancelAgreedAmount(ActionView):
         return _correction_warning(self.contract, self.amount.period)
 
     def perform(self, form: Any) -> Done:
-        agreed.cancel(actor=self.request.user, amount=self.amount, now=self.request.now)
+        agreed_amounts.cancel(actor=self.request.user, amount=self.amount, now=self.request.now)
         return Done(self.back_url, gettext("%(label)s を取り消しました。") % {"label": self.amount.label})
 
 

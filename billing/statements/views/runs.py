@@ -15,21 +15,22 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.settlement.engine import explain
-from billing.settlement.report import PAYMENT_LABELS, document_rows
-from billing.statements import consultations, downloads, figures, issuing, quantities, services
-from billing.statements.board import rows_of
+from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
+from billing.statements.exports.papers import papers_of
+from billing.statements.exports.trial import trial_pdf
 from billing.statements.forms import ConsultedForm, ReasonForm
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Document, Issue, Run, Settlement
-from billing.statements.papers import papers_of
-from billing.statements.selectors import agreed_consultation
-from billing.statements.trial import trial_pdf
+from billing.statements.rules import figures
+from billing.statements.selectors.board import rows_of
+from billing.statements.selectors.periods import agreed_consultation
+from billing.statements.services import consultations, downloads, issuing, quantities, runs
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
-from contracts.registry.changes import SIGNED
+from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import Month, day_of
 from contracts.terms.readings import READINGS
 from contracts.terms.series import SeriesKind
@@ -113,7 +114,7 @@ def _next_step(request: Request, run: Run) -> dict[str, Any]:
         )
         if run.contract.status in SIGNED and request.user.can(*TSO_ROLES):
             step["can_consult"] = issuing.needs_consultation(settlement)
-            services.require_second_person(request.user, run)
+            runs.require_second_person(request.user, run)
             step["can_issue"] = True
             with suppress(Refusal):
                 step["can_notify"] = quantities.settlement_to_notify(run, request.now)
@@ -183,7 +184,7 @@ class Check(RunAction):
     confirm = False
 
     def perform(self, form: Any) -> Done:
-        services.check(actor=self.request.user, run=self.run, now=self.request.now)
+        runs.check(actor=self.request.user, run=self.run, now=self.request.now)
         return Done(self.back_url, _("確認済みにしました。"))
 
 
@@ -198,7 +199,7 @@ class NotifyQuantities(RunAction):
 
     def review(self, form: Any) -> tuple[()]:
         quantities.settlement_to_notify(self.run, self.request.now)
-        services.require_second_person(self.request.user, self.run)
+        runs.require_second_person(self.request.user, self.run)
         return ()
 
     def perform(self, form: Any) -> Done:
@@ -225,7 +226,7 @@ class IssueRun(RunAction):
 
     def review(self, form: forms.Form) -> Iterator[Any]:
         settlement = issuing.settlement_to_issue(self.run, self.request.now)
-        services.require_second_person(self.request.user, self.run)
+        runs.require_second_person(self.request.user, self.run)
         yield _("発行した帳票は変更・削除できません。相手方に通知され、異議の申出期間が始まります。")
         if settlement.issue:
             yield _("訂正前の帳票も保存されます。差額は次回の支払で精算されます。")

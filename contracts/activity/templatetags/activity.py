@@ -3,8 +3,8 @@ from typing import Any
 from django import template
 
 from contracts.activity.forms import CommentForm
-from contracts.activity.selectors import history_of, thread_of
-from contracts.activity.threads import WRITERS
+from contracts.activity.selectors.threads import history_of, thread_of
+from contracts.activity.services.threads import WRITERS
 
 register = template.Library()
 

@@ -8,12 +8,12 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.bids import agreements, services
-from contracts.bids.deadlines import schedules
-from contracts.bids.drafts import ChangeDraft, Draft, InitialDraft
-from contracts.bids.forms import ChangeForm, GridForm, RequestForm
-from contracts.bids.views.lookup import asked_week, next_week_of, schedule_of
-from contracts.bids.wording import some_of, span_label, url_of, week_label
+from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
+from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
+from contracts.bids.services import prices, requests
+from contracts.bids.services.deadlines import schedules
+from contracts.bids.views.base import asked_week, next_week_of, schedule_of
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, moment
 from contracts.parties.models import Role, Side
@@ -61,7 +61,7 @@ class Register(GridView):
 
     def perform(self, form: Any) -> Done:
         receipts = [
-            services.register_week(**self.who(section), week=self.week, entries=section.entries)
+            prices.register_week(**self.who(section), week=self.week, entries=section.entries)
             for section in sorted(form.submitting, key=lambda section: section.draft.contract.pk)
         ]
         done = gettext("申出単価を登録しました。受付番号は %(number)s です。")
@@ -105,12 +105,12 @@ class Change(GridView):
     def perform(self, form: Any) -> Done:
         section = form.sections[0]
         if isinstance(form, ChangeForm):
-            receipt = services.change_week(
+            receipt = prices.change_week(
                 **self.who(section), week=self.week, entries=form.entries, start=form.timed.start, end=form.timed.end
             )
             done = gettext("申出単価を変更しました。受付番号は %(number)s です。")
             return Done(receipt.get_absolute_url(), done % {"number": receipt})
-        request = agreements.request_change(
+        request = requests.request_change(
             **self.who(section), week=self.week, entries=section.entries, reason=form.cleaned_data["reason"]
         )
         done = gettext("協議を申請しました。申請番号は %(number)s です。承認されるまで単価は変わりません。")
@@ -141,7 +141,7 @@ class Initial(GridView):
 
     def perform(self, form: Any) -> Done:
         section = form.sections[0]
-        receipt, request = services.register_initial(**self.who(section), entries=section.entries)
+        receipt, request = prices.register_initial(**self.who(section), entries=section.entries)
         said, url = [], self.back_url
         if request:
             said.append(

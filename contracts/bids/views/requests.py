@@ -12,13 +12,14 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 from django_filters import ChoiceFilter, FilterSet
 
-from contracts.bids import agreements, grid
-from contracts.bids.forms import ApprovalForm, RejectionForm
+from contracts.bids.forms import grid
+from contracts.bids.forms.prices import ApprovalForm, RejectionForm
 from contracts.bids.models import ChangeRequest
-from contracts.bids.selectors import sheets_by_unit
-from contracts.bids.timeline import in_force
-from contracts.bids.views.lookup import schedule_of
-from contracts.bids.wording import span_label, week_label
+from contracts.bids.rules.labels import span_label, week_label
+from contracts.bids.rules.timeline import in_force
+from contracts.bids.selectors.sheets import sheets_by_unit
+from contracts.bids.services import requests
+from contracts.bids.views.base import schedule_of
 from contracts.common.errors import Refusal
 from contracts.common.filters import ContractFilter
 from contracts.common.flows import ActionView, Done
@@ -67,7 +68,7 @@ def _outlook(request: ChangeRequest, now: datetime) -> dict[str, Any]:
     if request.status != ChangeRequest.Status.PENDING or not request.week:
         return {}
     try:
-        draft, matched = agreements.prospect(request, request.week, now)
+        draft, matched = requests.prospect(request, request.week, now)
     except (Refusal, BadInput) as obstacle:
         return {"obstacle": str(obstacle)}
     return {
@@ -144,7 +145,7 @@ class Approve(Decision):
         return super().context(form) | _outlook(self.asked, self.request.now)
 
     def perform(self, form: Any) -> Done:
-        approved = agreements.approve(**self.who, answer=form.cleaned_data["answer"])
+        approved = requests.approve(**self.who, answer=form.cleaned_data["answer"])
         return Done(self.back_url, gettext("承認しました。受付番号は %(number)s です。") % {"number": approved.receipt})
 
 
@@ -154,7 +155,7 @@ class Reject(Decision):
     title, submit_label, danger = _("単価の協議の却下"), _("却下する"), True
 
     def perform(self, form: Any) -> Done:
-        agreements.reject(**self.who, answer=form.cleaned_data["answer"])
+        requests.reject(**self.who, answer=form.cleaned_data["answer"])
         return Done(self.back_url, gettext("申請 %(number)s を却下しました。") % {"number": self.asked})
 
 
@@ -163,5 +164,5 @@ class Withdraw(Decision):
     title, submit_label, danger, confirm = _("単価の協議の取下げ"), _("取り下げる"), True, False
 
     def perform(self, form: Any) -> Done:
-        agreements.withdraw(**self.who)
+        requests.withdraw(**self.who)
         return Done(self.back_url, gettext("申請 %(number)s を取り下げました。") % {"number": self.asked})

@@ -13,12 +13,12 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 from django_filters import ChoiceFilter, FilterSet
 
-from contracts.bids import grid
+from contracts.bids.forms import grid
 from contracts.bids.models import Receipt
-from contracts.bids.selectors import sheets_by_unit
-from contracts.bids.timeline import EARLIEST, LATEST, Segment, in_force, segments
-from contracts.bids.views.lookup import schedule_of
-from contracts.bids.wording import span_label, week_label, why
+from contracts.bids.rules.labels import span_label, week_label, why
+from contracts.bids.rules.timeline import EARLIEST, LATEST, Segment, in_force, segments
+from contracts.bids.selectors.sheets import sheets_by_unit
+from contracts.bids.views.base import schedule_of
 from contracts.common.charts import Line, chart
 from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.formats import noted, number

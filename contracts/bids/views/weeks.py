@@ -15,21 +15,22 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 from django_filters import ChoiceFilter, FilterSet
 
-from contracts.bids import files, grid
-from contracts.bids.deadlines import schedules
-from contracts.bids.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.forms import grid
+from contracts.bids.importers import layouts
 from contracts.bids.models import ChangeRequest
-from contracts.bids.selectors import price_sheets_for
-from contracts.bids.standings import Standing, standings
-from contracts.bids.views.lookup import asked_week, next_week_of, schedule_of
-from contracts.bids.wording import some_of, span_label, week_label
+from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.rules.labels import some_of, span_label, week_label
+from contracts.bids.selectors.registrations import Standing, standings
+from contracts.bids.selectors.sheets import price_sheets_for
+from contracts.bids.services.deadlines import schedules
+from contracts.bids.views.base import asked_week, next_week_of, schedule_of
 from contracts.common.filters import DateFilter
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.parties.models import Role
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contracts_of
+from contracts.registry.services.locking import SIGNED
 from contracts.tabular.prices import write_prices
 from contracts.tabular.writing import Page, to_csv, to_workbook
 from contracts.terms.clock import DAY, WEEK, day_of, week_of
@@ -201,7 +202,7 @@ def export_week(request: Request, contract_pk: int) -> HttpResponseBase:
     contract, lines = draft.contract, draft.lines
     if request.now > draft.due_at:
         lines = ChangeDraft(contract, draft.week, request.now).lines or lines
-    headers, rows = files.write_lines(lines, prefill="prefill" in request.GET)
+    headers, rows = layouts.write_lines(lines, prefill="prefill" in request.GET)
     period = f"適用期間 {draft.week:%Y/%m/%d}～{draft.week + 6 * DAY:%Y/%m/%d}"
     page = Page("別紙2", headers, rows, title=f"別紙2 申出単価（{contract.number}）", notes=[period])
     return download(to_workbook([page]), f"申出単価_{contract.number}_{draft.week:%Y%m%d}.xlsx")

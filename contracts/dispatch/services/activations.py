@@ -10,18 +10,18 @@ from django.db.models import Max
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
-from contracts.activity.notices import notify
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.notices import notify
 from contracts.common.errors import Refusal
 from contracts.common.formats import day, moment, number
-from contracts.dispatch.history import values_of
-from contracts.dispatch.limits import Assessment, assess, response_time
 from contracts.dispatch.models import Activation
+from contracts.dispatch.rules.limits import Assessment, assess, response_time
 from contracts.dispatch.selectors import activation_records, contract_kw_on
-from contracts.dispatch.services.shared import Changes, compare, lock, refuse_unstorable
+from contracts.dispatch.services.base import Changes, compare, lock, refuse_unstorable
+from contracts.dispatch.services.loading import values_of
 from contracts.parties.models import Role, Side, User
-from contracts.registry.changes import inputs_changed
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import inputs_changed
 from contracts.terms import records
 from contracts.terms.clock import DAY, SLOT, day_of, first_open_slot, on_slot_edge
 from contracts.terms.text import Message, msg

@@ -10,13 +10,13 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
-from contracts.activity.notices import notify
-from contracts.activity.threads import post_comment
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.notices import notify
+from contracts.activity.services.threads import post_comment
 from contracts.common.discovery import app_attributes
 from contracts.common.errors import Refusal
 from contracts.dispatch.models import Report
-from contracts.dispatch.services.shared import lock, refuse_unstorable
+from contracts.dispatch.services.base import lock, refuse_unstorable
 from contracts.parties.models import Role, User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract

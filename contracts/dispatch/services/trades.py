@@ -11,17 +11,17 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log
-from contracts.activity.notices import notify
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify
 from contracts.common.errors import Refusal, Stale
 from contracts.common.formats import day as day_text
-from contracts.dispatch.history import values_of
 from contracts.dispatch.models import Trade
 from contracts.dispatch.selectors import trimmed
-from contracts.dispatch.services.shared import Changes, compare, lock, refuse_unstorable
+from contracts.dispatch.services.base import Changes, compare, lock, refuse_unstorable
+from contracts.dispatch.services.loading import values_of
 from contracts.parties.models import Role, User
-from contracts.registry.changes import inputs_changed
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import inputs_changed
 from contracts.terms import records
 from contracts.terms.clock import DAY, day_of, slot_label
 from contracts.terms.text import msg

@@ -18,13 +18,13 @@ from contracts.common.formats import moment
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
 from contracts.common.visibility import get_visible
-from contracts.dispatch.bidding import warnings_for
-from contracts.dispatch.limits import days_used, response_time, supply_of, usage_of
 from contracts.dispatch.models import Activation
-from contracts.dispatch.picture import picture_of
+from contracts.dispatch.rules.bidding import warnings_for
+from contracts.dispatch.rules.limits import days_used, response_time, supply_of, usage_of
 from contracts.dispatch.selectors import activation_records, cleared_between, contract_kw_on, trades_between, trimmed
 from contracts.dispatch.services.trades import bid_of
-from contracts.dispatch.views.shared import RecordList, may_write, url_of
+from contracts.dispatch.views.base import RecordList, may_write, url_of
+from contracts.dispatch.views.chart import picture_of
 from contracts.parties.models import Role, User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import nearest_day

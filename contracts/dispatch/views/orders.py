@@ -9,14 +9,14 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common.flows import ActionView, Done
 from contracts.common.visibility import get_visible
-from contracts.dispatch.forms import IssueForm, PastForm, ReasonForm, ReliefForm, StopForm
-from contracts.dispatch.limits import days_used, response_time, supply_of
+from contracts.dispatch.forms.records import IssueForm, PastForm, ReasonForm, ReliefForm, StopForm
 from contracts.dispatch.models import Activation
+from contracts.dispatch.rules.limits import days_used, response_time, supply_of
 from contracts.dispatch.selectors import cleared_between
 from contracts.dispatch.services import activations as services
-from contracts.dispatch.services.shared import issued_warnings
+from contracts.dispatch.services.base import issued_warnings
 from contracts.dispatch.views.activations import span_facts, standing_of, still_owed
-from contracts.dispatch.views.shared import contract_with, url_of
+from contracts.dispatch.views.base import contract_with, url_of
 from contracts.parties.models import Role
 from contracts.terms.clock import day_of
 

@@ -12,11 +12,11 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.formats import month as month_text
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
-from contracts.dispatch.forms import ReportForm
+from contracts.dispatch.forms.records import ReportForm
 from contracts.dispatch.models import Report
 from contracts.dispatch.selectors import trimmed
 from contracts.dispatch.services import reports as services
-from contracts.dispatch.views.shared import contract_with, may_write, sections_of, url_of
+from contracts.dispatch.views.base import contract_with, may_write, sections_of, url_of
 from contracts.parties.models import Role
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month, day_of

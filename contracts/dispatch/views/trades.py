@@ -20,14 +20,14 @@ from contracts.common.formats import number
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
-from contracts.dispatch.bidding import asked_on, warnings_for
-from contracts.dispatch.grid import MOST_LINES, TradeGrid
-from contracts.dispatch.limits import supply_of
+from contracts.dispatch.forms.grid import MOST_LINES, TradeGrid
 from contracts.dispatch.models import Trade
+from contracts.dispatch.rules.bidding import asked_on, warnings_for
+from contracts.dispatch.rules.limits import supply_of
 from contracts.dispatch.selectors import activations_for
 from contracts.dispatch.services import trades as services
-from contracts.dispatch.services.shared import issued_warnings
-from contracts.dispatch.views.shared import RecordList, contract_with, url_of
+from contracts.dispatch.services.base import issued_warnings
+from contracts.dispatch.views.base import RecordList, contract_with, url_of
 from contracts.parties.models import Role
 from contracts.registry.selectors import nearest_day
 from contracts.terms.clock import SLOTS_PER_DAY, day_of, days_touched, slot_label, slot_start

@@ -15,11 +15,11 @@ from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
-from contracts.outages.assessment import Assessment
-from contracts.outages.checks import period
 from contracts.outages.models import Outage
-from contracts.outages.rules import Stoppage, Unchanged
-from contracts.outages.spans import plain_kw
+from contracts.outages.rules.assessment import Assessment
+from contracts.outages.rules.checks import Stoppage, Unchanged
+from contracts.outages.rules.spans import plain_kw
+from contracts.outages.rules.warnings import period
 from contracts.parties.models import Role
 from contracts.registry.models import Contract
 

@@ -16,15 +16,15 @@ from contracts.common import formats
 from contracts.common.http import Request
 from contracts.common.lists import Link
 from contracts.common.visibility import get_visible
-from contracts.outages.assessment import assess_proposal, assess_standing
-from contracts.outages.checks import Checker, period
 from contracts.outages.models import HANDLER, Outage, Relief
-from contracts.outages.rules import Stoppage
-from contracts.outages.selectors import accepted
-from contracts.outages.spans import flatten, readings_of
+from contracts.outages.rules.assessment import assess_proposal, assess_standing
+from contracts.outages.rules.checks import Stoppage
+from contracts.outages.rules.spans import flatten, readings_of
+from contracts.outages.rules.warnings import Checker, period
+from contracts.outages.selectors.outages import accepted
 from contracts.outages.views.base import as_typed, stop_facts
 from contracts.parties.models import Side, User
-from contracts.registry.changes import SIGNED
+from contracts.registry.services.locking import SIGNED
 from contracts.terms import records
 from contracts.terms.readings import READINGS
 

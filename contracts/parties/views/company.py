@@ -11,9 +11,9 @@ from django.utils.translation import gettext_lazy as _
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link, ListPage
-from contracts.parties import services
 from contracts.parties.forms import CalendarDayForm, CompanyForm, TaxRateForm
 from contracts.parties.models import CalendarDay, Role, Side
+from contracts.parties.services import companies
 
 
 def company(request: Request) -> HttpResponse:
@@ -38,7 +38,7 @@ class EditCompany(CompanyAction):
         return {"company": self.request.user.company}
 
     def perform(self, form: Any) -> Done:
-        services.update_company(actor=self.request.user, version=self.version, **form.cleaned_data)
+        companies.update_company(actor=self.request.user, version=self.version, **form.cleaned_data)
         return Done(str(self.back_url), _("会社情報を変更しました。"))
 
 
@@ -51,7 +51,7 @@ class SetTaxRate(CompanyAction):
 
     def perform(self, form: Any) -> Done:
         actor, data = self.request.user, form.cleaned_data
-        services.set_tax_rate(
+        companies.set_tax_rate(
             actor=actor,
             company=actor.company,
             valid_from=data["valid_from"],
@@ -93,5 +93,5 @@ class SetCalendarDay(CompanyAction):
     def perform(self, form: Any) -> Done:
         data = form.cleaned_data
         entry = None if data["kind"] == "standard" else (data["kind"], data["name"])
-        services.set_calendar_days(actor=self.request.user, days={data["day"]: entry}, version=self.version)
+        companies.set_calendar_days(actor=self.request.user, days={data["day"]: entry}, version=self.version)
         return Done(str(self.back_url), _("カレンダーを変更しました。"))

@@ -9,9 +9,9 @@ from django.utils.translation import gettext_lazy as _
 from contracts.common.forms import CodeField, DateField, DecimalField, IntegerField, TextField, fields_of, plain
 from contracts.parties.forms import PercentField, RegistrationNumberField
 from contracts.parties.models import Company, Side, User
-from contracts.registry import particulars, rows
 from contracts.registry.forms.units import offset_field
 from contracts.registry.models import Contract
+from contracts.registry.rules import contract_fields, unit_fields
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
 from contracts.terms.identifiers import AREA_LABELS
@@ -36,7 +36,7 @@ class RangesField(forms.CharField):
 
 
 def _term_field(form_id: str, term: Term) -> forms.Field:
-    usual = particulars.shown(form_id, term.key, None)
+    usual = contract_fields.shown(form_id, term.key, None)
     hint = (
         "" if term.type == "bool" or usual == "—" else _("空欄なら、契約書式のとおり（%(value)s）。") % {"value": usual}
     )
@@ -69,8 +69,8 @@ class ContractForm(forms.Form):
         if FORMS[form_id].power_class == "I":
             self.fields["energy_contract"] = self._link_field(user, contract)
         self.fields.update({term.key: _term_field(form_id, term) for term in self.terms})
-        for name in particulars.RATES:
-            label = f"{particulars.label_of(name)}[%]"
+        for name in contract_fields.RATES:
+            label = f"{contract_fields.label_of(name)}[%]"
             self.fields[name] = PercentField(label=label, required=False, help_text=_("空欄なら、各社の登録税率。"))
         if self.signed:
             self.fields["reason"] = _reason()
@@ -83,7 +83,7 @@ class ContractForm(forms.Form):
         choices = Contract.objects.visible_to(user).filter(form_id__in=second).select_related("provider")
         field = forms.ModelChoiceField(
             choices.filter(provider=contract.provider_id, tso=contract.tso_id) if contract else choices,
-            label=particulars.label_of("energy_contract"),
+            label=contract_fields.label_of("energy_contract"),
             required=False,
             empty_label=_("なし"),
             help_text=_("この契約の設備の電力量料金を精算する契約です。"),
@@ -92,13 +92,13 @@ class ContractForm(forms.Form):
         return field
 
     def _fill(self, contract: Contract) -> None:
-        values = particulars.values_of(contract)
+        values = contract_fields.values_of(contract)
         self.initial = values | {"number": contract.number}
-        for name in particulars.RATES:
-            self.initial[name] = values[name] and particulars.percent(values[name]).removesuffix("%")
+        for name in contract_fields.RATES:
+            self.initial[name] = values[name] and contract_fields.percent(values[name]).removesuffix("%")
         for term in self.terms:
             if term.type in ("ranges", "int") and values[term.key] is not None:
-                self.initial[term.key] = particulars.shown(self.form_id, term.key, values[term.key])
+                self.initial[term.key] = contract_fields.shown(self.form_id, term.key, values[term.key])
 
     def _open_terms(self) -> list[str]:
         return [term.key for term in self.terms if term.blank or not term.path]
@@ -114,7 +114,7 @@ class ContractForm(forms.Form):
     @property
     def override_fields(self) -> list[forms.BoundField]:
         keys = [term.key for term in self.terms if term.key not in self._open_terms()]
-        return [self[key] for key in (*keys, *particulars.RATES)]
+        return [self[key] for key in (*keys, *contract_fields.RATES)]
 
     @property
     def overrides_in_use(self) -> bool:
@@ -123,7 +123,7 @@ class ContractForm(forms.Form):
     def clean(self) -> None:
         for term in self.terms:
             try:
-                particulars.plain(self.form_id, {term.key: self.cleaned_data.get(term.key)})
+                contract_fields.plain(self.form_id, {term.key: self.cleaned_data.get(term.key)})
             except BadInput as bad:
                 self.add_error(term.key, str(bad.faults[0].message))
 
@@ -132,7 +132,7 @@ class ContractForm(forms.Form):
         data = {
             name: value for name, value in self.cleaned_data.items() if name not in ("provider", "number", "reason")
         }
-        return data | {name: None if data[name] is None else data[name] / 100 for name in particulars.RATES}
+        return data | {name: None if data[name] is None else data[name] / 100 for name in contract_fields.RATES}
 
 
 class SignForm(forms.Form):
@@ -182,7 +182,7 @@ def _last_day_hint(contract: Contract) -> Any:
 
 
 class AgreedEndForm(forms.Form):
-    def __init__(self, *, contract: Contract, table: dict[str, rows.Values], **kwargs: Any) -> None:
+    def __init__(self, *, contract: Contract, table: dict[str, unit_fields.Values], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.fields["scope"] = forms.ChoiceField(
             label=_("解約の範囲"),
@@ -193,7 +193,7 @@ class AgreedEndForm(forms.Form):
             label=_("解約する設備"),
             required=False,
             widget=forms.CheckboxSelectMultiple,
-            choices=[(code, f"{code} {rows.full_name(unit)}") for code, unit in table.items()],
+            choices=[(code, f"{code} {unit_fields.full_name(unit)}") for code, unit in table.items()],
             help_text=_("一部の設備を解約するときに選びます。"),
         )
         if contract.form.life.contract_kw_fixed:

@@ -9,10 +9,10 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.forms import CodeField, DateField, DecimalField, TextField, fields_of, formfield
-from contracts.registry import rows, typed
+from contracts.registry.exports import SETTINGS
 from contracts.registry.models import Contract, Site, validate_point_number
-from contracts.registry.rows import Values
-from contracts.registry.tables import SETTINGS
+from contracts.registry.rules import parsers, unit_fields
+from contracts.registry.rules.unit_fields import Values
 from contracts.tabular.cells import CellError
 from contracts.tabular.headers import normal
 from contracts.terms.identifiers import normalize
@@ -44,7 +44,7 @@ def _parsed(parse: Callable[[Any], Any], value: Any) -> Any:
 
 
 class PowerField(DecimalField):
-    parse = staticmethod(typed.power)
+    parse = staticmethod(parsers.power)
 
     def to_python(self, value: Any) -> Any:
         number = _parsed(self.parse, value)
@@ -52,7 +52,7 @@ class PowerField(DecimalField):
 
 
 class ShareField(PowerField):
-    parse = staticmethod(typed.share)
+    parse = staticmethod(parsers.share)
 
 
 class EdgesField(forms.CharField):
@@ -61,7 +61,7 @@ class EdgesField(forms.CharField):
         self.with_units = with_units
 
     def to_python(self, value: Any) -> Any:
-        return _parsed(lambda text: typed.edges(text, with_units=self.with_units), value) or []
+        return _parsed(lambda text: parsers.edges(text, with_units=self.with_units), value) or []
 
 
 class PointNumberField(CodeField):
@@ -72,8 +72,8 @@ class PointNumberField(CodeField):
 
 
 def _field(name: str) -> Any:
-    model_field = rows.FIELDS[name]
-    if name in rows.BANDS:
+    model_field = unit_fields.FIELDS[name]
+    if name in unit_fields.BANDS:
         return EdgesField(label=model_field.verbose_name, with_units=name == "output_bands")
     if name == "point_number":
         return PointNumberField(label=model_field.verbose_name, required=False)
@@ -85,7 +85,10 @@ def offset_field(table: dict[str, Values]) -> forms.Field:
     return forms.ChoiceField(
         label=_("契約電力の振替先"),
         required=False,
-        choices=[("", _("振り替えない")), *((code, f"{code} {rows.full_name(unit)}") for code, unit in table.items())],
+        choices=[
+            ("", _("振り替えない")),
+            *((code, f"{code} {unit_fields.full_name(unit)}") for code, unit in table.items()),
+        ],
         help_text=_(
             "この契約は契約電力の合計を変えられません。増減する分を引き受ける設備を選びます。0 kWになる設備は外れます。"
         ),
@@ -98,20 +101,24 @@ class UnitForm(forms.Form):
     def __init__(self, *, contract: Contract, table: dict[str, Values], code: str, kind: str, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.contract, self.table, self.code, self.kind = contract, table, code, kind
-        self.old = table.get(code) or rows.blank_row()
+        self.old = table.get(code) or unit_fields.blank_row()
         self.signed = contract.status != Contract.Status.DRAFT
         if not code:
             hint = _("計量値や単価のファイルで使う短い記号です（例: G1）。後から変えられません。")
             self.fields["code"] = CodeField(label=_("設備ID"), max_length=60, help_text=hint)
-        names = rows.fields_for(contract.form, kind)
-        names += [name for name, value in self.old.items() if name not in (*names, "kind") and rows.is_set(name, value)]
+        names = unit_fields.fields_for(contract.form, kind)
+        names += [
+            name for name, value in self.old.items() if name not in (*names, "kind") and unit_fields.is_set(name, value)
+        ]
         self.names = [name for name in names if name != "sites"]
         for name in self.names:
             field = self.fields[name] = _field(name)
             field.help_text, value = HINTS.get(name, ""), self.old[name]
-            field.required |= self.signed and name in rows.needed_for(contract.form, kind)
-            figure = isinstance(field, forms.IntegerField) or name in rows.BANDS
-            self.initial[name] = (rows.shown(name, value) if value not in (None, []) else "") if figure else value
+            field.required |= self.signed and name in unit_fields.needed_for(contract.form, kind)
+            figure = isinstance(field, forms.IntegerField) or name in unit_fields.BANDS
+            self.initial[name] = (
+                (unit_fields.shown(name, value) if value not in (None, []) else "") if figure else value
+            )
         self.site_numbers = self._add_sites() if "sites" in names else []
         if self.signed:
             self._add_request_fields()
@@ -120,7 +127,9 @@ class UnitForm(forms.Form):
         sent = {int(found[1]) for key in self.data if (found := re.fullmatch(r"site_([0-9]{1,4})_name", key))}
         numbers = sorted(sent)[:MAX_SITES] or list(range(1, len(self.old["sites"]) + 3))
         for number in numbers:
-            own = fields_of(Site, *rows.SITE_FIELDS) | {"point_number": PointNumberField(label=_("供給地点特定番号"))}
+            own = fields_of(Site, *unit_fields.SITE_FIELDS) | {
+                "point_number": PointNumberField(label=_("供給地点特定番号"))
+            }
             site = self.old["sites"][number - 1] if 0 < number <= len(self.old["sites"]) else {}
             for key, field in own.items():
                 field.required = False
@@ -150,11 +159,11 @@ class UnitForm(forms.Form):
 
     @property
     def description_fields(self) -> list[forms.BoundField]:
-        return self._bound("code", *(name for name in self.names if name not in (*rows.FEES, *SETTINGS)))
+        return self._bound("code", *(name for name in self.names if name not in (*unit_fields.FEES, *SETTINGS)))
 
     @property
     def money_fields(self) -> list[forms.BoundField]:
-        return self._bound(*(name for name in self.names if name in (*rows.FEES, *SETTINGS)))
+        return self._bound(*(name for name in self.names if name in (*unit_fields.FEES, *SETTINGS)))
 
     @property
     def request_fields(self) -> list[forms.BoundField]:
@@ -162,7 +171,9 @@ class UnitForm(forms.Form):
 
     @property
     def site_lines(self) -> list[list[forms.BoundField]]:
-        return [self._bound(*(f"site_{number}_{key}" for key in rows.SITE_FIELDS)) for number in self.site_numbers]
+        return [
+            self._bound(*(f"site_{number}_{key}" for key in unit_fields.SITE_FIELDS)) for number in self.site_numbers
+        ]
 
     def clean_code(self) -> str:
         code: str = self.cleaned_data["code"]
@@ -172,7 +183,7 @@ class UnitForm(forms.Form):
 
     def _sites(self) -> Iterator[Values]:
         for number in self.site_numbers:
-            site = {key: self.cleaned_data.get(f"site_{number}_{key}") for key in rows.SITE_FIELDS}
+            site = {key: self.cleaned_data.get(f"site_{number}_{key}") for key in unit_fields.SITE_FIELDS}
             if site["name"]:
                 yield site
             elif any(site.values()):
@@ -189,8 +200,8 @@ class UnitForm(forms.Form):
         typed_values = {name: data[name] for name in self.names if name in data} | {"kind": self.kind}
         if self.site_numbers:
             typed_values["sites"] = list(self._sites())
-        self.values = self.old | rows.plain(typed_values)
-        for name, problem in rows.faults(self.contract.form, self.values, complete=self.signed):
+        self.values = self.old | unit_fields.plain(typed_values)
+        for name, problem in unit_fields.faults(self.contract.form, self.values, complete=self.signed):
             if name not in self.errors:
                 self.add_error(name if name in self.fields else None, problem)
 

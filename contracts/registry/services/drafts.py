@@ -8,15 +8,15 @@ from django.core.files import File
 from django.db import IntegrityError, transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
-from contracts.activity.threads import post_comment
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.threads import post_comment
 from contracts.common.errors import Refusal
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, User
-from contracts.registry import particulars, patches
-from contracts.registry.changes import SIGNED, lock_contract
 from contracts.registry.models import Contract
-from contracts.registry.services.common import log_patches, status_on, tell
+from contracts.registry.rules import contract_fields, unit_changes
+from contracts.registry.services.base import log_patches, status_on, tell
+from contracts.registry.services.locking import SIGNED, lock_contract
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
@@ -49,7 +49,7 @@ def create_contract(
     if form_id not in FORMS:
         raise Refusal(_("契約の種類を選んでください。"))
     contract = Contract(number=number, form_id=form_id, provider=provider, tso=actor.company)
-    particulars.assign(contract, particulars.plain(form_id, values))
+    contract_fields.assign(contract, contract_fields.plain(form_id, values))
     _save(contract)
     log(actor, msg("契約の下書きを作成"), contract, contract=contract, company=contract.tso, at=now)
     return contract
@@ -63,7 +63,7 @@ def edit_draft(
     before = snapshot(contract)
     contract.advance(version)
     contract.number = number
-    particulars.assign(contract, particulars.plain(contract.form_id, values))
+    contract_fields.assign(contract, contract_fields.plain(contract.form_id, values))
     _save(contract)
     log(actor, msg("契約の下書きを編集"), contract, contract=contract, company=contract.tso, before=before, at=now)
     return contract
@@ -71,12 +71,12 @@ def edit_draft(
 
 @transaction.atomic
 def set_units(
-    *, actor: User, contract: Contract, units: patches.Wanted, version: int | None = None, now: datetime
+    *, actor: User, contract: Contract, units: unit_changes.Wanted, version: int | None = None, now: datetime
 ) -> Contract:
     contract = lock_contract(actor, contract, Role.CLERK, statuses=DRAFT)
     contract.advance(version)
-    changes = patches.diff(contract, contract.start, units)
-    patches.apply(contract, changes, contract.start, dated=False)
+    changes = unit_changes.diff(contract, contract.start, units)
+    unit_changes.apply(contract, changes, contract.start, dated=False)
     contract.save()
     log_patches(actor, contract, msg("下書きの別紙を編集"), changes, now)
     return contract
@@ -105,15 +105,15 @@ def sign(*, actor: User, contract: Contract, signed_on: date, version: int | Non
     contract.advance(version)
     if signed_on > day_of(now):
         raise Refusal(_("締結日は今日以前の日付にしてください。"), field="signed_on")
-    if gaps := particulars.gaps(contract):
+    if gaps := contract_fields.gaps(contract):
         raise BadInput(gaps)
-    particulars.assign(contract, {})
+    contract_fields.assign(contract, {})
     linked = contract.energy_contract
     if linked and linked.status == Contract.Status.DRAFT:
         raise Refusal(_("対応する電源Ⅱ契約 %(number)s の締結を先に登録してください。") % {"number": linked.number})
     # Two contracts signed at once for one unit must see each other.
     Company.objects.select_for_update(no_key=True).get(pk=contract.provider_id)
-    particulars.refuse_double_energy(contract)
+    contract_fields.refuse_double_energy(contract)
     contract.signed_on, contract.status = signed_on, status_on(contract, day_of(now))
     contract.save()
     log(actor, msg("契約の締結を登録"), contract, contract=contract, before=before, at=now)
@@ -137,7 +137,7 @@ def attach_signed_copy(*, actor: User, contract: Contract, file: File, note: str
 def next_span(contract: Contract) -> tuple[date, date]:
     """The same season a year on; after a contract of a year or more, the year that follows it."""
     after = contract.end + DAY
-    return max(after, particulars.years_later(contract.start)), particulars.years_later(after) - DAY
+    return max(after, contract_fields.years_later(contract.start)), contract_fields.years_later(after) - DAY
 
 
 @transaction.atomic
@@ -157,9 +157,9 @@ def copy_for_next_year(
         ),
         None,
     )
-    values = particulars.values_of(source) | {"start": start, "end": end, "energy_contract": link}
+    values = contract_fields.values_of(source) | {"start": start, "end": end, "energy_contract": link}
     draft = create_contract(
         actor=actor, form_id=source.form_id, provider=source.provider, number=number, values=values, now=now
     )
     Contract.objects.filter(pk=draft.pk).update(copied_from=source)
-    return set_units(actor=actor, contract=draft, units=patches.table_on(source, source.last_day), now=now)
+    return set_units(actor=actor, contract=draft, units=unit_changes.table_on(source, source.last_day), now=now)

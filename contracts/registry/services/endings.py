@@ -6,15 +6,14 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
+from contracts.activity.services.audit import log, snapshot
 from contracts.common import formats
 from contracts.common.discovery import app_attributes
 from contracts.common.errors import Refusal
 from contracts.parties.models import Role, Side, User
-from contracts.registry.changes import SIGNED, inputs_changed, lock_contract
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
 from contracts.registry.selectors import issued_through
-from contracts.registry.services.common import (
+from contracts.registry.services.base import (
     AlreadyIssued,
     as_message,
     loses_period,
@@ -23,6 +22,7 @@ from contracts.registry.services.common import (
     status_on,
     tell,
 )
+from contracts.registry.services.locking import SIGNED, inputs_changed, lock_contract
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.faults import BadInput, Fault

@@ -6,11 +6,11 @@ from decimal import Decimal
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
+from contracts.activity.services.audit import log, snapshot
 from contracts.common.errors import Forbidden, Refusal
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, TaxRate, User
-from contracts.parties.services import lock_company, make_known, may_act_for
+from contracts.parties.services.companies import lock_company, make_known, may_act_for
 from contracts.registry.models import Contract
 from contracts.terms.text import msg
 

@@ -10,17 +10,16 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
+from contracts.activity.services.audit import log, snapshot
 from contracts.common import formats
 from contracts.common.errors import Forbidden, Refusal
 from contracts.parties.models import Company, Role, Side, User
-from contracts.parties.services import is_unattended
-from contracts.registry import particulars, patches
-from contracts.registry.changes import inputs_changed, lock_contract
+from contracts.parties.services.companies import is_unattended
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.selectors import issued_through, nearest_day
 from contracts.registry.services import endings, succession
-from contracts.registry.services.common import (
+from contracts.registry.services.base import (
     as_message,
     log_patches,
     loses_period,
@@ -29,6 +28,7 @@ from contracts.registry.services.common import (
     status_on,
     tell,
 )
+from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import last_day_provided
 from contracts.terms.faults import BadInput
@@ -68,7 +68,7 @@ def request_amendment(
     *,
     actor: User,
     contract: Contract,
-    units: patches.Wanted,
+    units: unit_changes.Wanted,
     effective_on: date,
     reason: str,
     offset: str = "",
@@ -81,7 +81,7 @@ def request_amendment(
         problem = _("適用日は今日以降にしてください。過去の入力の誤りは「誤記の訂正」で直します。")
         raise Refusal(problem, field="effective_on")
     _within_provision(contract, effective_on)
-    changes = patches.diff(contract, effective_on, _with_offset(contract, effective_on, units, offset))
+    changes = unit_changes.diff(contract, effective_on, _with_offset(contract, effective_on, units, offset))
     if not changes:
         raise NothingChanged
     return _file(actor, contract, Kind.AMENDMENT, effective_on, reason, now, unit_patches=changes)
@@ -92,7 +92,7 @@ def request_correction(
     *,
     actor: User,
     contract: Contract,
-    units: patches.Wanted | None = None,
+    units: unit_changes.Wanted | None = None,
     values: Mapping[str, Any] | None = None,
     as_of: date | None = None,
     reason: str,
@@ -105,15 +105,15 @@ def request_correction(
     """
     contract = _open(actor, contract, version)
     day = nearest_day(contract, as_of or day_of(now))
-    changes = patches.diff(contract, day, units or {})
+    changes = unit_changes.diff(contract, day, units or {})
     if any(patch["after"] is None for patch in changes):
         raise Refusal(_("設備を外すには、一部解約を申し出てください。"))
-    old, new = particulars.values_of(contract), particulars.plain(contract.form_id, values or {})
+    old, new = contract_fields.values_of(contract), contract_fields.plain(contract.form_id, values or {})
     after = {name: value for name, value in new.items() if value != old.get(name)}
     if not changes and not after:
         raise NothingChanged
-    if not after and actor.can(Role.CLERK) and patches.only_fills_blanks(changes):
-        patches.apply(contract, changes, day, dated=False)
+    if not after and actor.can(Role.CLERK) and unit_changes.only_fills_blanks(changes):
+        unit_changes.apply(contract, changes, day, dated=False)
         contract.advance(None)
         contract.save()
         log_patches(actor, contract, msg("別紙の空欄を補記"), changes, now)
@@ -147,7 +147,7 @@ def request_termination(
         return _file(actor, contract, Kind.TERMINATION, effective_on, reason, now)
     day = _first_day_without(contract, effective_on)
     _within_provision(contract, day)
-    changes = patches.diff(contract, day, _with_offset(contract, day, dict.fromkeys(codes), offset))
+    changes = unit_changes.diff(contract, day, _with_offset(contract, day, dict.fromkeys(codes), offset))
     return _file(actor, contract, Kind.PARTIAL_TERMINATION, effective_on, reason, now, unit_patches=changes)
 
 
@@ -207,10 +207,10 @@ def _first_day_without(contract: Contract, terminated_on: date) -> date:
     return last_day_provided(contract.form, date.max, terminated_on) + DAY
 
 
-def _with_offset(contract: Contract, day: date, units: patches.Wanted, offset: str) -> patches.Wanted:
+def _with_offset(contract: Contract, day: date, units: unit_changes.Wanted, offset: str) -> unit_changes.Wanted:
     if not offset:
         return units
-    table = patches.table_on(contract, day)
+    table = unit_changes.table_on(contract, day)
     if offset in units or offset not in table:
         raise Refusal(_("振替先には、適用日の別紙にある他の設備を選んでください。"), field="offset")
     left = Decimal(table[offset]["contract_kw"] or 0)
@@ -293,7 +293,7 @@ def _carry_out(actor: User, contract: Contract, change: ChangeRequest, now: date
         _correct(actor, contract, change, now)
     else:
         _amend(actor, contract, change, now)
-    particulars.refuse_double_energy(contract, {patch["code"] for patch in change.unit_patches if patch["after"]})
+    contract_fields.refuse_double_energy(contract, {patch["code"] for patch in change.unit_patches if patch["after"]})
     change.applied_at = now
     change.save(update_fields=["applied_at"])
 
@@ -307,8 +307,8 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
         raise Refusal(problem, field="effective_on")
     _within_provision(contract, day)
     refuse_issued(contract, day)
-    patches.apply(contract, change.unit_patches, day, dated=True)
-    if not patches.table_on(contract, day):
+    unit_changes.apply(contract, change.unit_patches, day, dated=True)
+    if not unit_changes.table_on(contract, day):
         raise Refusal(_("設備が1つも残りません。契約の全部の解約を申し出てください。"))
     contract.advance(None)
     contract.save()
@@ -317,24 +317,24 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
 
 
 def _correct(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
-    before, current = snapshot(contract), particulars.values_of(contract)
+    before, current = snapshot(contract), contract_fields.values_of(contract)
     for name, old in change.contract_before.items():
         if current.get(name) != old:
-            raise patches.Overtaken(particulars.label_of(name))
+            raise unit_changes.Overtaken(contract_fields.label_of(name))
     if change.contract_after:
-        known_gaps = set(map(str, particulars.gaps(contract)))
+        known_gaps = set(map(str, contract_fields.gaps(contract)))
         through = issued_through(contract)
-        particulars.assign(contract, change.contract_after)
+        contract_fields.assign(contract, change.contract_after)
         if through and ("start" in change.contract_after or loses_period(contract, through)):
             raise Refusal(_("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。"))
-        if gaps := [gap for gap in particulars.gaps(contract) if str(gap) not in known_gaps]:
+        if gaps := [gap for gap in contract_fields.gaps(contract) if str(gap) not in known_gaps]:
             raise BadInput(gaps)
         contract.status = status_on(contract, day_of(now))
-    patches.apply(contract, change.unit_patches, change.effective_on, dated=False)
+    unit_changes.apply(contract, change.unit_patches, change.effective_on, dated=False)
     contract.advance(None)
     contract.save()
     if change.contract_after:
-        particulars.refuse_double_energy(contract)
+        contract_fields.refuse_double_energy(contract)
         log(actor, msg("契約条件を訂正"), contract, contract=contract, before=before, at=now)
     log_patches(actor, contract, msg("別紙を訂正"), change.unit_patches, now)
     inputs_changed(contract)

@@ -9,15 +9,15 @@ from datetime import datetime
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from contracts.activity.audit import log, snapshot
-from contracts.activity.notices import notify
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.notices import notify
 from contracts.common.errors import Refusal
 from contracts.parties.models import Side
-from contracts.registry import particulars
-from contracts.registry.changes import inputs_changed
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.rules import contract_fields
 from contracts.registry.selectors import RATE_OF_SIDE
-from contracts.registry.services.common import refuse_issued, tell
+from contracts.registry.services.base import refuse_issued, tell
+from contracts.registry.services.locking import inputs_changed
 from contracts.terms.clock import day_of
 from contracts.terms.text import msg
 
@@ -41,7 +41,7 @@ def schedule(contract: Contract, change: ChangeRequest, now: datetime) -> None:
 def hand_over(contract: Contract, change: ChangeRequest, now: datetime) -> None:
     """Call with the contract locked."""
     before, rate, predecessor = snapshot(contract), RATE_OF_SIDE[change.side], contract.party(change.side)
-    change.contract_before, change.applied_at = {rate: particulars.values_of(contract)[rate]}, now
+    change.contract_before, change.applied_at = {rate: contract_fields.values_of(contract)[rate]}, now
     change.save(update_fields=["contract_before", "applied_at"])
     setattr(contract, change.side, change.successor)
     setattr(contract, rate, None)  # it was the predecessor's

@@ -17,11 +17,11 @@ from contracts.common.filters import DateFilter
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link, ListPage
 from contracts.parties.models import Role, Side, User
-from contracts.registry import particulars
-from contracts.registry.changes import SIGNED
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
+from contracts.registry.rules import contract_fields
 from contracts.registry.selectors import contracts_of, nearest_day, units_on
 from contracts.registry.services import endings
+from contracts.registry.services.locking import SIGNED
 from contracts.registry.views.base import span_of
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
@@ -101,13 +101,13 @@ def _facts(contract: Contract) -> Iterator[tuple[Any, Any]]:
 
 def _terms(contract: Contract) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]]]:
     """What this contract sets, and what it leaves as the form has it."""
-    values, form = particulars.values_of(contract), contract.form
+    values, form = contract_fields.values_of(contract), contract.form
     terms = {term.key: term for term in terms_for(contract.form_id) if term.applies_to(form)}
     own: list[tuple[str, Any]] = []
     usual: list[tuple[str, Any]] = []
-    for name in (*terms, *particulars.RATES):
+    for name in (*terms, *contract_fields.RATES):
         chosen = own if values[name] is not None or (name in terms and terms[name].blank) else usual
-        chosen.append((particulars.label_of(name), particulars.shown(contract.form_id, name, values[name])))
+        chosen.append((contract_fields.label_of(name), contract_fields.shown(contract.form_id, name, values[name])))
     return own, usual
 
 
@@ -160,7 +160,7 @@ def contract_page(request: Request, pk: int) -> HttpResponse:
         "related": [(label, rows) for label, rows in related if rows],
         "steps": list(_steps(user, contract, today)),
         "may_follow": contract.status in SIGNED and not contract.terminated_on and endings.power_i_end_days(contract),
-        "gaps": particulars.gaps(contract) if contract.status == Contract.Status.DRAFT else (),
+        "gaps": contract_fields.gaps(contract) if contract.status == Contract.Status.DRAFT else (),
         "obstacles": endings.obstacles_to_closing(contract) if contract.status == Contract.Status.ENDED else (),
     }
     return render(request, "registry/contract.html", context)

@@ -13,9 +13,9 @@ from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.parties.models import Company, Role, Side
-from contracts.registry import particulars, patches, rows
 from contracts.registry.forms.contracts import ContractForm, CopyForm, SignedCopyForm, SignForm
 from contracts.registry.models import Contract
+from contracts.registry.rules import contract_fields, unit_changes, unit_fields
 from contracts.registry.selectors import issued_through
 from contracts.registry.services import drafts, requests
 from contracts.registry.views.base import ContractAction, RehearsedAction, span_of
@@ -83,7 +83,7 @@ class EditContract(ContractAction):
         return reissue_caution(self.contract)
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
-        for label, before, after in particulars.lines(
+        for label, before, after in contract_fields.lines(
             self.contract.form_id, self.change.contract_before, self.change.contract_after
         ):
             yield label, f"{before} → {after}"
@@ -123,9 +123,9 @@ class Sign(ClerkAction):
 
     def cautions(self, form: Any) -> Iterator[Any]:
         contract = self.contract
-        yield from particulars.warnings(contract)
-        for code, values in patches.table_on(contract, contract.start).items():
-            yield from (f"{code}: {warning}" for warning in rows.warnings(contract.form, values))
+        yield from contract_fields.warnings(contract)
+        for code, values in unit_changes.table_on(contract, contract.start).items():
+            yield from (f"{code}: {warning}" for warning in unit_fields.warnings(contract.form, values))
         for company, own in (
             (contract.provider, contract.revenue_tax_rate),
             (contract.tso, contract.business_tax_rate),

@@ -17,9 +17,9 @@ from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.forms import TaxRateForm
 from contracts.parties.models import Company, Role, Side
-from contracts.parties.services import is_unattended, may_act_for, set_tax_rate
-from contracts.registry import particulars
+from contracts.parties.services.companies import is_unattended, may_act_for, set_tax_rate
 from contracts.registry.forms.contracts import NewProviderForm, ProviderForm
+from contracts.registry.rules import contract_fields
 from contracts.registry.selectors import contracts_of
 from contracts.registry.services import providers
 from contracts.registry.views.base import RehearsedAction
@@ -57,7 +57,9 @@ def provider_page(request: Request, pk: int) -> HttpResponse:
     provider = get_visible(Company, user, pk=pk, side=Side.PROVIDER)
     user.require(side=Side.TSO)
     facts, known = [(_("登録番号"), provider.registration_number)], providers.knows_details(user, provider)
-    rates = [(rate.valid_from, particulars.percent(rate.rate)) for rate in provider.tax_rates.all()] if known else ()
+    rates = (
+        [(rate.valid_from, contract_fields.percent(rate.rate)) for rate in provider.tax_rates.all()] if known else ()
+    )
     context = {
         "provider": provider,
         "facts": [*facts, (_("所在地"), provider.address)] if known else facts,

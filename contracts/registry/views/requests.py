@@ -16,10 +16,10 @@ from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
-from contracts.parties.services import is_unattended
-from contracts.registry import particulars, patches
+from contracts.parties.services.companies import is_unattended
 from contracts.registry.forms.contracts import AgreedEndForm, AnswerForm, SuccessionForm
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.services import endings, requests
 from contracts.registry.views.base import ContractAction, RehearsedAction, day_asked
 from contracts.registry.views.drafts import reissue_caution
@@ -72,8 +72,8 @@ def substance(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
 
 
 def details(change: ChangeRequest) -> dict[str, Any]:
-    terms = particulars.lines(change.contract.form_id, change.contract_before, change.contract_after)
-    return {"patches": patches.described(change.unit_patches), "term_lines": terms}
+    terms = contract_fields.lines(change.contract.form_id, change.contract_before, change.contract_after)
+    return {"patches": unit_changes.described(change.unit_patches), "term_lines": terms}
 
 
 def lapse_cautions(contract: Contract, day: Any) -> Iterator[Any]:
@@ -208,7 +208,7 @@ class AgreeEnd(Ask):
     form_class = AgreedEndForm
 
     def form_kwargs(self) -> dict[str, Any]:
-        table = patches.table_on(self.contract, day_asked(self.request, self.contract))
+        table = unit_changes.table_on(self.contract, day_asked(self.request, self.contract))
         return {"contract": self.contract, "table": table}
 
     def perform(self, form: Any) -> Done:

@@ -12,7 +12,7 @@ from django.urls import reverse
 from django.utils import translation
 from django.utils.translation import gettext_lazy as _
 
-from contracts.activity.audit import log
+from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.flows import Done
@@ -20,12 +20,13 @@ from contracts.common.http import Request, download
 from contracts.common.pdf import render_pdf
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, User
-from contracts.registry import patches, rows, tables
-from contracts.registry.changes import SIGNED
+from contracts.registry import exports
 from contracts.registry.forms.units import UnitForm
 from contracts.registry.models import SPEAKERS, Contract, Unit, UnitTerms
+from contracts.registry.rules import unit_changes, unit_fields
 from contracts.registry.selectors import contract_as_of, nearest_day, units_on
 from contracts.registry.services import drafts, requests
+from contracts.registry.services.locking import SIGNED
 from contracts.registry.views.base import ContractAction, day_asked
 from contracts.registry.views.drafts import reissue_caution
 from contracts.tabular.writing import to_workbook
@@ -50,7 +51,7 @@ def appendix(request: Request, pk: int) -> HttpResponse:
         request.GET.get("page")
     )
     links = {terms.unit.code: f"{reverse('registry:unit', args=[terms.unit_id])}?on={day}" for terms in page}
-    shown = tables.tables_of(contract.form, {terms.unit.code: rows.values_of(terms) for terms in page})
+    shown = exports.tables_of(contract.form, {terms.unit.code: unit_fields.values_of(terms) for terms in page})
     edges = (
         UnitTerms.objects.filter(unit__contract=contract).values_list("valid_from", "valid_until").order_by().distinct()
     )
@@ -68,14 +69,14 @@ def appendix(request: Request, pk: int) -> HttpResponse:
 def export(request: Request, pk: int, kind: str) -> HttpResponseBase:
     contract = get_visible(Contract, request.user, pk=pk)
     day = day_asked(request, contract)
-    then, units = contract_as_of(contract, day), patches.table_on(contract, day)
+    then, units = contract_as_of(contract, day), unit_changes.table_on(contract, day)
     with translation.override("ja"):
-        shown = tables.tables_of(contract.form, units) or [tables.one_table(contract.form, units)]
+        shown = exports.tables_of(contract.form, units) or [exports.one_table(contract.form, units)]
         if kind == "pdf":
             content = render_pdf("registry/pdf/appendix.html", {"contract": then, "day": day, "tables": shown})
         else:
             note = f"契約番号 {contract.number}　{day:%Y/%m/%d} 現在"
-            content = to_workbook([tables.page_of(then, table, note) for table in shown])
+            content = to_workbook([exports.page_of(then, table, note) for table in shown])
     name = f"{contract.number}_別紙_{day:%Y%m%d}.{kind}"
     user = request.user
     log(user, msg("別紙をダウンロード"), contract, contract=contract, company=user.company, after={"filename": name})
@@ -86,13 +87,13 @@ def _history(unit: Unit, spans: list[UnitTerms]) -> Iterator[tuple[Any, Any, Any
     """The day, what happened, and the fields that changed; oldest first."""
     for earlier, later in pairwise([None, *spans, None]):
         if earlier and later and earlier.valid_until == later.valid_from:
-            old, new = rows.values_of(earlier), rows.values_of(later)
+            old, new = unit_fields.values_of(earlier), unit_fields.values_of(later)
             changed = {name: value for name, value in new.items() if value != old[name]}
             if changed:
                 yield (
                     later.valid_from,
                     _("変更"),
-                    patches.lines({"before": {name: old[name] for name in changed}, "after": changed}),
+                    unit_changes.lines({"before": {name: old[name] for name in changed}, "after": changed}),
                 )
             continue
         if earlier and earlier.valid_until:
@@ -106,14 +107,14 @@ def unit_page(request: Request, unit_pk: int) -> HttpResponse:
     contract, spans = unit.contract, list(unit.terms.prefetch_related("sites"))
     day = day_asked(request, contract)
     terms = next((span for span in spans if span.covers(day)), None)
-    values = rows.values_of(terms) if terms else {}
-    names = ["kind", *rows.fields_for(contract.form, terms.kind)] if terms else []
-    names += [name for name, value in values.items() if name not in names and rows.is_set(name, value)]
+    values = unit_fields.values_of(terms) if terms else {}
+    names = ["kind", *unit_fields.fields_for(contract.form, terms.kind)] if terms else []
+    names += [name for name, value in values.items() if name not in names and unit_fields.is_set(name, value)]
     context = {
         "contract": contract,
         "unit": unit,
         "day": day,
-        "facts": [(rows.label_of(name), rows.shown(name, values[name])) for name in names],
+        "facts": [(unit_fields.label_of(name), unit_fields.shown(name, values[name])) for name in names],
         "history": list(_history(unit, spans)),
         "may_edit": terms and _may_edit(request.user, contract),
     }
@@ -143,13 +144,13 @@ class EditUnit(UnitAction):
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)
         self.day = day_asked(self.request, self.contract)
-        self.table = patches.table_on(self.contract, self.day)
+        self.table = unit_changes.table_on(self.contract, self.day)
         if self.unit and self.unit.code not in self.table:
             first = self.unit.terms.first()
             if first is None:
                 raise Http404
             self.day = nearest_day(self.contract, first.valid_from or self.contract.start)
-            self.table = patches.table_on(self.contract, self.day)
+            self.table = unit_changes.table_on(self.contract, self.day)
         self.code = self.unit.code if self.unit else ""
         usual = self.table.get(self.code, {}).get("kind", UnitTerms.Kind.GENERATOR)
         self.kind = self.request.GET["kind"] if self.request.GET.get("kind") in UnitTerms.Kind.values else usual
@@ -169,20 +170,23 @@ class EditUnit(UnitAction):
 
     def context(self, form: Any) -> dict[str, Any]:
         changes = [] if not self.change else self.change.unit_patches
-        return {"kinds": UnitTerms.Kind.choices, "patches": patches.described(changes or getattr(self, "filled", []))}
+        return {
+            "kinds": UnitTerms.Kind.choices,
+            "patches": unit_changes.described(changes or getattr(self, "filled", [])),
+        }
 
     def review(self, form: Any) -> Any:
-        self.filled = patches.diff(self.contract, self.day, form.wanted)
+        self.filled = unit_changes.diff(self.contract, self.day, form.wanted)
         return super().review(form)
 
     def cautions(self, form: Any) -> Iterator[Any]:
-        yield from rows.warnings(self.contract.form, form.values)
+        yield from unit_fields.warnings(self.contract.form, form.values)
         if self.change is None:
             self.submit_label = _("補記する")
             yield _("空欄の補記だけなので、相手方の同意を待たずに反映されます。")
         elif form.cleaned_data["mode"] == "correction":
             yield from reissue_caution(self.contract)
-        elif form.wanted.get(self.code, {}).keys() & set(rows.BANDS):
+        elif form.wanted.get(self.code, {}).keys() & set(unit_fields.BANDS):
             yield _("登録済みの申出単価は、登録したときの区分のままです。適用日以降の単価を確かめてください。")
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
@@ -196,11 +200,11 @@ class EditUnit(UnitAction):
         data = form.cleaned_data
         if self.draft:
             drafts.set_units(**self.call, units=form.wanted)
-            notes = [_("設備を保存しました。"), *rows.warnings(self.contract.form, form.values)]
+            notes = [_("設備を保存しました。"), *unit_fields.warnings(self.contract.form, form.values)]
             return Done(self.back_url, " ".join(map(str, notes)))
         call = self.call | {"units": form.wanted, "reason": data["reason"]}
         if data["mode"] == "amendment":
-            if self.code and self.code not in patches.table_on(
+            if self.code and self.code not in unit_changes.table_on(
                 self.contract, nearest_day(self.contract, data["effective_on"])
             ):
                 raise Refusal(_("この設備は、その日の別紙にありません。"), field="effective_on")

@@ -5,9 +5,9 @@ from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError
 
 from contracts.common.errors import Refusal
-from contracts.parties.installation import found_company
 from contracts.parties.models import Company, Role, Side
 from contracts.parties.selectors import invitation_url
+from contracts.parties.services.installation import found_company
 from contracts.terms.identifiers import normalize
 from portal.database import ensure_migrated
 

@@ -6,10 +6,10 @@ from django.core.management import BaseCommand
 from django.utils import timezone
 
 from billing.settlement.checks import parse_period
-from billing.settlement.report import as_text
-from billing.statements.inputs import contract_terms
+from billing.settlement.reports.text import as_text
 from billing.statements.models import Run
-from billing.statements.services import calculate
+from billing.statements.selectors.inputs import contract_terms
+from billing.statements.services.runs import calculate
 from contracts.common.errors import Refusal
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of

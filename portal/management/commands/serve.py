@@ -10,8 +10,8 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 
 from contracts.common.jobs import start_scheduler
-from contracts.parties.installation import setup_url
 from contracts.parties.models import User
+from contracts.parties.services.installation import setup_url
 from portal.database import ensure_migrated
 from portal.logs import JsonFormatter
 

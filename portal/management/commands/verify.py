@@ -2,7 +2,7 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 
-from billing.statements.verification import CHECKS
+from billing.statements.selectors.verification import CHECKS
 from contracts.terms.text import msg
 
 

@@ -1,0 +1,202 @@
+"""From an amount down to its units, days and slots."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any
+from urllib.parse import urlencode
+
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_safe
+
+from billing.explanation.selectors import Unexplained, explanation_of, finished_run
+from billing.explanation.views.charts import aligned, day_chart, day_of, label_of, slot_chart
+from billing.settlement.engine import Explanation
+from billing.settlement.exact import show
+from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
+from billing.settlement.reports.workbook import write_workbook
+from billing.settlement.trace import Node
+from billing.statements.models import Run
+from contracts.activity.services.audit import log
+from contracts.common.charts import Line
+from contracts.common.http import Request, download
+from contracts.tabular.writing import XLSX_TYPE
+from contracts.terms.clock import SLOTS_PER_DAY, slot_number, slot_start
+from contracts.terms.provisions import UnitKind
+from contracts.terms.readings import READINGS
+from contracts.terms.records import Party
+from contracts.terms.text import msg
+
+logger = logging.getLogger(__name__)
+PAGE_SIZE = 100
+WORKBOOK_SLOTS = 30_000  # 20 units' month, which is as much as a person will wait for; each unit has its own workbook
+_DOCUMENT_READINGS = (
+    "net-negative",
+    "one-tax-rate",
+    "common-business-tax",
+    "refund-tax",
+    "dated-tax-rate",
+    "agreed-amounts",
+    "late-invoice-bank-day",
+)
+
+
+def explains(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """A page that only reads, and that says so plainly when a run's stored inputs are lost."""
+
+    @require_safe
+    @wraps(view)
+    def guarded(request: Request, **kwargs: Any) -> HttpResponseBase:
+        try:
+            return view(request, **kwargs)
+        except Unexplained:
+            logger.exception("a run cannot be explained")
+            advice = _(
+                "この算定の入力ファイルを読めません。算定した金額は変わりません。システム管理者に連絡してください。"
+            )
+            context = {"status": 503, "title": _("内訳を表示できません"), "advice": advice}
+            return render(request, "error.html", context, status=503)
+
+    return guarded
+
+
+def _url(run: Run, trail: Sequence[Node]) -> str:
+    """The path below the charge goes in the query, since a unit's id may hold any character."""
+    query = urlencode([("at", node.key) for node in trail[1:]])
+    return reverse("explanation:charge", args=[run.pk, trail[0].key]) + (f"?{query}" if query else "")
+
+
+def _row(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
+    node = trail[-1]
+    return {
+        "label": label_of(node),
+        "url": _url(run, trail),
+        "opens": bool(node.expand or node.steps),
+        "amount": show(node.amount, 4),
+        "quantity": "" if node.quantity is None else f"{show(node.quantity, 3)} {node.symbol}",
+        "formula": node.formula,
+        "worked": node.formula and (f"{node.formula} = {show(node.amount, 4)}" if node.amount else node.formula),
+    }
+
+
+def _chart(explanation: Explanation, trail: Sequence[Node]) -> dict[str, Any] | None:
+    """The node's own chart; for a slot, its day's with the slot shaded."""
+    drawn = next((node for node in trail[:-3:-1] if node.chart), None)
+    if drawn is None or drawn.chart is None or not (chart := drawn.chart()).lines:
+        return None
+    if drawn is not trail[-1] and not trail[-1].key.isdigit():
+        return None
+    if drawn is not trail[-1]:
+        marked, shade = [chart.first_slot + int(trail[-1].key) - 1], _("網掛けはこのコマです。")
+    elif explanation.inputs.contract.form.supply:
+        marked, shade = list(chart.marked), _("網掛けは発動のあったコマです。")
+    else:
+        marked, shade = list(chart.marked), _("網掛けはOP運転のコマです。")
+    title, draw = _("%(name)s の30分値"), slot_chart
+    if len(chart.lines[0][1]) > SLOTS_PER_DAY:
+        title, draw, shade = _("%(name)s の日ごとの電力量"), day_chart, _("網掛けはOP運転のあった日です。")
+    lines = [Line(label, values) for label, values in chart.lines]
+    return draw(title % {"name": label_of(drawn)}, chart.first_slot, lines, marked) | {"note": shade if marked else ""}
+
+
+def _neighbours(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
+    if len(trail) < 2:
+        return {}
+    siblings = [node for node in trail[-2].children() if node.expand or node.steps or node.key == trail[-1].key]
+    index = [node.key for node in siblings].index(trail[-1].key)
+    places = {"previous": index - 1, "next": index + 1}
+    return {name: _row(run, [*trail[:-1], siblings[at]]) for name, at in places.items() if 0 <= at < len(siblings)}
+
+
+def _baseline_url(run: Run, explanation: Explanation, trail: Sequence[Node]) -> str:
+    contract = explanation.inputs.contract
+    if not contract.form.baseline or all(unit.kind != UnitKind.LOAD for unit in contract.units):
+        return ""
+    query = {"run": run.pk}
+    if len(trail) > 1 and (day := day_of(trail[1])):
+        query["start"] = slot_number(slot_start(day, int(trail[2].key) if len(trail) > 2 else 1))
+    return f"{reverse('explanation:baseline', args=[run.contract_id])}?{urlencode(query)}"
+
+
+@explains
+def charge(request: Request, pk: int, key: str) -> HttpResponse:
+    run = finished_run(request.user, pk)
+    explanation = explanation_of(run)
+    try:
+        trail = explanation.charges[key].descend(request.GET.getlist("at"))
+    except KeyError:
+        raise Http404 from None
+    root, node, contract = trail[0], trail[-1], explanation.inputs.contract
+    page = Paginator(node.children(), PAGE_SIZE).get_page(request.GET.get("page"))
+    places = 2 if any(child.amount % 1 for child in node.children()) else 0
+    stored = run.load_result()
+    context = {
+        "run": run,
+        "contract": run.contract,
+        "crumbs": [_row(run, trail[:depth]) for depth in range(1, len(trail))],
+        "node": _row(run, trail),
+        "payer": PAYMENT_LABELS[Party.TSO if node.amount > 0 else Party.PROVIDER] if node.amount else "",
+        "rule": root.formula,
+        "clause": next((clause for each, clause in contract.form.charges.items() if each == key), ""),
+        "steps": [(str(label), str(text)) for label, text in node.steps],
+        "chart": _chart(explanation, trail),
+        "page": page,
+        "rows": [_row(run, [*trail, child]) | {"amount": aligned(child.amount, places)} for child in page],
+        "total": aligned(node.amount, places),
+        "has_quantities": any(child.quantity is not None for child in page),
+        "has_formulas": any(child.formula for child in page),
+        "readings": [READINGS[id_].text for id_ in explanation.readings.get(key, ())],
+        "document": next((each for each in stored.documents if any(line.key == key for line in each.lines)), None),
+        "unit": next((each.key for each in trail[1:2] if each.key in contract.versions and contract.form.energy), ""),
+        "baseline_url": _baseline_url(run, explanation, trail),
+        "differs": stored.charges.get(key, 0) != root.amount,
+        **_neighbours(run, trail),
+    }
+    return render(request, "explanation/charge.html", context)
+
+
+@explains
+def document(request: Request, pk: int, kind: str) -> HttpResponse:
+    run = finished_run(request.user, pk)
+    result = run.load_result()
+    found = next((each for each in result.documents if each.kind == kind), None)
+    if found is None:
+        raise Http404
+    payment = next((each for each in result.payments if found.kind in each.documents), None)
+    context = {
+        "run": run,
+        "contract": run.contract,
+        "document": found,
+        "payer": PAYMENT_LABELS[found.payer],
+        "rows": document_rows(found),
+        "clause": run.contract.form.documents.tax_clause,
+        "readings": [READINGS[id_].text for id_ in result.readings if id_ in _DOCUMENT_READINGS],
+    }
+    if payment:
+        netted = [each for each in result.documents if each.kind in payment.documents]
+        context |= {
+            "payment": payment,
+            "payment_label": PAYMENT_LABELS[payment.payer],
+            "netted": [(each, each.total if each.payer == payment.payer else -each.total) for each in netted],
+        }
+    return render(request, "explanation/document.html", context)
+
+
+@explains
+def workbook(request: Request, pk: int) -> HttpResponseBase:
+    run = finished_run(request.user, pk)
+    explanation, unit = explanation_of(run), request.GET.get("unit", "")
+    if unit and unit not in explanation.inputs.contract.versions:
+        raise Http404
+    content = write_workbook(explanation, unit, max_slots=WORKBOOK_SLOTS)
+    own = request.user.company
+    log(
+        request.user, msg("計算の内訳をダウンロード"), run, contract=run.contract, company=own, after={}, at=request.now
+    )
+    name = "_".join(part for part in (run.contract.number, run.period, unit, _("計算内訳")) if part)
+    return download(content, f"{name}.xlsx", content_type=XLSX_TYPE)

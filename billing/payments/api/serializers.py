@@ -1,0 +1,118 @@
+from typing import Any
+
+from rest_framework import serializers
+
+from billing.payments.models import MAX_YEN, BankAccount, BankFile, BankFileLine, Entry, Payment, Transfer
+from billing.payments.services import accounts
+from contracts.common.api import VisibleField
+from contracts.terms.clock import day_of
+
+AGEING = "Not yet due, then 1-30, 31-60, 61-90 and more days overdue."
+
+
+class TransferSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Transfer
+        fields = read_only_fields = (
+            "id", "payment", "method", "payer", "amount", "excess", "paid_on", "note", "reversed_on", "reversal_reason",
+        )  # fmt: skip
+
+
+class LedgerEntrySerializer(serializers.ModelSerializer):
+    amount = serializers.IntegerField(read_only=True, help_text="Positive when the TSO owes it.")
+
+    class Meta:
+        model = Entry
+        fields = read_only_fields = ("kind", "period", "amount", "booked_on")
+
+
+class PaymentSerializer(serializers.ModelSerializer):
+    state = serializers.ChoiceField(Payment.State.choices, read_only=True)
+    outstanding = serializers.IntegerField(read_only=True)
+    interest_accrued = serializers.SerializerMethodField(help_text="Through today, whether billed or not.")
+    entries = LedgerEntrySerializer(many=True, read_only=True)
+    transfers = TransferSerializer(many=True, read_only=True)
+    papers = serializers.SerializerMethodField(help_text="Ids of its invoices or its interest notice, oldest first.")
+
+    class Meta:
+        model = Payment
+        fields = read_only_fields = (
+            "id", "contract", "number", "kind", "period", "payer", "state", "amount", "paid", "outstanding",
+            "notified_on", "invoice_by", "invoiced_on", "invoice_number", "due_on", "paid_on",
+            "interest_base", "interest_accrued", "interest_billed", "interest_waived", "entries", "transfers", "papers",
+        )  # fmt: skip
+
+    def get_interest_accrued(self, payment: Payment) -> int:
+        return payment.interest_accrued(day_of(self.context["request"].now))
+
+    def get_papers(self, payment: Payment) -> list[int]:
+        return sorted(paper.pk for paper in payment.papers.all())
+
+
+def _yen(**options: Any) -> serializers.IntegerField:
+    return serializers.IntegerField(min_value=1, max_value=MAX_YEN, **options)
+
+
+class InvoiceReceiptSerializer(serializers.Serializer):
+    invoiced_on = serializers.DateField()
+    number = serializers.CharField(max_length=60, required=False, allow_blank=True)
+
+
+class NewTransferSerializer(serializers.Serializer):
+    amount = _yen()
+    paid_on = serializers.DateField()
+    note = serializers.CharField(max_length=200, required=False, allow_blank=True)
+    carry_excess = serializers.BooleanField(default=False, help_text="Accept an overpayment, and carry the excess.")
+
+
+class OffsetSerializer(serializers.Serializer):
+    against = VisibleField(Payment)
+    amount = _yen(required=False, help_text="By default, as much as both payments allow.")
+    offset_on = serializers.DateField()
+
+
+class PaymentReasonSerializer(serializers.Serializer):
+    reason = serializers.CharField(max_length=200)
+
+
+class BalanceSerializer(serializers.Serializer):
+    company = serializers.IntegerField(source="company_id")
+    name = serializers.CharField()
+    receivable = serializers.ListField(child=serializers.IntegerField(), help_text=AGEING)
+    payable = serializers.ListField(child=serializers.IntegerField(), help_text=AGEING)
+    carried = serializers.IntegerField(help_text="Differences that wait for the next payment.")
+    interest = serializers.IntegerField(help_text="Accrued, and neither billed nor waived.")
+    net = serializers.IntegerField()
+
+
+class JournalSpanSerializer(serializers.Serializer):
+    first = serializers.DateField()
+    last = serializers.DateField()
+
+
+class BankAccountSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = BankAccount
+        fields = read_only_fields = ("id", "company", *accounts.FIELDS, "decided_at")
+
+
+class BankFileLineSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = BankFileLine
+        fields = read_only_fields = ("payment", "amount")
+
+
+class BankFileSerializer(serializers.ModelSerializer):
+    lines = BankFileLineSerializer(many=True, read_only=True)
+
+    class Meta:
+        model = BankFile
+        fields = read_only_fields = ("id", "number", "transfer_on", "total", "created_at", "lines")
+
+
+class NewBankFileSerializer(serializers.Serializer):
+    payments = serializers.ListField(child=VisibleField(Payment), min_length=1, max_length=1000)
+    transfer_on = serializers.DateField()
+    client_code = serializers.RegexField("^[0-9]{1,10}$")
+    line_ends = serializers.BooleanField(default=True, help_text="CRLF after each record.")
+    again = serializers.BooleanField(default=False, help_text="Include payments that are in an earlier file.")

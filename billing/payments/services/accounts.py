@@ -1,0 +1,126 @@
+"""Bank accounts. Redirecting a payment is the classic fraud, so no one person can change where money goes."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
+
+from billing.payments.exports import zengin
+from billing.payments.models import BankAccount
+from billing.payments.selectors.payments import account_of, counterparties_of
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.notices import notify, notify_people
+from contracts.common.errors import Forbidden, Refusal
+from contracts.common.forms import plain
+from contracts.parties.models import Company, Role, User
+from contracts.parties.selectors import people_of
+from contracts.terms.text import msg
+
+ROLES = (Role.FINANCE, Role.ADMINISTRATOR)
+FIELDS = (
+    "bank_code", "bank_name", "bank_kana", "branch_code", "branch_name", "branch_kana",
+    "account_type", "account_number", "holder",
+)  # fmt: skip
+KANA_FIELDS = ("bank_kana", "branch_kana", "holder")
+
+
+class NeedsSecondPerson(Forbidden):
+    pass
+
+
+def lock_company(actor: User, *roles: str) -> Company:
+    actor.require(*roles)
+    return Company.objects.select_for_update(no_key=True).get(pk=actor.company_id)
+
+
+def prepare_account(details: Mapping[str, Any]) -> BankAccount:
+    """An unsaved account, written as a bank file will have it."""
+    account = BankAccount(**{name: plain(details.get(name, "")) for name in FIELDS})
+    if account.account_number:
+        account.account_number = account.account_number.zfill(7)
+    errors: dict[str, Any] = {}
+    for name in KANA_FIELDS:
+        try:
+            setattr(account, name, zengin.to_kana(getattr(account, name)))
+        except zengin.Unwritable as bad:
+            errors[name] = _("「%(letters)s」は使えません。カナ、英数字と ( ) - . / で入力してください。") % {
+                "letters": bad
+            }
+    others = {field.name for field in BankAccount._meta.fields} - set(FIELDS)
+    try:
+        account.clean_fields(exclude={*others, *errors})
+    except ValidationError as invalid:
+        errors |= invalid.message_dict
+    if errors:
+        raise ValidationError(errors)
+    return account
+
+
+@transaction.atomic
+def request_account(*, actor: User, details: Mapping[str, Any], now: datetime) -> BankAccount:
+    company = lock_company(actor, *ROLES)
+    if company.bank_accounts.filter(status=BankAccount.Status.PENDING).exists():
+        raise Refusal(_("承認待ちの申請があります。先に承認するか、取り下げてください。"))
+    account = prepare_account(details)
+    account.company, account.requested_by, account.requested_at = company, actor, now
+    account.save()
+    log(actor, msg("銀行口座の登録を申請"), account, company=company, at=now)
+    notify_people(
+        [person for person in people_of(company, *ROLES) if person != actor],
+        msg("%(name)s さんが自社の銀行口座の登録を申請しました。内容を確かめてください。", name=actor.name),
+        key=f"bank-account:{account.pk}:requested",
+        url=account.get_absolute_url(),
+        now=now,
+    )
+    return account
+
+
+def _pending(actor: User, account: BankAccount) -> BankAccount:
+    get_object_or_404(BankAccount, pk=account.pk, company=actor.company_id)
+    account = lock_company(actor, *ROLES).bank_accounts.get(pk=account.pk)
+    if account.status != BankAccount.Status.PENDING:
+        raise Refusal(_("この申請はすでに処理されています。"))
+    return account
+
+
+@transaction.atomic
+def approve_account(*, actor: User, account: BankAccount, now: datetime) -> BankAccount:
+    account = _pending(actor, account)
+    if account.requested_by_id == actor.pk:
+        raise NeedsSecondPerson(_("申請した本人は承認できません。自社の別の経理担当か管理者に依頼してください。"))
+    company, old = account.company, account_of(account.company)
+    before = snapshot(old) if old else None
+    if old:
+        old.status = BankAccount.Status.REPLACED
+        old.save()
+    account.status, account.decided_by, account.decided_at = BankAccount.Status.ACTIVE, actor, now
+    account.save()
+    log(actor, msg("銀行口座の登録を承認"), account, company=company, before=before, at=now)
+    if old:
+        message = msg(
+            "%(company)s の振込先口座が変更されました。振り込む前に、いつもの連絡先に電話で確かめてください。",
+            company=company.name,
+        )
+    else:
+        message = msg("%(company)s の振込先口座が登録されました。", company=company.name)
+    for told in (company, *counterparties_of(actor)):
+        notify(told, ROLES, message, key=f"bank-account:{account.pk}:approved", url=account.get_absolute_url(), now=now)
+    return account
+
+
+@transaction.atomic
+def reject_account(*, actor: User, account: BankAccount, now: datetime) -> BankAccount:
+    """A colleague rejects a request, or its author withdraws it."""
+    account = _pending(actor, account)
+    before = snapshot(account)
+    account.status, account.decided_by, account.decided_at = BankAccount.Status.REJECTED, actor, now
+    account.save()
+    log(actor, msg("銀行口座の申請を却下・取下げ"), account, company=account.company, before=before, at=now)
+    if actor != account.requested_by:
+        message, key = msg("銀行口座の申請が却下されました。"), f"bank-account:{account.pk}:rejected"
+        notify_people([account.requested_by], message, key=key, url=account.get_absolute_url(), now=now)
+    return account

@@ -1,0 +1,190 @@
+"""The payee's papers: the invoice, and the notice of late interest."""
+
+from datetime import date, datetime
+from typing import Any
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from billing.payments.models import Payment
+from billing.payments.selectors.payments import account_of, interest_lines, invoice_of, lines_of
+from billing.payments.services import ledger
+from billing.payments.services.transfers import NothingOwed, check_day, check_owed, lock_payment, tell_counterparty
+from billing.statements.models import Document
+from billing.statements.services.filing import file_document
+from contracts.activity.services.audit import log, snapshot
+from contracts.common.errors import Refusal
+from contracts.parties.models import Role, User
+from contracts.terms.clock import day_of
+from contracts.terms.records import Party
+from contracts.terms.text import msg
+
+
+class AlreadyInvoiced(Refusal):
+    code = "already_invoiced"
+
+
+def can_raise_invoice(payment: Payment) -> bool:
+    """Once, and again only after a correction has changed the amount."""
+    if payment.kind == Payment.Kind.INTEREST or not payment.outstanding:
+        return False
+    last = invoice_of(payment)
+    return last is None or last.total != payment.amount
+
+
+def can_record_invoice(payment: Payment) -> bool:
+    return payment.amount > 0 and not payment.papers.exists()
+
+
+@transaction.atomic
+def raise_invoice(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Document:
+    """The payer receives it at once. A corrected invoice does not move the due date."""
+    payment = lock_payment(actor, payment, version)
+    actor.require(Role.FINANCE, side=payment.payee)
+    check_owed(payment)
+    if not can_raise_invoice(payment):
+        raise AlreadyInvoiced(_("この支払は請求済みです。"))
+    before = snapshot(payment)
+    _set_invoiced(payment, payment.invoiced_on or day_of(now), now)
+    lines = lines_of(payment)
+    rows = [
+        {"period": line.period, "description": line.label.template, "amount": line.amount}
+        | {"documents": [document.number for document in line.documents]}
+        for line in lines
+    ]
+    document = _file(
+        payment,
+        Document.Kind.PAYMENT_INVOICE,
+        "payments/pdf/invoice.html",
+        {"title": "請求書", "total_label": "ご請求額（税込）", "lines": lines},
+        {"lines": rows},
+        now,
+        replaces=invoice_of(payment),
+    )
+    log(actor, msg("請求書を発行"), payment, contract=payment.contract, before=before, at=now)
+    tell_counterparty(actor, payment, msg("請求書が届きました。"), now)
+    return document
+
+
+def check_receipt(payment: Payment, invoiced_on: date, today: date) -> None:
+    if not payment.amount:
+        check_owed(payment)
+    if not can_record_invoice(payment):
+        raise AlreadyInvoiced(_("この支払の請求書は Chosei で発行されているため、請求日は変更できません。"))
+    check_day(payment, invoiced_on, today, "invoiced_on")
+
+
+@transaction.atomic
+def record_invoice(
+    *, actor: User, payment: Payment, invoiced_on: date, number: str = "", version: int | None = None, now: datetime
+) -> Payment:
+    """Record, or correct, the day on which an invoice made elsewhere reached the payer."""
+    payment = lock_payment(actor, payment, version)
+    check_receipt(payment, invoiced_on, day_of(now))
+    before = snapshot(payment)
+    payment.invoice_number = number
+    _set_invoiced(payment, invoiced_on, now)
+    log(actor, msg("請求書の受領を記録"), payment, contract=payment.contract, before=before, at=now)
+    tell_counterparty(actor, payment, msg("請求書の受領日が記録されました。"), now)
+    return payment
+
+
+def _set_invoiced(payment: Payment, day: date, now: datetime) -> None:
+    payment.invoiced_on = day
+    ledger.reschedule(payment)
+    ledger.refresh(payment, day_of(now))
+
+
+def check_interest(payment: Payment, today: date) -> int:
+    """The interest that a notice or a waiver would cover today."""
+    if payment.outstanding and not payment.invoiced_on:
+        raise Refusal(_("請求日によって支払期日が変わります。先に請求書を発行するか、受領を記録してください。"))
+    if not (amount := payment.interest_unbilled(today)):
+        raise NothingOwed(_("通知していない延滞利息はありません。"))
+    return amount
+
+
+@transaction.atomic
+def bill_interest(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Payment:
+    """Notify the interest accrued through today and not yet billed. It becomes a payment of its own."""
+    late, today = lock_payment(actor, payment, version), day_of(now)
+    actor.require(Role.FINANCE, side=late.payee)
+    amount, before, lines = check_interest(late, today), snapshot(late), interest_lines(late, today)
+    own = ledger.open_payment(late.contract, Payment.Kind.INTEREST, late.period, late.payer, today, today)
+    ledger.attach([ledger.interest_entry(late, amount, today)], own, today)
+    terms = late.contract.form.payment_terms(Party(late.terms_payer))
+    context = {
+        "title": "延滞利息通知書",
+        "total_label": "延滞利息ご請求額",
+        "late": late,
+        "lines": lines,
+        "terms": terms,
+        "percent": terms.interest_rate * 100,
+    }
+    rows = [{"part": line.part, "base": line.base, "until": line.until, "interest": line.amount} for line in lines]
+    data = {
+        "late_payment": {"number": late.number, "due_on": late.due_on},
+        "rate": terms.interest_rate,
+        "lines": rows,
+        "billed_before": late.interest_billed,
+        "waived": late.interest_waived,
+    }
+    _file(own, Document.Kind.INTEREST_NOTICE, "payments/pdf/interest.html", context, data, now)
+    late.interest_billed += amount
+    late.save()
+    log(actor, msg("延滞利息を通知"), late, contract=late.contract, before=before, at=now)
+    tell_counterparty(actor, own, msg("延滞利息通知書が届きました。"), now)
+    return own
+
+
+@transaction.atomic
+def waive_interest(*, actor: User, payment: Payment, reason: str, version: int | None = None, now: datetime) -> Payment:
+    """The payee gives up the interest accrued through today and not yet billed."""
+    payment = lock_payment(actor, payment, version)
+    actor.require(Role.FINANCE, side=payment.payee)
+    if not reason.strip():
+        raise Refusal(_("免除の理由を書いてください。"), field="reason")
+    before = snapshot(payment)
+    payment.interest_waived += check_interest(payment, day_of(now))
+    payment.save()
+    action = msg("延滞利息を免除（%(reason)s）", reason=reason)
+    log(actor, action, payment, contract=payment.contract, before=before, at=now)
+    tell_counterparty(actor, payment, msg("延滞利息が免除されました。"), now)
+    return payment
+
+
+def _file(
+    payment: Payment,
+    kind: str,
+    template: str,
+    context: dict[str, Any],
+    data: dict[str, Any],
+    now: datetime,
+    replaces: Document | None = None,
+) -> Document:
+    contract, payee = payment.contract, payment.payee_company
+    shared = {
+        "payment": payment,
+        "sender": payee,
+        "recipient": payment.payer_company,
+        "account": account_of(payee),
+        "total": payment.amount,
+        "facts": [("契約", f"{contract.form.title.template}（{contract.number}）"), ("支払番号", payment.number)],
+    }
+    summary = {"number": payment.number, "payer": payment.payer, "amount": payment.amount, "due_on": payment.due_on}
+    document = file_document(
+        contract=contract,
+        period=payment.period,
+        kind=kind,
+        issuer=payee,
+        template=template,
+        context=shared | context,
+        data={"payment": summary, **data},
+        now=now,
+        replaces=replaces,
+        total=payment.amount,
+    )
+    payment.papers.add(document)
+    payment.invoice_number = document.number
+    payment.save(update_fields=["invoice_number"])
+    return document

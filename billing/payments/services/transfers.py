@@ -1,0 +1,211 @@
+"""Recording and reversing payments. Invoices and interest are in `invoicing`, and the bank in `banking`."""
+
+from datetime import date, datetime
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from billing.payments.models import Entry, Payment, Transfer, sign_of
+from billing.payments.services import ledger
+from billing.payments.services.issuing import record_issue
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.notices import notify
+from contracts.common import formats
+from contracts.common.errors import Forbidden, Refusal
+from contracts.parties.models import Role, Side, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
+from contracts.terms.clock import Month, day_of
+from contracts.terms.text import Message, msg
+
+__all__ = ["record_issue"]
+
+
+class NothingOwed(Refusal):
+    code = "nothing_owed"
+
+
+class MoreThanOwed(Refusal):
+    code = "more_than_owed"
+
+
+def lock_payment(actor: User, payment: Payment, version: int | None = None) -> Payment:
+    """The payment, freshly read under its contract's lock, for a person in finance."""
+    contract = lock_contract(actor, payment.contract_id, Role.FINANCE)
+    locked = contract.payments.get(pk=payment.pk)
+    locked.advance(version)
+    return locked
+
+
+def tell_counterparty(actor: User, payment: Payment, what: Message, now: datetime) -> None:
+    message = msg("%(contract)s %(title)s: %(what)s", contract=payment.contract.number, title=payment.title, what=what)
+    key, url = f"payment:{payment.pk}:{payment.version}", payment.get_absolute_url()
+    notify(payment.contract.counterparty(actor.side), [Role.FINANCE], message, key=key, url=url, now=now)
+
+
+def check_day(payment: Payment, day: date, today: date, field: str) -> None:
+    first = Month.parse(payment.period).first
+    if day > today:
+        raise Refusal(_("先の日付は記録できません。実際に行われた後で記録してください。"), field=field)
+    if day < first:
+        raise Refusal(
+            _("対象期間より前の日付です。%(day)s 以降の日付にしてください。") % {"day": formats.day(first)}, field=field
+        )
+
+
+def check_owed(payment: Payment) -> None:
+    if not payment.outstanding:
+        raise NothingOwed(_("%(number)s に未払の額はありません。") % {"number": payment.number})
+
+
+def check_transfer(payment: Payment, amount: int, paid_on: date, carry_excess: bool, today: date) -> None:
+    if not carry_excess:
+        check_owed(payment)
+    check_day(payment, paid_on, today, "paid_on")
+    if amount < 1:
+        raise Refusal(_("金額は1円以上にしてください。"), field="amount")
+    if amount > payment.outstanding and not carry_excess:
+        problem = _(
+            "未払額 %(amount)s を超えています。金額を直すか、実際に多く支払われたのなら過払の精算を選んでください。"
+        )
+        raise MoreThanOwed(problem % {"amount": formats.yen(payment.outstanding)}, field="amount")
+
+
+@transaction.atomic
+def record_transfer(
+    *,
+    actor: User,
+    payment: Payment,
+    amount: int,
+    paid_on: date,
+    note: str = "",
+    carry_excess: bool = False,
+    version: int | None = None,
+    now: datetime,
+) -> Transfer:
+    """Either party records money that has moved, in full or in part."""
+    payment, today = lock_payment(actor, payment, version), day_of(now)
+    check_transfer(payment, amount, paid_on, carry_excess, today)
+    transfer = _add(actor, payment, Transfer.Method.BANK, amount, paid_on, note, now)
+    if transfer.excess:
+        _book_excess(transfer, -1, today)
+    tell_counterparty(actor, payment, msg("支払が記録されました。"), now)
+    return transfer
+
+
+def _add(actor: User, payment: Payment, method: str, amount: int, day: date, note: str, now: datetime) -> Transfer:
+    before = snapshot(payment)
+    transfer = Transfer.objects.create(
+        payment=payment,
+        method=method,
+        payer=payment.payer,
+        amount=amount,
+        excess=max(0, amount - payment.outstanding),
+        paid_on=day,
+        note=note,
+        recorded_by=actor,
+    )
+    ledger.refresh(payment, day_of(now))
+    what = msg("支払") if method == Transfer.Method.BANK else msg("相殺")
+    action = msg("%(day)s の%(what)s %(amount)s円を記録", day=day, what=what, amount=formats.number(amount))
+    log(actor, action, payment, contract=payment.contract, before=before, at=now)
+    return transfer
+
+
+def _book_excess(transfer: Transfer, direction: int, today: date) -> None:
+    payment, sign = transfer.payment, direction * sign_of(transfer.payer)
+    entry = Entry(
+        contract=payment.contract,
+        kind=Entry.Kind.OVERPAYMENT,
+        period=payment.period,
+        amount=sign * transfer.excess,
+        interest_base=sign * int(payment.base_of(transfer.excess)),
+        booked_on=today,
+        origin=payment,
+    )
+    ledger.book(entry, payment.consequences.filter(kind=Entry.Kind.OVERPAYMENT), today)
+
+
+def check_offset(payment: Payment, against: Payment, amount: int | None, offset_on: date, today: date) -> int:
+    """The amount of the offset: by default, as much as both payments allow."""
+    if payment.contract.form.nets_payments:
+        raise Refusal(_("この契約では、同じ期間の料金を差し引きして1つの支払にするため、相殺は記録しません。"))
+    if against.contract_id != payment.contract_id or against.payer == payment.payer:
+        raise Refusal(_("同じ契約の、支払う側が逆の支払を選んでください。"), field="against")
+    for each in (payment, against):
+        check_owed(each)
+        check_day(each, offset_on, today, "offset_on")
+    most = min(payment.outstanding, against.outstanding)
+    if amount is not None and not 1 <= amount <= most:
+        problem = _("相殺できるのは1円から %(amount)s までです。")
+        raise MoreThanOwed(problem % {"amount": formats.yen(most)}, field="amount")
+    return amount or most
+
+
+@transaction.atomic
+def record_offset(
+    *,
+    actor: User,
+    payment: Payment,
+    against: Payment,
+    amount: int | None = None,
+    offset_on: date,
+    version: int | None = None,
+    now: datetime,
+) -> Transfer:
+    """The TSO sets a penalty off against what it owes (Chugoku I, Art. 13-5). Both count as paid on that day."""
+    payment = lock_payment(actor, payment, version)
+    actor.require(Role.FINANCE, side=Side.TSO)
+    against.refresh_from_db()
+    amount = check_offset(payment, against, amount, offset_on, day_of(now))
+    one = _add(actor, payment, Transfer.Method.OFFSET, amount, offset_on, against.number, now)
+    against.refresh_from_db()
+    check_transfer(against, amount, offset_on, False, day_of(now))  # interest given back may just have reduced it
+    other = _add(actor, against, Transfer.Method.OFFSET, amount, offset_on, payment.number, now)
+    for transfer, counterpart in ((one, other), (other, one)):
+        transfer.counterpart = counterpart
+        transfer.save(update_fields=["counterpart"])
+    tell_counterparty(actor, payment, msg("相殺が記録されました。"), now)
+    return one
+
+
+@transaction.atomic
+def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datetime) -> Transfer:
+    """Undo a payment that was entered by mistake, or both halves of an offset."""
+    payment, today = lock_payment(actor, transfer.payment), day_of(now)
+    transfer = payment.transfers.get(pk=transfer.pk)
+    if transfer.reversed_on:
+        raise Refusal(_("この記録は取り消し済みです。"))
+    if not transfer.may_be_reversed_by(actor):
+        raise Forbidden(_("この記録を取り消せるのは、記録した相手方だけです。コメントで相手方に依頼してください。"))
+    if not reason.strip():
+        raise Refusal(_("取消の理由を書いてください。"), field="reason")
+    for each in filter(None, (transfer, transfer.counterpart)):
+        each.payment = payment.contract.payments.get(pk=each.payment_id)
+        before = snapshot(each.payment)
+        each.reversed_on, each.reversal_reason = today, reason
+        each.save()
+        ledger.refresh(each.payment, today)
+        action = msg(
+            "%(day)s の %(amount)s円の記録を取消（%(reason)s）",
+            day=each.paid_on,
+            amount=formats.number(each.amount),
+            reason=reason,
+        )
+        log(actor, action, each.payment, contract=payment.contract, before=before, at=now)
+    if transfer.excess:
+        _book_excess(transfer, 1, today)
+    tell_counterparty(actor, transfer.payment, msg("支払の記録が取り消されました。"), now)
+    return transfer
+
+
+@transaction.atomic
+def settle_carried(*, actor: User, contract: Contract, now: datetime) -> Payment:
+    """Make a payment of the differences that are waiting, rather than wait for the next period's."""
+    contract = lock_contract(actor, contract, Role.FINANCE, side=Side.TSO)
+    if not ledger.waiting(contract).exists():
+        raise NothingOwed(_("次回の支払に繰り越す差額はありません。"))
+    payment = ledger.settle_alone(contract, day_of(now))
+    log(actor, msg("繰り越した差額を単独の支払に変更"), payment, contract=contract, at=now)
+    tell_counterparty(actor, payment, msg("単独の支払として精算します。"), now)
+    return payment

@@ -1,0 +1,1 @@
+"""The settlement bundle: one contract's inputs as files that either party can settle alone."""

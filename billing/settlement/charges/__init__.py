@@ -1,0 +1,1 @@
+"""One module for each charge, beside the calculations that only charges use."""

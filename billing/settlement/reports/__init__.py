@@ -1,0 +1,1 @@
+"""A result as people read it: text for the terminal, and a workbook."""

@@ -1,0 +1,200 @@
+from typing import Any
+
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+from rest_framework.reverse import reverse
+
+from billing.statements.filters import PERIOD_PATTERN
+from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
+from billing.statements.rules import figures
+from billing.statements.selectors.consent import Standing, standing_of
+from billing.statements.services.agreed_amounts import MAX_YEN
+from contracts.common.api import VisibleField
+from contracts.registry.models import Contract
+from contracts.terms.clock import day_of
+
+
+def _text(**kwargs: Any) -> serializers.CharField:
+    return serializers.CharField(max_length=2000, **kwargs)
+
+
+class PeriodSerializer(serializers.Serializer):
+    contract = VisibleField(Contract)
+    period = serializers.RegexField(f"^{PERIOD_PATTERN}$", help_text="The month in which the period ends.")
+
+
+class RunSerializer(serializers.ModelSerializer):
+    failed = serializers.BooleanField()
+    issued = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Run
+        fields = [
+            "id",
+            "contract",
+            "period",
+            "is_trial",
+            "calculated_at",
+            "failed",
+            "issued",
+            "net_yen",
+            "bundle_sha256",
+        ]
+
+    def get_issued(self, run: Run) -> bool:
+        return hasattr(run, "issue")
+
+
+@extend_schema_field({"type": "object", "additionalProperties": True, "nullable": True})
+class ResultField(serializers.JSONField):
+    pass
+
+
+class RunDetailSerializer(RunSerializer):
+    result = ResultField(help_text="As `chosei settle --json` prints it; null when the run failed.", allow_null=True)
+    faults = serializers.ListField(source="load_faults", child=serializers.CharField())
+
+    class Meta(RunSerializer.Meta):
+        fields = [*RunSerializer.Meta.fields, "result", "faults"]
+
+
+class IssueRunSerializer(serializers.Serializer):
+    reason = _text(required=False, help_text="Needed for a correction.")
+    consulted = _text(required=False, help_text="A consultation held elsewhere, where the form asks for one.")
+
+
+class StatementSerializer(serializers.ModelSerializer):
+    run = serializers.IntegerField(source="issue.run_id", allow_null=True)
+    standing = serializers.SerializerMethodField()
+    pdf = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Document
+        fields = [
+            "id", "number", "kind", "contract", "period", "run", "issuer", "issued_on", *Document.AMOUNTS,
+            "standing", "consent_by", "replaces", "sha256", "pdf",
+        ]  # fmt: skip
+
+    @extend_schema_field(serializers.ChoiceField(Standing.choices))
+    def get_standing(self, document: Document) -> str:
+        return standing_of(document, day_of(self.context["request"].now)).value
+
+    @extend_schema_field(OpenApiTypes.URI)
+    def get_pdf(self, document: Document) -> str:
+        return reverse("api:statement-pdf", [document.pk], request=self.context["request"])
+
+
+class StatementLineSerializer(serializers.Serializer):
+    key = serializers.CharField()
+    description = serializers.CharField()
+    amount = serializers.IntegerField()
+    clause = serializers.CharField(allow_blank=True)
+
+
+class StatementDetailSerializer(StatementSerializer):
+    lines = serializers.SerializerMethodField()
+
+    class Meta(StatementSerializer.Meta):
+        fields = [*StatementSerializer.Meta.fields, "lines"]
+
+    @extend_schema_field(StatementLineSerializer(many=True))
+    def get_lines(self, document: Document) -> Any:
+        if not document.is_statement or document.issue is None:
+            return []
+        stated = figures.document_of(document.issue.run.load_result(), document.kind)
+        return StatementLineSerializer(stated.lines, many=True).data
+
+
+class IssuedSerializer(serializers.Serializer):
+    sequence = serializers.IntegerField()
+    notified_on = serializers.DateField()
+    documents = StatementSerializer(many=True)
+
+
+class ObjectionSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Objection
+        fields = [
+            "id",
+            "document",
+            "line_key",
+            "line_description",
+            "line_yen",
+            "claimed_yen",
+            "reason",
+            "raised_at",
+            "status",
+            "answer",
+            "version",
+        ]
+
+
+class NewObjectionSerializer(serializers.Serializer):
+    document = VisibleField(Document)
+    line_key = serializers.CharField(max_length=40, help_text="A line's key, business_tax, consumption_tax or total.")
+    reason = _text()
+    claimed_yen = serializers.IntegerField(required=False, min_value=-MAX_YEN, max_value=MAX_YEN)
+
+
+class ObjectionAnswerSerializer(serializers.Serializer):
+    accept = serializers.BooleanField()
+    text = _text()
+    version = serializers.IntegerField(
+        required=False, help_text="Refuses the answer if the objection has changed since."
+    )
+
+
+class ConsultationSerializer(serializers.ModelSerializer):
+    difference_yen = serializers.SerializerMethodField(help_text="With taxes; positive when the TSO pays more.")
+
+    class Meta:
+        model = Consultation
+        fields = [
+            "id",
+            "contract",
+            "period",
+            "reason",
+            "difference_yen",
+            "proposed_at",
+            "status",
+            "answer",
+            "answered_at",
+        ]
+
+    def get_difference_yen(self, consultation: Consultation) -> int:
+        return (consultation.run.net_yen or 0) - (consultation.issue.run.net_yen or 0)
+
+
+class NewConsultationSerializer(serializers.Serializer):
+    run = VisibleField(Run)
+    reason = _text()
+
+
+class ConsultationReplySerializer(serializers.Serializer):
+    agree = serializers.BooleanField()
+    text = _text(default="", allow_blank=True)
+
+
+class AgreedAmountSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = AgreedAmount
+        fields = [
+            "id",
+            "label",
+            "contract",
+            "period",
+            "description",
+            "payer",
+            "amount_yen",
+            "tax",
+            "entered_at",
+            "cancelled_at",
+        ]
+
+
+class NewAgreedAmountSerializer(PeriodSerializer):
+    description = serializers.CharField(max_length=100)
+    payer = serializers.ChoiceField(AgreedAmount.Payer.choices)
+    amount_yen = serializers.IntegerField(min_value=1, max_value=MAX_YEN)
+    tax = serializers.ChoiceField(AgreedAmount.Tax.choices)

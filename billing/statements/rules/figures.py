@@ -1,0 +1,158 @@
+"""What a run's papers would say, and how two runs differ."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from billing.settlement import codec
+from billing.settlement.engine import Explanation
+from billing.settlement.reports.text import line_label
+from billing.settlement.results import Document, Quantity, Result
+from billing.settlement.trace import Text
+from contracts.terms.provisions import CHARGE_LABELS, DocumentKind
+from contracts.terms.records import Party
+from contracts.terms.text import Message, msg
+
+QUANTITY_NOTICE = "quantity_notice"
+
+
+def signed(document: Document) -> int:
+    """Its total, positive when the TSO pays."""
+    return document.total if document.payer == Party.TSO else -document.total
+
+
+def net_yen(result: Result) -> int:
+    return sum(map(signed, result.documents))
+
+
+def unit_shares(explanation: Explanation) -> dict[str, dict[str, Fraction]]:
+    """Each unit's part of each charge that is a sum over units, before truncation; positive when the TSO pays."""
+    units = explanation.inputs.contract.versions
+    shares = {
+        key: {child.key: Fraction(child.amount) for child in node.children() if child.key in units and child.amount}
+        for key, node in explanation.charges.items()
+        if key in explanation.result.charges
+    }
+    return {key: found for key, found in shares.items() if found}
+
+
+def digest(explanation: Explanation) -> str:
+    """Two calculations with one digest print the same papers."""
+    result = replace(explanation.result, payments=(), warnings=(), readings=())
+    content = json.dumps([result.to_json(), unit_shares(explanation)], sort_keys=True, default=str)
+    return hashlib.sha256(content.encode()).hexdigest()
+
+
+def _stated(result: Result) -> dict[str, Any]:
+    """What binds the parties, by kind of paper. A unit's new name or an outage's later end is no correction."""
+    stated: dict[str, Any] = {
+        document.kind.value: (
+            (result.first_day, result.last_day),
+            [(line.description, line.amount, line.tax) for line in document.lines],
+            (document.business_tax, document.consumption_tax),
+            codec.encode(document.annex),
+        )
+        for document in result.documents
+    }
+    if result.quantities:
+        stated[QUANTITY_NOTICE] = {key: each.value for key, each in _by_key(result.quantities).items() if each.value}
+    return stated
+
+
+def changed_kinds(before: Result | None, after: Result) -> list[str]:
+    """The kinds of paper to issue, in order. One that only `before` has falls to zero."""
+    old, new = _stated(before) if before else {}, _stated(after)
+    return [kind for kind in (*map(str, DocumentKind), QUANTITY_NOTICE) if old.get(kind) != new.get(kind)]
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    label: Text
+    before: int | Decimal
+    after: int | Decimal
+    key: str = ""  # of the charge in the later run
+    is_sum: bool = False
+
+    @property
+    def difference(self) -> int | Decimal:
+        return self.after - self.before
+
+
+def empty_document(kind: DocumentKind) -> Document:
+    return Document(kind=kind, subtotal=0, business_tax=0, consumption_tax=0, total=0)
+
+
+def document_of(result: Result, kind: str) -> Document:
+    return next((each for each in result.documents if each.kind == kind), empty_document(DocumentKind(kind)))
+
+
+def line_changes(before: Document, after: Document) -> list[Change]:
+    """Every line of either, then the sums. Agreed amounts match by description, since their keys are positions."""
+    rows: dict[str, Change] = {}
+    for later, document in enumerate((before, after)):
+        for line in document.lines:
+            name = line.key if line.key in CHARGE_LABELS else f"agreed:{line.description}"
+            row = rows.get(name, Change(line_label(line), 0, 0))
+            rows[name] = (
+                replace(row, after=row.after + line.amount, key=line.key)
+                if later
+                else replace(row, before=row.before + line.amount)
+            )
+    return [
+        *rows.values(),
+        Change(msg("小計"), before.subtotal, after.subtotal),
+        Change(msg("収入割・事業税相当額"), before.business_tax, after.business_tax),
+        Change(msg("消費税等相当額"), before.consumption_tax, after.consumption_tax),
+        Change(msg("合計"), before.total, after.total, is_sum=True),
+    ]
+
+
+def _by_key(quantities: Iterable[Quantity]) -> dict[tuple[Any, ...], Quantity]:
+    return {(each.unit, each.measure, each.band_hours): each for each in quantities}
+
+
+def quantity_label(quantity: Quantity) -> Text:
+    if quantity.band_hours is None:
+        return quantity.measure.label
+    return msg("%(measure)s 停止%(hours)s時間～", measure=quantity.measure.label, hours=f"{quantity.band_hours:f}")
+
+
+def quantity_changes(before: Result, after: Result) -> list[Change]:
+    """Only those that differ."""
+    old, new = _by_key(before.quantities), _by_key(after.quantities)
+    changes = (
+        Change(
+            msg(
+                "%(unit)s %(measure)s [%(symbol)s]",
+                unit=each.unit,
+                measure=quantity_label(each),
+                symbol=Message(each.measure.symbol),
+            ),
+            old[key].value if key in old else 0,
+            new[key].value if key in new else 0,
+        )
+        for key, each in (old | new).items()
+    )
+    return [change for change in changes if change.difference]
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """Of two results: the lines of each kind of paper that changes, and the net amount."""
+
+    papers: list[tuple[Text, list[Change]]]
+    net_yen: int
+
+
+def difference(before: Result, after: Result) -> Difference:
+    papers: list[tuple[Text, list[Change]]] = [
+        (msg("電力量等通知書"), quantity_changes(before, after))
+        if kind == QUANTITY_NOTICE
+        else (DocumentKind(kind).label, line_changes(document_of(before, kind), document_of(after, kind)))
+        for kind in changed_kinds(before, after)
+    ]
+    return Difference(papers, net_yen(after) - net_yen(before))

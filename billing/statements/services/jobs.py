@@ -1,0 +1,136 @@
+"""Calculating or issuing many contracts in the background.
+
+Each contract is an item with a task of its own, so one that fails does not stop the rest, and workers share them.
+An item's work and its `DONE` commit together, under the item's lock: a task delivered twice finds nothing to do,
+and a worker that dies leaves nothing behind but an item that `resume_lost` hands out again.
+"""
+
+import logging
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.db.models import F
+from django.http import Http404
+from django.utils import translation
+from django.utils.translation import gettext as _
+
+from billing.statements.models import TSO_ROLES, Job, JobItem, Run
+from billing.statements.services import issuing, runs
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_people
+from contracts.common.errors import Refusal
+from contracts.common.jobs import enqueue
+from contracts.parties.models import Side, User
+from contracts.registry.models import Contract
+from contracts.terms.clock import Month
+from contracts.terms.text import msg, period_name
+
+logger = logging.getLogger(__name__)
+QUEUED_FOR = timedelta(minutes=1)  # after which the broker is taken to have lost the task
+LEASE = timedelta(minutes=1)  # after which a worker that does not hold the item's lock is taken to have died
+MAX_ATTEMPTS = 3
+
+
+@transaction.atomic
+def start(*, actor: User, action: str, period: Month, targets: Mapping[int, Run | None], now: datetime) -> Job:
+    """`targets` maps each contract's id to the run that the person saw and means to issue, or to None."""
+    actor.require(*TSO_ROLES, side=Side.TSO)
+    if not targets:
+        raise Refusal(_("契約を1件以上選んでください。"))
+    if Contract.objects.visible_to(actor).filter(pk__in=targets).count() != len(targets):
+        raise Http404
+    job = Job.objects.create(
+        company=actor.company, action=action, period=str(period), requested_by=actor, requested_at=now
+    )
+    items = JobItem.objects.bulk_create(
+        JobItem(job=job, contract_id=pk, run=run, actor=actor, overdue_at=now + QUEUED_FOR)
+        for pk, run in targets.items()
+    )
+    log(actor, msg("一括処理を開始"), job, company=actor.company, at=now)
+    for item in items:
+        _enqueue(item.pk)
+    return job
+
+
+@transaction.atomic
+def retry(*, actor: User, job: Job, now: datetime) -> int:
+    """Queue the failed items again, in this person's name. Returns how many."""
+    actor.require(*TSO_ROLES, side=Side.TSO)
+    rows = JobItem.objects.visible_to(actor).filter(job=job, status=JobItem.Status.FAILED)
+    failed = list(rows.select_for_update(of=("self",)).values_list("pk", flat=True))
+    if not failed:
+        raise Refusal(_("失敗した処理はありません。"))
+    rows.update(status=JobItem.Status.WAITING, actor=actor, attempts=0, error="", overdue_at=now + QUEUED_FOR)
+    log(actor, msg("一括処理を再実行"), job, company=actor.company, after={}, at=now)
+    for pk in failed:
+        _enqueue(pk)
+    return len(failed)
+
+
+def _enqueue(item_id: int) -> None:
+    from billing.statements.tasks import work
+
+    enqueue(work, item_id)
+
+
+def work(item_id: int, now: datetime) -> None:
+    row = JobItem.objects.filter(pk=item_id)
+    waiting = row.filter(status=JobItem.Status.WAITING)
+    if not waiting.update(status=JobItem.Status.RUNNING, attempts=F("attempts") + 1, overdue_at=now + LEASE):
+        return
+    item = row.select_related("job", "contract", "actor__company").get()
+    mine = row.filter(status=JobItem.Status.RUNNING, attempts=item.attempts)
+    with translation.override(item.actor.language):
+        try:
+            with transaction.atomic():
+                if mine.select_for_update().first():
+                    mine.update(overdue_at=None, **_perform(item, now))
+        except (Refusal, PermissionDenied) as refusal:
+            mine.update(status=JobItem.Status.FAILED, overdue_at=None, error=str(refusal))
+        except Exception:
+            logger.exception("job item %s failed", item_id)
+            problem = _("システムの障害で処理できませんでした。何も登録していません。再実行してください。")
+            mine.update(status=JobItem.Status.FAILED, overdue_at=None, error=problem)
+    _report(item.job, now)
+
+
+def _perform(item: JobItem, now: datetime) -> dict[str, object]:
+    if item.job.action == Job.Action.ISSUE:
+        assert item.run is not None
+        issuing.issue(actor=item.actor, run=item.run, now=now)
+        return {"status": JobItem.Status.DONE}
+    run = runs.calculate(actor=item.actor, contract=item.contract, period=Month.parse(item.job.period), now=now)
+    if run.failed:
+        problem = _("入力に%(count)s件の不備があります。") % {"count": run.fault_count}
+        return {"status": JobItem.Status.FAILED, "run": run, "error": problem}
+    return {"status": JobItem.Status.DONE, "run": run}
+
+
+def resume_lost(now: datetime) -> None:
+    """Hand out again what the broker never delivered or a dead worker held. A live worker's item is locked."""
+    with transaction.atomic():
+        lost = JobItem.objects.filter(status__in=JobItem.UNFINISHED, overdue_at__lte=now)
+        items = list(lost.select_related("job", "actor").select_for_update(of=("self",), skip_locked=True))
+        for item in items:
+            if item.attempts >= MAX_ATTEMPTS:
+                item.status, item.overdue_at = JobItem.Status.FAILED, None
+                with translation.override(item.actor.language):
+                    item.error = _("処理が途中で繰り返し止まりました。何も登録していません。再実行してください。")
+            else:
+                item.status, item.overdue_at = JobItem.Status.WAITING, now + QUEUED_FOR
+                _enqueue(item.pk)
+            item.save()
+    for job in {item.job for item in items}:
+        _report(job, now)
+
+
+def _report(job: Job, now: datetime) -> None:
+    """Once all is finished, tell whoever asked of any failure: they may have left the page."""
+    statuses = list(job.items.values_list("status", flat=True))
+    if (failed := statuses.count(JobItem.Status.FAILED)) and not set(statuses) & set(JobItem.UNFINISHED):
+        message = msg(
+            "%(period)s分の一括処理で、%(count)s件が失敗しました。", period=period_name(job.period), count=failed
+        )
+        notify_people([job.requested_by], message, key=f"job:{job.pk}", url=job.get_absolute_url(), now=now)

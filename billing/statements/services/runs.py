@@ -1,0 +1,205 @@
+"""Calculating a period, and checking the calculation."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils.translation import gettext as _
+
+from billing.settlement.bundle.reading import TABLES, write_bundle
+from billing.settlement.engine import explain
+from billing.settlement.inputs import Inputs
+from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, Settlement
+from billing.statements.rules import figures
+from billing.statements.rules.readings import applied_to_records, with_readings
+from billing.statements.selectors.inputs import collect
+from billing.statements.selectors.periods import periods_of
+from billing.statements.services import rechecks
+from billing.statements.services.filing import store
+from contracts.activity.services.audit import log, snapshot
+from contracts.common.errors import Refusal
+from contracts.common.formats import joined, month, noted
+from contracts.parties.models import Side, User
+from contracts.parties.selectors import people_of
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
+from contracts.terms.clock import Month
+from contracts.terms.faults import BadInput
+from contracts.terms.text import msg
+
+
+class NoSuchPeriod(Refusal):
+    code = "no_such_period"
+
+
+class StaleRun(Refusal):
+    code = "stale_run"
+
+
+class FailedRun(Refusal):
+    code = "failed_run"
+
+
+class AlreadyIssued(Refusal):
+    code = "already_issued"
+
+
+class SamePerson(Refusal):
+    code = "same_person"
+
+
+def require_period(contract: Contract, period: Month) -> None:
+    periods = periods_of(contract)
+    if period not in periods:
+        span = "～".join(dict.fromkeys(month(each.first) for each in (periods[0], periods[-1])))
+        problem = _("%(period)sは契約 %(number)s の算定期間ではありません。%(span)sから選んでください。")
+        raise NoSuchPeriod(
+            problem % {"period": month(period.first), "number": contract.number, "span": span}, field="period"
+        )
+
+
+def calculate(*, actor: User | None, contract: Contract, period: Month, now: datetime) -> Run:
+    """Bad input makes a failed run, not an exception. A provider's calculation is a trial that only it sees.
+
+    The contract is locked to read and to record, and not during the sums, so that prices can be registered meanwhile.
+    """
+    try:
+        with transaction.atomic():
+            contract = lock_contract(actor, contract, *ALL_ROLES)
+            require_period(contract, period)
+            inputs, readings = collect(contract, period), applied_to_records(contract, period)
+            transaction.set_rollback(True)  # nothing was written; within a job or a form, only this frees the lock
+    except BadInput as error:
+        outcome = _failure(error, {})
+    else:
+        outcome = _outcome(inputs, period, readings)
+    return _record(actor, contract, period, outcome, now)
+
+
+def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
+    """The bundle is written beside the sums: polars and zlib, which do most of that, leave the interpreter free."""
+    with ThreadPoolExecutor(1) as beside:
+        bundle = beside.submit(write_bundle, inputs)
+        outcome = _settled(inputs, period, readings)
+    outcome["bundle"], outcome["bundle_sha256"] = store("bundles", ".zip", bundle.result())
+    return outcome
+
+
+def _settled(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
+    try:
+        explanation = with_readings(explain(inputs, period), readings)
+    except BadInput as error:
+        return _failure(error, _tables_at_fault(inputs, period))
+    result = explanation.result
+    return {
+        "result": result.to_json(),
+        "net_yen": figures.net_yen(result),
+        "figures_digest": figures.digest(explanation),
+    }
+
+
+def _failure(error: BadInput, tables: dict[str, str]) -> dict[str, Any]:
+    faults = [fault.to_json() | {"table": tables.get(str(fault.message), "contract")} for fault in error.faults]
+    return {"faults": faults, "fault_count": len(faults)}
+
+
+def _tables_at_fault(inputs: Inputs, period: Month) -> dict[str, str]:
+    """A fault names either its record or its table. People want the first, and the link to the mend needs the second."""
+    try:
+        explain(replace(inputs, files={table: table for table in (*TABLES, "contract")}), period)
+    except BadInput as error:
+        return {str(fault.message): fault.file for fault in error.faults if fault.file}
+    return {}
+
+
+@transaction.atomic
+def _record(actor: User | None, read: Contract, period: Month, outcome: dict[str, Any], now: datetime) -> Run:
+    contract = lock_contract(actor, read, *ALL_ROLES)
+    is_trial = actor is not None and actor.side == Side.PROVIDER
+    run = Run.objects.create(
+        contract=contract, period=str(period), is_trial=is_trial, calculated_by=actor, calculated_at=now, **outcome
+    )
+    log(
+        actor,
+        msg("料金を試算") if is_trial else msg("料金を算定"),
+        run,
+        contract=contract,
+        company=contract.provider if is_trial else contract.tso,
+        after={name: getattr(run, name) for name in ("period", "net_yen", "fault_count", "bundle_sha256")},
+        at=now,
+    )
+    if is_trial:
+        return run
+    settlement, _created = Settlement.objects.get_or_create(contract=contract, period=str(period))
+    settlement.run, settlement.checked_by, settlement.checked_at = run, None, None
+    settlement.run_is_stale = settlement.recheck_due = False
+    if settlement.issue:
+        issued = settlement.issue.run.load_result()
+        settlement.needs_correction = run.failed or bool(figures.changed_kinds(issued, run.load_result()))
+    settlement.save()
+    if not run.failed:
+        proposals = Consultation.objects.filter(contract=contract, period=str(period))
+        lapse(actor, proposals.exclude(run__figures_digest=run.figures_digest), now)
+    if contract.inputs_revision != read.inputs_revision:
+        rechecks.mark_periods(contract=contract, first_day=period.first, last_day=period.last)
+    return run
+
+
+def lapse(actor: User | None, consultations: QuerySet[Consultation], now: datetime) -> None:
+    """End those still open, whose figures are no longer the ones to be issued."""
+    for consultation in consultations.filter(status=Consultation.Status.OPEN):
+        before = snapshot(consultation)
+        consultation.status = Consultation.Status.LAPSED
+        consultation.save()
+        log(actor, msg("再算定の協議を終了"), consultation, contract=consultation.contract, before=before, at=now)
+
+
+def settlement_awaiting(run: Run) -> Settlement:
+    """The period of a run that may yet be checked or issued. Raises the reason why it may not."""
+    if run.is_trial:
+        raise Refusal(_("試算は発行できません。"))
+    settlement = Settlement.objects.select_related("issue__run").get(contract_id=run.contract_id, period=run.period)
+    if settlement.issue and settlement.issue.run_id == run.pk:
+        raise AlreadyIssued(_("この算定はすでに発行されています。"))
+    if settlement.run_id != run.pk:
+        raise StaleRun(_("この後に算定し直されています。最新の算定を開いてください。"))
+    if run.failed:
+        raise FailedRun(_("この算定はエラーで止まっています。エラーを直して、算定し直してください。"))
+    if settlement.run_is_stale:
+        raise stale()
+    return settlement
+
+
+def stale() -> StaleRun:
+    return StaleRun(_("算定の後に計量値・単価・停止・契約条件などが変わり、結果が変わります。算定し直してください。"))
+
+
+def require_second_person(actor: User, run: Run) -> None:
+    if run.calculated_by_id != actor.pk or not run.contract.tso.separates_duties:
+        return
+    others = [noted(each.name, each.email) for each in people_of(run.contract.tso, *TSO_ROLES) if each.pk != actor.pk]
+    if others:
+        problem = _("算定した本人は確認・発行できません。次のどなたかに依頼してください: %(people)s")
+        raise SamePerson(problem % {"people": joined(others)})
+    raise SamePerson(
+        _(
+            "算定した本人は確認・発行できませんが、ほかに発行できる人がいません。自社の管理者に、契約担当か経理担当の追加、"
+            "または自社の設定「算定した人とは別の人が発行する」の解除を依頼してください。"
+        )
+    )
+
+
+@transaction.atomic
+def check(*, actor: User, run: Run, now: datetime) -> Settlement:
+    """Record that a second person has looked the run over. Issuing a run does so too."""
+    run.contract = lock_contract(actor, run.contract_id, *TSO_ROLES, side=Side.TSO)
+    settlement = settlement_awaiting(run)
+    require_second_person(actor, run)
+    if settlement.checked_at is None:
+        settlement.checked_by, settlement.checked_at = actor, now
+        settlement.save()
+        log(actor, msg("算定結果を確認"), run, contract=run.contract, company=actor.company, after={}, at=now)
+    return settlement

@@ -1,0 +1,1 @@
+"""Chosei for Python programs."""

@@ -1,0 +1,1 @@
+"""Every write. Each service checks, locks and logs."""

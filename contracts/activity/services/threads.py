@@ -1,0 +1,87 @@
+"""Comments and attachments on anything under a contract."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from django.core.files import File
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.models import Attachment, Comment
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify
+from contracts.common.errors import Refusal
+from contracts.common.files import saving_files
+from contracts.common.http import safe_filename
+from contracts.parties.models import Role, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import SIGNED, lock_contract
+from contracts.terms.text import msg
+
+WRITERS = (Role.OPERATOR, Role.CLERK, Role.FINANCE)
+MAX_ATTACHMENT_MB = 50
+
+
+def contract_of(subject: Any) -> Contract:
+    for step in filter(None, subject.contract_path.split("__")):
+        subject = getattr(subject, step)
+    return subject
+
+
+@transaction.atomic
+def post_comment(
+    *, actor: User, subject: Any, text: str, files: Sequence[File] = (), now: datetime, quiet: bool = False
+) -> Comment:
+    """`subject` is a model with `thread_roles`, who hear of a post, and `get_absolute_url`.
+
+    A service that sends its own notice passes `quiet`.
+    """
+    contract = lock_contract(actor, contract_of(subject), *WRITERS, statuses=(*SIGNED, Contract.Status.DRAFT))
+    if not text.strip() and not files:
+        raise Refusal(_("コメントを書くか、ファイルを選んでください。"), field="text")
+    for file in files:
+        if file.size > MAX_ATTACHMENT_MB * 2**20:
+            problem = _("%(name)s は %(limit)s MB を超えています。分割するか圧縮してください。")
+            raise Refusal(problem % {"name": file.name, "limit": MAX_ATTACHMENT_MB}, field="files")
+    comment = Comment.objects.create(
+        contract=contract,
+        subject_type=subject._meta.label_lower,
+        subject_id=subject.pk,
+        author=actor,
+        text=text,
+        created_at=now,
+    )
+    names = []
+    for file in files:
+        digest = hashlib.sha256()
+        for chunk in file.chunks():
+            digest.update(chunk)
+        names.append(safe_filename(file.name or "")[-255:])
+        with saving_files():
+            Attachment.objects.create(
+                comment=comment, file=file, name=names[-1], size=file.size, sha256=digest.hexdigest()
+            )
+    log(
+        actor,
+        msg("コメントを投稿"),
+        subject,
+        contract=contract,
+        after={"comment": text, "attachments": "、".join(names)},
+        at=now,
+    )
+    if not quiet:
+        message = msg(
+            "%(company)s が「%(subject)s」にコメントしました。", company=actor.company.name, subject=str(subject)
+        )
+        url = subject.get_absolute_url() + "#thread"
+        notify(
+            contract.counterparty(actor.side),
+            subject.thread_roles,
+            message,
+            key=f"comment:{comment.pk}",
+            url=url,
+            now=now,
+        )
+    return comment

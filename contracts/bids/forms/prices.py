@@ -1,0 +1,232 @@
+"""The grid as a form. Its cells are read by hand, since a thousand units make fifteen thousand of them."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from django import forms
+from django.utils.html import format_html
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from contracts.bids.forms import grid
+from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft, Line
+from contracts.bids.rules.errors import DeadlinePassed
+from contracts.bids.rules.labels import some_of, span_label
+from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.selectors.sheets import latest_serial
+from contracts.common.formats import day, moment, number
+from contracts.common.forms import DateTimeField, TextField
+from contracts.tabular import cells
+from contracts.terms.clock import day_of
+
+LISTED_ERRORS = 30
+LISTED_WARNINGS = 50
+
+
+class Section:
+    """One contract's share of the grid."""
+
+    def __init__(self, draft: Draft, data: Any) -> None:
+        self.draft, self.data, self.refusal = draft, data, draft.refusal()
+        self.marker = f"seen-{draft.contract.pk}"
+        self.sent = self.marker in data
+        self.errors: dict[Line, dict[str, str]] = {}
+        self.chosen: list[tuple[Line, Prices]] = []  # what would be recorded
+        self.untouched: list[tuple[Line, Prices]] = []
+        self.blank: list[Line] = []
+
+    @cached_property
+    def seen(self) -> int:
+        if not self.sent:
+            return latest_serial(self.draft.contract)
+        text = self.data[self.marker]
+        return int(text) if text.isdecimal() and len(text) < 10 else 0
+
+    def _typed(self, line: Line) -> dict[str, str] | None:
+        names = {cell: f"p-{line.key}-{cell}" for cell in line.part.cells}
+        return {cell: self.data[name] for cell, name in names.items() if name in self.data} or None
+
+    def read(self) -> Iterator[str]:
+        """Sort the lines into chosen, untouched and blank, giving a message for each cell at fault."""
+        for line in self.draft.lines:
+            if line.locked:
+                continue
+            if (typed := self._typed(line)) is None:
+                problem = gettext("%(unit)s は、この画面を開いた後に契約内容が変わりました。単価を確かめてください。")
+                yield problem % {"unit": line}
+                continue
+            values: dict[str, Decimal] = {}
+            errors = {}
+            for cell, text in typed.items():
+                try:
+                    if not cells.is_blank(text):
+                        values[cell] = cells.number(text)
+                except cells.CellError as error:
+                    errors[cell] = str(error)
+            if not values and not errors and not line.held:
+                self.blank.append(line)
+                continue
+            errors = {cell: str(fault) for cell, fault in line.part.faults(values)} | errors
+            if errors:
+                self.errors[line] = errors
+                for cell, problem in errors.items():
+                    place = f"{line} {line.part.cell_label(cell)}"
+                    yield format_html('<a href="#p-{}-{}">{}: {}</a>', line.key, cell, place, problem)
+            else:
+                prices = line.part.prices_of(values)
+                (self.untouched if line.is_unchanged(prices) else self.chosen).append((line, prices))
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [line.entry(prices) for line, prices in self.chosen]
+
+    def _block(self, line: Line, values: dict[str, str], **options: Any) -> grid.Block:
+        notes = [gettext("%(day)s から") % {"day": day(line.day)}] if line.divided else []
+        if line.part.cap is not None:
+            notes.append(gettext("上限 %(cap)s円") % {"cap": number(line.part.cap, 2)})
+        return grid.Block(line.part, values, grid.texts(line.base_cells) if line.base else None, notes, **options)
+
+    def _badge(self, line: Line) -> tuple[str, str]:
+        if line.locked:
+            return gettext("変更できません"), "neutral"
+        if line.outdated:
+            return gettext("区分変更あり"), "warn"
+        if line.held:
+            return gettext("登録済み"), "good"
+        if not line.usual:
+            return gettext("未登録"), "warn"
+        if line.usual.initial and not isinstance(self.draft, InitialDraft):
+            return gettext("未登録・初期登録単価を表示"), "warn"
+        return gettext("未登録・前回の単価を表示"), "warn"
+
+    def editor(self) -> dict[str, Any]:
+        blocks = [
+            self._block(
+                line,
+                self._typed(line) or grid.texts(line.base_cells),
+                badge=None if self.refusal else self._badge(line),
+                prefix="" if line.locked or self.refusal else f"p-{line.key}",
+                errors=self.errors.get(line, {}),
+            )
+            for line in self.draft.lines
+        ]
+        return grid.table(blocks, self.draft.contract.number)
+
+    def outcome(self) -> dict[str, Any] | None:
+        """What applies instead, once the deadline has passed."""
+        if not isinstance(self.refusal, DeadlinePassed) or isinstance(self.draft, InitialDraft):
+            return None
+        label = gettext("%(contract)s に適用する単価") % {"contract": self.draft.contract.number}
+        return grid.in_force_table(self.draft, self.draft.lines, label)
+
+    @cached_property
+    def difference(self) -> dict[str, Any]:
+        blocks = [self._block(line, grid.texts(line.part.cells_of(prices))) for line, prices in self.chosen]
+        for block in blocks:
+            block.old = block.old or {}  # a unit's first prices are all new
+        return grid.table(blocks, self.draft.contract.number) | {"changes": sum(block.changes for block in blocks)}
+
+    def warnings(self) -> Iterator[Any]:
+        if self.blank:
+            yield gettext("%(units)s は空欄のため、登録しません。") % {"units": some_of(self.blank)}
+        for line, prices in self.chosen:
+            yield from line.warnings(prices)
+
+
+class GridForm(forms.Form):
+    def __init__(self, *, drafts: Sequence[Draft], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.sections = [Section(draft, self.data) for draft in drafts]
+
+    @property
+    def is_open(self) -> bool:
+        return any(not section.refusal for section in self.sections)
+
+    @property
+    def submitting(self) -> list[Section]:
+        return [section for section in self.sections if section.chosen]
+
+    def clean(self) -> None:
+        problems: list[str] = []
+        for section in self.sections:
+            if section.sent:
+                problems += [str(section.refusal)] if section.refusal else section.read()
+        for problem in _at_most(problems, LISTED_ERRORS):
+            self.add_error(None, problem)
+        if not problems:
+            self.choose()
+            if not self.submitting and not self.errors:
+                registered = any(section.untouched for section in self.sections)
+                same = gettext("登録済みの単価と同じです。登録し直す必要はありません。")
+                self.add_error(None, same if registered else gettext("単価を入力してください。"))
+
+    def choose(self) -> None:
+        """A last say on which lines are recorded."""
+
+    def warnings(self) -> list[Any]:
+        found = []
+        for section in self.sections:
+            named = f"{section.draft.contract.number} " if len(self.sections) > 1 else ""
+            found += [f"{named}{warning}" for warning in section.warnings()]
+        return _at_most(found, LISTED_WARNINGS)
+
+
+def _at_most(messages: list[str], most: int) -> list[str]:
+    rest = len(messages) - most
+    return messages if rest <= 0 else [*messages[:most], gettext("ほか%(count)s件あります。") % {"count": rest}]
+
+
+class ChangeForm(GridForm):
+    start = DateTimeField(label=_("適用開始"), required=False)
+    end = DateTimeField(label=_("適用終了"), required=False, help_text=_("空欄なら、この週の終わりまで。"))
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.section = self.sections[0]
+        draft = self.section.draft
+        self.timed = ChangeDraft(draft.contract, draft.week, draft.now)
+        hint = gettext("空欄なら、ゲートクローズ前の最初のコマ（いまは %(first)s）から。")
+        self.fields["start"].help_text = hint % {"first": moment(draft.span[0])}
+        for field in self.fields.values():
+            field.widget.attrs["step"] = 1800
+
+    def choose(self) -> None:
+        section, timed = self.section, self.timed
+        timed.start, timed.end = self.cleaned_data.get("start"), self.cleaned_data.get("end")
+        if refusal := timed.refusal():
+            self.add_error(refusal.field if refusal.field in self.fields else None, str(refusal))
+        # Today's prices, sent as they are, call off a change that was set for later.
+        offered = section.chosen or [pair for pair in section.untouched if timed.displaces(pair[0])]
+        start, end = timed.span
+        section.chosen = [(line, prices) for line, prices in offered if line.part.start < end and start < line.part.end]
+
+    @property
+    def entries(self) -> list[Entry]:
+        start = self.timed.span[0]
+        return [
+            Entry(line.part.unit.pk, prices, day_of(max(start, line.part.start)))
+            for line, prices in self.section.chosen
+        ]
+
+    def warnings(self) -> list[Any]:
+        overwritten = [
+            gettext("%(unit)s: 先に登録した %(span)s の変更（%(number)s）のうち、重なる部分を置き換えます。")
+            % {"unit": line, "span": span_label(sheet.start, sheet.end), "number": sheet.receipt}
+            for line, _prices in self.section.chosen
+            for sheet in self.timed.displaces(line)
+        ]
+        return overwritten + super().warnings()
+
+
+class RequestForm(GridForm):
+    reason = TextField(label=_("協議を申請する理由"), max_length=2000)
+
+
+class ApprovalForm(forms.Form):
+    answer = TextField(label=_("コメント"), required=False, max_length=2000)
+
+
+class RejectionForm(forms.Form):
+    answer = TextField(label=_("却下の理由"), max_length=2000)

@@ -1,0 +1,370 @@
+"""What a provider may submit at a given moment, and what stands so far.
+
+The grid, uploads, the API and the services all ask a `Draft`, so they cannot disagree.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import cached_property
+from itertools import pairwise
+from zlib import crc32
+
+from django.utils.translation import gettext as _
+
+from contracts.bids.models import ChangeRequest, Receipt, Sheet
+from contracts.bids.rules import errors
+from contracts.bids.rules.band_spans import Part, parts_of
+from contracts.bids.rules.labels import some_of, week_label
+from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.rules.timeline import in_force, overlaps, segments
+from contracts.bids.rules.warnings import slips
+from contracts.bids.selectors.sheets import sheets_by_unit
+from contracts.bids.services.deadlines import Schedule, schedules
+from contracts.common.errors import Refusal, Stale
+from contracts.common.formats import day, moment
+from contracts.dispatch.selectors import frozen_spans
+from contracts.registry.models import Contract
+from contracts.terms.clauses import cite
+from contracts.terms.clock import DAY, WEEK, at, day_of, first_open_slot, on_slot_edge, week_of
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.text import Message, msg
+
+
+@dataclass(eq=False)
+class Line:
+    """A part, with the versions that matter to whoever prices it."""
+
+    part: Part
+    held: Sheet | None  # already registered: the same prices again would change nothing
+    usual: Sheet | None  # last week's, or failing that the initial prices
+    locked: bool = False
+    divided: bool = False  # the unit has other parts
+
+    @property
+    def base(self) -> Sheet | None:
+        """Where the grid starts from, and what a change is shown against."""
+        return self.held or self.usual
+
+    @cached_property
+    def base_cells(self) -> dict[str, Decimal]:
+        return self.part.cells_of(self.base.prices if self.base else None)
+
+    @property
+    def day(self) -> date:
+        return day_of(self.part.start)
+
+    @property
+    def last_day(self) -> date:
+        return day_of(self.part.end - timedelta.resolution)
+
+    @cached_property
+    def key(self) -> str:
+        """Names its cells in a form. It stays put while gates close, and changes if the bands are amended."""
+        return f"{self.part.unit.pk}-{crc32(repr((self.last_day, self.part.edges)).encode()):x}"
+
+    @property
+    def outdated(self) -> bool:
+        """The bands or the cap were amended after these prices were registered."""
+        return bool(self.held and not self.part.fits(self.held.prices))
+
+    def is_unchanged(self, prices: Prices) -> bool:
+        return self.held is not None and self.held.prices == prices
+
+    def entry(self, prices: Prices) -> Entry:
+        return Entry(self.part.unit.pk, prices, self.last_day)
+
+    def warnings(self, prices: Prices) -> Iterator[Message]:
+        if self.outdated:
+            yield msg("%(place)s: 登録済みの単価を、いまの契約の区分に合わせて置き換えます。", place=self)
+        usual = self.usual or self.held
+        for slip in slips(self.part, self.part.cells_of(prices), self.part.cells_of(usual.prices if usual else None)):
+            yield msg("%(place)s: %(problem)s", place=self, problem=slip)
+
+    def __str__(self) -> str:
+        return f"{self.part.unit}（{day(self.day)}～）" if self.divided else str(self.part.unit)
+
+
+@dataclass(eq=False)
+class Draft:
+    """A week's registration. The other kinds are below."""
+
+    contract: Contract
+    week: date
+    now: datetime
+    kind: str = field(default=Receipt.Kind.WEEKLY, init=False)
+
+    def __post_init__(self) -> None:
+        found = schedules([self.contract], min(self.week, week_of(day_of(self.now))))
+        if not found:
+            raise errors.NoSuchWeek(_("この契約に申出単価はありません。"))
+        self.schedule: Schedule = found[0]
+        self.terms = self.schedule.terms
+        self.provided = at(self.contract.start), at(self.schedule.last_day + DAY)
+
+    @property
+    def due_at(self) -> datetime:
+        return self.schedule.due_at(self.week)
+
+    @property
+    def week_span(self) -> tuple[datetime, datetime]:
+        return max(at(self.week), self.provided[0]), min(at(self.week + WEEK), self.provided[1])
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        """When the prices would apply."""
+        return self.week_span
+
+    @cached_property
+    def sheets(self) -> dict[int, list[Sheet]]:
+        return sheets_by_unit([self.contract], at(self.week) - timedelta(seconds=1), at(self.week + WEEK))
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        lines = [self._line(part) for part in parts_of(self.contract, self.terms, *self.span)]
+        for line, following in pairwise(lines):
+            if line.part.unit.pk == following.part.unit.pk:
+                line.divided = following.divided = True
+        return lines
+
+    def _line(self, part: Part) -> Line:
+        sheets = self.sheets[part.unit.pk]
+        current, last = in_force(sheets, part.start), in_force(sheets, at(self.week) - timedelta(seconds=1))
+        initial = in_force((sheet for sheet in sheets if sheet.initial), part.start)
+        return Line(part, None if current is initial else current, last if last and not last.initial else initial)
+
+    def lines_for(self, unit_id: int, on: date | None) -> list[Line]:
+        return [line for line in self._by_unit[unit_id] if on is None or line.day <= on <= line.last_day]
+
+    @cached_property
+    def _by_unit(self) -> dict[int, list[Line]]:
+        found = defaultdict(list)
+        for line in self.lines:
+            found[line.part.unit.pk].append(line)
+        return found
+
+    def refusal(self) -> Refusal | None:
+        try:
+            self.check_open()
+        except Refusal as refusal:
+            return refusal
+        return None
+
+    def check_week(self) -> None:
+        if self.week not in self.schedule:
+            problem = _("契約 %(number)s の提供期間にかかる週の土曜日を指定してください。")
+            raise errors.NoSuchWeek(problem % {"number": self.contract.number}, field="week")
+
+    def check_open(self) -> None:
+        self.check_week()
+        if self.now > self.due_at:
+            late = _("契約 %(number)s の %(week)s の提出期限（%(due)s）を過ぎたため、登録できません。")
+            facts = {"number": self.contract.number, "week": week_label(self.week), "due": moment(self.due_at)}
+            raise errors.DeadlinePassed(" ".join([late % facts, *self.outcome()]))
+
+    def outcome(self) -> Iterator[str]:
+        """Which prices apply now that the deadline has passed, and what can still be done."""
+        held = [(line, line.held) for line in self.lines if line.held]
+        rest = [
+            (line, in_force(self.sheets[line.part.unit.pk], line.part.start)) for line in self.lines if not line.held
+        ]
+        for text, group in (
+            (_("%(units)s には、登録済みの単価（受付番号 %(receipts)s）を適用します。"), held),
+            (_("%(units)s には、初期登録単価（受付番号 %(receipts)s）を適用します。"), [row for row in rest if row[1]]),
+            (_("%(units)s には、適用できる単価がありません。"), [row for row in rest if not row[1]]),
+        ):
+            if group:
+                receipts = some_of(sheet.receipt for _line, sheet in group if sheet)
+                yield text % {"units": some_of(line for line, _sheet in group), "receipts": receipts}
+        if first_open_slot(self.now, self.terms.cutoff) < self.span[1]:
+            if self.terms.by_agreement:
+                yield _("これからのコマの単価は、協議を申請して登録・変更できます。")
+            elif held:
+                yield _("期限内に登録した設備の単価は、各コマのゲートクローズまで変更できます。")
+
+    def check_unfrozen(self, lines: Sequence[Line]) -> None:
+        """Prices given for an activation that is already decided stand (Winter, 第18条)."""
+        if starts := [line.part.start for line in lines if line.held]:
+            self._refuse_if_frozen(min(starts))
+
+    def frozen_until(self) -> datetime | None:
+        if not self.terms.frozen_during_activation:
+            return None
+        return max((span.end for span in frozen_spans(self.contract, self.now)), default=None)
+
+    def _refuse_if_frozen(self, start: datetime) -> None:
+        if (until := self.frozen_until()) and start < until:
+            problem = _(
+                "発動の決定から終了（%(until)s）までは単価を変更できません（%(clause)s）。終了後にやり直してください。"
+            )
+            raise errors.Frozen(problem % {"until": moment(until), "clause": cite(self.terms.clause)})
+
+    def match(self, entries: Iterable[Entry], seen: int | None = None) -> list[tuple[Line, Prices]]:
+        """Each entry with the lines that it prices. `seen` is the last receipt that its sender knew of."""
+        faults: list[Fault] = []
+        matched: dict[Line, Prices] = {}
+        for entry in entries:
+            lines = self.lines_for(entry.unit_id, entry.day)
+            if not lines:
+                unit = self.contract.units.filter(pk=entry.unit_id).first() or entry.unit_id
+                faults.append(Fault(msg("設備「%(unit)s」は、この期間の契約設備ではありません。", unit=unit)))
+            for line in lines:
+                problems = line.part.problems(entry.prices)
+                if line in matched:
+                    problems = [msg("単価が2回指定されています。どちらかを削除してください。")]
+                faults += [Fault(msg("%(place)s: %(problem)s", place=line, problem=problem)) for problem in problems]
+                matched[line] = entry.prices
+        if faults:
+            raise BadInput(faults)
+        if not matched:
+            raise Refusal(_("登録する単価がありません。単価を入力してください。"))
+        if seen is not None and any(
+            sheet.receipt.serial > seen and self._competes(sheet)
+            for line in matched
+            for sheet in self.sheets[line.part.unit.pk]
+        ):
+            raise Stale
+        return list(matched.items())
+
+    def _competes(self, sheet: Sheet) -> bool:
+        return not sheet.initial and overlaps(sheet, *self.span)
+
+
+@dataclass(eq=False)
+class ChangeDraft(Draft):
+    """After the deadline: a change made freely, or by agreement, from the first slot whose gate is open."""
+
+    start: datetime | None = None
+    end: datetime | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.kind = Receipt.Kind.AGREED if self.terms.by_agreement else Receipt.Kind.CHANGE
+        self.first_open = first_open_slot(self.now, self.terms.cutoff)
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        first, stop = self.week_span
+        return max(first, self.first_open, self.start or first), min(stop, self.end or stop)
+
+    def _line(self, part: Part) -> Line:
+        line = super()._line(part)
+        registered = any(not sheet.initial and overlaps(sheet, *self.week_span) for sheet in self.sheets[part.unit.pk])
+        line.locked = not registered and not self.terms.by_agreement
+        line.usual = line.held or line.usual
+        return line
+
+    def check_open(self) -> None:
+        self.check_gates()
+        pending = self.contract.price_requests.filter(week=self.week, status=ChangeRequest.Status.PENDING)
+        if request := pending.first():
+            problem = _("この週には承認待ちの申請 %(number)s があります。内容を変えるには、先に取り下げてください。")
+            raise errors.AlreadyRequested(problem % {"number": request.number})
+
+    def check_gates(self) -> None:
+        self.check_week()
+        first, stop = self.week_span
+        if self.now <= self.due_at:
+            raise errors.WrongProcedure(_("提出期限の前です。週間の登録をやり直せば、単価を変更できます。"))
+        if self.first_open >= stop:
+            raise errors.GateClosed(_("この週のコマはすべてゲートクローズを過ぎたため、単価を変更できません。"))
+        for name, edge in (("start", self.start), ("end", self.end)):
+            if edge and not (on_slot_edge(edge) and at(self.week) <= edge <= at(self.week + WEEK)):
+                problem = _("%(week)s の中の、00分か30分の時刻を指定してください。")
+                raise Refusal(problem % {"week": week_label(self.week)}, field=name)
+        if self.start and self.start < self.first_open:
+            problem = _("%(start)s のコマはゲートクローズを過ぎました。%(first)s 以降を指定してください。")
+            raise errors.GateClosed(
+                problem % {"start": moment(self.start), "first": moment(max(first, self.first_open))}, field="start"
+            )
+        if self.span[0] >= self.span[1]:
+            problem = _("変更するコマがありません。適用終了は、適用開始（%(start)s）より後にしてください。")
+            raise Refusal(problem % {"start": moment(self.span[0])}, field="end" if self.end else "start")
+        if self.lines and all(line.locked for line in self.lines):
+            raise self._not_registered(self.lines)
+
+    def _not_registered(self, lines: Sequence[Line]) -> Refusal:
+        problem = _("%(units)s は期限内に登録していないため、この週の単価を変更できません。")
+        return errors.NotRegisteredInTime(" ".join([problem % {"units": some_of(lines)}, *self.outcome()]))
+
+    def match(self, entries: Iterable[Entry], seen: int | None = None) -> list[tuple[Line, Prices]]:
+        matched = super().match(entries, seen)
+        if locked := [line for line, _prices in matched if line.locked]:
+            raise self._not_registered(locked)
+        return matched
+
+    def check_unfrozen(self, lines: Sequence[Line]) -> None:
+        self._refuse_if_frozen(self.now)
+
+    def displaces(self, line: Line) -> list[Sheet]:
+        """Changes set for later in the span, which a new one would overwrite."""
+        start, end = max(line.part.start, self.span[0]), min(line.part.end, self.span[1])
+        later = (part.sheet for part in segments(self.sheets[line.part.unit.pk], start, end))
+        return [sheet for sheet in later if sheet and sheet.start and sheet.start > line.part.start]
+
+
+class InitialDraft(Draft):
+    """Initial prices, which apply from the first week whose deadline is still ahead."""
+
+    def __init__(self, contract: Contract, now: datetime) -> None:
+        super().__init__(contract, week_of(day_of(now)), now)
+        self.kind = Receipt.Kind.INITIAL
+        self.open_week = self.schedule.open_week(now)
+        self.week = self.open_week or self.schedule.last_week
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        return self.week_span[0], self.provided[1]
+
+    @cached_property
+    def sheets(self) -> dict[int, list[Sheet]]:
+        return sheets_by_unit([self.contract], at(self.week) - WEEK)
+
+    def _line(self, part: Part) -> Line:
+        sheets = self.sheets[part.unit.pk]
+        held = in_force((sheet for sheet in sheets if sheet.initial), part.start)
+        usual = held or max(sheets, key=lambda sheet: sheet.pk, default=None)
+        if part.unit.pk in self.unpriced:
+            return Line(part, None, usual)
+        return Line(part, held, usual, locked=self.open_week is None)
+
+    @cached_property
+    def requested(self) -> set[int]:
+        """Units whose closed weeks await the TSO's approval."""
+        pending = self.contract.price_requests.filter(week=None, status=ChangeRequest.Status.PENDING)
+        return {entry.unit_id for request in pending for entry in request.entries}
+
+    def start_of(self, line: Line) -> datetime | None:
+        """First prices that reach no closed slot need no start: they are the initial prices that a bundle knows."""
+        unit = line.part.unit.pk
+        first = line is self.lines_for(unit, None)[0] and not any(sheet.initial for sheet in self.sheets[unit])
+        return None if first and unit not in self.unpriced and unit not in self.requested else line.part.start
+
+    @cached_property
+    def unpriced(self) -> set[int]:
+        """Units that have no price for some slot of a closed week, nor a request under way that would give one."""
+        closed = self.provided[0], at(self.open_week) if self.open_week else self.provided[1]
+        covered = {unit for unit, sheets in self.sheets.items() if any(sheet.start is None for sheet in sheets)}
+        covered |= self.requested
+        parts = [part for part in parts_of(self.contract, self.terms, *closed) if part.unit.pk not in covered]
+        spans = defaultdict(list)
+        rows = Sheet.objects.filter(unit__in={part.unit.pk for part in parts}).order_by("start")
+        for unit, start, end in rows.values_list("unit_id", "start", "end"):
+            spans[unit].append((start or closed[0], end or closed[1]))
+
+        def has_gap(part: Part) -> bool:
+            reached = part.start
+            for start, end in spans[part.unit.pk]:
+                reached = max(reached, end) if start <= reached else reached
+            return reached < part.end
+
+        return {part.unit.pk for part in parts if has_gap(part)}
+
+    def check_open(self) -> None:
+        if self.open_week is None and not self.unpriced:
+            raise errors.DeadlinePassed(_("提出期限前の週が残っていないため、初期登録単価は登録できません。"))
+
+    def _competes(self, sheet: Sheet) -> bool:
+        return sheet.initial

@@ -1,0 +1,87 @@
+"""Registering and changing prices. `now` is when the submission arrived, which is what every deadline and gate judges."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.services.notices import notify
+from contracts.bids.models import ChangeRequest, Receipt, Sheet
+from contracts.bids.rules import errors
+from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.rules.labels import week_name
+from contracts.bids.rules.prices import Entry
+from contracts.bids.services.receipts import record, record_week
+from contracts.bids.services.requests import open_request
+from contracts.parties.models import Role, Side, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
+from contracts.terms.clauses import cite
+from contracts.terms.text import msg
+
+
+@transaction.atomic
+def register_week(
+    *, actor: User, contract: Contract, week: date, entries: Sequence[Entry], seen: int | None = None, now: datetime
+) -> Receipt:
+    """Until the deadline, a unit's week may be registered any number of times; the last holds."""
+    draft = Draft(lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER), week, now)
+    draft.check_open()
+    action = msg("申出単価を登録（%(week)s）", week=week_name(week))
+    return record_week(draft, draft.match(entries, seen), action, actor)
+
+
+@transaction.atomic
+def change_week(
+    *,
+    actor: User,
+    contract: Contract,
+    week: date,
+    entries: Sequence[Entry],
+    start: datetime | None = None,
+    end: datetime | None = None,
+    seen: int | None = None,
+    now: datetime,
+) -> Receipt:
+    """By default from the first slot whose gate is open, to the end of the week."""
+    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
+    draft = ChangeDraft(contract, week, now, start, end)
+    if draft.terms.by_agreement:
+        problem = _("この契約の単価は、協議により変更します（%(clause)s）。理由を付けて協議を申請してください。")
+        raise errors.WrongProcedure(problem % {"clause": cite(draft.terms.clause)})
+    draft.check_open()
+    action = msg("申出単価を変更（%(week)s）", week=week_name(week))
+    receipt = record_week(draft, draft.match(entries, seen), action, actor)
+    news = msg("%(contract)s の %(week)s の申出単価が変更されました。", contract=contract.number, week=week_name(week))
+    notify(contract.tso, [Role.CLERK], news, key=f"prices:{receipt.pk}", url=receipt.get_absolute_url(), now=now)
+    return receipt
+
+
+@transaction.atomic
+def register_initial(
+    *, actor: User, contract: Contract, entries: Sequence[Entry], seen: int | None = None, now: datetime
+) -> tuple[Receipt | None, ChangeRequest | None]:
+    """They apply to weeks whose deadline is still ahead.
+
+    Where closed weeks have no price at all, a request asks the TSO to let these fill them: a provider that has
+    seen how its units were run must not set that price alone.
+    """
+    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
+    draft = InitialDraft(contract, now)
+    draft.check_open()
+    matched = draft.match(entries, seen)
+    draft.check_unfrozen([line for line, _prices in matched])
+    earliest = {
+        line.part.unit.pk: prices for line, prices in sorted(matched, key=lambda pair: pair[0].day, reverse=True)
+    }
+    receipt = request = None
+    if draft.open_week:
+        sheets = [
+            Sheet(unit=line.part.unit, start=draft.start_of(line), figures=prices.to_json()) for line, prices in matched
+        ]
+        receipt = record(draft, sheets, msg("初期登録単価を登録"), actor)
+    if reaching_back := [Entry(unit, prices) for unit, prices in earliest.items() if unit in draft.unpriced]:
+        reason = _("提出期限を過ぎた週のうち単価のない期間にも、この初期登録単価を適用するため。")
+        request = open_request(contract, None, reaching_back, reason, actor=actor, now=now)
+    return receipt, request

@@ -1,0 +1,163 @@
+"""Changes by agreement: the provider asks with a reason, and a clerk approves or rejects."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.notices import notify
+from contracts.bids.models import ChangeRequest, Receipt, Sheet
+from contracts.bids.rules import errors
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, Line
+from contracts.bids.rules.labels import week_name
+from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.services.receipts import record, record_week
+from contracts.common.errors import Refusal
+from contracts.common.formats import moment
+from contracts.common.models import Counter
+from contracts.parties.models import Role, Side, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
+from contracts.terms.clauses import cite
+from contracts.terms.text import Message, msg
+
+Status = ChangeRequest.Status
+
+
+def _tell(request: ChangeRequest, side: str, news: Message, now: datetime) -> None:
+    notify(
+        request.contract.party(side),
+        [Role.CLERK, Role.OPERATOR],
+        news,
+        key=f"price-request:{request.pk}:{request.status}",
+        url=request.get_absolute_url(),
+        now=now,
+    )
+
+
+def open_request(
+    contract: Contract, week: date | None, entries: Sequence[Entry], reason: str, *, actor: User, now: datetime
+) -> ChangeRequest:
+    """For services, which hold the lock and have checked the entries."""
+    serial = Counter.take(f"price-requests:{contract.pk}")
+    request = ChangeRequest.objects.create(
+        contract=contract,
+        number=f"{contract.number}-PK{serial:03}",
+        week=week,
+        proposal=[entry.to_json() for entry in entries],
+        reason=reason,
+        requested_by=actor,
+        requested_at=now,
+    )
+    log(actor, msg("単価の協議を申請"), request, contract=contract, after={"week": week, "reason": reason}, at=now)
+    _tell(request, Side.TSO, msg("単価の協議 %(number)s が申請されました。", number=request.number), now)
+    return request
+
+
+@transaction.atomic
+def request_change(
+    *,
+    actor: User,
+    contract: Contract,
+    week: date,
+    entries: Sequence[Entry],
+    reason: str,
+    seen: int | None = None,
+    now: datetime,
+) -> ChangeRequest:
+    """It mends a missed deadline too. No price changes until it is approved."""
+    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
+    draft = ChangeDraft(contract, week, now)
+    if not draft.terms.by_agreement:
+        problem = _(
+            "この契約の単価に協議は要りません。期限内に登録した週は、ゲートクローズまで変更できます（%(clause)s）。"
+        )
+        raise errors.WrongProcedure(problem % {"clause": cite(draft.terms.clause)})
+    draft.check_open()
+    if not reason.strip():
+        raise Refusal(_("協議を申請する理由を入力してください。"), field="reason")
+    asked = [line.entry(prices) for line, prices in draft.match(entries, seen)]
+    return open_request(contract, week, asked, reason.strip(), actor=actor, now=now)
+
+
+def prospect(request: ChangeRequest, week: date, now: datetime) -> tuple[ChangeDraft, list[tuple[Line, Prices]]]:
+    """What approving a week's request at this moment would record. Raises what would stop it."""
+    draft = ChangeDraft(request.contract, week, now)
+    draft.check_gates()
+    # A unit that has since left the contract, or a part of the week that has since closed, drops out.
+    entries = [entry for entry in request.entries if draft.lines_for(entry.unit_id, entry.day)]
+    if not entries:
+        problem = _("申請された単価を適用できるコマは、%(start)s 以降に残っていません。却下してください。")
+        raise errors.GateClosed(problem % {"start": moment(draft.span[0])})
+    matched = draft.match(entries)
+    draft.check_unfrozen([line for line, _prices in matched])
+    return draft, matched
+
+
+def _pending(actor: User, request: ChangeRequest, role: str, side: str) -> ChangeRequest:
+    contract = lock_contract(actor, request.contract_id, role, side=side)
+    request = ChangeRequest.objects.get(pk=request.pk)
+    request.contract = contract
+    if request.status != Status.PENDING:
+        problem = _("申請 %(number)s は、すでに「%(status)s」になっています。")
+        raise errors.AlreadyDecided(problem % {"number": request.number, "status": request.get_status_display()})
+    return request
+
+
+def _close(
+    request: ChangeRequest,
+    status: str,
+    action: Message,
+    actor: User,
+    answer: str,
+    now: datetime,
+    receipt: Receipt | None = None,
+) -> None:
+    before = snapshot(request)
+    request.status, request.decided_by, request.decided_at, request.answer = status, actor, now, answer.strip()
+    request.receipt = receipt
+    request.save()
+    log(actor, action, request, contract=request.contract, before=before, at=now)
+
+
+def _fill_closed_weeks(request: ChangeRequest, actor: User, now: datetime) -> Receipt:
+    """Sheets with no start rank below every other, so they change no price that exists."""
+    draft = InitialDraft(request.contract, now)
+    draft.kind = Receipt.Kind.AGREED
+    units = request.contract.units.in_bulk()
+    sheets = [Sheet(unit=units[entry.unit_id], figures=entry.prices.to_json()) for entry in request.entries]
+    return record(draft, sheets, msg("単価のない期間に初期登録単価を適用"), actor)
+
+
+@transaction.atomic
+def approve(*, actor: User, request: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
+    """The prices take effect from the first slot whose gate is open at this moment."""
+    request = _pending(actor, request, Role.CLERK, Side.TSO)
+    if request.week:
+        action = msg("協議により申出単価を登録（%(week)s）", week=week_name(request.week))
+        receipt = record_week(*prospect(request, request.week, now), action, actor)
+    else:
+        receipt = _fill_closed_weeks(request, actor, now)
+    _close(request, Status.APPROVED, msg("単価の協議を承認"), actor, answer, now, receipt)
+    _tell(request, Side.PROVIDER, msg("単価の協議 %(number)s が承認されました。", number=request.number), now)
+    return request
+
+
+@transaction.atomic
+def reject(*, actor: User, request: ChangeRequest, answer: str, now: datetime) -> ChangeRequest:
+    request = _pending(actor, request, Role.CLERK, Side.TSO)
+    if not answer.strip():
+        raise Refusal(_("却下の理由を入力してください。"), field="answer")
+    _close(request, Status.REJECTED, msg("単価の協議を却下"), actor, answer, now)
+    _tell(request, Side.PROVIDER, msg("単価の協議 %(number)s が却下されました。", number=request.number), now)
+    return request
+
+
+@transaction.atomic
+def withdraw(*, actor: User, request: ChangeRequest, now: datetime) -> ChangeRequest:
+    request = _pending(actor, request, Role.OPERATOR, Side.PROVIDER)
+    _close(request, Status.WITHDRAWN, msg("単価の協議を取下げ"), actor, "", now)
+    _tell(request, Side.TSO, msg("単価の協議 %(number)s が取り下げられました。", number=request.number), now)
+    return request

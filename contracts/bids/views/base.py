@@ -1,0 +1,37 @@
+"""What an address names."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from django.core.exceptions import ValidationError
+from django.http import Http404
+
+from contracts.bids.services.deadlines import Schedule, schedules
+from contracts.common.forms import DateField
+from contracts.common.http import Request
+from contracts.registry.models import Contract
+from contracts.registry.selectors import contracts_of
+from contracts.terms.clock import day_of, week_of
+
+
+def schedule_of(request: Request, contract_pk: int) -> Schedule:
+    """A 404 for another company's contract, a draft, or a form without prices."""
+    found = schedules(contracts_of(request.user).filter(pk=contract_pk).exclude(status=Contract.Status.DRAFT))
+    if not found:
+        raise Http404
+    return found[0]
+
+
+def asked_week(request: Request) -> date | None:
+    """A posted form names its week, so one that arrives late is refused and never lands on the next."""
+    try:
+        day = DateField(required=False).clean(request.POST.get("week") or request.GET.get("week"))
+    except ValidationError:
+        raise Http404 from None
+    return day and week_of(day)
+
+
+def next_week_of(found: Sequence[Schedule], now: datetime) -> date:
+    """The first week that any of these contracts can still register; failing that, the nearest to today."""
+    weeks = [week for schedule in found if (week := schedule.open_week(now))]
+    return min(weeks, default=min(week_of(day_of(now)), max((each.last_week for each in found), default=date.max)))

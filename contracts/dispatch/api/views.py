@@ -1,0 +1,209 @@
+from typing import Any
+
+import django_filters
+from drf_spectacular.utils import extend_schema, extend_schema_view
+from rest_framework import mixins, serializers
+from rest_framework.decorators import action
+from rest_framework.response import Response
+from rest_framework.routers import SimpleRouter
+
+from contracts.common.filters import DateFilter, IntegerFilter
+from contracts.common.viewsets import ViewSet
+from contracts.dispatch.api import serializers as bodies
+from contracts.dispatch.models import Activation, Overpower, Start, Trade
+from contracts.dispatch.rules.bidding import warnings_for
+from contracts.dispatch.rules.limits import days_used, supply_of, usage_of
+from contracts.dispatch.services import activations, starts, trades
+from contracts.dispatch.views.base import contract_with
+from contracts.terms.records import Market
+
+
+class Records(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
+    area = "dispatch"
+
+    @property
+    def by(self) -> dict[str, Any]:
+        """Who acts, and when."""
+        return {"actor": self.request.user, "now": self.request.now}
+
+    def answer(self, row: Any, status: int = 200) -> Response:
+        return Response(self.get_serializer(row).data, status)
+
+
+class UnitRecordFilter(django_filters.FilterSet):
+    contract = IntegerFilter("unit__contract")
+    unit = IntegerFilter("unit")
+
+
+class StartFilter(UnitRecordFilter):
+    planned = django_filters.BooleanFilter()
+    first_day = DateFilter("started_at", "date__gte")
+    last_day = DateFilter("started_at", "date__lte")
+
+
+class OverpowerFilter(UnitRecordFilter):
+    first_day = DateFilter("start", "date__gte")
+    last_day = DateFilter("start", "date__lte")
+
+
+class Running(Records):
+    new: Any
+    corrected: Any
+
+    def create(self, request: Any) -> Response:
+        return self.answer(starts.record(model=self.get_queryset().model, **self.by, **self.validated(self.new)), 201)
+
+    def update(self, request: Any, pk: str) -> Response:
+        return self.answer(starts.correct(row=self.get_object(), **self.by, **self.validated(self.corrected)))
+
+    @extend_schema(request=bodies.ReasonSerializer, responses={204: None})
+    @action(["post"], detail=True)
+    def remove(self, request: Any, pk: str) -> Response:
+        """The record and the reason stay in the audit log."""
+        starts.remove(row=self.get_object(), **self.by, **self.validated(bodies.ReasonSerializer))
+        return Response(status=204)
+
+
+@extend_schema_view(
+    create=extend_schema(request=bodies.NewStartSerializer),
+    update=extend_schema(request=bodies.CorrectedStartSerializer),
+)
+class Starts(Running):
+    """Actual and planned starts. A clerk writes them."""
+
+    queryset = Start.objects.select_related("unit")
+    serializer_class = bodies.StartSerializer
+    filterset_class = StartFilter
+    new, corrected = bodies.NewStartSerializer, bodies.CorrectedStartSerializer
+
+
+@extend_schema_view(
+    create=extend_schema(request=bodies.NewOverpowerSerializer),
+    update=extend_schema(request=bodies.CorrectedOverpowerSerializer),
+)
+class OverpowerRuns(Running):
+    """Ordered overpower runs. A clerk writes them."""
+
+    queryset = Overpower.objects.select_related("unit")
+    serializer_class = bodies.OverpowerSerializer
+    filterset_class = OverpowerFilter
+    new, corrected = bodies.NewOverpowerSerializer, bodies.CorrectedOverpowerSerializer
+
+
+class ActivationFilter(django_filters.FilterSet):
+    contract = IntegerFilter("contract")
+    first_day = DateFilter("start", "date__gte")
+    last_day = DateFilter("start", "date__lte")
+
+    class Meta:
+        model = Activation
+        fields = ["kind", "status"]
+
+
+class UsageQuery(serializers.Serializer):
+    contract = serializers.IntegerField(min_value=1, max_value=2**63 - 1)
+
+
+class Activations(Records):
+    """Winter's market instructions and dispatches."""
+
+    queryset = Activation.objects.order_by("-start", "-pk")
+    serializer_class = bodies.ActivationSerializer
+    filterset_class = ActivationFilter
+
+    def _change(self, service: Any, body: Any) -> Response:
+        return self.answer(service(activation=self.get_object(), **self.by, **self.validated(body)))
+
+    @extend_schema(request=bodies.IssuedActivationSerializer)
+    def create(self, request: Any) -> Response:
+        """A clerk issues one. A dispatch starts no sooner than the response time."""
+        return self.answer(activations.issue(**self.by, **self.validated(bodies.IssuedActivationSerializer)), 201)
+
+    @extend_schema(request=bodies.RecordedActivationSerializer, responses={201: bodies.ActivationSerializer})
+    @action(["post"], detail=False)
+    def record(self, request: Any) -> Response:
+        """A clerk records one that was given outside the portal."""
+        values = self.validated(bodies.RecordedActivationSerializer)
+        return self.answer(activations.record_past(**self.by, **values), 201)
+
+    @extend_schema(request=bodies.CorrectedActivationSerializer)
+    def update(self, request: Any, pk: str) -> Response:
+        """A clerk corrects one that is over, or was recorded afterwards."""
+        return self._change(activations.correct, bodies.CorrectedActivationSerializer)
+
+    @extend_schema(request=bodies.SeenSerializer)
+    @action(["post"], detail=True)
+    def acknowledge(self, request: Any, pk: str) -> Response:
+        """An operator acknowledges it, and any stop order."""
+        return self._change(activations.acknowledge, bodies.SeenSerializer)
+
+    @extend_schema(request=bodies.ReasonSerializer)
+    @action(["post"], detail=True)
+    def decline(self, request: Any, pk: str) -> Response:
+        """An operator declines one that has `grounds`, before it starts."""
+        return self._change(activations.decline, bodies.ReasonSerializer)
+
+    @extend_schema(request=bodies.StopOrderSerializer)
+    @action(["post"], detail=True)
+    def stop(self, request: Any, pk: str) -> Response:
+        """A clerk orders a stop. Energy that has cleared is still owed."""
+        return self._change(activations.order_stop, bodies.StopOrderSerializer)
+
+    @extend_schema(request=bodies.ActivationReliefSerializer)
+    @action(["post"], detail=True)
+    def relieve(self, request: Any, pk: str) -> Response:
+        """A clerk sets its excused kW and its exemption."""
+        return self._change(activations.relieve, bodies.ActivationReliefSerializer)
+
+    @extend_schema(request=bodies.ReasonSerializer)
+    @action(["post"], detail=True)
+    def void(self, request: Any, pk: str) -> Response:
+        """A clerk strikes out one that was entered by mistake."""
+        return self._change(activations.void, bodies.ReasonSerializer)
+
+    @extend_schema(parameters=[UsageQuery], responses=bodies.ActivationUsageSerializer)
+    @action(["get"], detail=False)
+    def usage(self, request: Any) -> Response:
+        """A contract's activations against the limits of Art. 7."""
+        query = UsageQuery(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        contract = contract_with("supply", request.user, query.validated_data["contract"])
+        used, supply = usage_of(contract), supply_of(contract)
+        found = {"count": used.count, "days": days_used(used), "warnings": used.warnings}
+        limits = {"count_limit": supply.count_limit, "day_limit": supply.day_limit}
+        return Response(bodies.ActivationUsageSerializer(found | limits).data)
+
+
+class TradeFilter(django_filters.FilterSet):
+    contract = IntegerFilter("contract")
+    first_day = DateFilter("day", "gte")
+    last_day = DateFilter("day", "lte")
+
+    class Meta:
+        model = Trade
+        fields = ["market"]
+
+
+class Trades(Records):
+    """A Winter provider's sell bids on the exchange, and what they cleared."""
+
+    queryset = Trade.objects.all()
+    serializer_class = bodies.TradeSerializer
+    filterset_class = TradeFilter
+
+    @extend_schema(request=bodies.TradeDaySerializer, responses={200: bodies.ReportedTradesSerializer})
+    def create(self, request: Any) -> Response:
+        """An operator reports all of one day's trades, in place of any reported before."""
+        body = self.validated(bodies.TradeDaySerializer)
+        contract, day = body["contract"], body["day"]
+        bids = [trades.Bid(day=day, **line | {"market": Market(line["market"])}) for line in body["trades"]]
+        trades.report(contract=contract, books=trades.books_of(day), bids=bids, **self.by)
+        reported = {"trades": contract.trades.filter(day=day), "warnings": warnings_for(contract, [day], bids)}
+        return Response(bodies.ReportedTradesSerializer(reported).data)
+
+
+router = SimpleRouter()
+router.register("starts", Starts)
+router.register("overpower", OverpowerRuns)
+router.register("activations", Activations)
+router.register("trades", Trades)

@@ -1,0 +1,125 @@
+"""Outages as files give them: the bundle's table, or the exchange's disclosure (HJKS) as it is published."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+
+from contracts.outages.rules.checks import provided_days
+from contracts.outages.services.loading import storage_fault
+from contracts.registry.models import Contract
+from contracts.tabular import cells
+from contracts.tabular.events import OUTAGES
+from contracts.tabular.reading import Reading
+from contracts.tabular.series_rows import unit_names
+from contracts.tabular.table import POWER, Column, Row, Spec, read_tables
+from contracts.tabular.times import split_moment
+from contracts.terms import records
+from contracts.terms.clock import DAY, at
+from contracts.terms.text import msg
+
+REDUCED, FORCED = "出力低下", "計画外停止"
+GRID_CONSTRAINT, DELETED = "送電線等制約", "削除"
+
+
+def _recovery(value: object) -> datetime:
+    """HJKS gives a day with no time, so the unit is out through that day."""
+    return cells.moment(value) if split_moment(value)[1] else at(cells.day(value) + DAY)
+
+
+TABLE = Spec(
+    "outages", [*OUTAGES.columns, Column("reason", "作業内容・原因", aliases=("作業内容", "原因"), optional=True)]
+)
+HJKS = Spec(
+    "hjks",
+    [
+        Column("plant", "発電所名"),
+        Column("unit_name", "ユニット名", blank=True),
+        Column("rated_kw", "認可出力[kW]", cells.non_negative, units=POWER),
+        Column("kind", "停止区分", cells.choice({word: word for word in ("計画停止", FORCED, REDUCED)})),
+        Column("category", "種別", blank=True),
+        Column("reduced_kw", "低下量[kW]", cells.non_negative, units=POWER, blank=True),
+        Column("stopped_at", "停止日時", cells.moment),
+        Column("back_at", "復旧予定日", _recovery, blank=True),
+        Column("cause", "停止原因", optional=True),
+    ],
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    row: records.Outage
+    reason: str
+
+
+def _from_table(reading: Reading, row: Row) -> Entry | None:
+    values = {key: value for key, value in row.values.items() if value is not None}
+    reason = values.pop("reason", "")
+    values["unit"] = reading.unit(values["unit"], row=row.number)
+    if row["end"] and row["end"] <= row["start"]:
+        reading.fault(msg("終了は開始より後にしてください。"), row=row.number, column=row.header("end"))
+        return None
+    return Entry(records.Outage(row=row.number, **values), reason) if values["unit"] else None
+
+
+def _from_hjks(reading: Reading, row: Row, *, exempt_grid: bool) -> Entry | None:
+    unit = reading.unit(*unit_names(row["plant"], row["unit_name"] or ""), row=row.number)
+    if not unit:
+        return None
+    reduced, category, problem = row["kind"] == REDUCED, row["category"] or "", None
+    if row["back_at"] and row["back_at"] <= row["stopped_at"]:
+        problem = msg("復旧予定日が停止日時より前です。")
+    elif reduced and not row["reduced_kw"]:
+        problem = msg("出力低下ですが、低下量がありません。")
+    if problem:
+        reading.skip(problem, row=row.number)
+        return None
+    outage = records.Outage(
+        row=row.number,
+        unit=unit,
+        planned=row["kind"] != FORCED,
+        start=row["stopped_at"],
+        end=row["back_at"],
+        available_kw=max(Decimal(0), row["rated_kw"] - row["reduced_kw"]) if reduced else Decimal(0),
+        exemption=f"乙の責による停止（{GRID_CONSTRAINT}）" if exempt_grid and GRID_CONSTRAINT in category else "",
+    )
+    return Entry(outage, " ".join(f"{category} {row['cause'] or ''}".split()))
+
+
+def _read_hjks(reading: Reading, rows: list[Row], contract: Contract, *, exempt_grid: bool) -> list[Entry]:
+    reading.note(
+        msg(
+            "発電情報公開システム（HJKS）の形式として読みました。復旧予定日には時刻がないため、その日の終わりまでの停止とします。"
+        )
+    )
+    reading.note(msg("出力低下は計画停止とし、認可出力から低下量を引いた値を提供可能電力とします。"))
+    entries = [entry for row in rows if (entry := _from_hjks(reading, row, exempt_grid=exempt_grid))]
+    inside = [entry for entry in entries if provided_days(contract, entry.row.start, entry.row.end)]
+    if outside := len(entries) - len(inside):
+        reading.skip(msg("この契約の提供期間に掛からない停止です（%(count)s行）。", count=outside))
+    for entry in inside:
+        if entry.reason.split()[-1:] == [DELETED]:
+            problem = msg(
+                "停止原因が「削除」です。実施されなかった停止なら、ファイルから除くか、取り込んだ後に取り消してください。"
+            )
+            reading.warn(problem, row=entry.row.row)
+    if not exempt_grid and (count := sum(GRID_CONSTRAINT in entry.reason for entry in inside)):
+        reading.warn(
+            msg(
+                "送電線等制約による停止が%(count)s行あります。乙の責によるものなら免除の対象ですが、免除せずに取り込みます。",
+                count=count,
+            )
+        )
+    if contract.form.black_start:
+        reading.note(msg("この形式にはブラックスタート制約の欄がないため、すべて制約なしとします。"))
+    return inside
+
+
+def read_entries(reading: Reading, contract: Contract, *, exempt_grid: bool = False) -> list[Entry]:
+    tables = read_tables(reading, [TABLE, HJKS])
+    entries = [entry for row in tables[TABLE.name] if (entry := _from_table(reading, row))]
+    if tables[HJKS.name]:
+        entries += _read_hjks(reading, tables[HJKS.name], contract, exempt_grid=exempt_grid)
+    for entry in entries:
+        if fault := storage_fault(entry.row):
+            reading.fault(fault, row=entry.row.row)
+    return entries

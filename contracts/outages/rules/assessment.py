@@ -1,0 +1,118 @@
+"""Everything that a person is told before committing to an outage: the checks, the cost, and better dates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from contracts.outages.models import Outage, Proposal, Relief
+from contracts.outages.rules.checks import Stoppage
+from contracts.outages.rules.costs import Estimate, Pricer, supposing
+from contracts.outages.rules.warnings import Checker, Finding
+from contracts.outages.selectors.outages import accepted
+from contracts.registry.models import Contract, Unit
+from contracts.terms.faults import BadInput
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    stoppage: Stoppage
+    shift_days: int
+    cost_yen: int | None
+
+    @property
+    def distance(self) -> int:
+        return abs(self.shift_days)
+
+
+@dataclass
+class Assessment:
+    is_plan: bool = False
+    is_change: bool = False  # the estimate is a difference from what already counts
+    conflicts: list[Finding] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
+    suggestions: list[Suggestion] = field(default_factory=list)
+    estimate: Estimate | None = None
+    unpriced: list[str] = field(default_factory=list)  # why there is no estimate
+
+    @property
+    def touches_high_load(self) -> bool:
+        return any(finding.code == "high_load" for finding in self.conflicts)
+
+    @property
+    def is_clear(self) -> bool:
+        return self.is_plan and not self.conflicts and all(note.code != "no_high_load" for note in self.notes)
+
+    def price(self, estimate: Callable[[], Estimate]) -> "Assessment":
+        try:
+            self.estimate = estimate()
+        except BadInput as bad:
+            self.unpriced = [str(fault.message) for fault in bad.faults]
+        return self
+
+
+def assess(
+    contract: Contract,
+    unit: Unit,
+    stoppage: Stoppage,
+    now: datetime,
+    *,
+    outage: Outage | None = None,
+    planned: bool = True,
+    is_plan: bool = True,
+    asked_at: datetime | None = None,
+    expected_end: datetime | None = None,
+) -> Assessment:
+    """Of new dates for `outage`, or of a new one. `is_plan` is false for what has already happened."""
+    checker, pricer = Checker(contract, unit, now, outage), Pricer(contract, now)
+
+    def cost(of: Stoppage) -> Estimate:
+        supposed = supposing(unit, of, planned=planned, outage=outage)
+        supposed.expected_end = expected_end or supposed.expected_end
+        return pricer.change(supposed)
+
+    found = Assessment(
+        is_plan=is_plan,
+        is_change=bool(outage and outage.counts),
+        conflicts=list(checker.conflicts(stoppage, plan=is_plan)),
+        notes=list(checker.notes(stoppage, plan=is_plan, asked_at=asked_at)),
+    ).price(lambda: cost(stoppage))
+    if is_plan and found.conflicts:
+        found.suggestions = [
+            Suggestion(moved, (moved.start - stoppage.start).days, cost(moved).total if found.estimate else None)
+            for moved in checker.nearest(stoppage)
+        ]
+    return found
+
+
+def assess_removal(contract: Contract, outage: Outage, now: datetime) -> Assessment:
+    return Assessment(is_change=True).price(lambda: Pricer(contract, now).removal(outage))
+
+
+def assess_proposal(contract: Contract, proposal: Proposal, now: datetime) -> Assessment:
+    outage = proposal.outage
+    if proposal.kind == Proposal.Kind.CANCELLATION:
+        return assess_removal(contract, outage, now)
+    return assess(
+        contract,
+        outage.unit,
+        Stoppage.of(proposal),
+        now,
+        outage=outage,
+        planned=proposal.planned,
+        is_plan=proposal.is_about_plan,
+        asked_at=proposal.created_at,
+    )
+
+
+def assess_reliefs(contract: Contract, outage: Outage, reliefs: Sequence[Relief], now: datetime) -> Assessment:
+    """Of the outage with these reliefs in place of its accepted ones."""
+    return Assessment(is_change=True).price(lambda: Pricer(contract, now).relieved(outage, reliefs))
+
+
+def assess_relief(contract: Contract, relief: Relief, now: datetime) -> Assessment:
+    return assess_reliefs(contract, relief.outage, [*accepted(relief.outage), relief], now)
+
+
+def assess_standing(contract: Contract, outage: Outage, now: datetime) -> Assessment:
+    """Of an outage that counts: what it adds to the rest."""
+    return Assessment().price(lambda: Pricer(contract, now).share(outage))

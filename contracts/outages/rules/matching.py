@@ -1,0 +1,76 @@
+"""Which rows of a file are already here, which correct an earlier import, and which are new."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+from contracts.outages.importers.layouts import Entry
+from contracts.outages.models import Outage
+from contracts.outages.rules.spans import flatten, overlap
+from contracts.outages.selectors.outages import accepted, outages_under
+from contracts.outages.services.loading import digest_of
+from contracts.registry.models import Contract
+
+NEAR = timedelta(days=31)
+
+
+@dataclass
+class Matched:
+    unchanged: int = 0
+    new: list[Entry] = field(default_factory=list)
+    differing: list[tuple[Entry, Outage]] = field(default_factory=list)
+
+
+def _pair(
+    entries: Iterable[Entry], key: Callable[[Entry], Hashable], known: Iterable[tuple[Hashable, Outage]]
+) -> tuple[list[tuple[Entry, Outage]], list[Entry]]:
+    """Each known key is taken once, since a real file repeats rows and each repeat is a record."""
+    waiting: dict[Hashable, list[Outage]] = {}
+    for known_key, outage in known:
+        waiting.setdefault(known_key, []).append(outage)
+    pairs, rest = [], []
+    for entry in entries:
+        if found := waiting.get(key(entry)):
+            pairs.append((entry, found.pop(0)))
+        else:
+            rest.append(entry)
+    return pairs, rest
+
+
+def _near(entry: Entry, outage: Outage) -> bool:
+    """Numbers repeat between contracts, so another year's export must not pass for a correction."""
+    return overlap(entry.row.start, entry.row.end, outage.start - NEAR, outage.end and outage.end + NEAR)
+
+
+def match(contract: Contract, entries: list[Entry]) -> Matched:
+    form = contract.form
+    outages = list(outages_under(contract, (*Outage.COUNTED, Outage.Status.CANCELLED)))
+    rows = [(row, outage) for outage in outages if outage.counts for row in flatten(form, outage, accepted(outage))]
+
+    def digest(entry: Entry) -> str:
+        return digest_of(entry.row)
+
+    same, rest = _pair(entries, digest, ((digest_of(row), outage) for row, outage in rows))
+    taken = {outage.pk for _entry, outage in same}
+    as_imported, rest = _pair(rest, digest, ((each.import_digest, each) for each in outages if each.pk not in taken))
+    taken |= {outage.pk for _entry, outage in as_imported}
+    # A row that names its record is that record, even with other times; otherwise the start tells.
+    numbered = {(outage.unit.code, outage.number): outage for outage in outages}
+    differing, unnamed = [], []
+    for entry in rest:
+        named = numbered.get((entry.row.unit, entry.row.label))
+        if named and _near(entry, named) and (named.pk not in taken or not named.import_digest or accepted(named)):
+            differing.append((entry, named))
+            taken.add(named.pk)
+        else:
+            unnamed.append(entry)
+    by_start, new = _pair(
+        unnamed,
+        lambda entry: (entry.row.unit, entry.row.start, entry.row.available_kw > 0),
+        (
+            ((each.unit.code, each.start, each.available_kw > 0), each)
+            for each in outages
+            if each.counts and each.pk not in taken
+        ),
+    )
+    return Matched(len(same) + len(as_imported), new, differing + by_start)

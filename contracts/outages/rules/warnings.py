@@ -1,0 +1,158 @@
+"""What both sides should know before they settle on dates, and the nearest dates to which none of it applies."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+from django.utils.translation import gettext as _
+
+from contracts.common import formats
+from contracts.common.discovery import app_attributes
+from contracts.outages.models import Outage
+from contracts.outages.rules.checks import Stoppage, provided_days, terms_during
+from contracts.outages.rules.spans import overlap
+from contracts.outages.selectors.outages import touching, twins, units_between_parties
+from contracts.registry.models import Contract, Unit
+from contracts.terms.clauses import cite
+from contracts.terms.clock import DAY, at, day_of, days_touched
+
+SEARCH_DAYS = 366
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    message: str
+    other: Outage | None = None
+
+
+def period(start: datetime, end: datetime | None) -> str:
+    return formats.between(formats.moment(start), formats.moment(end) if end else "")
+
+
+class Checker:
+    """Checks dates for one unit. `outage` is the one being moved; `besides` are unsaved ones, submitted with it."""
+
+    def __init__(
+        self,
+        contract: Contract,
+        unit: Unit,
+        now: datetime,
+        outage: Outage | None = None,
+        besides: Sequence[Outage] = (),
+    ) -> None:
+        self.besides = besides
+        self.contract, self.unit, self.now, self.outage = contract, unit, now, outage
+        self.form = contract.form
+
+    @cached_property
+    def _same_unit(self) -> list[Outage]:
+        saved = self.unit.outages.filter(status__in=Outage.LIVE).exclude(pk=self.outage.pk if self.outage else 0)
+        return [*saved, *(other for other in self.besides if other.unit == self.unit)]
+
+    @cached_property
+    def _black_start(self) -> list[Outage]:
+        """Under any contract with this TSO: another TSO's records are not this one's to hear of."""
+        units = units_between_parties(self.contract)
+        found = Outage.objects.filter(unit__in=units, status__in=Outage.LIVE, restricts_black_start=True)
+        return [
+            other
+            for other in (*found.select_related("unit"), *self.besides)
+            if other.restricts_black_start and other.unit != self.unit
+            if other.unit.name != self.unit.name or other.unit.contract_id == self.unit.contract_id
+        ]
+
+    def _meeting(self, others: list[Outage], stoppage: Stoppage) -> Iterator[Outage]:
+        return (other for other in others if overlap(stoppage.start, stoppage.end, other.start, self._end(other)))
+
+    def _end(self, other: Outage) -> datetime | None:
+        return other.end or (other.expected_end if other.expected_end and other.expected_end > self.now else None)
+
+    def conflicts(self, stoppage: Stoppage, *, plan: bool = True) -> Iterator[Finding]:
+        """The findings that other dates would mend."""
+        plans = self.form.outage_plans
+        if plan and plans:
+            provided = provided_days(self.contract, stoppage.start, stoppage.end)
+            if days := [day for day in provided if plans.is_high_load(day)]:
+                figures = {
+                    "first": formats.day(days[0]),
+                    "last": formats.day(days[-1]),
+                    "count": len(days),
+                    "clause": cite(plans.clause),
+                }
+                if plans.always_high_load:
+                    text = _(
+                        "この契約は提供期間の全体が高負荷期の扱いです（%(clause)s）。%(count)s日が掛かるため、理由と乙の同意が必要です。"
+                    )
+                else:
+                    text = _(
+                        "高負荷期に%(count)s日掛かります（%(first)s～%(last)s）。理由と乙の同意が必要です（%(clause)s）。"
+                    )
+                yield Finding("high_load", text % figures)
+        for other in self._meeting(self._same_unit, stoppage):
+            text = _("同じ設備の別の停止（%(period)s）と重なります。")
+            yield Finding("overlap", text % {"period": period(other.start, other.end)}, other)
+        if stoppage.restricts_black_start:
+            for other in self._meeting(self._black_start, stoppage):
+                text = _("%(unit)s のブラックスタート機能にも、同じ時期（%(period)s）に制約があります（第1条）。")
+                yield Finding(
+                    "black_start", text % {"unit": other.unit, "period": period(other.start, other.end)}, other
+                )
+
+    def notes(self, stoppage: Stoppage, *, plan: bool = True, asked_at: datetime | None = None) -> Iterator[Finding]:
+        moved = not (self.outage and self.outage.counts and self.outage.start == stoppage.start)
+        if plan and moved and day_of(stoppage.start) <= day_of(asked_at or self.now):
+            yield Finding(
+                "short_notice",
+                _("申請の当日またはそれ以前に始まる計画です。当日の計画外の点検は、計画外停止として報告してください。"),
+            )
+        plans = self.form.outage_plans
+        if plan and plans and not plans.high_load and not plans.always_high_load:
+            text = _(
+                "この契約には高負荷期が登録されていないため、高負荷期の確認はしていません。乙が契約条件に登録できます。"
+            )
+            yield Finding("no_high_load", text)
+        if self.form.black_start and not stoppage.restricts_black_start and not stoppage.available_kw:
+            terms = terms_during(self.contract, self.unit, stoppage.start, stoppage.end)
+            if any(each.black_start_annual_fee for each in terms):
+                yield Finding(
+                    "black_start_unit",
+                    _("ブラックスタート機能のある設備の全停止ですが、機能への制約は「なし」になっています。"),
+                )
+        for issued_through in app_attributes("closing", "issued_through"):
+            if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
+                text = _("%(day)s までの帳票は発行済みです。金額が変わる月は再算定が必要になります。")
+                yield Finding("issued", text % {"day": formats.day(last)})
+        if twins := self.unreported_twins(stoppage):
+            text = _("この設備は契約 %(number)s の対象でもありますが、そちらにはこの期間の停止が登録されていません。")
+            yield Finding("other_contract", text % {"number": formats.joined(twin.contract.number for twin in twins)})
+
+    def unreported_twins(self, stoppage: Stoppage) -> list[Unit]:
+        during = touching(stoppage.start, stoppage.end)
+        return [
+            twin
+            for twin in twins(self.unit, day_of(stoppage.start))
+            if not twin.outages.filter(during, status__in=Outage.LIVE).exists()
+        ]
+
+    def nearest(self, stoppage: Stoppage) -> list[Stoppage]:
+        """The same stop moved by whole days, earlier and later, from tomorrow and wholly under the contract."""
+        if not stoppage.end:
+            return []
+        opens, closes = at(max(self.contract.start, day_of(self.now) + DAY)), at(self.contract.last_day + DAY)
+        terms = list(self.unit.terms.all())
+        found = {}
+        for sign in (-1, 1):
+            for days in range(1, SEARCH_DAYS + 1):
+                start, end = stoppage.start + DAY * sign * days, stoppage.end + DAY * sign * days
+                moved = replace(stoppage, start=start, end=end)
+                if (
+                    opens <= start
+                    and end <= closes
+                    and not any(self.conflicts(moved))
+                    and all(any(each.covers(day) for each in terms) for day in days_touched(start, end))
+                ):
+                    found[days, sign] = moved
+                    break
+        return [found[distance] for distance in sorted(found)]

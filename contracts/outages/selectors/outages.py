@@ -1,0 +1,73 @@
+from collections.abc import Iterable
+from datetime import date, datetime
+
+from django.db.models import Prefetch, Q, QuerySet
+
+from contracts.outages.models import Draft, Outage, Proposal, Relief
+from contracts.outages.rules.spans import flatten
+from contracts.registry.models import Contract, Unit
+from contracts.registry.services.locking import SIGNED
+from contracts.terms import records
+from contracts.terms.clock import DAY, at, fiscal_year, fiscal_year_span
+
+
+def with_reliefs(outages: QuerySet[Outage]) -> QuerySet[Outage]:
+    """Ready for `accepted`."""
+    reliefs = Prefetch("reliefs", Relief.objects.filter(status=Relief.Status.ACCEPTED), "accepted_reliefs")
+    return outages.select_related("unit").prefetch_related(reliefs)
+
+
+def accepted(outage: Outage) -> list[Relief]:
+    if hasattr(outage, "accepted_reliefs"):
+        return outage.accepted_reliefs
+    return list(outage.reliefs.filter(status=Relief.Status.ACCEPTED)) if outage.pk else []
+
+
+def outages_under(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) -> QuerySet[Outage]:
+    return with_reliefs(Outage.objects.filter(unit__contract=contract, status__in=statuses)).order_by("pk")
+
+
+def outages_for(contract: Contract) -> list[records.Outage]:
+    """What settlement reads: agreed plans and recorded outages, split where an accepted relief begins or ends."""
+    form = contract.form
+    return [row for outage in outages_under(contract) for row in flatten(form, outage, accepted(outage))]
+
+
+def touching(start: datetime, end: datetime | None) -> Q:
+    """Of outages, drafts or reliefs: those that share any time with a span."""
+    return (Q(end=None) | Q(end__gt=start)) & (Q(start__lt=end) if end else Q())
+
+
+def in_fiscal_year(year: int) -> Q:
+    first, last = fiscal_year_span(year)
+    return touching(at(first), at(last + DAY))
+
+
+def fiscal_years(contract: Contract) -> range:
+    return range(fiscal_year(contract.start), fiscal_year(max(contract.start, contract.last_day)) + 1)
+
+
+def nearest_year(contract: Contract, today: date) -> int:
+    years = fiscal_years(contract)
+    return min(max(fiscal_year(today), years[0]), years[-1])
+
+
+def drafts_in(contract: Contract, year: int) -> QuerySet[Draft]:
+    return Draft.objects.filter(in_fiscal_year(year), unit__contract=contract).select_related("unit")
+
+
+def open_proposal(outage: Outage) -> Proposal | None:
+    return outage.proposals.filter(status=Proposal.Status.OPEN).first()
+
+
+def units_between_parties(contract: Contract) -> QuerySet[Unit]:
+    """The units of all signed contracts between the same two companies, which both of them may see."""
+    return Unit.objects.filter(
+        contract__provider=contract.provider_id, contract__tso=contract.tso_id, contract__status__in=SIGNED
+    ).select_related("contract")
+
+
+def twins(unit: Unit, day: date) -> list[Unit]:
+    """The same machine under the parties' other contracts, such as its 電源Ⅰ beside its 電源Ⅱ."""
+    named = units_between_parties(unit.contract).filter(name=unit.name).exclude(contract=unit.contract_id)
+    return [twin for twin in named if twin.contract.start <= day <= twin.contract.last_day]

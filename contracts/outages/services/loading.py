@@ -1,0 +1,106 @@
+"""Outages that come from a file. They are records of what happened, so no deadline or approval applies."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+
+from contracts.activity.services.audit import log, snapshot
+from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
+from contracts.outages.rules.spans import plain_kw
+from contracts.outages.services.numbering import spans_changed, take_numbers, tell
+from contracts.parties.models import Role, Side, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
+from contracts.terms import records
+from contracts.terms.clock import JST
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.text import Message, msg
+
+
+def digest_of(row: records.Outage) -> str:
+    start, end = (moment and moment.astimezone(JST).isoformat() for moment in (row.start, row.end))
+    content = (row.unit, row.planned, start, end, str(plain_kw(row.available_kw)), row.restricts_black_start)
+    return hashlib.sha256(repr((*content, row.exemption)).encode()).hexdigest()
+
+
+def fields_of(row: records.Outage) -> dict[str, Any]:
+    names = ("planned", "start", "end", "available_kw", "restricts_black_start", "exemption")
+    return {name: getattr(row, name) for name in names} | {"import_digest": digest_of(row)}
+
+
+def storage_fault(row: records.Outage) -> Message | None:
+    """Why the row could not be kept exactly as it is."""
+    if row.available_kw >= 10 ** (KW_DIGITS - KW_PLACES) or row.available_kw != round(row.available_kw, KW_PLACES):
+        return msg("提供可能電力は、10億kW未満、小数第%(places)s位までで入力してください。", places=KW_PLACES)
+    return None
+
+
+def add_records(
+    contract: Contract, rows: Sequence[records.Outage], now: datetime, reasons: Sequence[str] = ()
+) -> list[Outage]:
+    units = {unit.code: unit for unit in contract.units.all()}
+    numbers = take_numbers(contract, len(rows)) if rows else []
+    return Outage.objects.bulk_create(
+        Outage(
+            unit=units[row.unit],
+            number=number,
+            status=Outage.Status.RECORDED,
+            is_actual=True,
+            reason=reason,
+            created_at=now,
+            **fields_of(row),
+        )
+        for row, number, reason in zip(rows, numbers, reasons or [""] * len(rows), strict=True)
+    )
+
+
+@transaction.atomic
+def load_history(contract: Contract, outages: Sequence[records.Outage], now: datetime) -> None:
+    """Keep a bundle's rows one for one, overlaps and repeats included. The caller holds the contract and logs."""
+    if faults := [Fault(fault, "outages", row.row) for row in outages if (fault := storage_fault(row))]:
+        raise BadInput(faults)
+    if add_records(contract, outages, now):
+        spans_changed(contract, [(row.start, row.end) for row in outages])
+
+
+@transaction.atomic
+def import_records(
+    *,
+    actor: User,
+    contract: Contract,
+    new: Sequence[tuple[records.Outage, str]],
+    corrected: Sequence[tuple[records.Outage, Outage]],
+    source: str,
+    now: datetime,
+) -> None:
+    """`new` rows come with their reasons, `corrected` ones with the imported record that each restates."""
+    contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
+    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new])
+    for outage in touched:
+        log(actor, msg("停止の記録を取込（%(source)s）", source=source), outage, contract=contract, at=now)
+    spans = []
+    for row, outage in corrected:
+        before = snapshot(outage)
+        spans.append((outage.start, outage.end))
+        for name, value in fields_of(row).items():
+            setattr(outage, name, value)
+        outage.advance(None)
+        outage.save()
+        log(
+            actor,
+            msg("停止の記録を取込で訂正（%(source)s）", source=source),
+            outage,
+            contract=contract,
+            before=before,
+            at=now,
+        )
+        touched.append(outage)
+    if touched:
+        spans_changed(contract, spans + [(outage.start, outage.end) for outage in touched])
+        what = msg(
+            "停止の記録が取り込まれました。追加%(new)s件、訂正%(corrected)s件", new=len(new), corrected=len(corrected)
+        )
+        tell(actor, contract, touched[0], what, now)

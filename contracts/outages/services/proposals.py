@@ -1,0 +1,247 @@
+"""Settling an outage between the parties. Either side proposes; only the other can accept.
+
+Until it does, an outage that already counts stays exactly as it is.
+"""
+
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.services.audit import log, snapshot
+from contracts.outages.models import Outage, Proposal, Relief
+from contracts.outages.rules import checks
+from contracts.outages.rules.checks import Stoppage, WrongState
+from contracts.outages.selectors.outages import open_proposal
+from contracts.outages.services.base import close, lock_outage, lock_request
+from contracts.outages.services.numbering import spans_changed, tell
+from contracts.parties.models import Side, User
+from contracts.registry.models import Contract
+from contracts.terms.text import Message, msg
+
+Kind, Status = Proposal.Kind, Proposal.Status
+_NAMES = {
+    Kind.PLAN: msg("停止計画"),
+    Kind.COUNTER: msg("対案"),
+    Kind.CHANGE: msg("計画の変更"),
+    Kind.CORRECTION: msg("記録の訂正"),
+    Kind.CANCELLATION: msg("停止の取消"),
+}
+
+
+def name_of(proposal: Proposal) -> Message:
+    return _NAMES[Kind(proposal.kind)]
+
+
+def _open(actor: User, contract: Contract, outage: Outage, now: datetime, **fields: Any) -> Proposal:
+    """A new proposal takes the place of one that is still open, whichever side made it."""
+    before = snapshot(outage)
+    if earlier := open_proposal(outage):
+        close(earlier, Status.SUPERSEDED, actor, now)
+    proposal = Proposal.objects.create(outage=outage, side=actor.side, author=actor, created_at=now, **fields)
+    if not outage.counts:
+        Stoppage.of(proposal).apply(outage)
+        outage.status = Outage.Status.COUNTERED if actor.side == Side.TSO else Outage.Status.SUBMITTED
+    outage.save()
+    after = snapshot(outage) | {name: fields[name] for name in ("planned", *Stoppage.__dataclass_fields__)}
+    after |= {"理由": proposal.reason, "高負荷期に停止する理由": proposal.high_load_reason}
+    kind = name_of(proposal)
+    log(actor, msg("%(kind)sを申請", kind=kind), outage, contract=contract, before=before, after=after, at=now)
+    tell(actor, contract, outage, msg("%(kind)sが届きました。回答してください", kind=kind), now)
+    return proposal
+
+
+def check_is_plan(outage: Outage) -> None:
+    if not outage.is_plan:
+        raise WrongState(_("この停止は「%(state)s」のため、日程は変更できません。") % {"state": outage.state[0]})
+
+
+def check_dates(contract: Contract, outage: Outage, stoppage: Stoppage, now: datetime) -> None:
+    check_is_plan(outage)
+    checks.check_plan(contract, outage.unit, stoppage, now, outage)
+    if outage.counts and stoppage == Stoppage.of(outage):
+        raise checks.Unchanged(_("合意済みの計画と同じ内容です。変更する項目を直してください。"), field="start")
+
+
+@transaction.atomic
+def propose_dates(
+    *,
+    actor: User,
+    outage: Outage,
+    stoppage: Stoppage,
+    reason: str,
+    high_load_reason: str = "",
+    high_load_consent: bool = False,
+    version: int | None = None,
+    now: datetime,
+) -> Proposal:
+    """A counter-proposal, a revision of one's own, or a change to an agreed plan."""
+    contract = lock_outage(actor, outage)
+    outage.advance(version)
+    check_dates(contract, outage, stoppage, now)
+    checks.check_reason(reason)
+    consented = False
+    if actor.side == Side.TSO:
+        consented = checks.check_high_load_consent(contract, stoppage, high_load_consent)
+    else:
+        checks.check_high_load_reason(contract, stoppage, high_load_reason)
+    earlier = open_proposal(outage)
+    if earlier and earlier.side != actor.side:
+        kind = Kind.COUNTER
+    else:
+        kind = Kind.CHANGE if outage.counts else Kind(earlier.kind if earlier else Kind.PLAN)
+    return _open(
+        actor,
+        contract,
+        outage,
+        now,
+        kind=kind,
+        planned=True,
+        reason=reason,
+        high_load_reason=high_load_reason if checks.high_load_days(contract, stoppage) else "",
+        high_load_consent_by=actor if consented else None,
+        **stoppage.fields,
+    )
+
+
+def check_correction(contract: Contract, outage: Outage, stoppage: Stoppage, planned: bool, now: datetime) -> None:
+    if not outage.counts:
+        raise WrongState(_("訂正できるのは、合意済みまたは記録済みの停止だけです。"))
+    checks.check_stoppage(contract, outage.unit, stoppage)
+    # Time still to come is a matter for a plan, with its checks; only an imported plan has no other way to move.
+    if outage.status == Outage.Status.AGREED or not planned:
+        checks.check_past(now, start=stoppage.start, end=stoppage.end)
+    checks.check_not_repeated(outage.unit, stoppage, planned=planned, outage=outage)
+    checks.check_declared(contract, stoppage, now, outage)
+    if stoppage == Stoppage.of(outage) and planned == outage.planned:
+        raise checks.Unchanged(_("いまの記録と同じ内容です。訂正する項目を直してください。"), field="start")
+
+
+@transaction.atomic
+def propose_correction(
+    *,
+    actor: User,
+    outage: Outage,
+    stoppage: Stoppage,
+    planned: bool,
+    reason: str,
+    version: int | None = None,
+    now: datetime,
+) -> Proposal:
+    """What really happened, where the record says otherwise."""
+    contract = lock_outage(actor, outage)
+    outage.advance(version)
+    check_correction(contract, outage, stoppage, planned, now)
+    checks.check_reason(reason)
+    return _open(actor, contract, outage, now, kind=Kind.CORRECTION, planned=planned, reason=reason, **stoppage.fields)
+
+
+@transaction.atomic
+def propose_cancellation(
+    *, actor: User, outage: Outage, reason: str, version: int | None = None, now: datetime
+) -> Proposal:
+    """Call off an agreed plan, or strike out a record that was made in error."""
+    contract = lock_outage(actor, outage)
+    outage.advance(version)
+    if not outage.counts:
+        raise WrongState(
+            _("取消を申請できるのは、合意済みまたは記録済みの停止だけです。合意前の計画は取り下げられます。")
+        )
+    checks.check_reason(reason)
+    fields = Stoppage.of(outage).fields
+    return _open(actor, contract, outage, now, kind=Kind.CANCELLATION, planned=outage.planned, reason=reason, **fields)
+
+
+def _conclude(
+    actor: User, contract: Contract, proposal: Proposal, before: dict, action: Message, now: datetime
+) -> None:
+    outage = proposal.outage
+    outage.save()
+    if outage.status not in Outage.LIVE:
+        for relief in outage.reliefs.filter(status=Relief.Status.OPEN):
+            close(relief, Relief.Status.WITHDRAWN, actor, now)
+    after = snapshot(outage) | {"回答の理由": proposal.decision_note}
+    if proposal.status == Status.ACCEPTED and proposal.high_load_consent_by:
+        after["高負荷期の停止に同意した人"] = proposal.high_load_consent_by.name
+    log(actor, action, outage, contract=contract, before=before, after=after, at=now)
+
+
+@transaction.atomic
+def approve(
+    *,
+    actor: User,
+    proposal: Proposal,
+    high_load_consent: bool = False,
+    note: str = "",
+    version: int | None = None,
+    now: datetime,
+) -> Outage:
+    contract = lock_request(actor, proposal)
+    outage = proposal.outage
+    before, spans = snapshot(outage), [(outage.start, outage.end)]
+    outage.advance(version)
+    if proposal.kind == Kind.CANCELLATION:
+        outage.status = Outage.Status.CANCELLED
+    else:
+        Stoppage.of(proposal).apply(outage)
+        outage.planned, outage.is_actual = proposal.planned, not proposal.is_about_plan
+    if proposal.is_about_plan:
+        if actor.side == Side.TSO and checks.check_high_load_consent(contract, proposal, high_load_consent):
+            proposal.high_load_consent_by = actor
+        outage.status, outage.agreed_start, outage.agreed_end = Outage.Status.AGREED, proposal.start, proposal.end
+    close(proposal, Status.ACCEPTED, actor, now, note)
+    kind = name_of(proposal)
+    _conclude(actor, contract, proposal, before, msg("%(kind)sを承認", kind=kind), now)
+    tell(actor, contract, outage, msg("%(kind)sが承認されました", kind=kind), now)
+    spans_changed(contract, [*spans, (outage.start, outage.end)])
+    return outage
+
+
+def _fall_back(outage: Outage, ended: str) -> None:
+    """A plan not yet agreed ends with the provider's proposal. Without the TSO's counter, the provider's is back."""
+    if outage.counts:
+        return
+    if outage.status == Outage.Status.SUBMITTED:
+        outage.status = ended
+        return
+    again = outage.proposals.filter(side=Side.PROVIDER).latest("pk")
+    again.pk, again.status, again.decided_by, again.decided_at = None, Status.OPEN, None, None
+    again.save(force_insert=True)
+    Stoppage.of(again).apply(outage)
+    outage.status = Outage.Status.SUBMITTED
+
+
+@transaction.atomic
+def reject(*, actor: User, proposal: Proposal, reason: str, version: int | None = None, now: datetime) -> Outage:
+    contract = lock_request(actor, proposal)
+    outage = proposal.outage
+    before = snapshot(outage)
+    outage.advance(version)
+    checks.check_reason(reason)
+    close(proposal, Status.REJECTED, actor, now, reason)
+    _fall_back(outage, Outage.Status.REJECTED)
+    kind = name_of(proposal)
+    _conclude(actor, contract, proposal, before, msg("%(kind)sを却下", kind=kind), now)
+    tell(actor, contract, outage, msg("%(kind)sが却下されました", kind=kind), now)
+    return outage
+
+
+@transaction.atomic
+def withdraw(*, actor: User, proposal: Proposal, reason: str = "", version: int | None = None, now: datetime) -> Outage:
+    """Take back one's own proposal. A provider may also give up its plan while a counter-proposal awaits it."""
+    lock_outage(actor, proposal.outage)
+    giving_up = actor.side == Side.PROVIDER and not proposal.outage.counts
+    contract = lock_request(actor, proposal, own=not (giving_up and proposal.side == Side.TSO))
+    outage = proposal.outage
+    before = snapshot(outage)
+    outage.advance(version)
+    close(proposal, Status.WITHDRAWN, actor, now, reason)
+    if giving_up:
+        outage.status, kind = Outage.Status.WITHDRAWN, _NAMES[Kind.PLAN]
+    else:
+        _fall_back(outage, Outage.Status.WITHDRAWN)
+        kind = name_of(proposal)
+    _conclude(actor, contract, proposal, before, msg("%(kind)sを取下げ", kind=kind), now)
+    tell(actor, contract, outage, msg("%(kind)sが取り下げられました", kind=kind), now)
+    return outage

@@ -1,0 +1,158 @@
+"""Reports of what happened. They count at once; the side that disagrees proposes a correction."""
+
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.services.audit import log, snapshot
+from contracts.outages.models import HANDLER, Outage, Relief
+from contracts.outages.rules import checks
+from contracts.outages.rules.checks import Stoppage, WrongState
+from contracts.outages.rules.spans import to_minute
+from contracts.outages.selectors.outages import open_proposal
+from contracts.outages.services import reliefs
+from contracts.outages.services.base import lock_outage
+from contracts.outages.services.numbering import spans_changed, take_numbers, tell
+from contracts.parties.models import Side, User
+from contracts.registry.models import Contract, Unit
+from contracts.registry.services.locking import lock_contract
+from contracts.terms.text import msg
+
+
+def check_report(
+    contract: Contract, unit: Unit, stoppage: Stoppage, expected_end: datetime | None, now: datetime
+) -> None:
+    checks.check_past(now, start=stoppage.start, end=stoppage.end)
+    checks.check_stoppage(contract, unit, stoppage)
+    checks.check_not_repeated(unit, stoppage, planned=False)
+    _check_outlook(stoppage.start, expected_end)
+
+
+def _check_outlook(start: datetime, expected_end: datetime | None) -> None:
+    if expected_end and expected_end <= start:
+        raise checks.InvalidOutage(_("復旧の見込みは、停止した日時より後にしてください。"), field="expected_end")
+
+
+def partial_claim(contract: Contract, stoppage: Stoppage, offered_at: datetime | None, now: datetime) -> reliefs.Claim:
+    """Where available kW must be declared beforehand, it holds from the declaration on."""
+    availability = contract.form.availability
+    start = (
+        max(stoppage.start, to_minute(offered_at or now))
+        if availability and availability.declared_beforehand
+        else stoppage.start
+    )
+    if stoppage.end and start >= stoppage.end:
+        problem = _(
+            "この契約では、提供可能電力は申し出た時点から先にだけ認められます。復旧より前に申し出た日時を入力するか、提供可能電力を空にしてください。"
+        )
+        raise checks.NotDeclaredBeforehand(problem, field="offered_at")
+    return reliefs.Claim(kind=Relief.Kind.PARTIAL, start=start, kw=stoppage.available_kw, offered_at=offered_at)
+
+
+@transaction.atomic
+def report_outage(
+    *,
+    actor: User,
+    unit: Unit,
+    stoppage: Stoppage,
+    reason: str,
+    expected_end: datetime | None = None,
+    offered_at: datetime | None = None,
+    quiet: bool = False,
+    now: datetime,
+) -> Outage:
+    """A forced outage. It counts in full until the TSO accepts any available kW, which is asked for here."""
+    contract = lock_contract(actor, unit.contract_id, HANDLER[actor.side])
+    check_report(contract, unit, stoppage, expected_end, now)
+    checks.check_reason(reason)
+    # A clerk's figure is the TSO's own, and needs nobody's acceptance.
+    asks = actor.side == Side.PROVIDER and stoppage.available_kw > 0
+    outage = Outage.objects.create(
+        unit=unit,
+        number=take_numbers(contract)[0],
+        planned=False,
+        status=Outage.Status.RECORDED,
+        is_actual=True,
+        reason=reason,
+        expected_end=None if stoppage.end else expected_end,
+        created_at=now,
+        **(replace(stoppage, available_kw=Decimal(0)) if asks else stoppage).fields,
+    )
+    log(actor, msg("計画外停止を報告"), outage, contract=contract, at=now)
+    if not quiet:
+        tell(actor, contract, outage, msg("計画外停止が報告されました"), now)
+    spans_changed(contract, [(outage.start, outage.end)])
+    if asks:
+        claim = partial_claim(contract, stoppage, offered_at, now)
+        reliefs.request_relief(actor=actor, outage=outage, claim=claim, reason=reason, now=now)
+    return outage
+
+
+def check_ongoing(outage: Outage) -> None:
+    if not outage.is_ongoing:
+        raise WrongState(_("この停止は停止中ではありません。復旧の日時を直すには「訂正」を申請してください。"))
+
+
+def check_recovery(outage: Outage, end: datetime | None, expected_end: datetime | None, now: datetime) -> None:
+    check_ongoing(outage)
+    if not end and expected_end in (None, outage.expected_end):
+        raise checks.InvalidOutage(_("復旧した日時か、新しい復旧の見込みを入力してください。"), field="end")
+    checks.check_span(outage.start, end)
+    checks.check_past(now, end=end)
+    _check_outlook(outage.start, expected_end)
+
+
+@transaction.atomic
+def report_recovery(
+    *,
+    actor: User,
+    outage: Outage,
+    end: datetime | None,
+    expected_end: datetime | None = None,
+    version: int | None = None,
+    now: datetime,
+) -> Outage:
+    """The unit is back at `end`; or, with none, is now expected back at `expected_end`."""
+    contract = lock_outage(actor, outage)
+    before = snapshot(outage)
+    outage.advance(version)
+    check_recovery(outage, end, expected_end, now)
+    outage.end, outage.expected_end = end, None if end else expected_end
+    outage.save()
+    log(
+        actor, msg("復旧を報告") if end else msg("復旧の見込みを更新"), outage, contract=contract, before=before, at=now
+    )
+    tell(actor, contract, outage, msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました"), now)
+    if end:
+        # A correction made while the unit was out must not put it out again on being accepted.
+        if (waiting := open_proposal(outage)) and waiting.end is None:
+            checks.check_span(waiting.start, end)
+            waiting.end = end
+            waiting.save()
+        spans_changed(contract, [(end, None)])
+    return outage
+
+
+@transaction.atomic
+def report_actuals(
+    *, actor: User, outage: Outage, start: datetime, end: datetime, version: int | None = None, now: datetime
+) -> Outage:
+    """When an agreed stop really began and ended. The agreed dates are kept beside them."""
+    contract = lock_outage(actor, outage, Side.PROVIDER)
+    before, agreed = snapshot(outage), (outage.start, outage.end)
+    outage.advance(version)
+    checks.check_actuals(outage, start, end, now)
+    if open_proposal(outage):
+        raise WrongState(_("回答待ちの申請があります。先に回答するか取り下げてください。"))
+    overran = outage.end is not None and end > outage.end
+    outage.start, outage.end, outage.is_actual = start, end, True
+    outage.save()
+    log(actor, msg("停止の実績を報告"), outage, contract=contract, before=before, at=now)
+    what = msg("合意した期間を超えた停止の実績が報告されました") if overran else msg("停止の実績が報告されました")
+    tell(actor, contract, outage, what, now)
+    if (start, end) != agreed:
+        spans_changed(contract, [agreed, (start, end)])
+    return outage

@@ -1,0 +1,150 @@
+"""Asking for an exemption or partial availability, and answering."""
+
+from copy import copy
+from typing import Any
+
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common import formats
+from contracts.common.flows import Done
+from contracts.common.visibility import get_visible
+from contracts.outages.forms import AcceptanceForm, ReasonForm, ReliefForm
+from contracts.outages.models import Relief
+from contracts.outages.rules.assessment import Assessment, assess_relief, assess_reliefs
+from contracts.outages.rules.spans import plain_kw
+from contracts.outages.rules.warnings import Finding, period
+from contracts.outages.selectors.outages import accepted
+from contracts.outages.services import reliefs
+from contracts.outages.services.base import check_open, check_turn
+from contracts.outages.views.base import OnOutage
+from contracts.parties.models import Role, Side
+
+
+class Ask(OnOutage):
+    form_class = ReliefForm
+
+    def load(self, **url_kwargs: Any) -> None:
+        super().load(**url_kwargs)
+        self.versioned = None
+        self.asking = self.request.user.side == Side.PROVIDER
+        if self.asking:
+            self.title, self.submit_label = _("免除・一部提供を申請"), _("申請する")
+            self.intro = _("乙が認めた期間について、割戻料金の対象から除くか、停止の割合を小さくします。")
+        else:
+            self.title, self.submit_label = _("乙の責による停止として記録"), _("記録する")
+            self.intro = _("乙の責による停止は常に免除されるため、記録した時点で精算に反映されます。")
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"outage": self.outage, "side": self.request.user.side, "initial": {"start": self.outage.start}}
+
+    def assess(self, form: Any) -> Assessment:
+        request = self.request
+        self.relief = reliefs.checked_relief(request.user, self.contract, self.outage, form.claim, request.now)
+        return assess_relief(self.contract, self.relief, request.now)
+
+    def summary(self, form: Any) -> list[tuple[Any, Any]]:
+        return [*relief_facts(self.relief), (_("理由"), form.cleaned_data["reason"])]
+
+    def perform(self, form: Any) -> Done:
+        request, reason = self.request, form.cleaned_data["reason"]
+        reliefs.request_relief(actor=request.user, outage=self.outage, claim=form.claim, reason=reason, now=request.now)
+        if self.asking:
+            return self.done(_("%(number)s の免除・一部提供を申請しました。乙の回答をお待ちください。"))
+        return self.done(_("%(number)s を乙の責による停止として記録しました。"))
+
+
+def relief_facts(relief: Relief) -> list[tuple[Any, Any]]:
+    facts = [
+        (_("種類"), relief.get_kind_display()),
+        (_("対象の期間"), period(relief.start, relief.end or relief.outage.end)),
+        (_("提供する電力"), relief.kind in Relief.PARTIALS and f"{formats.number(relief.kw)} kW"),
+        (_("代替設備"), relief.substitute_name),
+        (_("代替設備の契約"), relief.substitute_contract),
+        (_("電源Ⅰ・電源Ⅰ´として契約済みの容量は使わない"), relief.spare_capacity),
+        (_("乙に申し出た日時"), relief.offered_at < relief.created_at and relief.offered_at),
+        (_("理由"), relief.reason),
+    ]
+    return [fact for fact in facts if fact[1]]
+
+
+class _OnRelief(OnOutage):
+    def load(self, **url_kwargs: Any) -> None:
+        self.relief = get_visible(Relief, self.request.user, pk=url_kwargs["pk"])
+        self.take(self.relief.outage)
+        self.versioned = None  # a request never changes, and is decided once
+
+    def obstacle(self) -> None:
+        check_open(self.relief)
+        check_turn(self.request.user, self.relief)
+
+    def facts(self) -> list[tuple[Any, Any]]:
+        return [*super().facts()[:2], *relief_facts(self.relief), (_("申請日時"), self.relief.created_at)]
+
+    def arguments(self, form: Any) -> dict[str, Any]:
+        return {"actor": self.request.user, "relief": self.relief, "now": self.request.now} | form.cleaned_data
+
+
+class Accept(_OnRelief):
+    template_name = "outages/accept.html"
+    title = _("免除・一部提供を承認")
+    intro = _("申請の一部だけを認めるときは、期間や電力を狭めてください。")
+    form_class = AcceptanceForm
+    submit_label = _("承認する")
+    roles = (Role.CLERK,)
+
+    def form_kwargs(self) -> dict[str, Any]:
+        relief = self.relief
+        return {"relief": relief, "initial": {"start": relief.start, "end": relief.end, "kw": plain_kw(relief.kw)}}
+
+    def assess(self, form: Any) -> Assessment:
+        self.obstacle()
+        data, narrowed = form.cleaned_data, copy(self.relief)
+        reliefs.narrow(self.contract, narrowed, data["start"], data["end"], data.get("kw"))
+        return self._noted(assess_relief(self.contract, narrowed, self.request.now))
+
+    def _noted(self, found: Assessment) -> Assessment:
+        if self.relief.offered_at < self.relief.created_at:
+            text = _("提供者は、この申請より前の %(when)s に申し出たとしています。受けた記録と照らし合わせてください。")
+            found.notes.append(Finding("offered_earlier", text % {"when": formats.moment(self.relief.offered_at)}))
+        return found
+
+    def context(self, form: Any) -> dict[str, Any]:
+        if not hasattr(self, "assessment"):
+            self.assessment = self._noted(assess_relief(self.contract, self.relief, self.request.now))
+        return super().context(form)
+
+    def perform(self, form: Any) -> Done:
+        reliefs.accept_relief(**self.arguments(form))
+        return self.done(_("%(number)s の免除・一部提供を承認しました。"))
+
+
+class Reject(_OnRelief):
+    title = _("免除・一部提供を却下")
+    form_class = ReasonForm
+    submit_label = _("却下する")
+    roles = (Role.CLERK,)
+    danger = True
+
+    def perform(self, form: Any) -> Done:
+        reliefs.reject_relief(**self.arguments(form))
+        return self.done(_("%(number)s の免除・一部提供を却下しました。"))
+
+
+class Revoke(_OnRelief):
+    title = _("免除・一部提供を取り消す")
+    form_class = ReasonForm
+    submit_label = _("取り消す")
+    danger = True
+
+    def obstacle(self) -> None:
+        if self.relief.status != Relief.Status.ACCEPTED:
+            check_open(self.relief)
+            check_turn(self.request.user, self.relief, own=True)
+
+    def assess(self, form: Any) -> Assessment:
+        rest = [relief for relief in accepted(self.outage) if relief != self.relief]
+        return assess_reliefs(self.contract, self.outage, rest, self.request.now)
+
+    def perform(self, form: Any) -> Done:
+        reliefs.revoke_relief(**self.arguments(form))
+        return self.done(_("%(number)s の免除・一部提供を取り消しました。"))

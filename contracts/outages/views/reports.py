@@ -1,0 +1,129 @@
+"""Reporting a forced outage, a recovery, and a plan's actual times."""
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common import formats
+from contracts.common.flows import Done
+from contracts.common.visibility import get_visible
+from contracts.outages.forms import ActualsForm, RecoveryForm, ReportForm
+from contracts.outages.rules import checks
+from contracts.outages.rules.assessment import Assessment, assess
+from contracts.outages.rules.checks import Stoppage
+from contracts.outages.rules.warnings import Finding
+from contracts.outages.services import reports
+from contracts.outages.views.base import OnOutage, WithDates
+from contracts.parties.models import Role, Side
+from contracts.registry.models import Contract
+
+
+class Report(WithDates):
+    title = _("計画外停止を報告")
+    intro = _(
+        "事故や当日の計画外の点検で提供できなくなったら、速やかに報告してください。報告した時点で精算に反映されます。"
+    )
+    submit_label = _("報告する")
+    form_class = ReportForm
+
+    def load(self, **url_kwargs: Any) -> None:
+        self.contract = get_visible(Contract, self.request.user, pk=url_kwargs["contract_pk"])
+        self.back_url = reverse("outages:contract", args=[self.contract.pk])
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {
+            "contract": self.contract,
+            "side": self.request.user.side,
+            "initial": self.asked("unit", "start", "end", "reason"),
+        }
+
+    def assess(self, form: Any) -> Assessment:
+        data, stoppage, now = form.cleaned_data, form.stoppage, self.request.now
+        reports.check_report(self.contract, data["unit"], stoppage, data["expected_end"], now)
+        notes = []
+        if stoppage.available_kw and self.request.user.side == Side.PROVIDER:
+            claim = reports.partial_claim(self.contract, stoppage, data.get("offered_at"), now)
+            text = _("提供可能電力は、%(when)s からの分を乙に申請します。乙が認めるまでは、全停止として算定します。")
+            notes.append(Finding("partial", text % {"when": formats.moment(claim.start)}))
+            stoppage = replace(stoppage, available_kw=Decimal(0))
+        found = assess(
+            self.contract, data["unit"], stoppage, now, planned=False, is_plan=False, expected_end=data["expected_end"]
+        )
+        found.notes += notes
+        return found
+
+    def perform(self, form: Any) -> Done:
+        data = form.cleaned_data
+        outage = reports.report_outage(
+            actor=self.request.user,
+            unit=data["unit"],
+            stoppage=form.stoppage,
+            reason=data["reason"],
+            expected_end=data["expected_end"],
+            offered_at=data.get("offered_at"),
+            now=self.request.now,
+        )
+        return Done(
+            outage.get_absolute_url(),
+            _("計画外停止を報告しました。受付番号は %(number)s です。") % {"number": outage.number},
+        )
+
+
+class Recovery(OnOutage):
+    title = _("復旧を報告")
+    submit_label = _("報告する")
+    form_class = RecoveryForm
+
+    def obstacle(self) -> None:
+        reports.check_ongoing(self.outage)
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"initial": {"expected_end": self.outage.expected_end}}
+
+    def review(self, form: Any) -> list[Any]:
+        reports.check_recovery(self.outage, now=self.request.now, **form.cleaned_data)
+        return []
+
+    def summary(self, form: Any) -> list[tuple[Any, Any]]:
+        name = "end" if form.cleaned_data["end"] else "expected_end"
+        return [(form[name].label, form.cleaned_data[name])]
+
+    def perform(self, form: Any) -> Done:
+        reports.report_recovery(
+            actor=self.request.user, outage=self.outage, version=self.version, now=self.request.now, **form.cleaned_data
+        )
+        return self.done(
+            _("%(number)s の復旧を報告しました。")
+            if self.outage.end
+            else _("%(number)s の復旧の見込みを更新しました。")
+        )
+
+
+class Actuals(OnOutage):
+    title = _("停止の実績を報告")
+    intro = _("精算には実績の日時を用います。報告がなければ、合意した期間のとおり停止したものとします。")
+    submit_label = _("報告する")
+    form_class = ActualsForm
+    roles = (Role.OPERATOR,)
+    side = Side.PROVIDER
+
+    def obstacle(self) -> None:
+        checks.check_awaits_actuals(self.outage)
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"initial": {"start": self.outage.start, "end": self.outage.end}}
+
+    def assess(self, form: Any) -> Assessment:
+        outage, now = self.outage, self.request.now
+        checks.check_actuals(outage, now=now, **form.cleaned_data)
+        stoppage = replace(Stoppage.of(outage), **form.cleaned_data)
+        return assess(self.contract, outage.unit, stoppage, now, outage=outage, is_plan=False)
+
+    def perform(self, form: Any) -> Done:
+        reports.report_actuals(
+            actor=self.request.user, outage=self.outage, version=self.version, now=self.request.now, **form.cleaned_data
+        )
+        return self.done(_("%(number)s の実績を報告しました。"))

@@ -1,0 +1,130 @@
+"""A company's own settings: its particulars, tax rates and calendar."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from contracts.activity.services.audit import log, snapshot
+from contracts.common.discovery import app_attributes
+from contracts.common.errors import Forbidden, Refusal
+from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
+from contracts.registry.models import ChangeRequest, Contract
+from contracts.registry.services.locking import inputs_changed, lock_contracts_of
+from contracts.terms.calendar import is_usual_closing_day
+from contracts.terms.text import msg
+
+
+def lock_company(company_id: int) -> Company:
+    return Company.objects.select_for_update(no_key=True).get(pk=company_id)
+
+
+def is_unattended(company: Company) -> bool:
+    """Whether nobody has joined it yet, so that the TSO which entered it still acts for it."""
+    return not any(person.has_usable_password() for person in company.people.all())
+
+
+def make_known(provider: Company, tso: Company) -> None:
+    if not provider.known_to.exists():
+        provider.entered_by = tso
+        provider.save(update_fields=["entered_by"])
+    provider.known_to.add(tso)
+
+
+def may_act_for(actor: User, company: Company) -> bool:
+    """Only the TSO that entered a provider, and not once that would reach another TSO's records.
+
+    Those are its contracts and drafts with the provider, and any that the provider has handed over or is to take over.
+    """
+    if not actor.can(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO) or not is_unattended(company):
+        return False
+    successions = ChangeRequest.objects.filter(
+        Q(predecessor=company) | Q(successor=company),
+        status__in=(ChangeRequest.Status.PENDING, ChangeRequest.Status.APPROVED),
+    )
+    contracts = Contract.objects.filter(Q(provider=company) | Q(pk__in=successions.values("contract")), discarded=False)
+    dealing = set(contracts.values_list("tso", flat=True))
+    first = {company.entered_by_id} if company.entered_by_id else set(company.known_to.values_list("pk", flat=True))
+    return first | dealing == {actor.company_id}
+
+
+@transaction.atomic
+def update_company(*, actor: User, version: int | None, **values: Any) -> Company:
+    actor.require(Role.ADMINISTRATOR)
+    company = lock_company(actor.company_id)
+    before = snapshot(company)
+    company.advance(version)
+    for name in ("name", "address", "requires_totp", "separates_duties"):
+        setattr(company, name, values.get(name, getattr(company, name)))
+    company.full_clean()
+    company.save()
+    log(actor, msg("会社情報を変更"), company, company=company, before=before)
+    return company
+
+
+def _lock_settings(company_id: int, version: int | None) -> Company:
+    """Rates and calendar days share their company's version, so a stale form replaces nobody's entry."""
+    company = lock_company(company_id)
+    company.advance(version)
+    company.save(update_fields=["version"])
+    return company
+
+
+@transaction.atomic
+def set_tax_rate(
+    *, actor: User, company: Company, valid_from: date, rate: Decimal, version: int | None = None
+) -> TaxRate:
+    if company.pk == actor.company_id:
+        actor.require(Role.ADMINISTRATOR, Role.FINANCE)
+    elif not may_act_for(actor, company):
+        raise Forbidden(_("この会社の税率は、その会社の管理者または経理担当が登録します。"))
+    contracts = lock_contracts_of(company.pk)
+    _lock_settings(company.pk, version)
+    entry = TaxRate.objects.filter(company=company, valid_from=valid_from).first() or TaxRate(
+        company=company, valid_from=valid_from
+    )
+    before = snapshot(entry) if entry.pk else None
+    entry.rate = rate
+    entry.full_clean()
+    entry.save()
+    for contract in contracts:
+        log(actor, msg("事業税率を登録"), entry, contract=contract, before=before)
+        inputs_changed(contract, valid_from)
+    log(actor, msg("事業税率を登録"), entry, company=company, before=before)
+    return entry
+
+
+@transaction.atomic
+def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None], version: int | None = None) -> None:
+    """Each day takes a kind and a name; None returns it to the standard calendar."""
+    actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
+    contracts = lock_contracts_of(actor.company_id)
+    company = _lock_settings(actor.company_id, version)
+    for keep_deadlines in app_attributes("deadlines", "before_calendar_change"):
+        keep_deadlines(company, timezone.localtime())
+    known = {entry.day: entry for entry in company.calendar_days.all()}
+    holidays = []
+    for day, wanted in sorted(days.items()):
+        entry = known.get(day) or CalendarDay(company=company, day=day)
+        if wanted == ((entry.kind, entry.name) if entry.pk else None):
+            continue
+        if CalendarDay.Kind.HOLIDAY in (entry.kind, wanted and wanted[0]):
+            holidays.append(day)
+        before = snapshot(entry) if entry.pk else None
+        if wanted is None:
+            log(actor, msg("カレンダーの登録を取消"), entry, company=company, before=before, after={})
+            entry.delete()
+            continue
+        entry.kind, entry.name = wanted
+        if entry.kind == CalendarDay.Kind.OPEN and not is_usual_closing_day(day):
+            raise Refusal(_("営業日に変えられるのは12月29日から1月3日までの日です。"), field="day")
+        entry.save()
+        log(actor, msg("カレンダーを変更"), entry, company=company, before=before)
+    for contract in contracts if holidays else ():
+        if contract.form.supply:  # only provision hours and baselines turn on holidays
+            inputs_changed(contract, min(holidays))

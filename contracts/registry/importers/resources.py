@@ -1,0 +1,198 @@
+"""A file's units, checked against a contract's 別紙 of one day. Nothing is saved here: the services do that."""
+
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+import tablib
+from django.core.exceptions import ValidationError
+from import_export import fields, resources
+from import_export.instance_loaders import BaseInstanceLoader
+from import_export.results import RowResult
+
+from contracts.registry.importers.layouts import Entry, read_entries
+from contracts.registry.models import Contract, Unit
+from contracts.registry.rules import unit_fields
+from contracts.registry.rules.unit_fields import Kind, Values
+from contracts.tabular.headers import normal
+from contracts.tabular.reading import Reading
+from contracts.terms.text import msg
+
+KEYS = (*unit_fields.FIELDS, "sites")
+ABSENT = ...  # the file has no such column, so the unit keeps what it has
+_PREFIXES = {"generator": "G", "pumped": "P", "battery": "B", "load": "L"}
+
+
+class UnitRow:
+    """What the resource fills in, in place of a model that would be saved."""
+
+    pk = None
+
+    def __init__(self, code: str, values: Values) -> None:
+        self.code = code
+        vars(self).update(values)
+
+    @property
+    def values(self) -> Values:
+        return {key: getattr(self, key) for key in KEYS}
+
+
+class UnitResource(resources.Resource):
+    class Meta:
+        import_id_fields = ("code",)
+        instance_loader_class = BaseInstanceLoader
+        skip_unchanged = True
+        skip_html_diff = True
+        use_transactions = False
+
+    def __init__(self, contract: Contract, table: dict[str, Values]) -> None:
+        super().__init__()
+        self.fields.update({key: fields.Field(key, key) for key in ("code", *KEYS)})
+        self.form, self.complete = contract.form, contract.status != Contract.Status.DRAFT
+        self.table = table
+        self.wanted: dict[str, Values] = {}
+
+    def before_import_row(self, row: Any, **kwargs: Any) -> None:
+        for key in [key for key, value in row.items() if value is ABSENT]:
+            del row[key]
+
+    def get_instance(self, instance_loader: Any, row: Any) -> UnitRow | None:
+        return UnitRow(row["code"], self.table[row["code"]]) if row["code"] in self.table else None
+
+    def init_instance(self, row: Any = None) -> UnitRow:
+        return UnitRow("", unit_fields.blank_row())
+
+    def validate_instance(self, instance: UnitRow, *args: Any, **kwargs: Any) -> None:
+        errors: dict[str, list[str]] = {}
+        for name, problem in unit_fields.faults(self.form, instance.values, complete=self.complete):
+            errors.setdefault(name, []).append(problem)
+        if errors:
+            raise ValidationError(errors)
+
+    def do_instance_save(self, instance: UnitRow, is_create: bool) -> None:
+        self.wanted[instance.code] = instance.values
+
+
+@dataclass
+class Found:
+    """One unit, put together from every table that names it."""
+
+    entries: list[Entry] = field(default_factory=list)
+    given: dict[str, Any] = field(default_factory=dict)
+
+    def place(self, key: str) -> dict[str, Any]:
+        row = next((entry.row for entry in self.entries if key in entry.given), self.entries[0].row)
+        return {"row": row.number, "column": row.header(key) or unit_fields.label_of(key)}
+
+
+@dataclass(frozen=True)
+class Import:
+    wanted: dict[str, Values]  # the new and the changed
+    unchanged: int
+
+
+def read_units(reading: Reading, contract: Contract, table: dict[str, Values]) -> Import:
+    """Units that the file does not name stay as they are."""
+    found = _identified(reading, contract, table, read_entries(reading, contract.provider.name))
+    dataset = tablib.Dataset(headers=["code", *KEYS])
+    for code, unit in found.items():
+        given = unit_fields.plain({key: value for key, value in unit.given.items() if key in KEYS})
+        dataset.append([code, *(given.get(key, ABSENT) for key in KEYS)])
+    resource = UnitResource(contract, table)
+    result = resource.import_data(dataset)
+    for error in [*result.base_errors, *(error for _number, errors in result.row_errors() for error in errors)]:
+        raise error.error
+    units = list(found.values())
+    for invalid in result.invalid_rows:
+        for key, problems in invalid.error_dict.items():
+            for problem in problems:
+                reading.fault(problem, **units[invalid.number - 1].place(key))
+    for code, values in resource.wanted.items():
+        for warning in unit_fields.warnings(contract.form, values):
+            reading.warn(warning, row=found[code].entries[0].row.number)
+    if left := len(table.keys() - found.keys()):
+        reading.note(msg("ファイルにない%(count)s件の設備は、そのまま残ります。", count=left))
+    return Import(resource.wanted, result.totals[RowResult.IMPORT_TYPE_SKIP])
+
+
+def _identified(
+    reading: Reading, contract: Contract, table: dict[str, Values], entries: list[Entry]
+) -> dict[str, Found]:
+    """The contracts' own tables have no 設備ID: a unit is then known by its name, and a new one is given an id."""
+    codes: dict[str, set[str]] = {}
+    for code, values in table.items():
+        codes.setdefault(normal(unit_fields.full_name(values)), set()).add(code)
+    for entry in entries:
+        if entry.given.get("code"):
+            codes.setdefault(normal(entry.full_name), set()).add(entry.given["code"])
+    taken = {*contract.units.values_list("code", flat=True), *(code for same in codes.values() for code in same)}
+    serials = {prefix: count(1) for prefix in _PREFIXES.values()}
+    found: dict[str, Found] = {}
+    for entry in entries:
+        same, row = codes.setdefault(normal(entry.full_name), set()), entry.row
+        code = entry.given.get("code") or next(iter(same), "")
+        if not entry.given.get("code") and len(same) > 1:
+            reading.fault(msg("同じ名前の設備が複数あります。「設備ID」の列で区別してください。"), row=row.number)
+            continue
+        if len(code) > (Unit._meta.get_field("code").max_length or 0):
+            reading.fault(msg("設備IDが長すぎます。"), row=row.number, column=row.header("code"))
+            continue
+        known = (found[code].given if code in found else table.get(code, {})).get("kind")
+        kind = entry.given["kind"] = entry.given.get("kind") or known or _kind(reading, contract, entry)
+        if not code:
+            code = next(
+                new for serial in serials[_PREFIXES[kind]] if (new := f"{_PREFIXES[kind]}{serial}") not in taken
+            )
+            same.add(code)
+        _settle_sites(reading, entry)
+        _merge(reading, found.setdefault(code, Found()), entry)
+    return found
+
+
+def _kind(reading: Reading, contract: Contract, entry: Entry) -> str:
+    """The contracts' tables do not say, so ask wherever the table leaves room for doubt."""
+    usual = Kind.LOAD if entry.sites else Kind.GENERATOR
+    doubtful = contract.form.supply if entry.sites else any(word in entry.full_name for word in ("揚水", "蓄電"))
+    if not doubtful:
+        return usual
+    question = msg("「%(name)s」の設備の種類を選んでください。", name=entry.full_name)
+    return (
+        reading.ask(f"kind-{entry.row.number}", question, {kind: str(label) for kind, label in Kind.choices}) or usual
+    )
+
+
+def _settle_sites(reading: Reading, entry: Entry) -> None:
+    """In a table of sites, the address, voltage and number are a site's, except on the line of a plant that has none."""
+    given = entry.given
+    if "site_name" not in given or not (entry.sites or given["kind"] == Kind.LOAD):
+        return
+    first = [given.pop(key, None) for key in ("address", "voltage_kv", "point_number")]
+    nameless = [row for row, site in entry.sites if not site["name"] and any(site.values())]
+    for row in [entry.row] * (any(first) and not given["site_name"]) + nameless:
+        reading.fault(msg("空欄です。値を入力してください。"), row=row.number, column=row.header("site_name"))
+    given["sites"] = []
+    for row, site in entry.sites:
+        problems = unit_fields.site_faults(unit_fields.plain({"sites": [site]})["sites"][0]) if site["name"] else ()
+        for key, problem in problems:
+            reading.fault(problem, row=row.number, column=row.header("site_name" if key == "name" else key))
+        if site["name"] and not problems:
+            given["sites"].append(site)
+
+
+def _merge(reading: Reading, unit: Found, entry: Entry) -> None:
+    if twin := next((other for other in unit.entries if other.row.block is entry.row.block), None):
+        problem = msg("%(row)s行目と同じ設備です。号機や設備IDで区別してください。", row=twin.row.number)
+        reading.fault(problem, row=entry.row.number)
+        return
+    unit.entries.append(entry)
+    for key, value in entry.given.items():
+        if unit.given.get(key) is None:
+            unit.given[key] = value
+        elif (
+            key in KEYS
+            and value is not None
+            and value != unit.given[key]
+            and key not in ("name", "unit_number", "address")
+        ):
+            problem = msg("他の表（%(row)s行目）の値と一致しません。", row=unit.place(key)["row"])
+            reading.fault(problem, row=entry.row.number, column=entry.row.header(key))

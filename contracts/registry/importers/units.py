@@ -1,0 +1,123 @@
+"""別紙1 and the fee table from a file: straight into a draft, or as a request under a signed contract."""
+
+from datetime import date
+from itertools import compress
+from typing import Any, ClassVar
+
+from django import forms
+from django.urls import reverse
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common.forms import DateField, TextField
+from contracts.parties.models import Role
+from contracts.registry import exports
+from contracts.registry.importers.resources import Import, read_units
+from contracts.registry.models import SPEAKERS, Contract
+from contracts.registry.rules import unit_changes
+from contracts.registry.selectors import nearest_day
+from contracts.registry.services import drafts, requests
+from contracts.registry.services.locking import SIGNED
+from contracts.tabular.reading import Reading
+from contracts.terms.clock import day_of
+from contracts.uploads.importers import Importer, Preview, register
+
+
+@register
+class UnitImporter(Importer[Import]):
+    key = "units"
+    title = _("別紙1・料金表")
+    help = _(
+        "契約書の別紙の表（結合セル、MW・万kWのままで可）か、ひな形に記入したファイルを選んでください。ファイルにない設備と列は変わりません。"
+    )
+    roles: ClassVar[Any] = (Role.CLERK,)
+    api_area = "contracts"
+    statuses: ClassVar[Any] = (Contract.Status.DRAFT,)
+
+    @classmethod
+    def applies_to(cls, contract: Contract) -> bool:
+        return contract.status in cls.statuses
+
+    @property
+    def day(self) -> date:
+        return nearest_day(self.contract, self.options.get("effective_on") or day_of(self.now))
+
+    def units(self) -> None:
+        return None
+
+    def read(self, reading: Reading) -> Import:
+        return read_units(reading, self.contract, unit_changes.table_on(self.contract, self.day))
+
+    def preview(self, data: Import) -> Preview:
+        changes = unit_changes.diff(self.contract, self.day, data.wanted)
+        added = sum(patch["before"] is None for patch in changes)
+        headers = [gettext("設備ID"), gettext("設備名"), gettext("項目"), gettext("変更前"), gettext("変更後")]
+        lines = [
+            [patch["code"], patch["name"], *map(str, line)] for patch in changes for line in unit_changes.lines(patch)
+        ]
+        if added == len(changes):
+            table = exports.one_table(self.contract.form, data.wanted)
+            lines = [cells for _code, cells in table.lines()]
+            used = [any(cell is not None for cell in column) for column in zip(*lines, strict=True)]
+            headers, lines = list(compress(table.headers, used)), [list(compress(line, used)) for line in lines]
+        return Preview(
+            added=added, replaced=len(changes) - added, unchanged=data.unchanged, headers=headers, rows=lines
+        )
+
+    def commit(self, data: Import) -> None:
+        drafts.set_units(actor=self.user, contract=self.contract, units=data.wanted, now=self.now)
+
+    def template(self) -> tuple[Any, Any]:
+        table = exports.one_table(self.contract.form, unit_changes.table_on(self.contract, self.day))
+        page = exports.page_of(self.contract, table)
+        return page.headers, page.rows
+
+
+class RequestImporter(UnitImporter):
+    roles = SPEAKERS
+    statuses = SIGNED
+
+    def preview(self, data: Import) -> Preview:
+        if data.wanted:
+            with requests.rehearsal():
+                self.commit(data)
+        return super().preview(data)
+
+    def _arguments(self, data: Import) -> dict[str, Any]:
+        return {"actor": self.user, "contract": self.contract, "units": data.wanted, "now": self.now}
+
+    def done_url(self) -> str:
+        return f"{reverse('registry:requests')}?contract={self.contract.pk}"
+
+
+class AmendmentOptions(forms.Form):
+    effective_on = DateField(label=_("適用日"), help_text=_("この日から新しい内容になります。"))
+    reason = TextField(label=_("理由"), max_length=2000)
+
+
+class CorrectionOptions(AmendmentOptions):
+    effective_on = DateField(
+        label=_("どの日の別紙の誤りか"), required=False, help_text=_("空欄なら、今日の時点の別紙と比べます。")
+    )
+
+
+@register
+class AmendmentImporter(RequestImporter):
+    key = "units-amendment"
+    title = _("別紙1・料金表（契約変更の申請）")
+    help = _("今の別紙と違う所が、1件の申請になります。相手方が同意すると、適用日から別紙が変わります。")
+    options_form = AmendmentOptions
+
+    def commit(self, data: Import) -> None:
+        requests.request_amendment(**self._arguments(data), **self.options)
+
+
+@register
+class CorrectionImporter(RequestImporter):
+    key = "units-correction"
+    title = _("別紙1・料金表（誤記の訂正の申請）")
+    help = _("今の別紙と違う所が、1件の申請になります。相手方が同意すると、誤った値が入った初めの日に遡って直ります。")
+    options_form = CorrectionOptions
+
+    def commit(self, data: Import) -> None:
+        requests.request_correction(**self._arguments(data), as_of=self.day, reason=self.options["reason"])

@@ -1,0 +1,197 @@
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import datetime, timedelta
+
+from django.core.files.base import ContentFile
+from django.core.files.uploadedfile import UploadedFile
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.activity.services.audit import log
+from contracts.common.errors import Refusal, Stale
+from contracts.common.files import saving_files
+from contracts.common.http import safe_filename
+from contracts.common.models import Counter
+from contracts.common.visibility import get_visible
+from contracts.parties.models import Company, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract, lock_contracts_of
+from contracts.tabular.reading import Choices, too_large
+from contracts.terms.faults import BadInput
+from contracts.terms.text import msg
+from contracts.uploads.importers import all_importers, importer_for
+from contracts.uploads.models import Remembered, Upload
+from contracts.uploads.selectors.previews import Inspection, inspect
+
+PENDING_KEPT = timedelta(days=7)
+
+
+class TooLarge(Refusal):
+    code = "file_too_large"
+
+
+class NothingUsable(Refusal):
+    code = "nothing_to_import"
+
+
+class SkipsUnconfirmed(Refusal):
+    code = "unusable_rows"
+
+
+def draft(
+    *,
+    actor: User,
+    contract: Contract | None,
+    importer: str,
+    file: UploadedFile,
+    options: Mapping[str, list[str]],
+    now: datetime,
+    choices: Choices | None = None,
+) -> tuple[Upload, bytes]:
+    """An upload that is not saved, with its content. It starts from the mappings that the company made before."""
+    contract = contract and get_visible(Contract, actor, pk=contract.pk)
+    limit = importer_for(importer, user=actor, contract=contract, now=now).max_bytes
+    if (file.size or 0) > limit:
+        raise TooLarge(too_large(limit), field="file")
+    content = file.read()
+    upload = Upload(
+        company=actor.company,
+        contract=contract,
+        importer=importer,
+        filename=safe_filename(file.name or "")[-255:],
+        size=len(content),
+        sha256=hashlib.sha256(content).hexdigest(),
+        options=dict(options),
+        sent_by=actor,
+        sent_at=now,
+    )
+    upload.choices = asdict(choices or Choices())
+    known = dict(
+        Remembered.objects.visible_to(actor).filter(scope__in=_scopes(upload).values()).values_list("scope", "names")
+    )
+    for kind, scope in _scopes(upload).items():
+        upload.choices[kind] = known.get(scope, {}) | upload.choices[kind]
+    return upload, content
+
+
+@transaction.atomic
+def receive(*, upload: Upload, content: bytes) -> Upload:
+    """Keep a `draft` for its preview. Nothing is imported yet."""
+    _lock(upload.sent_by, upload)
+    with saving_files():
+        upload.file.save(upload.filename, ContentFile(content))
+    return upload
+
+
+@transaction.atomic
+def choose(*, actor: User, upload: Upload, choices: Choices, now: datetime) -> None:
+    """Add answers and mappings to an upload that is still pending."""
+    upload = _locked_pending(actor, upload, now)
+    upload.choices = {kind: upload.choices[kind] | names for kind, names in asdict(choices).items()}
+    upload.save(update_fields=["choices"])
+
+
+@transaction.atomic
+def commit(*, actor: User, upload: Upload, seal: str, skip_unusable: bool, now: datetime) -> Upload:
+    """All or nothing, and only what the preview with that `seal` showed. A second commit does nothing."""
+    upload = _locked(actor, upload, now)
+    if upload.status == Upload.Status.PENDING:
+        found = inspect(upload, user=actor, now=now)
+        if found.preview and found.seal != seal:
+            raise Stale
+        _apply(actor, upload, found, skip_unusable, now)
+    return upload
+
+
+@transaction.atomic
+def import_at_once(*, upload: Upload, content: bytes, skip_unusable: bool) -> Upload:
+    """Import a `draft` with no preview, as a program does. A refused file leaves nothing behind."""
+    _lock(upload.sent_by, upload)
+    upload.save()
+    found = inspect(upload, user=upload.sent_by, now=upload.sent_at, content=content)
+    _apply(upload.sent_by, upload, found, skip_unusable, upload.sent_at)
+    with saving_files():
+        upload.file.save(upload.filename, ContentFile(content))
+    return upload
+
+
+@transaction.atomic
+def discard(*, actor: User, upload: Upload, now: datetime) -> None:
+    _delete(_locked_pending(actor, upload, now))
+
+
+@transaction.atomic
+def discard_abandoned(*, now: datetime) -> None:
+    for upload in Upload.objects.filter(
+        status=Upload.Status.PENDING, sent_at__lt=now - PENDING_KEPT
+    ).select_for_update():
+        _delete(upload)
+
+
+def _apply(actor: User, upload: Upload, found: Inspection, skip_unusable: bool, now: datetime) -> None:
+    reading, preview = found.reading, found.preview
+    if preview is None:
+        raise BadInput(reading.problems())
+    if reading.skipped and not skip_unusable:
+        raise SkipsUnconfirmed(
+            _("使えない行があります。除いて取り込んでよければ、確認のチェックを入れてください。%(first)s")
+            % {"first": reading.skipped[0]},
+            field="skip_unusable",
+        )
+    if not (preview.added or preview.replaced or preview.unchanged):
+        raise NothingUsable(_("取り込める行がありません。ファイルの内容を確認してください。"))
+    upload.number = f"UP-{Counter.take(f'upload:{upload.company_id}'):06}"
+    upload.status, upload.done_at = Upload.Status.DONE, now
+    upload.added, upload.replaced, upload.unchanged = preview.added, preview.replaced, preview.unchanged
+    upload.report = {
+        "options": found.options,
+        "notes": [note.to_json() for note in reading.notes],
+        "warnings": [fault.to_json() for fault in reading.warnings],
+        "skipped": [fault.to_json() for fault in reading.skipped],
+    }
+    upload.save()
+    if preview.added or preview.replaced:
+        found.importer.commit(found.data)
+    for kind, scope in _scopes(upload).items():
+        if upload.choices[kind]:
+            remembered, _created = Remembered.objects.get_or_create(company=actor.company, scope=scope)
+            remembered.names |= upload.choices[kind]
+            remembered.save()
+    facts = {
+        name: getattr(upload, name) for name in ("importer", "filename", "sha256", "added", "replaced", "unchanged")
+    }
+    log(actor, msg("ファイルを取込"), upload, contract=upload.contract, company=actor.company, after=facts, at=now)
+
+
+def _scopes(upload: Upload) -> dict[str, str]:
+    return {"columns": f"columns:{upload.importer}", "units": f"units:{upload.contract_id}"}
+
+
+def _lock(actor: User, upload: Upload) -> None:
+    if upload.contract_id:
+        upload.contract = lock_contract(actor, upload.contract_id, statuses=all_importers()[upload.importer].statuses)
+    else:
+        lock_contracts_of(actor.company_id)
+        Company.objects.select_for_update(no_key=True).get(pk=actor.company_id)
+
+
+def _locked(actor: User, upload: Upload, now: datetime) -> Upload:
+    importer_for(upload.importer, user=actor, contract=upload.contract, now=now)
+    _lock(actor, upload)
+    fresh = get_visible(Upload, actor, pk=upload.pk)
+    fresh.contract = upload.contract
+    return fresh
+
+
+def _locked_pending(actor: User, upload: Upload, now: datetime) -> Upload:
+    upload = _locked(actor, upload, now)
+    if upload.status != Upload.Status.PENDING:
+        raise Stale
+    return upload
+
+
+def _delete(upload: Upload) -> None:
+    storage, name = upload.file.storage, upload.file.name
+    upload.delete()
+    transaction.on_commit(lambda: storage.delete(name), robust=True)
