@@ -20,6 +20,7 @@ from contracts.terms.provisions import (
     Pumping,
     QuantityNotice,
     Supply,
+    SupplyClauses,
     WeeklyPrices,
 )
 from contracts.terms.records import Party
@@ -46,7 +47,7 @@ SHIKOKU_II = Form(
     prices=WeeklyPrices(due=time(14), moves_before_holiday=True, by_agreement=False, clause="第16条"),
     energy=Energy(rounds_slots=True),
     pumping=Pumping(against_plan=True, monthly_charge=False),
-    black_start=BlackStart(rebates_restrictions=True),
+    black_start=BlackStart(rebates_restrictions=True, overlap_clause="第1条"),
     documents=Documents(
         tso_pays=DocumentKind.PURCHASE_STATEMENT,
         consult_before_recalculation=False,
@@ -77,7 +78,7 @@ CHUGOKU_II = Form(
     ),
     energy=Energy(rounds_slots=True, emergency_apart=True),
     pumping=Pumping(against_plan=False, monthly_charge=True),
-    black_start=BlackStart(rebates_restrictions=False),
+    black_start=BlackStart(rebates_restrictions=False, overlap_clause="第1条"),
     documents=Documents(
         tso_pays=DocumentKind.PROVIDER_INVOICE,
         netted=tuple(Charge),
@@ -115,7 +116,7 @@ CHUGOKU_I = Form(
     ),
     payments=(
         replace(_CHUGOKU_PAYMENT, payer=Party.TSO, months_after=1, clause="第13条第2項"),
-        replace(_CHUGOKU_PAYMENT, payer=Party.PROVIDER, clause="第13条第3項"),
+        replace(_CHUGOKU_PAYMENT, payer=Party.PROVIDER, clause="第13条第3項", offset_clause="第13条第5項"),
     ),
     life=Life(stops_day_before_termination=True, clause="第15条・第16条・第19条"),
     appendix=Appendix(extras=("contract_kw", "point_number", "remarks", "sites"), fee_table="別紙2"),
@@ -184,7 +185,24 @@ _WINTER = Form(
         frozen_during_activation=True,
         clause="第18条",
     ),
-    supply=Supply(),
+    supply=Supply(
+        clauses=SupplyClauses(
+            outside_period="第1条第3項",
+            requirements="第7条",
+            hours="第7条(2)",
+            count_limit="第7条(3)",
+            daily_limit="第7条(4)",
+            response_time="第7条(5)",
+            stop_order="第7条(6)",
+            bid_price="第8条第4項",
+            voluntary_use="第9条",
+            meter_values="第11条第4項",
+            delivery_report="第13条第3項",
+            shortfall="第16条",
+            excused_bid="第16条第3項",
+            refund_report="第19条",
+        )
+    ),
     baseline=Baseline(),
     outage_plans=OutagePlans(always_high_load=True, clause="第10条"),
     documents=Documents(

@@ -122,6 +122,7 @@ class Pumping:
 @dataclass(frozen=True, kw_only=True)
 class BlackStart:
     rebates_restrictions: bool  # otherwise the final month of an early end settles the year so far
+    overlap_clause: str = "第1条"  # units with the function should not be restricted at the same time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +149,26 @@ class Baseline:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SupplyClauses:
+    """The clauses that messages about activations cite. The defaults, like those of `Supply`, are Winter's."""
+
+    outside_period: str = "第1条第3項"  # supply outside the provision period is agreed separately
+    requirements: str = "第7条"  # the operating requirements as a whole
+    hours: str = "第7条(2)"
+    count_limit: str = "第7条(3)"  # the limits on activations and on their days
+    daily_limit: str = "第7条(4)"  # the limit for one day, and the gap between two activations
+    response_time: str = "第7条(5)"
+    stop_order: str = "第7条(6)"
+    bid_price: str = "第8条第4項"
+    voluntary_use: str = "第9条"
+    meter_values: str = "第11条第4項"  # the TSO submits them each month
+    delivery_report: str = "第13条第3項"
+    shortfall: str = "第16条"
+    excused_bid: str = "第16条第3項"
+    refund_report: str = "第19条"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Supply:
     """Capacity that is called on by activations."""
 
@@ -163,6 +184,7 @@ class Supply:
     gap_hours: int = 3
     rebate_factor: Decimal = Decimal("1.5")
     voluntary_refund_share: Decimal = Decimal("0.9")
+    clauses: SupplyClauses = SupplyClauses()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,6 +233,7 @@ class PaymentTerms:
     days_after_late_invoice: int | None = None  # None: the due date moves by the days that the invoice was late
     interest_rate: Decimal = Decimal("0.1")
     interest_on_subtotal: bool = False
+    offset_clause: str = ""  # lets one party's payment be set off against the other's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -272,6 +295,11 @@ class Form:
     @property
     def nets_payments(self) -> bool:
         return self.payments[0].payer is None
+
+    @property
+    def offset_clause(self) -> str:
+        """The clause on setting payments off against each other; without one, the clause on payment."""
+        return next((terms.offset_clause for terms in self.payments if terms.offset_clause), self.documents.clause)
 
     def payment_terms(self, payer: Party) -> PaymentTerms:
         return next(terms for terms in self.payments if terms.payer in (None, payer))

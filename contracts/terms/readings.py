@@ -1,20 +1,33 @@
 """The Readings: what Chosei takes a contract to mean where its text is silent or can be read two ways."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import time
 
-from contracts.terms.provisions import WeeklyPrices
+from contracts.terms.provisions import Form, SupplyClauses, WeeklyPrices
 from contracts.terms.text import Message, msg
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
+    """One Reading. `reading_texts` gives its text with the article numbers of a contract's own form."""
+
     id: str
     text: Message
 
 
+_CITED = {
+    "free-to-decline": "requirements",
+    "shortfall-factor": "shortfall",
+}  # the field of `SupplyClauses` that each cites
+
+
+def _citing(id_: str, clauses: SupplyClauses) -> Message:
+    return _TEXTS[id_].citing(getattr(clauses, _CITED[id_])) if id_ in _CITED else _TEXTS[id_]
+
+
 # fmt: off
-READINGS = {id_: Reading(id_, text) for id_, text in {
+_TEXTS = {
     "closing-days": msg("乙の休業日は、乙が変更しない限り12月29日から1月3日までとします。"),
     "prices-not-negative": msg("V1・V2・V4は0円以上とします。"),
     "noon-deadline": msg("提出期限の「午前12時」は正午とします。"),
@@ -34,14 +47,14 @@ READINGS = {id_: Reading(id_, text) for id_, text in {
     "declared-beforehand": msg("提供可能電力をあらかじめ申し出る契約では、停止の途中で申し出た値は、申し出た時点から先に適用します。"),
     "penalty-cap": msg("ペナルティ料金の上限は全設備の年間料金の合計とし、上限を超えるときは超過停止割戻料金から先に減らします。"),
     "runs": msg("重なる、または連続する市場供出指示と発動指令は1つの発動とし、免除の有無にかかわらず3時間ごとに1回と数えます。12回を超える分は、応動した発動に限って数えます。"),
-    "free-to-decline": msg("提供期間・提供時間の外にかかる指令と、第7条の回数・日数・間隔を超える指令は、甲が開始までに辞退できます。辞退しなかった指令は発動とします。"),
+    "free-to-decline": msg("提供期間・提供時間の外にかかる指令と、%(clause)sの回数・日数・間隔を超える指令は、甲が開始までに辞退できます。辞退しなかった指令は発動とします。"),
     "stopped-instruction": msg("終了を指令した市場供出指示は、約定のある最後のコマまで続くものとし、終了後のコマでは入札を求めず、約定した電力量だけを求めます。"),
     "same-day-adjustment": msg("同じ日の2回目以降の発動は、候補日を選び直し、当日調整値には最初の発動の値を用います。"),
     "baseline-per-unit": msg("ベースラインは設備ごとに算定して1kWh単位に四捨五入します。設備の計量値は、その需要家の合計です。"),
     "offered-once": msg("入札した電力量は、スポット入札量と、スポット約定量に時間前入札量を加えた量の大きいほうとし、二度入札した電力量は1回だけ数えます。"),
     "cleared-is-dispatched": msg("市場供出指示のもとで約定した電力量は、契約電力を上限に発動されたものとし、供出実績が足りない分を未達とします。"),
     "weighted-v1": msg("コマの申出単価は、各設備のV1をその供出電力量で加重平均します。発動のないコマと供出のないコマでは、契約電力で加重平均します。"),
-    "shortfall-factor": msg("第16条の算式は文字が欠けているため、倍率を1.5と読みます。"),
+    "shortfall-factor": msg("%(clause)sの算式は文字が欠けているため、倍率を1.5と読みます。"),
     "net-negative": msg("料金の合計が負になる月は、乙が甲に適格請求書を発行します。"),
     "one-tax-rate": msg("基本料金が割戻料金の合計以上の月は、基本料金と割戻料金のすべてに甲の税率を、下回る月は乙の税率を用います。その他の料金には、支払う側に応じた税率を用います。"),
     "common-business-tax": msg("事業税相当額の算式がない契約にも、他の契約と同じ算式を用います。"),
@@ -56,8 +69,14 @@ READINGS = {id_: Reading(id_, text) for id_, text in {
     "dated-tax-rate": msg("事業税の税率には、算定期間の末日の税率を用います。"),
     "dated-units": msg("期間の途中で追加・変更・終了した設備は、各日にその日の条件を用い、月額の料金を日割りします。超過停止割戻料金とペナルティ料金の上限にも、各日の年間料金を用います。"),
     "agreed-amounts": msg("協議による金額は、支払う側の書類に加えます。事業税相当額の対象となるものは契約の料金と同じに扱い、不課税のものはどちらの税の計算にも含めません。"),
-}.items()}
+}
 # fmt: on
+READINGS = {id_: Reading(id_, _citing(id_, SupplyClauses())) for id_ in _TEXTS}
+
+
+def reading_texts(ids: Iterable[str], form: Form) -> list[Message]:
+    """The texts of these Readings, citing the form's own clauses."""
+    return [_citing(id_, form.supply.clauses) if form.supply and id_ in _CITED else READINGS[id_].text for id_ in ids]
 
 
 def readings_of_prices(prices: WeeklyPrices) -> list[Message]:

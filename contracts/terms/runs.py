@@ -75,38 +75,41 @@ def usage(supply: Supply, activations: Iterable[Activation], calendar: Calendar 
     """The parties may agree to exceed any of these limits, so they give warnings and never a refusal."""
     runs = merge_runs(activations)
     daily: Counter[date] = Counter()
-    warnings = []
+    warnings, clauses = [], supply.clauses
     for run in runs:
         daily[run.day] += run.counts(supply)
         if not all(in_provision_hours(supply, slot_start(*day_and_slot(slot)), calendar) for slot in run.slots):
-            warnings.append(msg("%(start)sからの発動に、提供時間外のコマがあります（第7条(2)）。", start=_when(run)))
+            message = msg("%(start)sからの発動に、提供時間外のコマがあります（%(clause)s）。", start=_when(run))
+            warnings.append(message.citing(clauses.hours))
     warnings += [
         msg(
-            "%(day)sの発動は%(count)s回で、1日%(limit)s回を超えています（第7条(4)）。",
+            "%(day)sの発動は%(count)s回で、1日%(limit)s回を超えています（%(clause)s）。",
             day=day,
             count=count,
             limit=supply.daily_limit,
-        )
+        ).citing(clauses.daily_limit)
         for day, count in daily.items()
         if count > supply.daily_limit
     ]
     warnings += [
         msg(
-            "%(start)sからの発動は、前の発動との間隔が%(hours)s時間未満です（第7条(4)）。",
+            "%(start)sからの発動は、前の発動との間隔が%(hours)s時間未満です（%(clause)s）。",
             start=_when(later),
             hours=supply.gap_hours,
-        )
+        ).citing(clauses.daily_limit)
         for earlier, later in pairwise(runs)
         if later.start - earlier.end < timedelta(hours=supply.gap_hours)
     ]
     count = daily.total()
     days = sum((Fraction(2, 3) if times == 1 else Fraction(1) for times in daily.values()), Fraction(0))
     if count > supply.count_limit:
-        warnings.append(
-            msg("発動は%(count)s回で、%(limit)s回を超えています（第7条(3)）。", count=count, limit=supply.count_limit)
+        message = msg(
+            "発動は%(count)s回で、%(limit)s回を超えています（%(clause)s）。", count=count, limit=supply.count_limit
         )
+        warnings.append(message.citing(clauses.count_limit))
     if days > supply.day_limit:
-        warnings.append(msg("発動日数が%(limit)s日分を超えています（第7条(3)）。", limit=supply.day_limit))
+        message = msg("発動日数が%(limit)s日分を超えています（%(clause)s）。", limit=supply.day_limit)
+        warnings.append(message.citing(clauses.count_limit))
     return Usage(count, days, tuple(warnings))
 
 

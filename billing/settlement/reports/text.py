@@ -9,11 +9,10 @@ from billing.settlement.exact import show
 from billing.settlement.inputs import Contract
 from billing.settlement.results import Document, Line, Result
 from billing.settlement.trace import Text, listed
-from contracts.terms.clauses import cite
 from contracts.terms.provisions import CHARGE_LABELS, Charge
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import reading_texts
 from contracts.terms.records import Party
-from contracts.terms.text import msg
+from contracts.terms.text import cite, msg
 
 PAYMENT_LABELS = {Party.TSO: msg("乙から甲への支払"), Party.PROVIDER: msg("甲から乙への支払")}
 _TAX_LABELS = {Party.PROVIDER: msg("収入割相当額"), Party.TSO: msg("事業税相当額")}
@@ -85,7 +84,8 @@ def as_text(contract: Contract, result: Result) -> str:
     if not tables:
         blocks.append([str(msg("この期間に精算する金額はありません。"))])
     if result.readings:
-        blocks.append([str(msg("適用した解釈")), *(f"  - {READINGS[id_].text}" for id_ in result.readings)])
+        readings = reading_texts(result.readings, contract.form)
+        blocks.append([str(msg("適用した解釈")), *(f"  - {text}" for text in readings)])
     if result.warnings:
         blocks.append([str(msg("注意")), *(f"  - {warning}" for warning in result.warnings)])
     return "\n\n".join("\n".join(block) for block in blocks)

@@ -11,7 +11,7 @@ from billing.settlement.trace import Node
 from contracts.tabular.writing import Page, to_workbook
 from contracts.terms.clock import SLOTS_PER_DAY
 from contracts.terms.provisions import CHARGE_LABELS, Charge
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import reading_texts
 from contracts.terms.text import Message, msg
 
 _PLACES = 4  # a spreadsheet keeps 15 digits, which leaves eleven for the yen
@@ -39,7 +39,7 @@ def write_workbook(explanation: Explanation, unit: str | None = None, *, max_slo
             notes = [f"{contract.form.charges[Charge(key)]}  {root.formula}", *map(_step, root.steps)]
             rows = detail_rows(node, depth, [node] if unit else [])
             pages.append(Page(str(root.label), _texts(_DETAIL), rows, title=f"{title} {root.label}", notes=notes))
-    readings = [[str(READINGS[id_].text)] for id_ in result.readings]
+    readings = [[str(text)] for text in reading_texts(result.readings, contract.form)]
     pages.append(Page(str(msg("適用した解釈")), _texts([msg("解釈")]), readings, title=title))
     return to_workbook(pages)
 

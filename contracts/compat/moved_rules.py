@@ -1,0 +1,3 @@
+MOVED = {
+    "contracts.terms.clauses": "contracts.terms.text",
+}
