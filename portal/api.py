@@ -1,4 +1,4 @@
-"""The API's root: every app's `api.router`, the schema and its documentation."""
+"""The API's root: every app's routes, the schema and its documentation."""
 
 from csp.constants import SELF, UNSAFE_INLINE
 from csp.decorators import csp_update
@@ -6,12 +6,19 @@ from django.urls import include, path
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 from rest_framework.routers import DefaultRouter
 
-from contracts.common.discovery import app_attributes
+from billing.metering.api import views as metering
+from billing.payments.api import views as payments
+from billing.statements.api import views as statements
+from contracts.bids.api import views as bids
+from contracts.dispatch.api import views as dispatch
+from contracts.outages.api import views as outages
+from contracts.registry.api import views as registry
+from contracts.uploads.api import views as uploads
 
 router = DefaultRouter()
 router.include_format_suffixes = False
-for app_router in app_attributes("api", "router"):
-    router.registry.extend(app_router.registry)
+for app in (registry, uploads, bids, outages, dispatch, metering, statements, payments):
+    router.registry.extend(app.router.registry)
 
 documentation = csp_update({"style-src": [SELF, UNSAFE_INLINE]})(
     SpectacularSwaggerSplitView.as_view(url_name="api-schema")

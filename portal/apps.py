@@ -18,9 +18,11 @@ class PortalConfig(AppConfig):
 
     def ready(self) -> None:
         from portal.celery import app
+        from portal.wiring import wire
 
         # Python 3.11's default of 700 has the collector walk all of Django many times for each PDF or large table.
         gc.set_threshold(50_000, 20, 20)
         app.set_default()
         set_translator(gettext)
+        wire()
         post_migrate.connect(_create_cache_table, sender=apps.get_app_config("common"))

@@ -7,10 +7,10 @@ from django.utils.translation import gettext_lazy as _
 from billing.metering.models import METERED, Kind
 from contracts.common.formats import number
 from contracts.common.forms import DecimalField
+from contracts.common.importers import OptionsForm
 from contracts.tabular.series import kwh
 from contracts.terms.clock import slot_label
 from contracts.terms.series import MISSING
-from contracts.uploads.importers import OptionsForm
 
 MAX_KWH = 10**9
 

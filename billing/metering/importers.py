@@ -12,10 +12,10 @@ from billing.metering.models import METERED, SeriesDay
 from billing.metering.rules.changes import SeriesChange, day_span, market_change, series_change
 from billing.metering.selectors.coverage import months_of
 from billing.metering.services import series as services
+from contracts.common.importers import PREVIEW_ROWS, Importer, Preview
 from contracts.parties.models import Role, Side
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import terms_in_force
-from contracts.registry.services.locking import SIGNED
 from contracts.tabular import limits
 from contracts.tabular.jepx import AREAS, area_name, read_jepx, write_jepx
 from contracts.tabular.reading import Reading
@@ -25,7 +25,6 @@ from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.records import MarketPrice
 from contracts.terms.series import MISSING, Series
 from contracts.terms.text import Message, msg
-from contracts.uploads.importers import PREVIEW_ROWS, Importer, Preview, register
 
 TEMPLATE_UNITS = 100  # with more, a template has one day for each unit
 OVER_RATING = 3  # a slot this many times the rating suggests a wrong unit of measure
@@ -37,7 +36,6 @@ class Values:
     change: SeriesChange
 
 
-@register
 class SeriesImporter(Importer[Values]):
     key = "series"
     title = _("計量値・計画値")
@@ -123,7 +121,6 @@ class SeriesImporter(Importer[Values]):
         return f"{url}?month={Month.of(last)}" if last else url
 
 
-@register
 class OwnSeriesImporter(SeriesImporter):
     key = "own-series"
     title = _("自社計量値")
@@ -135,7 +132,6 @@ class OwnSeriesImporter(SeriesImporter):
     options_form = OwnSeriesOptions
 
 
-@register
 class MarketImporter(Importer[list[MarketPrice]]):
     key = "jepx"
     title = _("市場価格")

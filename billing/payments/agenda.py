@@ -6,9 +6,8 @@ from django.db.models import OuterRef, Q, Subquery
 from django.urls import reverse
 
 from billing.payments.models import BankAccount, Entry, Payment
-from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, payments_of
+from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, payments_of, periods_of
 from billing.payments.services.accounts import ROLES
-from billing.payments.services.ledger import periods_of
 from billing.statements.models import Issue
 from contracts.common.agenda import Event, Todo
 from contracts.parties.models import Role, Side, User

@@ -1,37 +1,12 @@
 from typing import Any
 
-import django_filters
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from billing.payments.models import MAX_YEN, BankAccount, Payment
-from billing.payments.selectors.payments import UNPAID, in_state
 from billing.payments.services import accounts, journal
 from contracts.common import formats
-from contracts.common.filters import ContractFilter, DateFilter
-from contracts.common.forms import CodeField, DateField, IntegerField, fields_of
-from contracts.parties.models import Side
-from contracts.terms.clock import day_of
-
-
-class PaymentFilter(django_filters.FilterSet):
-    contract = ContractFilter()
-    payer = django_filters.ChoiceFilter(label=_("支払者"), choices=Side.choices, empty_label=_("すべて"))
-    state = django_filters.ChoiceFilter(
-        label=_("状態"),
-        choices=[("unpaid", _("未払のものすべて")), *Payment.State.choices],
-        empty_label=_("すべて"),
-        method="by_state",
-    )
-    due_from = DateFilter("due_on", "gte", label=_("支払期日（から）"))
-    due_to = DateFilter("due_on", "lte", label=_("支払期日（まで）"))
-
-    def by_state(self, rows: Any, name: str, state: str) -> Any:
-        return rows.filter(UNPAID if state == "unpaid" else in_state(state, day_of(self.request.now)))
-
-
-class ContractPaymentFilter(PaymentFilter):
-    contract = None  # type: ignore[assignment]
+from contracts.common.forms import CodeField, DateField, IntegerField, ReasonForm, fields_of, reason_field
 
 
 class ReceiptForm(forms.Form):
@@ -75,8 +50,10 @@ class OffsetForm(forms.Form):
         self.fields["against"].queryset = choices  # type: ignore[attr-defined]
 
 
-class ReasonForm(forms.Form):
-    reason = forms.CharField(label=_("理由"), max_length=200, help_text=_("相手方にも表示されます。"))
+class LedgerReasonForm(ReasonForm):
+    """The reason stands on one line of the ledger."""
+
+    reason = reason_field(max_length=200, widget=forms.TextInput, help_text=_("相手方にも表示されます。"))
 
 
 class AccountForm(forms.Form):

@@ -8,10 +8,13 @@ from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.settlement.payments import late_interest
 from billing.statements.models import Document, Issue
+from contracts.activity.models import Approvable
+from contracts.common.errors import NeedsSecondPerson
 from contracts.common.models import Immutable, Versioned
 from contracts.common.visibility import Visible
 from contracts.parties.models import Company, CompanyRecord, Role, Side, User
@@ -262,7 +265,7 @@ def _digits(count: int) -> list[RegexValidator]:
     return [RegexValidator(rf"\A[0-9]{{{count}}}\Z", _("桁数どおりの数字で入力してください。"))]
 
 
-class BankAccount(Visible):
+class BankAccount(Approvable):
     """Where a company is paid, and pays from. It is never edited: a change is a new row that a colleague approves."""
 
     class Status(models.TextChoices):
@@ -274,6 +277,8 @@ class BankAccount(Visible):
     class Type(models.TextChoices):
         ORDINARY = "1", _("普通")
         CURRENT = "2", _("当座")
+
+    decision_fields = ("decided_by", "decided_at", "")
 
     company = models.ForeignKey(Company, models.PROTECT, related_name="bank_accounts", verbose_name=_("会社"))
     status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.PENDING)
@@ -313,6 +318,16 @@ class BankAccount(Visible):
     @property
     def tone(self) -> str:
         return {"pending": "warn", "active": "good"}.get(self.status, "neutral")
+
+    def check_decider(self, user: User) -> None:
+        """A colleague decides, not the other party."""
+        if self.is_open and user.pk == self.requested_by_id:
+            raise NeedsSecondPerson(
+                gettext("申請した本人は承認できません。自社の別の経理担当か管理者に依頼してください。")
+            )
+
+    def check_withdrawer(self, user: User) -> None:
+        """Any colleague may stop a request: that sends no money anywhere."""
 
     @classmethod
     def visibility(cls, user: User) -> Q:

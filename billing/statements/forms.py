@@ -9,12 +9,8 @@ from billing.statements.selectors.board import Row
 from billing.statements.services.agreed_amounts import MAX_YEN
 from contracts.activity.forms import FilesField
 from contracts.common.formats import noted, yen
-from contracts.common.forms import IntegerField, TextField
+from contracts.common.forms import IntegerField, ReasonForm, reason_field
 from contracts.terms.text import Message
-
-
-def _text(label: Any, help_text: Any = "", *, required: bool = True) -> TextField:
-    return TextField(label=label, help_text=help_text, required=required, max_length=2000)
 
 
 def _yes_or_no(label: Any, yes: Any, no: Any) -> forms.ChoiceField:
@@ -22,14 +18,14 @@ def _yes_or_no(label: Any, yes: Any, no: Any) -> forms.ChoiceField:
     return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect)
 
 
-class ReasonForm(forms.Form):
-    reason = _text(_("訂正の理由"), _("再発行する帳票に記載され、相手方にも表示されます。"))
+class CorrectionForm(ReasonForm):
+    reason = reason_field(_("訂正の理由"), help_text=_("再発行する帳票に記載され、相手方にも表示されます。"))
 
 
-class ConsultedForm(ReasonForm):
-    consulted = _text(
+class ConsultedForm(CorrectionForm):
+    consulted = reason_field(
         _("協議の記録"),
-        _("この契約では再発行の前に協議が必要です。行った協議の日付・相手・合意した内容を記録してください。"),
+        help_text=_("この契約では再発行の前に協議が必要です。行った協議の日付・相手・合意した内容を記録してください。"),
     )
 
 
@@ -47,7 +43,7 @@ class ConsentForm(forms.Form):
 
 class ObjectionForm(forms.Form):
     line_key = forms.ChoiceField(label=_("対象の項目"), widget=forms.RadioSelect)
-    reason = _text(_("異議の理由"), _("どの設備・日時の何が違うかを書いてください。"))
+    reason = reason_field(_("異議の理由"), help_text=_("どの設備・日時の何が違うかを書いてください。"))
     claimed_yen = IntegerField(label=_("正しいと考える金額[円]"), required=False, min_value=-MAX_YEN, max_value=MAX_YEN)
     attachments = FilesField(label=_("添付ファイル"), required=False)
 
@@ -59,12 +55,12 @@ class ObjectionForm(forms.Form):
 
 class AnswerForm(forms.Form):
     accept = _yes_or_no(_("対応"), _("異議を認め、訂正する"), _("訂正しない"))
-    text = _text(_("回答"))
+    text = reason_field(_("回答"))
 
 
 class ReplyForm(forms.Form):
     agree = _yes_or_no(_("回答"), _("この内容での再発行に同意する"), _("同意しない"))
-    text = _text(_("コメント"), _("同意しない場合は理由を書いてください。"), required=False)
+    text = reason_field(_("コメント"), help_text=_("同意しない場合は理由を書いてください。"), required=False)
 
 
 class AgreedAmountForm(forms.Form):

@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.settlement.inputs import Inputs
 from billing.settlement.results import Result
+from contracts.activity.models import Approvable
 from contracts.common.formats import month
 from contracts.common.models import Immutable, Versioned
 from contracts.common.visibility import Visible
@@ -247,7 +248,7 @@ class Objection(Visible, Versioned):
         return "warn" if self.status in self.UNRESOLVED else "neutral"
 
 
-class Consultation(OfPeriod):
+class Consultation(OfPeriod, Approvable):
     """The TSO's proposal to reissue a period as a run has it."""
 
     class Status(models.TextChoices):
@@ -255,6 +256,10 @@ class Consultation(OfPeriod):
         AGREED = "agreed", _("合意")
         DECLINED = "declined", _("不同意")
         LAPSED = "lapsed", _("終了")
+
+    side = Side.TSO
+    open_status = Status.OPEN
+    decision_fields = ("answered_by", "answered_at", "answer")
 
     issue = models.ForeignKey(Issue, models.PROTECT, related_name="consultations")  # the one to be corrected
     run = models.ForeignKey(Run, models.PROTECT, related_name="+")

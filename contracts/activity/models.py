@@ -1,13 +1,17 @@
 import uuid
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 from django.conf import settings
 from django.db import models
 from django.db.models import Q
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.common.errors import Forbidden
 from contracts.common.models import Immutable
 from contracts.common.visibility import Visible
+from contracts.parties.models import User
 from contracts.terms.text import Message
 
 
@@ -116,3 +120,40 @@ class Attachment(Visible, Immutable):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Approvable(Visible):
+    """A request that takes effect only once someone else has agreed to it. `services.approvals` decides on these.
+
+    A subclass has a `status`, the fields that `decision_fields` names, and the `side` that asked.
+    """
+
+    open_status: ClassVar[str] = "pending"
+    # Who decided, when, and what they wrote ("" if the request keeps no answer).
+    decision_fields: ClassVar[tuple[str, str, str]] = ("decided_by", "decided_at", "answer")
+
+    status: Any
+    side: Any
+    get_status_display: Callable[[], str]
+
+    class Meta:
+        abstract = True
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.status == self.open_status)
+
+    @property
+    def can_be_withdrawn(self) -> bool:
+        return self.is_open
+
+    def check_decider(self, user: User) -> None:
+        """Refuse a person who may not approve or reject it. Unless this is overridden, the other party decides."""
+        if user.side == self.side:
+            raise Forbidden(gettext("自社の申請は承認・却下できません。相手方の回答をお待ちください。"))
+
+    def check_withdrawer(self, user: User) -> None:
+        if user.side != self.side:
+            raise Forbidden(
+                gettext("取り下げられるのは自社の申請だけです。相手方の申請には、承認か却下で回答してください。")
+            )

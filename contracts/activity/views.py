@@ -1,6 +1,5 @@
 from typing import Any
 
-import django_filters
 from django.apps import apps
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
@@ -10,23 +9,17 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 
+from contracts.activity.filters import LogFilter
 from contracts.activity.forms import CommentForm
 from contracts.activity.models import Attachment, AuditEntry, Notice
 from contracts.activity.selectors.changes import changes_of
 from contracts.activity.services.audit import log
 from contracts.activity.services.threads import WRITERS, contract_of, post_comment
-from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.terms.text import msg
-
-
-class LogFilter(django_filters.FilterSet):
-    contract = ContractFilter()
-    since = DateFilter("at", "date__gte", label=_("この日から"))
-    until = DateFilter("at", "date__lte", label=_("この日まで"))
 
 
 class Log(ListPage):

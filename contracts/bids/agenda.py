@@ -5,13 +5,12 @@ from django.db.models import Q
 
 from contracts.bids.models import ChangeRequest
 from contracts.bids.rules.labels import url_of, week_name
+from contracts.bids.selectors.deadlines import Schedule, announced_weeks, schedules
 from contracts.bids.selectors.registrations import Standing, standings
-from contracts.bids.services.deadlines import Schedule, announced_weeks, schedules
 from contracts.common.agenda import Event, Todo
 from contracts.parties.models import Role, User
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import live_contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import WEEK, day_of, first_open_slot, week_of
 from contracts.terms.text import msg
 

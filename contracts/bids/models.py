@@ -8,10 +8,11 @@ from django.db.models import F, Q
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
+from contracts.activity.models import Approvable
 from contracts.bids.rules.prices import Entry, Prices
 from contracts.common.models import Immutable
 from contracts.common.visibility import Visible
-from contracts.parties.models import Role
+from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract, Unit
 
 
@@ -104,7 +105,7 @@ class Sheet(Visible, Immutable):
         return self.end is None
 
 
-class ChangeRequest(Visible):
+class ChangeRequest(Approvable):
     """Prices that take effect only if the TSO agrees.
 
     With no week, it asks that a unit's first initial prices also fill the closed weeks that have no price at all.
@@ -117,6 +118,7 @@ class ChangeRequest(Visible):
         WITHDRAWN = "withdrawn", _("取下げ")
 
     thread_roles = (Role.OPERATOR, Role.CLERK)
+    side = Side.PROVIDER
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="price_requests", verbose_name=_("契約"))
     number = models.CharField(_("申請番号"), max_length=80)

@@ -1,51 +1,7 @@
-from datetime import datetime
-
 from celery import shared_task
 from django.utils import timezone
 
-from contracts.activity.services.notices import notify
-from contracts.bids.rules.labels import week_name
-from contracts.bids.selectors.registrations import standings
-from contracts.bids.services.deadlines import schedules, store_announced
-from contracts.parties.models import Role
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED
-from contracts.terms.clock import DAY, WEEK, day_of
-from contracts.terms.text import msg
-
-
-def watch(now: datetime) -> None:
-    """Fix the deadlines that people can now see, and tell both parties of any that was missed in the last day."""
-    today = day_of(now)
-    running = Contract.objects.filter(status__in=SIGNED, end__gte=today)
-    contracts = list(running.select_related("provider", "tso").prefetch_related("tso__calendar_days"))
-    store_announced(contracts, now)
-    just_closed = [
-        (schedule, week)
-        for schedule in schedules(contracts, today - WEEK)
-        for week in schedule.weeks(today, today + 3 * WEEK)
-        if now - DAY < schedule.due_at(week) < now
-    ]
-    for standing in standings(just_closed, now):
-        if not standing.missing:
-            continue
-        contract = standing.contract
-        if standing.schedule.terms.by_agreement:
-            outcome = msg("登録するには協議が必要です。")
-        elif standing.unpriced:
-            outcome = msg("初期登録単価もないため、適用できる単価がありません。")
-        else:
-            outcome = msg("初期登録単価を適用します。")
-        news = msg(
-            "%(contract)s の %(week)s の申出単価は、%(count)s設備が未登録のまま期限を過ぎました。%(outcome)s",
-            contract=contract.number,
-            week=week_name(standing.week),
-            count=len(standing.missing),
-            outcome=outcome,
-        )
-        key = f"prices-missed:{contract.pk}:{standing.week}"
-        for company in (contract.provider, contract.tso):
-            notify(company, [Role.OPERATOR, Role.CLERK], news, key=key, url=standing.url, now=now)
+from contracts.bids.services.deadlines import watch
 
 
 @shared_task

@@ -1,20 +1,27 @@
 """What a person has to do, derived from the data so that an item clears itself when the work is done.
 
-An app contributes by defining `todos(user, now)` or `events(user, now)` in its `agenda` module. To-do items
-make the home page and the reminders; they and the events make the calendar feed.
+An app defines `todos(user, now)` or `events(user, now)` in its `agenda` module, and `portal.wiring` lists them. To-do
+items make the home page and the reminders; they and the events make the calendar feed.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+from django.urls import reverse
 from django.utils import timezone
 
-from contracts.common.discovery import app_attributes
+from contracts.common.containment import contained, passed_over
+from contracts.common.formats import joined
+from contracts.common.hooks import Hook
+from contracts.common.validators import LAST_DAY
 from contracts.terms.text import Message, msg
 
 if TYPE_CHECKING:
     from contracts.parties.models import User
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +37,8 @@ class Todo:
     def due_at(self) -> datetime | None:
         if self.due is None or isinstance(self.due, datetime):
             return self.due
-        return datetime.combine(self.due + timedelta(days=1), time(), timezone.get_default_timezone())
+        day = min(self.due, LAST_DAY)  # a stored date may be 9999-12-31, which has no next day
+        return datetime.combine(day + timedelta(days=1), time(), timezone.get_default_timezone())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,9 +50,32 @@ class Event:
     end: datetime | date | None = None
 
 
+@Hook
+def todo_sources() -> Iterable[Callable[["User", datetime], Iterable[Todo]]]:
+    """Each app's `agenda.todos`."""
+
+
+@Hook
+def event_sources() -> Iterable[Callable[["User", datetime], Iterable[Event]]]:
+    """Each app's `agenda.events`."""
+
+
+def _gather(sources: Iterable[Callable[["User", datetime], Iterable[T]]], user: "User", now: datetime) -> list[T]:
+    """A source contains the fault of each record itself. Should one get out, the other sources still count."""
+    found: list[T] = []
+    for source in sources:
+        with contained(source.__module__):
+            found.extend(source(user, now))
+    return found
+
+
 def todos_for(user: "User", now: datetime) -> list[Todo]:
     """Soonest first. Work that waits on this person with no date, such as an approval, counts as due now."""
-    found = [todo for source in app_attributes("agenda", "todos") for todo in source(user, now)]
+    with passed_over() as missing:
+        found = _gather(todo_sources(), user, now)
+    if missing:
+        title = msg("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
+        found.append(Todo(key="incomplete", title=title, subject=joined(missing[:4]), url=reverse("home")))
     return sorted(found, key=lambda todo: (todo.due_at or now, todo.key))
 
 
@@ -60,5 +91,5 @@ def events_for(user: "User", now: datetime) -> list[Event]:
         for todo in todos_for(user, now)
         if todo.due
     }
-    events.update({event.key: event for source in app_attributes("agenda", "events") for event in source(user, now)})
+    events.update({event.key: event for event in _gather(event_sources(), user, now)})
     return list(events.values())

@@ -28,5 +28,22 @@ class Stale(Refusal):
         )
 
 
+class AlreadyDecided(Refusal):
+    """The request was approved, rejected or withdrawn before this answer came."""
+
+    code = "already_decided"
+
+
 class Forbidden(PermissionDenied):
     """The person may see the record but lacks the role to do this."""
+
+
+class NeedsSecondPerson(Forbidden):
+    """The person who asked may not also approve."""
+
+
+def require_text(text: str, field: str, problem: object = None) -> str:
+    """A reason or an answer that must be given, without the space around it."""
+    if not text.strip():
+        raise Refusal(problem or _("理由や内容を入力してください。"), field=field)
+    return text.strip()

@@ -1,13 +1,20 @@
 """Form fields that take what people type, and the one way that forms are drawn."""
 
 import unicodedata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.db import models
 from django.forms.renderers import TemplatesSetting
+from django.utils.translation import gettext_lazy as _
 
+from contracts.common.validators import FIRST_DAY, LAST_DAY, validate_year
 from contracts.tabular import cells
+
+if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
+
+REASON_LENGTH = 2000
 
 
 class Renderer(TemplatesSetting):
@@ -61,25 +68,39 @@ class TextField(forms.CharField):
     widget = forms.Textarea({"rows": 3})
 
 
+def reason_field(label: "StrOrPromise | None" = None, *, max_length: int = REASON_LENGTH, **kwargs: Any) -> TextField:
+    """The free text in which a person gives a reason or an answer."""
+    return TextField(label=label or _("理由"), max_length=max_length, **kwargs)
+
+
+class ReasonForm(forms.Form):
+    """Asks only why. A subclass that words the question differently declares its own `reason_field`."""
+
+    reason = reason_field()
+
+
 class DateField(forms.DateField):
-    widget = forms.DateInput({"type": "date", "min": "2000-01-01", "max": "2099-12-31"}, format="%Y-%m-%d")
+    widget = forms.DateInput(
+        {"type": "date", "min": FIRST_DAY.isoformat(), "max": LAST_DAY.isoformat()}, format="%Y-%m-%d"
+    )
 
     def to_python(self, value: Any) -> Any:
-        return _in_range(self, super().to_python(plain(value)))
+        return _in_known_year(super().to_python(plain(value)))
 
 
 class DateTimeField(forms.DateTimeField):
     widget = forms.DateTimeInput(
-        {"type": "datetime-local", "min": "2000-01-01T00:00", "max": "2099-12-31T23:59"}, format="%Y-%m-%dT%H:%M"
+        {"type": "datetime-local", "min": f"{FIRST_DAY}T00:00", "max": f"{LAST_DAY}T23:59"}, format="%Y-%m-%dT%H:%M"
     )
 
     def to_python(self, value: Any) -> Any:
-        return _in_range(self, super().to_python(plain(value)))
+        return _in_known_year(super().to_python(plain(value)))
 
 
-def _in_range(field: forms.Field, value: Any) -> Any:
-    if value is not None and not 2000 <= value.year <= 2099:
-        raise forms.ValidationError(field.error_messages["invalid"], code="invalid")
+def _in_known_year(value: Any) -> Any:
+    """In `to_python` rather than as a validator, so that no other check does arithmetic on an absurd date."""
+    if value is not None:
+        validate_year(value)
     return value
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -10,13 +10,17 @@ from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 from django_filters import FilterSet
 
+from contracts.common.containment import contained
 from contracts.common.formats import display
 from contracts.common.forms import plain
 from contracts.common.http import Request, download
+
+UNREADABLE = _("表示できません")
 
 
 @dataclass(frozen=True)
@@ -111,23 +115,30 @@ class ListPage(View):
 
     @staticmethod
     def _cell(column: Column, row: Any) -> dict[str, Any]:
-        value = column.read(row)
-        return {
-            "text": display(value),
-            "style": "num" if column.numeric else "nowrap" if isinstance(value, date) else "",
-            "url": column.link(row) if column.link else "",
-            "tone": column.tone(row) if column.tone else "",
-        }
+        with contained(row):
+            value = column.read(row)
+            return {
+                "text": display(value),
+                "style": "num" if column.numeric else "nowrap" if isinstance(value, date) else "",
+                "url": column.link(row) if column.link else "",
+                "tone": column.tone(row) if column.tone else "",
+            }
+        return {"text": UNREADABLE, "style": "", "url": "", "tone": "bad"}
 
     def _export(self, rows: QuerySet[Any], kind: str) -> HttpResponseBase:
         from contracts.tabular.writing import to_csv, to_xlsx
 
-        def cell(value: Any) -> Any:
-            if isinstance(value, bool):
-                return display(value)
-            return value if value is None or isinstance(value, int | Decimal | date) else str(value)
+        def cell(column: Column, row: Any) -> Any:
+            with contained(row):
+                value = column.read(row)
+                if isinstance(value, bool):
+                    return display(value)
+                if isinstance(value, datetime):
+                    return timezone.localtime(value)
+                return value if value is None or isinstance(value, int | Decimal | date) else str(value)
+            return str(UNREADABLE)
 
         headers = [str(column.label) for column in self.columns]
-        cells = [[cell(column.read(row)) for column in self.columns] for row in rows]
+        cells = [[cell(column, row) for column in self.columns] for row in rows]
         content = to_xlsx(headers, cells) if kind == "xlsx" else to_csv(headers, cells)
         return download(content, f"{self.title}_{self.request.now:%Y%m%d}.{kind}")

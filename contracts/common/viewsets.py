@@ -3,8 +3,10 @@
 from typing import Any
 
 from rest_framework import negotiation, viewsets
+from rest_framework.serializers import ListSerializer
 
 from contracts.common.api import once
+from contracts.common.serializers import contain_rows, validated
 
 
 class _AnyAccept(negotiation.DefaultContentNegotiation):
@@ -32,8 +34,12 @@ class ViewSet(viewsets.GenericViewSet):
         if key and request.method == "POST" and (handler := getattr(self, "post", None)):
             self.post = once(handler, key)
 
-    def validated(self, serializer_class: Any) -> Any:
-        """The request's body, checked."""
-        serializer = serializer_class(data=self.request.data, context=self.get_serializer_context())
-        serializer.is_valid(raise_exception=True)
-        return serializer.validated_data
+    def get_serializer(self, *args: Any, **kwargs: Any) -> Any:
+        serializer = super().get_serializer(*args, **kwargs)
+        if isinstance(serializer, ListSerializer):
+            contain_rows(serializer)
+        return serializer
+
+    def validated(self, serializer_class: Any, data: object = None) -> Any:
+        """The request's body, or other data such as its query, checked."""
+        return validated(serializer_class, self.request.data if data is None else data, self.get_serializer_context())

@@ -10,9 +10,8 @@ from contracts.dispatch.models import Activation, Trade
 from contracts.dispatch.services.activations import KIND_NAMES
 from contracts.dispatch.services.reports import duties_of
 from contracts.parties.models import Role, User
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import live_contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import DAY, Month, day_of, days_touched
 from contracts.terms.deadlines import provider_report_by
 from contracts.terms.forms import FORMS

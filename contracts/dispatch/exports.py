@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
+from contracts.dispatch.rules.trades import Bid, bid_of
 from contracts.dispatch.selectors import activation_records, overpower_record, start_record
-from contracts.dispatch.services.trades import Bid, bid_of
 from contracts.tabular import cells, events
 from contracts.tabular.reading import Reading
 from contracts.tabular.table import Column

@@ -6,21 +6,21 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.errors import Refusal
+from contracts.common.importers import Importer, Preview
 from contracts.dispatch.exports import read_bids, write_bids
 from contracts.dispatch.models import Activation, Overpower, Start
 from contracts.dispatch.rules.bidding import warnings_for
+from contracts.dispatch.rules.trades import Bid, bid_of
 from contracts.dispatch.services import activations, starts, trades
 from contracts.dispatch.services.base import Changes, issued_warnings
 from contracts.dispatch.services.loading import values_of
 from contracts.dispatch.views.base import url_of
 from contracts.parties.models import Role
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Contract
 from contracts.tabular import events
 from contracts.tabular.reading import Reading
 from contracts.tabular.writing import Table
 from contracts.terms.clock import day_of
-from contracts.uploads.importers import Importer, Preview, register
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,6 @@ class RunningImporter(RecordImporter):
         )
 
 
-@register
 class StartImporter(RunningImporter):
     key, model = "starts", Start
     title = _("起動")
@@ -117,7 +116,6 @@ class StartImporter(RunningImporter):
     parse, write = staticmethod(events.read_starts), staticmethod(events.write_starts)
 
 
-@register
 class OverpowerImporter(RunningImporter):
     key, model = "overpower", Overpower
     title = _("OP運転")
@@ -127,7 +125,6 @@ class OverpowerImporter(RunningImporter):
     parse, write = staticmethod(events.read_overpower), staticmethod(events.write_overpower)
 
 
-@register
 class ActivationImporter(RecordImporter):
     key, provision = "activations", "supply"
     title = _("指令の事後登録")
@@ -155,14 +152,13 @@ class ActivationImporter(RecordImporter):
         activations.import_records(actor=self.user, contract=self.contract, given=data.records, now=self.now)
 
 
-@register
 class TradeImporter(RecordImporter):
     key, provision, roles = "trades", "supply", (Role.OPERATOR,)
     title = _("入札・約定")
     help = _("1行に1件の入札です。ファイルにある受渡日と市場の組ごとに、報告済みの内容をすべて置き換えます。")
     write = staticmethod(write_bids)
 
-    def _changes(self, bids: Sequence[trades.Bid]) -> Changes:
+    def _changes(self, bids: Sequence[Bid]) -> Changes:
         return trades.changes_from(self.contract, {(bid.day, bid.market) for bid in bids}, bids)
 
     def read(self, reading: Reading) -> Parsed:
@@ -177,9 +173,7 @@ class TradeImporter(RecordImporter):
         if days := {each.day for each in (*changes.new, *changes.untouched)}:
             books = {(bid.day, bid.market) for bid in bids}
             kept = [
-                trades.bid_of(row)
-                for row in self.contract.trades.filter(day__in=days)
-                if (row.day, row.market) not in books
+                bid_of(row) for row in self.contract.trades.filter(day__in=days) if (row.day, row.market) not in books
             ]
             after = [*kept, *(bid for bid in bids if bid.day in days)]
             warnings: list[Any] = [
@@ -192,7 +186,7 @@ class TradeImporter(RecordImporter):
 
     def preview(self, data: Parsed) -> Preview:
         changes = data.changes
-        marked = [(_("削除"), trades.bid_of(row)) for row in changes.untouched]
+        marked = [(_("削除"), bid_of(row)) for row in changes.untouched]
         marked += [(_("訂正"), each) for _row, each in changes.replaced] + [(_("追加"), each) for each in changes.added]
         return self._preview(changes, marked)
 

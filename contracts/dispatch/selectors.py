@@ -1,12 +1,13 @@
 """Reads. Those named `…_for` return the plain records that settlement takes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 
 from django.db.models import Sum
 
+from contracts.bids.hooks import FrozenSpan
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.registry.models import Contract
 from contracts.registry.selectors import units_on
@@ -114,19 +115,11 @@ def trade_records(rows: Iterable[Trade]) -> list[records.Trade]:
     ]
 
 
-@dataclass(frozen=True)
-class Frozen:
-    decided_at: datetime
-    start: datetime
-    end: datetime
-    label: str
-
-
-def frozen_spans(contract: Contract, now: datetime) -> list[Frozen]:
+def frozen_spans(contract: Contract, now: datetime) -> list[FrozenSpan]:
     """The activations that are decided and not yet over. From decision to end, prices may not change (Art. 18-1)."""
     rows = contract.activations.filter(status__in=Activation.STANDING, end__gt=now).order_by("start")
     spans = [
-        Frozen(row.issued_at or row.start, parts[0].start, parts[-1].end, row.label)
+        FrozenSpan(row.issued_at or row.start, parts[0].start, parts[-1].end, row.label)
         for row in rows
         if (parts := activation_records(row))
     ]

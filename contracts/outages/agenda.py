@@ -9,8 +9,7 @@ from contracts.outages.models import HANDLER, Draft, Outage, Proposal, Relief, R
 from contracts.outages.selectors.outages import touching
 from contracts.outages.services.proposals import name_of
 from contracts.parties.models import Side, User
-from contracts.registry.models import Contract, Unit
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Contract, Unit
 from contracts.terms.clock import DAY, day_of, fiscal_year
 from contracts.terms.forms import FORMS
 from contracts.terms.text import msg

@@ -1,28 +1,29 @@
 from typing import Any
 
-import django_filters
 from django import forms
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.formats import noted
-from contracts.common.forms import CodeField, DateField, DateTimeField, DecimalField, IntegerField, TextField
-from contracts.outages.models import Outage, Proposal, Relief
+from contracts.common.forms import (
+    CodeField,
+    DateField,
+    DateTimeField,
+    DecimalField,
+    IntegerField,
+    ReasonForm,
+    reason_field,
+)
+from contracts.outages.models import Outage, Relief
 from contracts.outages.rules.checks import Stoppage
-from contracts.outages.selectors.outages import touching, units_between_parties
+from contracts.outages.selectors.outages import units_between_parties
 from contracts.outages.services.reliefs import Claim, kinds_for
 from contracts.parties.models import Side
 from contracts.registry.models import Contract
-from contracts.terms.clock import DAY, FIRST_YEAR, LAST_YEAR, at
+from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
 
-TEXT_LENGTH = 2000
 CONSENT = _("高負荷期に停止することに同意する")
 OFFERED_HINT = _("電話などで先に申し出ていた場合だけ入力します。空なら、登録した日時になります。")
-
-
-def _text(label: Any, **kwargs: Any) -> TextField:
-    return TextField(label=label, max_length=TEXT_LENGTH, **kwargs)
 
 
 def _kw(label: Any, help_text: Any = "") -> DecimalField:
@@ -87,10 +88,10 @@ class StoppageForm(_Form):
 
 
 class PlanForm(StoppageForm):
-    high_load_reason = _text(
+    high_load_reason = reason_field(
         _("高負荷期に停止する理由"), required=False, help_text=_("高負荷期に掛かる計画では必須です。")
     )
-    reason = _text(_("作業内容"))
+    reason = reason_field(_("作業内容"))
 
     def __init__(self, *args: Any, drafting: bool = False, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -99,7 +100,7 @@ class PlanForm(StoppageForm):
 
 class DatesForm(PlanForm):
     high_load_consent = forms.BooleanField(label=CONSENT, required=False)
-    reason = _text(_("この日程にする理由"))
+    reason = reason_field(_("この日程にする理由"))
     field_order = ["high_load_reason", "high_load_consent", "reason"]
 
 
@@ -111,7 +112,7 @@ class CorrectionForm(StoppageForm):
         widget=forms.RadioSelect,
     )
     end = DateTimeField(label=_("終了"), required=False, help_text=_("まだ停止中なら空にします。"))
-    reason = _text(_("訂正の理由"))
+    reason = reason_field(_("訂正の理由"))
 
 
 class ReportForm(StoppageForm):
@@ -121,7 +122,7 @@ class ReportForm(StoppageForm):
         label=_("復旧の見込み"), required=False, help_text=_("停止中で、見込みがあれば入力します。")
     )
     offered_at = DateTimeField(label=_("提供可能電力を乙に申し出た日時"), required=False, help_text=OFFERED_HINT)
-    reason = _text(_("原因・状況"))
+    reason = reason_field(_("原因・状況"))
 
 
 class RecoveryForm(forms.Form):
@@ -136,19 +137,15 @@ class ActualsForm(forms.Form):
     end = DateTimeField(label=_("実際の終了"))
 
 
-class ReasonForm(forms.Form):
-    reason = _text(_("理由"))
-
-
-class WithdrawalForm(forms.Form):
-    reason = _text(_("理由"), required=False)
+class WithdrawalForm(ReasonForm):
+    reason = reason_field(required=False)
 
 
 class ApprovalForm(_Form):
     high_load_consent = forms.BooleanField(
         label=CONSENT, required=False, help_text=_("計画の承認とは別に記録されます。")
     )
-    note = _text(_("相手方へのコメント"), required=False)
+    note = reason_field(_("相手方へのコメント"), required=False)
 
     def __init__(self, *args: Any, needs_consent: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -177,7 +174,7 @@ class ReliefForm(_Form):
     )
     spare_capacity = forms.BooleanField(label=_("電源Ⅰ・電源Ⅰ´として契約済みの容量は使わない"), required=False)
     offered_at = DateTimeField(label=_("乙に申し出た日時"), required=False, help_text=OFFERED_HINT)
-    reason = _text(_("理由"))
+    reason = reason_field(_("理由"))
 
     def __init__(self, *args: Any, outage: Outage, side: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -204,7 +201,7 @@ class AcceptanceForm(_Form):
     start = DateTimeField(label=_("認める期間の開始"))
     end = DateTimeField(label=_("認める期間の終了"), required=False, help_text=_("空なら申請のとおりです。"))
     kw = _kw(_("認める電力[kW]"))
-    note = _text(_("相手方へのコメント"), required=False)
+    note = reason_field(_("相手方へのコメント"), required=False)
 
     def __init__(self, *args: Any, relief: Relief, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -216,7 +213,7 @@ class CallForm(forms.Form):
     contracts: Any = forms.ModelMultipleChoiceField(None, label=_("契約"), widget=forms.CheckboxSelectMultiple)
     fiscal_year = IntegerField(label=_("年度（西暦）"), min_value=FIRST_YEAR, max_value=LAST_YEAR)
     due_on = DateField(label=_("提出期日"))
-    note = _text(_("連絡事項"), required=False)
+    note = reason_field(_("連絡事項"), required=False)
 
     def __init__(self, *args: Any, contracts: QuerySet[Contract], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -227,39 +224,3 @@ class CallForm(forms.Form):
 
 class YearForm(forms.Form):
     seen = forms.CharField(widget=forms.HiddenInput)
-
-
-class PeriodFilter(django_filters.FilterSet):
-    kind = django_filters.ChoiceFilter(
-        label=_("区分"),
-        choices=[("planned", _("計画停止")), ("forced", _("計画外停止"))],
-        method="by_kind",
-        empty_label=_("すべて"),
-    )
-    state = django_filters.ChoiceFilter(
-        label=_("状態"),
-        choices=[("waiting", _("回答待ちの申請あり")), ("ongoing", _("停止中")), *Outage.Status.choices],
-        method="by_state",
-        empty_label=_("すべて"),
-    )
-    since = DateFilter(label=_("この日から"), method="by_day")
-    until = DateFilter(label=_("この日まで"), method="by_day")
-
-    def by_kind(self, rows: QuerySet[Outage], name: str, value: str) -> QuerySet[Outage]:
-        return rows.filter(planned=value == "planned")
-
-    def by_state(self, rows: QuerySet[Outage], name: str, value: str) -> QuerySet[Outage]:
-        special = {"waiting": has_open_request(), "ongoing": Q(status__in=Outage.COUNTED, end=None)}
-        return rows.filter(special.get(value, Q(status=value)))
-
-    def by_day(self, rows: QuerySet[Outage], name: str, value: Any) -> QuerySet[Outage]:
-        return rows.filter(touching(at(value), None) if name == "since" else Q(start__lt=at(value + DAY)))
-
-
-class OutageFilter(PeriodFilter):
-    contract = ContractFilter("unit__contract")
-
-
-def has_open_request() -> Q:
-    waiting = {"outage": OuterRef("pk"), "status": Proposal.Status.OPEN}
-    return Q(Exists(Proposal.objects.filter(**waiting))) | Q(Exists(Relief.objects.filter(**waiting)))

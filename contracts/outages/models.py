@@ -7,6 +7,7 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.activity.models import Approvable
 from contracts.common.models import Versioned
 from contracts.common.visibility import Visible
 from contracts.parties.models import Role, Side, User
@@ -148,7 +149,7 @@ class Outage(Stop, Versioned):
         return self.get_status_display(), tones.get(self.status, "neutral")
 
 
-class Request(Visible):
+class Request(Approvable):
     """Something that one side asks about an outage, and that the other side decides."""
 
     class Status(models.TextChoices):
@@ -160,6 +161,8 @@ class Request(Visible):
         REVOKED = "revoked", _("取消")
 
     contract_path = "outage__unit__contract"
+    open_status = Status.OPEN
+    decision_fields = ("decided_by", "decided_at", "decision_note")
 
     outage = models.ForeignKey(Outage, models.PROTECT, related_name="%(class)ss", verbose_name=_("停止"))
     status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.OPEN, db_index=True)
@@ -176,10 +179,6 @@ class Request(Visible):
 
     def get_absolute_url(self) -> str:
         return reverse("outages:outage", args=[self.outage_id])
-
-    @property
-    def is_open(self) -> bool:
-        return self.status == self.Status.OPEN
 
     @property
     def tone(self) -> str:

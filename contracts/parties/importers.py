@@ -8,6 +8,7 @@ from django.utils import translation
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.common.importers import Importer, Preview
 from contracts.parties.models import CalendarDay, Role, Side
 from contracts.parties.services import companies
 from contracts.tabular import cells
@@ -17,7 +18,6 @@ from contracts.tabular.writing import Table
 from contracts.terms.calendar import is_usual_closing_day, national_holidays
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
 from contracts.terms.text import msg
-from contracts.uploads.importers import Importer, Preview, register
 
 Kind = CalendarDay.Kind
 
@@ -44,7 +44,6 @@ class Days:
     unchanged: int = 0
 
 
-@register
 class HolidayImporter(Importer[Days]):
     key = "holidays"
     title = _("祝日・休業日")

@@ -34,3 +34,8 @@ def digest_of(secret: str) -> str:
 def invitation_url(person: User) -> str:
     """It is derived from the person's present state, so nothing is stored and it works once."""
     return settings.CHOSEI_URL + reverse("parties:join", args=[person.pk, default_token_generator.make_token(person)])
+
+
+def is_unattended(company: Company) -> bool:
+    """Whether nobody has joined it yet, so that the TSO which entered it still acts for it."""
+    return not any(person.has_usable_password() for person in company.people.all())

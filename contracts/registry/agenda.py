@@ -8,9 +8,8 @@ from django.urls import reverse
 
 from contracts.common.agenda import Event, Todo
 from contracts.parties.models import Role, User
-from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
+from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
 from contracts.registry.services.base import as_message
-from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.text import msg

@@ -7,11 +7,15 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.activity.models import Approvable
+from contracts.common.errors import Forbidden
 from contracts.common.models import Versioned
 from contracts.common.visibility import Visible
 from contracts.parties.models import RATE_LIMITS, Company, Role, Side, User
+from contracts.parties.selectors import is_unattended
 from contracts.terms.deadlines import last_day_provided
 from contracts.terms.identifiers import point_number_fault
 from contracts.terms.overrides import effective_form
@@ -152,6 +156,9 @@ class Contract(Visible, Versioned):
         return self.provider if side == Side.TSO else self.tso
 
 
+SIGNED = (Contract.Status.IN_FORCE, Contract.Status.ENDED)
+
+
 class Unit(Visible):
     """What prices, outages and meter values point at. Everything that can be amended is in `UnitTerms`."""
 
@@ -262,7 +269,7 @@ class Site(Visible):
         return self.name
 
 
-class ChangeRequest(Visible):
+class ChangeRequest(Approvable):
     """Something that one party asks for and that holds only once the other consents. Its content is never edited."""
 
     class Kind(models.TextChoices):
@@ -326,6 +333,16 @@ class ChangeRequest(Visible):
     def can_be_withdrawn(self) -> bool:
         """A merger may fall through after it was approved."""
         return self.status in (self.Status.PENDING, self.Status.APPROVED) and self.applied_at is None
+
+    def may_be_decided_by(self, user: User) -> bool:
+        """The other party answers. Where it has nobody in the portal, a second person records its written answer."""
+        if not user.can(*SPEAKERS) or user.pk == self.requested_by_id:
+            return False
+        return user.side != self.side or is_unattended(self.contract.counterparty(self.side))
+
+    def check_decider(self, user: User) -> None:
+        if not self.may_be_decided_by(user):
+            raise Forbidden(gettext("自社の申請には回答できません。相手方の回答をお待ちください。"))
 
     @property
     def tone(self) -> str:

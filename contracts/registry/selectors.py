@@ -4,8 +4,7 @@ from decimal import Decimal
 
 from django.db.models import Q, QuerySet
 
-from contracts.common.discovery import app_attributes
-from contracts.parties.models import User
+from contracts.parties.models import Company, User
 from contracts.registry.models import ChangeRequest, Contract, UnitTerms
 
 RATE_OF_SIDE = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
@@ -52,12 +51,18 @@ def contract_as_of(contract: Contract, day: date) -> Contract:
     return then
 
 
-def issued_through(contract: Contract) -> date | None:
-    """The last day for which a statement has been issued."""
-    days = (source(contract) for source in app_attributes("closing", "issued_through"))
-    return max(filter(None, days), default=None)
-
-
 def nearest_day(contract: Contract, day: date) -> date:
     """The day of provision that is closest to a day."""
     return max(contract.start, min(day, contract.last_day))
+
+
+def tsos_dealing_with(provider: Company) -> set[int]:
+    """The TSOs of a provider's contracts and drafts, and of any that it has handed over or is to take over."""
+    successions = ChangeRequest.objects.filter(
+        Q(predecessor=provider) | Q(successor=provider),
+        status__in=(ChangeRequest.Status.PENDING, ChangeRequest.Status.APPROVED),
+    )
+    contracts = Contract.objects.filter(
+        Q(provider=provider) | Q(pk__in=successions.values("contract")), discarded=False
+    )
+    return set(contracts.values_list("tso", flat=True))

@@ -14,12 +14,11 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 from django.views.decorators.http import require_safe
-from django_filters import ChoiceFilter, FilterSet
 
 from contracts.common.errors import Forbidden, Refusal
-from contracts.common.filters import ContractFilter
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
+from contracts.common.importers import PREVIEW_ROWS, Importer
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.registry.models import Contract
@@ -27,9 +26,10 @@ from contracts.tabular.limits import MEGABYTE
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message
+from contracts.uploads.filters import HistoryFilter
 from contracts.uploads.forms import ChoicesForm, digest_of_choices
-from contracts.uploads.importers import PREVIEW_ROWS, Importer, all_importers, importer_for, title_of
 from contracts.uploads.models import Upload
+from contracts.uploads.selectors.importers import all_importers, importer_for, title_of
 from contracts.uploads.selectors.previews import inspect
 from contracts.uploads.services import uploads
 
@@ -192,16 +192,6 @@ def original(request: Request, pk: int) -> HttpResponseBase:
         return download(upload.file.open("rb"), upload.filename, content_type="application/octet-stream")
     except FileNotFoundError:
         raise Http404 from None
-
-
-class HistoryFilter(FilterSet):
-    contract = ContractFilter()
-    importer = ChoiceFilter(
-        label=_("取込の種類"),
-        choices=lambda: [(key, kind.title) for key, kind in all_importers().items()],
-        empty_label=_("すべて"),
-    )
-    status = ChoiceFilter(label=_("状態"), choices=Upload.Status.choices, empty_label=_("すべて"))
 
 
 class History(ListPage):

@@ -1,15 +1,14 @@
 """Made-up data, dated from today. Each module seeds one area through the same services as the pages."""
 
 from datetime import datetime
-from importlib import import_module
-from importlib.util import find_spec
 
 from django.db import transaction
 
 from contracts.activity.models import Notice
+from portal.demo import bids, dispatch, metering, outages, payments, registry, reports, statements
 from portal.demo.world import World, create_world
 
-AREAS = ("bids", "outages", "dispatch", "metering", "reports", "registry", "statements", "payments")
+AREAS = (bids, outages, dispatch, metering, reports, registry, statements, payments)
 
 
 @transaction.atomic
@@ -17,8 +16,7 @@ def seed(*, now: datetime, password: str) -> World:
     """All or nothing, so that an interrupted start leaves an empty database."""
     world = create_world(now=now, password=password)
     for area in AREAS:
-        if find_spec(f"portal.demo.{area}"):
-            import_module(f"portal.demo.{area}").seed(world)
+        area.seed(world)
     Notice.objects.update(mail_due_at=None)
     Notice.objects.filter(created_at__date__lt=world.days_ago(7)).update(read_at=now)
     return world

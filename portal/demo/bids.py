@@ -6,8 +6,9 @@ from typing import Any
 
 from contracts.bids.rules.band_spans import Part, parts_of
 from contracts.bids.rules.prices import Entry
+from contracts.bids.selectors.deadlines import Schedule, schedules
 from contracts.bids.services import prices, requests
-from contracts.bids.services.deadlines import Schedule, schedules, store_announced
+from contracts.bids.services.deadlines import store_announced
 from contracts.bids.services.loading import load_history
 from contracts.terms.clock import DAY, WEEK, at, week_of
 from portal.demo.world import World

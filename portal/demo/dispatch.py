@@ -6,6 +6,7 @@ from typing import Any
 
 from contracts.dispatch.models import Activation, Overpower, Start
 from contracts.dispatch.rules.bidding import asked_on
+from contracts.dispatch.rules.trades import Bid
 from contracts.dispatch.services import activations, starts, trades
 from contracts.outages.selectors.outages import outages_for
 from contracts.registry.models import Contract
@@ -84,7 +85,7 @@ def _trade(world: World, contract: Contract, day: date, share: str) -> None:
         v1 = round(sum(asked.v1) / Decimal(len(asked.v1)), 2) if asked.v1 else None
         cleared, margin = asked.kwh * Decimal(share), Decimal("6.35") + slot % 4
         figures: dict[str, Any] = {"bid_kwh": asked.kwh, "cleared_kwh": cleared, "price": (v1 or 30) + margin}
-        bids.append(trades.Bid(day=day, slot=slot, market=Market.SPOT, bid_price=v1, **figures))
+        bids.append(Bid(day=day, slot=slot, market=Market.SPOT, bid_price=v1, **figures))
     operator, books = world.operator_of(contract), trades.books_of(day)
     trades.report(actor=operator, contract=contract, books=books, bids=bids, now=at(day, time(21)))
 

@@ -10,7 +10,7 @@ from billing.metering.models import MeterNotice
 from billing.metering.selectors.coverage import missing_counts
 from billing.metering.services.series import WRITERS
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.dispatch.models import Activation
@@ -54,5 +54,5 @@ def submit(*, actor: User, contract: Contract, month: Month, now: datetime) -> M
         "契約 %(number)s の %(period)s分の計量値が提出されました。", number=contract.number, period=period_name(month)
     )
     key, url = f"meter-notice:{notice.pk}", notice.get_absolute_url()
-    notify(contract.provider, WRITERS[Side.PROVIDER], message, key=key, url=url, now=now)
+    notify_counterparty(actor, contract, WRITERS[Side.PROVIDER], message, key=key, url=url, now=now)
     return notice

@@ -12,7 +12,7 @@ from billing.metering.models import METERED, PACKED, Batch, Kind, MarketDay, Ser
 from billing.metering.rules.changes import SeriesChange, day_span, market_change, series_change
 from billing.metering.selectors.series import latest_series
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal, Stale
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
@@ -149,8 +149,9 @@ def _record(actor: User, contract: Contract, kind: str, change: SeriesChange, ba
         inputs_changed(contract, first_day, last_day)
         if counts.replaced:
             first_day, last_day = day_span(change.after.day[change.replaced])
-            notify(
-                contract.provider,
+            notify_counterparty(
+                actor,
+                contract,
                 WRITERS[Side.PROVIDER],
                 msg(
                     "%(number)s の計量値が訂正されました（%(first)s～%(last)s）",

@@ -22,8 +22,7 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side, User
-from contracts.registry.models import Unit
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Unit
 from contracts.tabular.series import kwh
 from contracts.terms.clock import DAY, Month, slot_label
 from contracts.terms.series import MISSING

@@ -27,9 +27,8 @@ from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.parties.selectors import calendar_of
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.tabular.jepx import write_jepx
 from contracts.tabular.series import WIDE_HEADERS, kwh, series_to_csv, write_series
 from contracts.tabular.writing import to_csv, to_xlsx

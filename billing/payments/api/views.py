@@ -1,6 +1,5 @@
 from typing import Any
 
-import django_filters
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
@@ -9,11 +8,10 @@ from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
 from billing.payments.api import serializers
-from billing.payments.forms import PaymentFilter
+from billing.payments.api.filters import BankAccountFilter, BankFileFilter, PaymentApiFilter, TransferFilter
 from billing.payments.models import BankAccount, BankFile, Payment, Transfer
 from billing.payments.selectors import payments
 from billing.payments.services import bank_files, invoicing, journal, transfers
-from contracts.common.filters import DateFilter, IntegerFilter
 from contracts.common.http import download
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import day_of
@@ -30,12 +28,6 @@ class Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
 
     def answer(self, record: Any, status: int = 200) -> Response:
         return Response(self.get_serializer(self.get_queryset().get(pk=record.pk)).data, status)
-
-
-class PaymentApiFilter(PaymentFilter):
-    contract = IntegerFilter("contract_id")
-    period = django_filters.CharFilter()
-    kind = django_filters.ChoiceFilter(choices=Payment.Kind.choices)
 
 
 class Payments(Readable):
@@ -105,12 +97,6 @@ class Payments(Readable):
         return download(journal.export_journal(**span.validated_data, **self.call), "journal.csv")
 
 
-class TransferFilter(django_filters.FilterSet):
-    payment = IntegerFilter("payment_id")
-    paid_from = DateFilter("paid_on", "gte")
-    paid_to = DateFilter("paid_on", "lte")
-
-
 class Transfers(Readable):
     """Money that moved, and offsets."""
 
@@ -126,20 +112,12 @@ class Transfers(Readable):
         return self.answer(transfers.reverse_transfer(transfer=transfer, **data, **self.call))
 
 
-class BankAccountFilter(django_filters.FilterSet):
-    company = IntegerFilter("company_id")
-
-
 class BankAccounts(Readable):
     """The accounts in use: your own, and your counterparties'. They change only on the pages, by two people."""
 
     queryset = BankAccount.objects.filter(status=BankAccount.Status.ACTIVE)
     serializer_class = serializers.BankAccountSerializer
     filterset_class = BankAccountFilter
-
-
-class BankFileFilter(django_filters.FilterSet):
-    payment = IntegerFilter("lines__payment_id")
 
 
 class BankFiles(Readable):

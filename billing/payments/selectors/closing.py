@@ -2,8 +2,7 @@
 
 from django.utils import timezone
 
-from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID
-from billing.payments.services import ledger
+from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, periods_of, waiting
 from billing.statements.selectors.periods import issued_periods
 from contracts.common.formats import number
 from contracts.registry.models import Contract
@@ -16,7 +15,7 @@ def obstacles(contract: Contract) -> list[Message]:
         *issued_periods(contract),
         *contract.loaded_payment_dates.exclude(paid_on=None).values_list("period", flat=True),
     }
-    if missing := [str(month) for month in ledger.periods_of(contract) if str(month) not in done]:
+    if missing := [str(month) for month in periods_of(contract) if str(month) not in done]:
         found.append(msg("帳票を発行していない期間があります: %(periods)s", periods=", ".join(missing)))
     for payment in contract.payments.filter(UNPAID | INTEREST_TO_BILL).order_by("pk"):
         if payment.outstanding:
@@ -31,6 +30,6 @@ def obstacles(contract: Contract) -> list[Message]:
                     amount=interest,
                 )
             )
-    if carried := sum(entry.amount for entry in ledger.waiting(contract)):
+    if carried := sum(entry.amount for entry in waiting(contract)):
         found.append(msg("繰り越した差額 %(amount)s円が精算されていません。", amount=number(abs(carried))))
     return found

@@ -11,10 +11,12 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.payments.models import BankAccount, Entry, Payment, sign_of
 from billing.settlement.exact import cut
+from billing.statements.hooks import Progress
 from billing.statements.models import Document
 from contracts.parties.models import Company, Side, User
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
+from contracts.terms.deadlines import periods
 from contracts.terms.provisions import DocumentKind
 from contracts.terms.records import Party, PaymentDates
 from contracts.terms.text import Message, msg
@@ -97,19 +99,6 @@ def payment_dates_for(contract: Contract) -> list[PaymentDates]:
     }
     updated = [replace(live.get((row.period, row.payer), row), label=row.label) for row in rows]
     return updated + [dates for key, dates in live.items() if key not in loaded]
-
-
-@dataclass(frozen=True)
-class Progress:
-    """How far a period's own payments have come. The dates are those of the earliest still to be met."""
-
-    invoiced: bool
-    paid: bool
-    overdue: bool
-    invoice_by: date | None
-    due_on: date | None
-    outstanding: int
-    url: str
 
 
 def progress_of(
@@ -260,3 +249,11 @@ def total_of(balances: list[Balance]) -> Balance:
         carried=sum(each.carried for each in balances),
         interest=sum(each.interest for each in balances),
     )
+
+
+def periods_of(contract: Contract) -> list[Month]:
+    return periods(contract.form, contract.start, contract.end, contract.terminated_on)
+
+
+def waiting(contract: Contract) -> "QuerySet[Entry]":
+    return contract.ledger_entries.filter(payment=None)

@@ -12,10 +12,12 @@ from django.utils.translation import gettext as _
 from billing.payments.exports import zengin
 from billing.payments.models import BankAccount
 from billing.payments.selectors.payments import account_of, counterparties_of
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.approvals import decide, take_up
+from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify, notify_people
-from contracts.common.errors import Forbidden, Refusal
+from contracts.common.errors import Refusal
 from contracts.common.forms import plain
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Company, Role, User
 from contracts.parties.selectors import people_of
 from contracts.terms.text import msg
@@ -26,10 +28,6 @@ FIELDS = (
     "account_type", "account_number", "holder",
 )  # fmt: skip
 KANA_FIELDS = ("bank_kana", "branch_kana", "holder")
-
-
-class NeedsSecondPerson(Forbidden):
-    pass
 
 
 def lock_company(actor: User, *roles: str) -> Company:
@@ -79,27 +77,23 @@ def request_account(*, actor: User, details: Mapping[str, Any], now: datetime) -
     return account
 
 
-def _pending(actor: User, account: BankAccount) -> BankAccount:
-    get_object_or_404(BankAccount, pk=account.pk, company=actor.company_id)
-    account = lock_company(actor, *ROLES).bank_accounts.get(pk=account.pk)
-    if account.status != BankAccount.Status.PENDING:
-        raise Refusal(_("この申請はすでに処理されています。"))
-    return account
+def _take_up(actor: User, account: BankAccount, *, own: bool = False) -> BankAccount:
+    account = get_object_or_404(BankAccount, pk=account.pk, company=actor.company_id)
+    lock_company(actor, *ROLES)
+    return take_up(actor, account, own=own)
 
 
 @transaction.atomic
 def approve_account(*, actor: User, account: BankAccount, now: datetime) -> BankAccount:
-    account = _pending(actor, account)
-    if account.requested_by_id == actor.pk:
-        raise NeedsSecondPerson(_("申請した本人は承認できません。自社の別の経理担当か管理者に依頼してください。"))
+    account = _take_up(actor, account)
     company, old = account.company, account_of(account.company)
-    before = snapshot(old) if old else None
+    before = snapshot(old) if old else {}  # so that the log shows what changes from the old account
     if old:
         old.status = BankAccount.Status.REPLACED
         old.save()
-    account.status, account.decided_by, account.decided_at = BankAccount.Status.ACTIVE, actor, now
-    account.save()
-    log(actor, msg("銀行口座の登録を承認"), account, company=company, before=before, at=now)
+    decide(
+        actor, account, BankAccount.Status.ACTIVE, msg("銀行口座の登録を承認"), company=company, before=before, now=now
+    )
     if old:
         message = msg(
             "%(company)s の振込先口座が変更されました。振り込む前に、いつもの連絡先に電話で確かめてください。",
@@ -115,11 +109,9 @@ def approve_account(*, actor: User, account: BankAccount, now: datetime) -> Bank
 @transaction.atomic
 def reject_account(*, actor: User, account: BankAccount, now: datetime) -> BankAccount:
     """A colleague rejects a request, or its author withdraws it."""
-    account = _pending(actor, account)
-    before = snapshot(account)
-    account.status, account.decided_by, account.decided_at = BankAccount.Status.REJECTED, actor, now
-    account.save()
-    log(actor, msg("銀行口座の申請を却下・取下げ"), account, company=account.company, before=before, at=now)
+    account = _take_up(actor, account, own=True)
+    action = msg("銀行口座の申請を却下・取下げ")
+    decide(actor, account, BankAccount.Status.REJECTED, action, company=account.company, now=now)
     if actor != account.requested_by:
         message, key = msg("銀行口座の申請が却下されました。"), f"bank-account:{account.pk}:rejected"
         notify_people([account.requested_by], message, key=key, url=account.get_absolute_url(), now=now)

@@ -18,8 +18,8 @@ from contracts.common.models import Counter
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, User
 from contracts.parties.selectors import calendar_of
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED, lock_contract
+from contracts.registry.models import SIGNED, Contract
+from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import day_of
 from contracts.terms.text import msg
 

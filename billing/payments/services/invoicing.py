@@ -12,8 +12,9 @@ from billing.payments.services import ledger
 from billing.payments.services.transfers import NothingOwed, check_day, check_owed, lock_payment, tell_counterparty
 from billing.statements.models import Document
 from billing.statements.services.filing import file_document
-from contracts.activity.services.audit import log, snapshot
-from contracts.common.errors import Refusal
+from contracts.activity.services.audit import log
+from contracts.common.errors import Refusal, require_text
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, User
 from contracts.terms.clock import day_of
 from contracts.terms.records import Party
@@ -142,8 +143,7 @@ def waive_interest(*, actor: User, payment: Payment, reason: str, version: int |
     """The payee gives up the interest accrued through today and not yet billed."""
     payment = lock_payment(actor, payment, version)
     actor.require(Role.FINANCE, side=payment.payee)
-    if not reason.strip():
-        raise Refusal(_("免除の理由を書いてください。"), field="reason")
+    require_text(reason, "reason", _("免除の理由を書いてください。"))
     before = snapshot(payment)
     payment.interest_waived += check_interest(payment, day_of(now))
     payment.save()

@@ -7,17 +7,14 @@ from datetime import date
 from django.db.models import Max, QuerySet
 
 from billing.payments.models import Entry, Payment, payer_of
+from billing.payments.selectors.payments import periods_of, waiting
 from billing.statements.models import Issue
 from contracts.common.models import Counter
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
-from contracts.terms.deadlines import PaymentSchedule, payment_schedule, periods
+from contracts.terms.deadlines import PaymentSchedule, payment_schedule
 from contracts.terms.records import Party
-
-
-def periods_of(contract: Contract) -> list[Month]:
-    return periods(contract.form, contract.start, contract.end, contract.terminated_on)
 
 
 def schedule_of(payment: Payment, invoiced_on: date | None) -> PaymentSchedule:
@@ -152,10 +149,6 @@ def attach(entries: Iterable[Entry], payment: Payment | None, today: date) -> No
         entry.save()
     if payment:
         refresh(payment, today)
-
-
-def waiting(contract: Contract) -> "QuerySet[Entry]":
-    return contract.ledger_entries.filter(payment=None)
 
 
 def carry(contract: Contract, today: date, just_issued: Issue | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Recording and reversing payments. Invoices and interest are in `invoicing`, and the bank in `banking`."""
+"""Recording and reversing payments. Invoices and interest are in `invoicing`, and the bank in `bank_files`."""
 
 from datetime import date, datetime
 
@@ -6,19 +6,18 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.payments.models import Entry, Payment, Transfer, sign_of
+from billing.payments.selectors.payments import waiting
 from billing.payments.services import ledger
-from billing.payments.services.issuing import record_issue
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common import formats
-from contracts.common.errors import Forbidden, Refusal
+from contracts.common.errors import Forbidden, Refusal, require_text
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month, day_of
 from contracts.terms.text import Message, msg
-
-__all__ = ["record_issue"]
 
 
 class NothingOwed(Refusal):
@@ -40,7 +39,7 @@ def lock_payment(actor: User, payment: Payment, version: int | None = None) -> P
 def tell_counterparty(actor: User, payment: Payment, what: Message, now: datetime) -> None:
     message = msg("%(contract)s %(title)s: %(what)s", contract=payment.contract.number, title=payment.title, what=what)
     key, url = f"payment:{payment.pk}:{payment.version}", payment.get_absolute_url()
-    notify(payment.contract.counterparty(actor.side), [Role.FINANCE], message, key=key, url=url, now=now)
+    notify_counterparty(actor, payment.contract, [Role.FINANCE], message, key=key, url=url, now=now)
 
 
 def check_day(payment: Payment, day: date, today: date, field: str) -> None:
@@ -178,8 +177,7 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
         raise Refusal(_("この記録は取り消し済みです。"))
     if not transfer.may_be_reversed_by(actor):
         raise Forbidden(_("この記録を取り消せるのは、記録した相手方だけです。コメントで相手方に依頼してください。"))
-    if not reason.strip():
-        raise Refusal(_("取消の理由を書いてください。"), field="reason")
+    require_text(reason, "reason", _("取消の理由を書いてください。"))
     for each in filter(None, (transfer, transfer.counterpart)):
         each.payment = payment.contract.payments.get(pk=each.payment_id)
         before = snapshot(each.payment)
@@ -203,7 +201,7 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
 def settle_carried(*, actor: User, contract: Contract, now: datetime) -> Payment:
     """Make a payment of the differences that are waiting, rather than wait for the next period's."""
     contract = lock_contract(actor, contract, Role.FINANCE, side=Side.TSO)
-    if not ledger.waiting(contract).exists():
+    if not waiting(contract).exists():
         raise NothingOwed(_("次回の支払に繰り越す差額はありません。"))
     payment = ledger.settle_alone(contract, day_of(now))
     log(actor, msg("繰り越した差額を単独の支払に変更"), payment, contract=contract, at=now)

@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.payments import forms
 from billing.payments.models import Payment, Transfer
 from billing.payments.selectors import payments
+from billing.payments.selectors.payments import waiting
 from billing.payments.services import invoicing, ledger, transfers
 from billing.payments.views.overview import offsets_for
 from billing.statements.models import Objection
@@ -165,7 +166,7 @@ class ReverseTransfer(FinanceAction):
     title = _("支払の記録を取り消す")
     intro = _("誤って入力した記録を取り消します。取り消した記録も、理由とともに残ります。")
     submit_label = _("取り消す")
-    form_class = forms.ReasonForm
+    form_class = forms.LedgerReasonForm
     danger = True
 
     def load(self, **url_kwargs: Any) -> None:
@@ -214,7 +215,7 @@ class WaiveInterest(InterestAction):
     title = _("延滞利息を免除する")
     intro = _("免除した延滞利息は、後から請求できません。")
     submit_label = _("免除する")
-    form_class = forms.ReasonForm
+    form_class = forms.LedgerReasonForm
     danger = True
 
     def perform(self, form: Any) -> Done:
@@ -233,7 +234,7 @@ class SettleCarried(FinanceAction):
         self.back_url = reverse("payments:contract", args=[self.contract.pk])
 
     def facts(self) -> Facts:
-        total = sum(entry.amount for entry in ledger.waiting(self.contract))
+        total = sum(entry.amount for entry in waiting(self.contract))
         yield _("支払者"), (self.contract.tso if total > 0 else self.contract.provider).name if total else None
         yield _("金額"), yen(abs(total))
 

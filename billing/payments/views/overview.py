@@ -9,16 +9,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from billing.payments.forms import ContractPaymentFilter, PaymentFilter
+from billing.payments.filters import ContractPaymentFilter, PaymentFilter
 from billing.payments.models import Entry, Payment
 from billing.payments.selectors import payments
+from billing.payments.selectors.payments import waiting
 from billing.payments.services import invoicing, ledger
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Contract
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import day_of
 from contracts.terms.readings import READINGS
@@ -60,7 +60,7 @@ class ContractPayments(Payments):
         return super().rows().filter(contract=self.contract)
 
     def context(self) -> dict[str, Any]:
-        return super().context() | {"waiting": ledger.waiting(self.contract)}
+        return super().context() | {"waiting": waiting(self.contract)}
 
 
 def offsets_for(payment: Payment) -> Any:

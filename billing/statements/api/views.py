@@ -1,6 +1,5 @@
 from typing import Any
 
-import django_filters
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
@@ -9,11 +8,11 @@ from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
 from billing.statements.api import serializers
-from billing.statements.filters import DocumentFilter, OfPeriodFilter, PeriodFilter
+from billing.statements.api.filters import ObjectionFilter
+from billing.statements.filters import DocumentFilter, OfPeriodFilter
 from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
 from billing.statements.selectors.consent import with_standing
 from billing.statements.services import agreed_amounts, consultations, downloads, issuing, responses, runs
-from contracts.common.filters import ContractFilter
 from contracts.common.http import download
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import Month
@@ -86,12 +85,6 @@ class StatementViewSet(StatementsArea):
         """Agree to a statement, withdrawing any objection to it."""
         responses.agree(**self.acting(), documents=[self.get_object()])
         return self.shown(self.get_object())
-
-
-class ObjectionFilter(django_filters.FilterSet):
-    contract = ContractFilter("document__contract")
-    period = PeriodFilter("document__period")
-    status = django_filters.ChoiceFilter(choices=Objection.Status.choices)
 
 
 class ObjectionViewSet(StatementsArea):

@@ -3,7 +3,8 @@
 Papers are legal documents, so their text is Japanese and is not marked for translation.
 """
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -23,6 +24,9 @@ from contracts.terms.clock import Month
 from contracts.terms.deadlines import consent_deadline, payment_schedule
 from contracts.terms.provisions import Charge, DocumentKind
 from contracts.terms.records import Party, TaxTreatment
+
+EMBEDDED_NAME = "result.json"
+
 
 QUANTITY_TITLE = "電力量等通知書"
 # Beyond this a table by unit takes too long to set and is never read; the workbook has it.
@@ -242,3 +246,7 @@ def _pivot(quantities: list[results.Quantity]) -> dict[str, Any] | None:
         "rows": [(*key, [values.get(measure) for measure in measures]) for key, values in rows.items()],
         "totals": [sum(values.get(measure, 0) for values in rows.values()) for measure in measures],
     }
+
+
+def embedded(data: Mapping[str, Any]) -> dict[str, bytes]:
+    return {EMBEDDED_NAME: json.dumps(data, ensure_ascii=False, indent=1, default=str).encode()}

@@ -5,8 +5,7 @@ from pathlib import Path
 from billing.settlement.engine import Explanation, explain
 from billing.settlement.inputs import Inputs
 from billing.settlement.results import Result
-from billing.statements.exports.papers import Paper, papers_of
-from billing.statements.services.filing import embedded
+from billing.statements.exports.papers import Paper, embedded, papers_of
 from contracts.common.http import safe_filename
 from contracts.common.pdf import render_pdf
 

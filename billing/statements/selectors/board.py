@@ -14,7 +14,7 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.metering.selectors.coverage import missing_counts
 from billing.metering.services.series import is_metered
-from billing.payments.selectors.payments import Progress, progress_of
+from billing.statements.hooks import Progress, progress_of
 from billing.statements.models import Document, Run, Settlement
 from billing.statements.selectors.consent import Standing, all_agreed, standing_of, with_standing
 from billing.statements.selectors.periods import (

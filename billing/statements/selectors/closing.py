@@ -1,4 +1,4 @@
-"""What the registry, which may not import billing, asks of statements."""
+"""How far a contract has been issued, and what in its statements keeps it from closing."""
 
 from collections.abc import Iterator
 from datetime import date

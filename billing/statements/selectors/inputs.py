@@ -10,10 +10,10 @@ import numpy as np
 from django.db.models import F
 
 from billing.metering.selectors.series import market_prices_for, series_for, take
-from billing.payments.selectors.payments import payment_dates_for
 from billing.settlement import inputs
 from billing.settlement.checks import contract_faults
 from billing.settlement.needs import Need, needs
+from billing.statements.hooks import payment_dates_for
 from billing.statements.selectors.periods import agreed_amounts_for
 from contracts.bids.selectors.sheets import price_sheets_for
 from contracts.dispatch.selectors import activations_for, overpower_for, starts_for, trades_for, trimmed

@@ -1,4 +1,4 @@
-"""Lends settlement's own arithmetic to the outage pages, which lie in a layer that may not import it."""
+"""What outages would cost, by settlement's own arithmetic, for the outage pages."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

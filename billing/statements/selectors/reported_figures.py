@@ -1,4 +1,4 @@
-"""The portal's own figures for a Winter provider's reports, which `contracts.dispatch` finds through discovery.
+"""The portal's own figures for a Winter provider's reports, to hold them against.
 
 Each is None while a value that it needs is missing.
 """

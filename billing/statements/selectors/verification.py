@@ -9,10 +9,11 @@ from billing.settlement.engine import settle
 from billing.settlement.meters import consecutive
 from billing.statements.models import Document, Issue, Run
 from billing.statements.rules import figures
-from billing.statements.services.filing import COUNTER_PREFIX, counter_key, stored_digest
+from billing.statements.selectors.files import COUNTER_PREFIX, counter_key, stored_digest
 from contracts.activity.models import Attachment, AuditEntry
-from contracts.activity.services.audit import chain_faults, snapshot
+from contracts.activity.services.audit import chain_faults
 from contracts.common.models import Counter
+from contracts.common.snapshots import snapshot
 from contracts.terms.faults import BadInput
 from contracts.terms.text import Message, msg
 from contracts.uploads.models import Upload

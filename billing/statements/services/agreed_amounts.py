@@ -7,12 +7,13 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, AgreedAmount
+from billing.statements.rules.periods import require_period
 from billing.statements.selectors.periods import periods_of
 from billing.statements.services.loading_amounts import next_label
-from billing.statements.services.runs import require_period
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import inputs_changed, lock_contract
@@ -89,6 +90,8 @@ def _announce(
         number=contract.number,
         period=period_name(amount.period),
     )
-    notify(contract.provider, PROVIDER_ROLES, message, key=f"agreed:{entry.pk}", url=amount.period_url, now=now)
+    notify_counterparty(
+        actor, contract, PROVIDER_ROLES, message, key=f"agreed:{entry.pk}", url=amount.period_url, now=now
+    )
     period = Month.parse(amount.period)
     inputs_changed(contract, period.first, period.last)

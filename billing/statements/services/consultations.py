@@ -7,9 +7,10 @@ from django.utils.translation import gettext as _
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Run
 from billing.statements.services.issuing import settlement_to_issue
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
-from contracts.common.errors import Refusal
+from contracts.activity.services.approvals import decide, take_up
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
+from contracts.common.errors import Refusal, require_text
 from contracts.parties.models import Side, User
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.text import msg, period_name
@@ -22,8 +23,7 @@ def propose(*, actor: User, run: Run, reason: str, now: datetime) -> Consultatio
     issued = settlement_to_issue(run, now).issue
     if issued is None:
         raise Refusal(_("まだ発行していない期間に、再算定の協議は要りません。"))
-    if not reason.strip():
-        raise Refusal(_("訂正の理由を入力してください。"), field="reason")
+    require_text(reason, "reason", _("訂正の理由を入力してください。"))
     same = issued.consultations.filter(run__figures_digest=run.figures_digest)
     if same.filter(status__in=[Consultation.Status.OPEN, Consultation.Status.AGREED]).exists():
         raise Refusal(_("この内容での協議はすでに申し入れています。"))
@@ -43,30 +43,23 @@ def propose(*, actor: User, run: Run, reason: str, now: datetime) -> Consultatio
         period=period_name(run.period),
     )
     key = f"consultation:{consultation.pk}"
-    notify(contract.provider, PROVIDER_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
+    notify_counterparty(actor, contract, PROVIDER_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
     return consultation
 
 
 @transaction.atomic
 def reply(*, actor: User, consultation: Consultation, agree: bool, text: str, now: datetime) -> Consultation:
     contract = lock_contract(actor, consultation.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
-    consultation.refresh_from_db()
-    if consultation.status != Consultation.Status.OPEN:
-        raise Refusal(
-            _("この協議はすでに「%(status)s」になっています。") % {"status": consultation.get_status_display()}
-        )
-    if not agree and not text.strip():
-        raise Refusal(_("同意しない理由を入力してください。"), field="text")
-    before = snapshot(consultation)
-    consultation.status = Consultation.Status.AGREED if agree else Consultation.Status.DECLINED
-    consultation.answer, consultation.answered_by, consultation.answered_at = text.strip(), actor, now
-    consultation.save()
-    log(actor, msg("再算定の協議に回答"), consultation, contract=contract, before=before, at=now)
+    take_up(actor, consultation)
+    if not agree:
+        require_text(text, "text", _("同意しない理由を入力してください。"))
+    status = Consultation.Status.AGREED if agree else Consultation.Status.DECLINED
+    decide(actor, consultation, status, msg("再算定の協議に回答"), answer=text, contract=contract, now=now)
     message = msg(
         "契約 %(number)s の %(period)s分の再算定の協議に、回答がありました。",
         number=contract.number,
         period=period_name(consultation.period),
     )
     key = f"consultation:{consultation.pk}:answer"
-    notify(contract.tso, TSO_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
+    notify_counterparty(actor, contract, TSO_ROLES, message, key=key, url=consultation.get_absolute_url(), now=now)
     return consultation

@@ -1,7 +1,6 @@
 """Numbering, rendering and storing a paper: what statements and payments share."""
 
 import hashlib
-import json
 import uuid
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -10,16 +9,15 @@ from typing import Any
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 
+from billing.statements.exports.papers import embedded
 from billing.statements.models import Document
+from billing.statements.selectors.files import counter_key, stored_digest
 from contracts.common.files import saving_files
 from contracts.common.models import Counter
 from contracts.common.pdf import Layout, paper_html
 from contracts.parties.models import Company
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of, fiscal_year
-
-EMBEDDED_NAME = "result.json"
-COUNTER_PREFIX = "document:"
 
 
 def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
@@ -33,22 +31,6 @@ def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
         if stored_digest(name) != digest:
             raise OSError(f"{name} was not stored whole")
     return name, digest
-
-
-def stored_digest(name: str) -> str:
-    digest = hashlib.sha256()
-    with default_storage.open(name, "rb") as file:
-        for chunk in file.chunks():
-            digest.update(chunk)
-    return digest.hexdigest()
-
-
-def counter_key(issuer_id: int, year: int) -> str:
-    return f"{COUNTER_PREFIX}{issuer_id}:{year}"
-
-
-def embedded(data: Mapping[str, Any]) -> dict[str, bytes]:
-    return {EMBEDDED_NAME: json.dumps(data, ensure_ascii=False, indent=1, default=str).encode()}
 
 
 class Draft:

@@ -5,9 +5,9 @@ from datetime import datetime
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from billing.payments.services.transfers import record_issue
 from billing.settlement.engine import Explanation, explain
 from billing.statements.exports.papers import Correction, Paper, papers_of, quantity_papers
+from billing.statements.hooks import record_issue
 from billing.statements.models import (
     PROVIDER_ROLES,
     TSO_ROLES,
@@ -23,10 +23,11 @@ from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import agreed_consultation, current_documents, standing_documents
 from billing.statements.services.filing import Draft, file_drafts
 from billing.statements.services.runs import lapse, require_second_person, settlement_awaiting, stale
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify
 from contracts.common.errors import Refusal
 from contracts.common.formats import day
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of

@@ -16,12 +16,12 @@ from django.http import Http404
 from django.utils import translation
 from django.utils.translation import gettext as _
 
+from billing.statements.hooks import queue_job_item
 from billing.statements.models import TSO_ROLES, Job, JobItem, Run
 from billing.statements.services import issuing, runs
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_people
 from contracts.common.errors import Refusal
-from contracts.common.jobs import enqueue
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
@@ -50,7 +50,7 @@ def start(*, actor: User, action: str, period: Month, targets: Mapping[int, Run 
     )
     log(actor, msg("一括処理を開始"), job, company=actor.company, at=now)
     for item in items:
-        _enqueue(item.pk)
+        queue_job_item(item.pk)
     return job
 
 
@@ -65,14 +65,8 @@ def retry(*, actor: User, job: Job, now: datetime) -> int:
     rows.update(status=JobItem.Status.WAITING, actor=actor, attempts=0, error="", overdue_at=now + QUEUED_FOR)
     log(actor, msg("一括処理を再実行"), job, company=actor.company, after={}, at=now)
     for pk in failed:
-        _enqueue(pk)
+        queue_job_item(pk)
     return len(failed)
-
-
-def _enqueue(item_id: int) -> None:
-    from billing.statements.tasks import work
-
-    enqueue(work, item_id)
 
 
 def work(item_id: int, now: datetime) -> None:
@@ -120,7 +114,7 @@ def resume_lost(now: datetime) -> None:
                     item.error = _("処理が途中で繰り返し止まりました。何も登録していません。再実行してください。")
             else:
                 item.status, item.overdue_at = JobItem.Status.WAITING, now + QUEUED_FOR
-                _enqueue(item.pk)
+                queue_job_item(item.pk)
             item.save()
     for job in {item.job for item in items}:
         _report(job, now)

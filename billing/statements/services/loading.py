@@ -11,10 +11,10 @@ import numpy as np
 from django.db import transaction
 
 from billing.metering.services import series as metering
-from billing.payments.services import loading as payments
 from billing.settlement import inputs
 from billing.settlement.bundle.files import Source
 from billing.settlement.bundle.reading import CONTRACT, read_bundle, write_bundle
+from billing.statements.hooks import load_payment_dates
 from billing.statements.selectors.inputs import UNIT_FIELDS
 from billing.statements.services import loading_amounts as statements
 from billing.statements.services.loading_parties import find_company, pinned_rate, take_calendar
@@ -108,7 +108,7 @@ def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
     )
     metering.load_history(contract=contract, series=bundle.series, market_prices=bundle.market_prices, now=now)
     statements.load_history(contract, bundle.agreed, now)
-    payments.load_history(contract, bundle.payments, now)
+    load_payment_dates(contract, bundle.payments, now)
 
     counts = {table: len(getattr(bundle, table)) for table in TABLES}
     counts |= {str(kind): len(series.day) for kind, series in bundle.series.items()} | {"units": len(terms.versions)}

@@ -12,12 +12,13 @@ from django.db import transaction
 from django.db.models import Q
 
 from billing.settlement.engine import explain
+from billing.statements.hooks import queue_recheck
 from billing.statements.models import TSO_ROLES, Settlement
 from billing.statements.rules import figures
 from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import periods_of
+from billing.statements.services.agreed_amounts import follow_periods
 from contracts.activity.services.notices import notify
-from contracts.common.jobs import enqueue
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
@@ -28,9 +29,13 @@ logger = logging.getLogger(__name__)
 ANY_STATUS = tuple(Contract.Status.values)
 
 
-def mark_periods(*, contract: Contract, first_day: date | None, last_day: date | None, **_signal: Any) -> None:
-    from billing.statements.tasks import recheck
+def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date | None) -> None:
+    """All that statements do when an input changes. If it was the contract's dates, its periods have changed too."""
+    follow_periods(contract=contract)
+    mark_periods(contract=contract, first_day=first_day, last_day=last_day)
 
+
+def mark_periods(*, contract: Contract, first_day: date | None, last_day: date | None, **_signal: Any) -> None:
     rows = Settlement.objects.filter(contract=contract)
     if first_day:
         rows = rows.filter(period__gte=str(Month.of(first_day)))
@@ -38,7 +43,7 @@ def mark_periods(*, contract: Contract, first_day: date | None, last_day: date |
     if last_day and not contract.form.availability:
         rows = rows.filter(Q(period__lte=str(Month.of(last_day))) | Q(period=str(periods_of(contract)[-1])))
     if rows.update(recheck_due=True):
-        enqueue(recheck, contract.pk)
+        queue_recheck(contract.pk)
 
 
 def recheck_due(now: datetime, contract_id: int | None = None) -> None:

@@ -10,11 +10,12 @@ from django.utils.translation import gettext as _
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consent, Document, Objection
 from billing.statements.rules import figures
 from billing.statements.selectors.consent import Standing, standing_of
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
 from contracts.activity.services.threads import post_comment
-from contracts.common.errors import Refusal
+from contracts.common.errors import Refusal, require_text
 from contracts.common.formats import day
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -67,7 +68,9 @@ def agree(*, actor: User, documents: Sequence[Document], now: datetime) -> None:
         message = msg(
             "%(company)s が帳票 %(number)s に同意しました。", company=contract.provider.name, number=document.number
         )
-        notify(contract.tso, TSO_ROLES, message, key=f"consent:{document.pk}", url=document.get_absolute_url(), now=now)
+        notify_counterparty(
+            actor, contract, TSO_ROLES, message, key=f"consent:{document.pk}", url=document.get_absolute_url(), now=now
+        )
 
 
 @transaction.atomic
@@ -88,8 +91,7 @@ def object_to(
         raise Refusal(
             _("この帳票にない項目です。%(keys)s から選んでください。") % {"keys": ", ".join(lines)}, field="line_key"
         )
-    if not reason.strip():
-        raise Refusal(_("異議の理由を入力してください。"), field="reason")
+    require_text(reason, "reason", _("異議の理由を入力してください。"))
     if document.objections.filter(line_key=line_key, status__in=Objection.UNRESOLVED).exists():
         raise Refusal(
             _("この項目には未解決の異議があります。追加の説明は、その異議のやりとりに書いてください。"),
@@ -120,8 +122,7 @@ def answer(
     """The objection stays unresolved until the paper is reissued, or the provider withdraws it or agrees."""
     contract = lock_contract(actor, objection.document.contract_id, *TSO_ROLES, side=Side.TSO)
     objection.refresh_from_db()
-    if not text.strip():
-        raise Refusal(_("回答を入力してください。"), field="text")
+    require_text(text, "text", _("回答を入力してください。"))
     status = Objection.Status.ACCEPTED if accept else Objection.Status.DECLINED
     _move(actor, contract, objection, status, msg("異議に回答"), now, version=version, text=text.strip())
     _tell(actor, contract, objection, msg("異議に回答"), now)
@@ -165,8 +166,9 @@ def _tell(actor: User, contract: Contract, objection: Objection, action: Message
         company=actor.company.name,
     )
     key = f"objection:{objection.pk}:{objection.version}"
-    notify(
-        contract.counterparty(actor.side),
+    notify_counterparty(
+        actor,
+        contract,
         objection.thread_roles,
         message,
         key=key,

@@ -14,14 +14,15 @@ from billing.settlement.engine import explain
 from billing.settlement.inputs import Inputs
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, Settlement
 from billing.statements.rules import figures
+from billing.statements.rules.periods import require_period
 from billing.statements.rules.readings import applied_to_records, with_readings
 from billing.statements.selectors.inputs import collect
-from billing.statements.selectors.periods import periods_of
 from billing.statements.services import rechecks
 from billing.statements.services.filing import store
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.common.errors import Refusal
-from contracts.common.formats import joined, month, noted
+from contracts.common.formats import joined, noted
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
 from contracts.parties.selectors import people_of
 from contracts.registry.models import Contract
@@ -29,10 +30,6 @@ from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
-
-
-class NoSuchPeriod(Refusal):
-    code = "no_such_period"
 
 
 class StaleRun(Refusal):
@@ -49,16 +46,6 @@ class AlreadyIssued(Refusal):
 
 class SamePerson(Refusal):
     code = "same_person"
-
-
-def require_period(contract: Contract, period: Month) -> None:
-    periods = periods_of(contract)
-    if period not in periods:
-        span = "～".join(dict.fromkeys(month(each.first) for each in (periods[0], periods[-1])))
-        problem = _("%(period)sは契約 %(number)s の算定期間ではありません。%(span)sから選んでください。")
-        raise NoSuchPeriod(
-            problem % {"period": month(period.first), "number": contract.number, "span": span}, field="period"
-        )
 
 
 def calculate(*, actor: User | None, contract: Contract, period: Month, now: datetime) -> Run:

@@ -24,7 +24,7 @@ from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED
 from contracts.terms.clock import day_of
 
 

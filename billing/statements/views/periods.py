@@ -11,8 +11,8 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.payments.selectors.payments import payments_of_period
 from billing.statements.forms import AgreedAmountForm
+from billing.statements.hooks import payments_of_period
 from billing.statements.models import (
     ALL_ROLES,
     PROVIDER_ROLES,
@@ -36,8 +36,7 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side, User
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Contract
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput

@@ -18,7 +18,7 @@ from billing.settlement.engine import explain
 from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
 from billing.statements.exports.papers import papers_of
 from billing.statements.exports.trial import trial_pdf
-from billing.statements.forms import ConsultedForm, ReasonForm
+from billing.statements.forms import ConsultedForm, CorrectionForm
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Document, Issue, Run, Settlement
 from billing.statements.rules import figures
 from billing.statements.selectors.board import rows_of
@@ -30,7 +30,7 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED
 from contracts.terms.clock import Month, day_of
 from contracts.terms.readings import READINGS
 from contracts.terms.series import SeriesKind
@@ -218,7 +218,7 @@ class IssueRun(RunAction):
         super().load(**url_kwargs)
         if self.settlement and self.settlement.issue and self.settlement.issue.run_id != self.run.pk:
             self.title, self.submit_label = _("帳票を訂正して再発行"), _("再発行する")
-            self.form_class = ConsultedForm if issuing.needs_consultation(self.settlement) else ReasonForm
+            self.form_class = ConsultedForm if issuing.needs_consultation(self.settlement) else CorrectionForm
 
     def form_kwargs(self) -> dict[str, Any]:
         agreed = self.settlement and agreed_consultation(self.settlement)
@@ -249,7 +249,7 @@ class Consult(RunAction):
     title = _("再算定の協議を申し入れる")
     intro = _("発行済みの帳票との差額を相手方に示し、再発行への同意を求めます。")
     submit_label = _("申し入れる")
-    form_class = ReasonForm
+    form_class = CorrectionForm
 
     def perform(self, form: Any) -> Done:
         consultation = consultations.propose(

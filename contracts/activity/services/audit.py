@@ -3,38 +3,21 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from datetime import UTC
-from decimal import Decimal
-from typing import Any
+from datetime import UTC, datetime
 
 from django.db import models, transaction
 from django.utils import timezone
 
+from contracts.activity.hooks import HasParties
 from contracts.activity.models import AuditEntry, Chain
+from contracts.common.snapshots import plain_values, snapshot
+from contracts.parties.models import Company, User
 from contracts.terms.text import Message, msg
 
-_NEVER_LOGGED = {"id", "version", "inputs_revision", "password", "last_login", "digest", "feed_digest"}
 _SEALED = (
     "chain", "position", "actor_id", "actor_name", "contract_id", "company_id",
     "action", "subject_type", "subject_id", "subject_name", "before", "after",
 )  # fmt: skip
-
-
-def _plain(values: Mapping[str, Any] | None) -> dict[str, Any]:
-    def encode(value: Any) -> str:
-        if isinstance(value, Decimal):
-            return f"{value.normalize():f}"
-        if getattr(value, "tzinfo", None):
-            return timezone.localtime(value).isoformat(" ", "seconds")
-        return str(value)
-
-    return json.loads(json.dumps(dict(values or {}), default=encode))
-
-
-def snapshot(record: models.Model) -> dict[str, Any]:
-    """A record's fields, to pass to `log` as `before`."""
-    fields = (field for field in record._meta.concrete_fields if field.name not in _NEVER_LOGGED)
-    return _plain({field.name: field.value_from_object(record) for field in fields})
 
 
 def _seal(entry: AuditEntry, previous: str) -> str:
@@ -44,27 +27,29 @@ def _seal(entry: AuditEntry, previous: str) -> str:
 
 @transaction.atomic
 def log(
-    actor: Any,
+    actor: User | None,
     action: Message,
     subject: models.Model,
     *,
-    contract: Any = None,
-    company: Any = None,
-    before: Mapping[str, Any] | None = None,
-    after: Mapping[str, Any] | None = None,
-    at: Any = None,
+    contract: HasParties | None = None,
+    company: Company | None = None,
+    before: Mapping[str, object] | None = None,
+    after: Mapping[str, object] | None = None,
+    at: datetime | None = None,
 ) -> AuditEntry:
     """Both parties to `contract` see the entry, unless `company` keeps it to one.
 
     `after` defaults to the subject's fields; pass `{}` for a deletion or a download. Only what differs is kept.
     """
-    old, new = _plain(before), snapshot(subject) if after is None else _plain(after)
+    old, new = plain_values(before), snapshot(subject) if after is None else plain_values(after)
     changed = [
         name
         for name in {**old, **new}
         if old.get(name) != new.get(name) and {str(old.get(name)), str(new.get(name))} - {"None", ""}
     ]
-    key = f"contract:{contract.pk}" if contract else f"company:{company.pk}"
+    owner = contract or company
+    assert owner, "an entry belongs to a contract or a company"
+    key = f"{'contract' if contract else 'company'}:{owner.pk}"
     chain, _created = Chain.objects.select_for_update().get_or_create(key=key)
     entry = AuditEntry(
         chain=key,
@@ -72,7 +57,7 @@ def log(
         at=at or timezone.now(),
         actor=actor,
         actor_name=f"{actor.name}（{actor.company.name}）" if actor else "",
-        contract=contract,
+        contract_id=contract.pk if contract else None,
         company=company,
         action=action.to_json(),
         subject_type=subject._meta.label_lower,

@@ -1,6 +1,7 @@
 """Notices, and the outbox through which they leave as mail."""
 
 import logging
+import secrets
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from smtplib import SMTPDataError, SMTPRecipientsRefused
@@ -12,10 +13,10 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone, translation
 
+from contracts.activity.hooks import HasParties, queue_mail
 from contracts.activity.models import Notice
 from contracts.common.agenda import todos_for
-from contracts.common.jobs import enqueue
-from contracts.parties.models import Company, User
+from contracts.parties.models import Company, Side, User
 from contracts.parties.selectors import invitation_url, people_of
 from contracts.terms.text import Message, msg
 
@@ -28,8 +29,6 @@ INVITATION = "invitation:"  # begins the key of the one notice whose mail carrie
 
 def notify_people(people: Iterable[User], message: Message, *, key: str, url: str, now: datetime | None = None) -> None:
     """`key` names the occasion: a person is told of it once, however often this is called."""
-    from contracts.activity.tasks import send_mail
-
     now = now or timezone.now()
     notices = [
         Notice(
@@ -45,7 +44,7 @@ def notify_people(people: Iterable[User], message: Message, *, key: str, url: st
     ]
     if notices:
         Notice.objects.bulk_create(notices, ignore_conflicts=True)
-        enqueue(send_mail)
+        queue_mail()
 
 
 def notify(
@@ -53,6 +52,26 @@ def notify(
 ) -> None:
     """Tell a company's people who hold any of the roles. Mail leaves the portal, so put no price in the message."""
     notify_people(people_of(company, *roles), message, key=key, url=url, now=now)
+
+
+def notify_counterparty(
+    actor: User | None,
+    contract: HasParties,
+    roles: Sequence[str],
+    message: Message,
+    *,
+    key: str,
+    url: str,
+    now: datetime,
+) -> None:
+    """Tell the other party to a contract what a person did. With no actor, tell both what the system did."""
+    for side in Side:
+        if actor is None or side != actor.side:
+            notify(contract.party(side), roles, message, key=key, url=url, now=now)
+
+
+def send_invitation(person: User, message: Message, now: datetime) -> None:
+    notify_people([person], message, key=f"{INVITATION}{secrets.token_hex(8)}", url="/", now=now)
 
 
 def remind(now: datetime) -> None:

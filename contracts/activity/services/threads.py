@@ -9,22 +9,21 @@ from django.core.files import File
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from contracts.activity.hooks import HasParties, lock_unclosed_contract
 from contracts.activity.models import Attachment, Comment
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal
 from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
 from contracts.parties.models import Role, User
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED, lock_contract
 from contracts.terms.text import msg
 
 WRITERS = (Role.OPERATOR, Role.CLERK, Role.FINANCE)
 MAX_ATTACHMENT_MB = 50
 
 
-def contract_of(subject: Any) -> Contract:
+def contract_of(subject: Any) -> HasParties:
     for step in filter(None, subject.contract_path.split("__")):
         subject = getattr(subject, step)
     return subject
@@ -38,7 +37,7 @@ def post_comment(
 
     A service that sends its own notice passes `quiet`.
     """
-    contract = lock_contract(actor, contract_of(subject), *WRITERS, statuses=(*SIGNED, Contract.Status.DRAFT))
+    contract = lock_unclosed_contract(actor, contract_of(subject).pk, *WRITERS)
     if not text.strip() and not files:
         raise Refusal(_("コメントを書くか、ファイルを選んでください。"), field="text")
     for file in files:
@@ -46,7 +45,7 @@ def post_comment(
             problem = _("%(name)s は %(limit)s MB を超えています。分割するか圧縮してください。")
             raise Refusal(problem % {"name": file.name, "limit": MAX_ATTACHMENT_MB}, field="files")
     comment = Comment.objects.create(
-        contract=contract,
+        contract_id=contract.pk,
         subject_type=subject._meta.label_lower,
         subject_id=subject.pk,
         author=actor,
@@ -76,8 +75,9 @@ def post_comment(
             "%(company)s が「%(subject)s」にコメントしました。", company=actor.company.name, subject=str(subject)
         )
         url = subject.get_absolute_url() + "#thread"
-        notify(
-            contract.counterparty(actor.side),
+        notify_counterparty(
+            actor,
+            contract,
             subject.thread_roles,
             message,
             key=f"comment:{comment.pk}",

@@ -2,7 +2,6 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
-import django_filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
 from rest_framework.decorators import action
@@ -11,41 +10,22 @@ from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
 from contracts.bids.api import serializers
+from contracts.bids.api.filters import ReceiptFilters, RequestFilters, SheetFilters
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
 from contracts.bids.rules.labels import why
 from contracts.bids.rules.prices import Entry
 from contracts.bids.rules.timeline import in_force
+from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.registrations import standings
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.services import prices, requests
-from contracts.bids.services.deadlines import schedules
-from contracts.common.filters import DateFilter, IntegerFilter
 from contracts.common.viewsets import ViewSet
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contracts_of, units_on
 from contracts.terms.clock import WEEK, day_of, week_of
 
 ACCEPTED = {201: serializers.PricesAcceptedSerializer}
-
-
-class SheetFilters(django_filters.FilterSet):
-    contract = IntegerFilter("unit__contract")
-    unit = IntegerFilter()
-    receipt = IntegerFilter()
-    week = DateFilter("receipt__week")
-
-
-class ReceiptFilters(django_filters.FilterSet):
-    contract = IntegerFilter()
-    week = DateFilter()
-    kind = django_filters.ChoiceFilter(choices=Receipt.Kind.choices)
-
-
-class RequestFilters(django_filters.FilterSet):
-    contract = IntegerFilter()
-    week = DateFilter()
-    status = django_filters.ChoiceFilter(choices=ChangeRequest.Status.choices)
 
 
 def _warnings(draft: Draft, entries: Sequence[Entry]) -> list[str]:

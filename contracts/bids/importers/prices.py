@@ -11,20 +11,19 @@ from contracts.bids.importers import layouts
 from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft, Line
 from contracts.bids.rules.labels import some_of, span_label, url_of
 from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.sheets import latest_serial
 from contracts.bids.services import prices as services
 from contracts.bids.services import requests
-from contracts.bids.services.deadlines import schedules
 from contracts.common.errors import Stale
 from contracts.common.forms import DateField, TextField
+from contracts.common.importers import Importer, OptionsForm, Preview
 from contracts.parties.models import Role, Side
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Contract
 from contracts.tabular.reading import Reading
 from contracts.tabular.writing import Table
 from contracts.terms.clock import day_of, week_of
 from contracts.terms.text import msg
-from contracts.uploads.importers import Importer, OptionsForm, Preview, register
 
 Matched = list[tuple[Line, Prices]]
 
@@ -124,7 +123,6 @@ class PriceImporter(Importer[Matched]):
         return url_of("contract", self.contract.pk)
 
 
-@register
 class WeekImporter(PriceImporter):
     key = "prices"
     title = _("申出単価")
@@ -140,7 +138,6 @@ class WeekImporter(PriceImporter):
         services.register_week(week=self.draft.week, entries=entries, **who)
 
 
-@register
 class ChangeImporter(PriceImporter):
     key = "price-changes"
     title = _("申出単価の変更")
@@ -156,7 +153,6 @@ class ChangeImporter(PriceImporter):
             services.change_week(week=self.draft.week, entries=entries, **who)
 
 
-@register
 class InitialImporter(PriceImporter):
     key = "initial-prices"
     title = _("初期登録単価")

@@ -14,6 +14,7 @@ from zlib import crc32
 
 from django.utils.translation import gettext as _
 
+from contracts.bids.hooks import frozen_spans
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
 from contracts.bids.rules.band_spans import Part, parts_of
@@ -21,11 +22,10 @@ from contracts.bids.rules.labels import some_of, week_label
 from contracts.bids.rules.prices import Entry, Prices
 from contracts.bids.rules.timeline import in_force, overlaps, segments
 from contracts.bids.rules.warnings import slips
+from contracts.bids.selectors.deadlines import Schedule, schedules
 from contracts.bids.selectors.sheets import sheets_by_unit
-from contracts.bids.services.deadlines import Schedule, schedules
 from contracts.common.errors import Refusal, Stale
 from contracts.common.formats import day, moment
-from contracts.dispatch.selectors import frozen_spans
 from contracts.registry.models import Contract
 from contracts.terms.clauses import cite
 from contracts.terms.clock import DAY, WEEK, at, day_of, first_open_slot, on_slot_edge, week_of

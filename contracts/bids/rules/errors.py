@@ -29,7 +29,3 @@ class Frozen(Refusal):
 
 class AlreadyRequested(Refusal):
     code = "already_requested"
-
-
-class AlreadyDecided(Refusal):
-    code = "already_decided"

@@ -13,7 +13,7 @@ from contracts.bids.models import Sheet
 from contracts.bids.rules.band_spans import part_of
 from contracts.bids.rules.labels import url_of, week_label
 from contracts.bids.rules.timeline import in_force
-from contracts.bids.services.deadlines import Schedule
+from contracts.bids.selectors.deadlines import Schedule
 from contracts.registry.models import Contract, UnitTerms
 from contracts.registry.selectors import terms_in_force
 from contracts.terms.clock import DAY, WEEK, at, day_of, first_open_slot, week_of

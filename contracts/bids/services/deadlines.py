@@ -1,72 +1,21 @@
 """Weekly deadlines: the stored one where there is one, and otherwise what the TSO's calendar says today."""
 
-from collections.abc import Iterable, Iterator
-from datetime import date, datetime
+from collections.abc import Iterable
+from datetime import datetime
 
+from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.models import Deadline
-from contracts.parties.models import Company
-from contracts.parties.selectors import calendar_of
-from contracts.registry.models import Contract
-from contracts.registry.services.locking import SIGNED
-from contracts.terms.clock import WEEK, day_of, week_of
-from contracts.terms.deadlines import price_deadline
-from contracts.terms.provisions import WeeklyPrices
-
-
-class Schedule:
-    """The weeks of one contract that has prices."""
-
-    def __init__(self, contract: Contract, terms: WeeklyPrices, stored: dict[date, datetime]) -> None:
-        self.contract, self.terms, self.stored = contract, terms, stored
-        self.calendar = calendar_of(contract.tso)
-        self.last_day = contract.last_day
-        self.first_week, self.last_week = week_of(contract.start), week_of(self.last_day)
-
-    def __contains__(self, week: date) -> bool:
-        return week == week_of(week) and self.first_week <= week <= self.last_week
-
-    def due_at(self, week: date) -> datetime:
-        return self.stored.get(week) or price_deadline(self.terms, week, self.calendar)
-
-    def weeks(self, first: date | None = None, last: date | None = None) -> Iterator[date]:
-        week = max(self.first_week, week_of(first or self.first_week))
-        while week <= min(self.last_week, last or self.last_week):
-            yield week
-            week += WEEK
-
-    def open_week(self, now: datetime) -> date | None:
-        """The first week whose deadline has not passed."""
-        return next((week for week in self.weeks(day_of(now)) if now <= self.due_at(week)), None)
-
-    def unstored(self, weeks: Iterable[date]) -> list[Deadline]:
-        return [
-            Deadline(contract=self.contract, week=week, due_at=self.due_at(week))
-            for week in weeks
-            if week not in self.stored
-        ]
-
-
-def schedules(contracts: Iterable[Contract], first: date = date.min, last: date = date.max) -> list[Schedule]:
-    """Of those contracts that have prices. `first` and `last` bound the weeks that will be asked about."""
-    found = {contract.pk: Schedule(contract, terms, {}) for contract in contracts if (terms := contract.form.prices)}
-    rows = Deadline.objects.filter(contract__in=found, week__range=(first, last)).order_by()
-    for contract_id, week, due_at in rows.values_list("contract_id", "week", "due_at"):
-        found[contract_id].stored[week] = due_at
-    return list(found.values())
+from contracts.bids.rules.labels import week_name
+from contracts.bids.selectors.deadlines import announced_weeks, schedules
+from contracts.bids.selectors.registrations import standings
+from contracts.parties.models import Company, Role
+from contracts.registry.models import SIGNED, Contract
+from contracts.terms.clock import DAY, WEEK, day_of
+from contracts.terms.text import msg
 
 
 def store(deadlines: Iterable[Deadline]) -> None:
     Deadline.objects.bulk_create(deadlines, ignore_conflicts=True, batch_size=2000)
-
-
-def announced_weeks(schedule: Schedule, now: datetime) -> list[date]:
-    """Those that people are told to register now: the next to close, if it is near, and any that close within a week."""
-    first = schedule.open_week(now)
-    if first is None or schedule.due_at(first) > now + 3 * WEEK:
-        return []
-    return [
-        week for week in schedule.weeks(first, first + 3 * WEEK) if week == first or schedule.due_at(week) < now + WEEK
-    ]
 
 
 def store_announced(contracts: Iterable[Contract], now: datetime) -> None:
@@ -83,3 +32,36 @@ def store_announced(contracts: Iterable[Contract], now: datetime) -> None:
 def before_calendar_change(tso: Company, now: datetime) -> None:
     contracts = Contract.objects.filter(tso=tso, status__in=(*SIGNED, Contract.Status.CLOSED))
     store_announced(contracts.select_related("tso").prefetch_related("tso__calendar_days"), now)
+
+
+def watch(now: datetime) -> None:
+    """Fix the deadlines that people can now see, and tell both parties of any that was missed in the last day."""
+    today = day_of(now)
+    running = Contract.objects.filter(status__in=SIGNED, end__gte=today)
+    contracts = list(running.select_related("provider", "tso").prefetch_related("tso__calendar_days"))
+    store_announced(contracts, now)
+    just_closed = [
+        (schedule, week)
+        for schedule in schedules(contracts, today - WEEK)
+        for week in schedule.weeks(today, today + 3 * WEEK)
+        if now - DAY < schedule.due_at(week) < now
+    ]
+    for standing in standings(just_closed, now):
+        if not standing.missing:
+            continue
+        contract = standing.contract
+        if standing.schedule.terms.by_agreement:
+            outcome = msg("登録するには協議が必要です。")
+        elif standing.unpriced:
+            outcome = msg("初期登録単価もないため、適用できる単価がありません。")
+        else:
+            outcome = msg("初期登録単価を適用します。")
+        news = msg(
+            "%(contract)s の %(week)s の申出単価は、%(count)s設備が未登録のまま期限を過ぎました。%(outcome)s",
+            contract=contract.number,
+            week=week_name(standing.week),
+            count=len(standing.missing),
+            outcome=outcome,
+        )
+        key = f"prices-missed:{contract.pk}:{standing.week}"
+        notify_counterparty(None, contract, [Role.OPERATOR, Role.CLERK], news, key=key, url=standing.url, now=now)

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.notices import notify
+from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
 from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
@@ -54,7 +54,9 @@ def change_week(
     action = msg("申出単価を変更（%(week)s）", week=week_name(week))
     receipt = record_week(draft, draft.match(entries, seen), action, actor)
     news = msg("%(contract)s の %(week)s の申出単価が変更されました。", contract=contract.number, week=week_name(week))
-    notify(contract.tso, [Role.CLERK], news, key=f"prices:{receipt.pk}", url=receipt.get_absolute_url(), now=now)
+    notify_counterparty(
+        actor, contract, [Role.CLERK], news, key=f"prices:{receipt.pk}", url=receipt.get_absolute_url(), now=now
+    )
     return receipt
 
 

@@ -1,22 +1,25 @@
 """Changes by agreement: the provider asks with a reason, and a clerk approves or rejects."""
 
 from collections.abc import Sequence
+from copy import copy
 from datetime import date, datetime
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
+from contracts.activity.services.approvals import decide, take_up
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, Line
 from contracts.bids.rules.labels import week_name
 from contracts.bids.rules.prices import Entry, Prices
 from contracts.bids.services.receipts import record, record_week
-from contracts.common.errors import Refusal
+from contracts.common.errors import require_text
 from contracts.common.formats import moment
 from contracts.common.models import Counter
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -26,15 +29,9 @@ from contracts.terms.text import Message, msg
 Status = ChangeRequest.Status
 
 
-def _tell(request: ChangeRequest, side: str, news: Message, now: datetime) -> None:
-    notify(
-        request.contract.party(side),
-        [Role.CLERK, Role.OPERATOR],
-        news,
-        key=f"price-request:{request.pk}:{request.status}",
-        url=request.get_absolute_url(),
-        now=now,
-    )
+def _tell(actor: User, request: ChangeRequest, news: Message, now: datetime) -> None:
+    key, url = f"price-request:{request.pk}:{request.status}", request.get_absolute_url()
+    notify_counterparty(actor, request.contract, request.thread_roles, news, key=key, url=url, now=now)
 
 
 def open_request(
@@ -52,7 +49,7 @@ def open_request(
         requested_at=now,
     )
     log(actor, msg("単価の協議を申請"), request, contract=contract, after={"week": week, "reason": reason}, at=now)
-    _tell(request, Side.TSO, msg("単価の協議 %(number)s が申請されました。", number=request.number), now)
+    _tell(actor, request, msg("単価の協議 %(number)s が申請されました。", number=request.number), now)
     return request
 
 
@@ -76,8 +73,7 @@ def request_change(
         )
         raise errors.WrongProcedure(problem % {"clause": cite(draft.terms.clause)})
     draft.check_open()
-    if not reason.strip():
-        raise Refusal(_("協議を申請する理由を入力してください。"), field="reason")
+    require_text(reason, "reason", _("協議を申請する理由を入力してください。"))
     asked = [line.entry(prices) for line, prices in draft.match(entries, seen)]
     return open_request(contract, week, asked, reason.strip(), actor=actor, now=now)
 
@@ -96,30 +92,11 @@ def prospect(request: ChangeRequest, week: date, now: datetime) -> tuple[ChangeD
     return draft, matched
 
 
-def _pending(actor: User, request: ChangeRequest, role: str, side: str) -> ChangeRequest:
+def _take_up(actor: User, request: ChangeRequest, role: str, side: str) -> ChangeRequest:
     contract = lock_contract(actor, request.contract_id, role, side=side)
-    request = ChangeRequest.objects.get(pk=request.pk)
+    request = take_up(actor, copy(request), own=side == request.side)
     request.contract = contract
-    if request.status != Status.PENDING:
-        problem = _("申請 %(number)s は、すでに「%(status)s」になっています。")
-        raise errors.AlreadyDecided(problem % {"number": request.number, "status": request.get_status_display()})
     return request
-
-
-def _close(
-    request: ChangeRequest,
-    status: str,
-    action: Message,
-    actor: User,
-    answer: str,
-    now: datetime,
-    receipt: Receipt | None = None,
-) -> None:
-    before = snapshot(request)
-    request.status, request.decided_by, request.decided_at, request.answer = status, actor, now, answer.strip()
-    request.receipt = receipt
-    request.save()
-    log(actor, action, request, contract=request.contract, before=before, at=now)
 
 
 def _fill_closed_weeks(request: ChangeRequest, actor: User, now: datetime) -> Receipt:
@@ -134,30 +111,31 @@ def _fill_closed_weeks(request: ChangeRequest, actor: User, now: datetime) -> Re
 @transaction.atomic
 def approve(*, actor: User, request: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
     """The prices take effect from the first slot whose gate is open at this moment."""
-    request = _pending(actor, request, Role.CLERK, Side.TSO)
+    request = _take_up(actor, request, Role.CLERK, Side.TSO)
+    before = snapshot(request)
     if request.week:
         action = msg("協議により申出単価を登録（%(week)s）", week=week_name(request.week))
-        receipt = record_week(*prospect(request, request.week, now), action, actor)
+        request.receipt = record_week(*prospect(request, request.week, now), action, actor)
     else:
-        receipt = _fill_closed_weeks(request, actor, now)
-    _close(request, Status.APPROVED, msg("単価の協議を承認"), actor, answer, now, receipt)
-    _tell(request, Side.PROVIDER, msg("単価の協議 %(number)s が承認されました。", number=request.number), now)
+        request.receipt = _fill_closed_weeks(request, actor, now)
+    approved = msg("単価の協議を承認")
+    decide(actor, request, Status.APPROVED, approved, answer=answer, contract=request.contract, before=before, now=now)
+    _tell(actor, request, msg("単価の協議 %(number)s が承認されました。", number=request.number), now)
     return request
 
 
 @transaction.atomic
 def reject(*, actor: User, request: ChangeRequest, answer: str, now: datetime) -> ChangeRequest:
-    request = _pending(actor, request, Role.CLERK, Side.TSO)
-    if not answer.strip():
-        raise Refusal(_("却下の理由を入力してください。"), field="answer")
-    _close(request, Status.REJECTED, msg("単価の協議を却下"), actor, answer, now)
-    _tell(request, Side.PROVIDER, msg("単価の協議 %(number)s が却下されました。", number=request.number), now)
+    request = _take_up(actor, request, Role.CLERK, Side.TSO)
+    require_text(answer, "answer", _("却下の理由を入力してください。"))
+    decide(actor, request, Status.REJECTED, msg("単価の協議を却下"), answer=answer, contract=request.contract, now=now)
+    _tell(actor, request, msg("単価の協議 %(number)s が却下されました。", number=request.number), now)
     return request
 
 
 @transaction.atomic
 def withdraw(*, actor: User, request: ChangeRequest, now: datetime) -> ChangeRequest:
-    request = _pending(actor, request, Role.OPERATOR, Side.PROVIDER)
-    _close(request, Status.WITHDRAWN, msg("単価の協議を取下げ"), actor, "", now)
-    _tell(request, Side.TSO, msg("単価の協議 %(number)s が取り下げられました。", number=request.number), now)
+    request = _take_up(actor, request, Role.OPERATOR, Side.PROVIDER)
+    decide(actor, request, Status.WITHDRAWN, msg("単価の協議を取下げ"), contract=request.contract, now=now)
+    _tell(actor, request, msg("単価の協議 %(number)s が取り下げられました。", number=request.number), now)
     return request

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from django.core.exceptions import ValidationError
 from django.http import Http404
 
-from contracts.bids.services.deadlines import Schedule, schedules
+from contracts.bids.selectors.deadlines import Schedule, schedules
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.registry.models import Contract

@@ -11,8 +11,8 @@ from django.utils.translation import gettext_lazy as _
 from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
 from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
 from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
+from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.services import prices, requests
-from contracts.bids.services.deadlines import schedules
 from contracts.bids.views.base import asked_week, next_week_of, schedule_of
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, moment

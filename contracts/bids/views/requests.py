@@ -10,8 +10,8 @@ from django.shortcuts import render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
-from django_filters import ChoiceFilter, FilterSet
 
+from contracts.bids.filters import RequestFilters
 from contracts.bids.forms import grid
 from contracts.bids.forms.prices import ApprovalForm, RejectionForm
 from contracts.bids.models import ChangeRequest
@@ -21,7 +21,6 @@ from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.services import requests
 from contracts.bids.views.base import schedule_of
 from contracts.common.errors import Refusal
-from contracts.common.filters import ContractFilter
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import noted
 from contracts.common.http import Request
@@ -75,11 +74,6 @@ def _outlook(request: ChangeRequest, now: datetime) -> dict[str, Any]:
         "effect": span_label(*draft.span),
         "slips": [warning for line, prices in matched for warning in line.warnings(prices)][:50],
     }
-
-
-class RequestFilters(FilterSet):
-    contract = ContractFilter()
-    status = ChoiceFilter(label=_("状態"), choices=ChangeRequest.Status.choices, empty_label=_("すべて"))
 
 
 class Requests(ListPage):

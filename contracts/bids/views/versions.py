@@ -11,8 +11,8 @@ from django.shortcuts import render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
-from django_filters import ChoiceFilter, FilterSet
 
+from contracts.bids.filters import ReceiptFilters
 from contracts.bids.forms import grid
 from contracts.bids.models import Receipt
 from contracts.bids.rules.labels import span_label, week_label, why
@@ -20,7 +20,6 @@ from contracts.bids.rules.timeline import EARLIEST, LATEST, Segment, in_force, s
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.views.base import schedule_of
 from contracts.common.charts import Line, chart
-from contracts.common.filters import ContractFilter, DateFilter
 from contracts.common.formats import noted, number
 from contracts.common.forms import DateField
 from contracts.common.http import Request
@@ -32,13 +31,6 @@ from contracts.terms.clock import DAY, SLOT, WEEK, at
 
 SHEETS_A_PAGE = 200
 WEEKS_BEFORE, WEEKS_AFTER = 6, 1
-
-
-class ReceiptFilters(FilterSet):
-    contract = ContractFilter()
-    kind = ChoiceFilter(label=_("区分"), choices=Receipt.Kind.choices, empty_label=_("すべて"))
-    since = DateFilter("received_at__date", "gte", label=_("受付日（から）"))
-    until = DateFilter("received_at__date", "lte", label=_("受付日（まで）"))
 
 
 class Receipts(ListPage):

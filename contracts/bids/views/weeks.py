@@ -13,24 +13,22 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
-from django_filters import ChoiceFilter, FilterSet
 
+from contracts.bids.filters import BoardFilters
 from contracts.bids.forms import grid
 from contracts.bids.importers import layouts
 from contracts.bids.models import ChangeRequest
 from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
 from contracts.bids.rules.labels import some_of, span_label, week_label
+from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.registrations import Standing, standings
 from contracts.bids.selectors.sheets import price_sheets_for
-from contracts.bids.services.deadlines import schedules
 from contracts.bids.views.base import asked_week, next_week_of, schedule_of
-from contracts.common.filters import DateFilter
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.parties.models import Role
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.tabular.prices import write_prices
 from contracts.tabular.writing import Page, to_csv, to_workbook
 from contracts.terms.clock import DAY, WEEK, day_of, week_of
@@ -39,22 +37,6 @@ from contracts.terms.readings import readings_of_prices
 WEEKS_A_PAGE = 10
 WEEKS_AHEAD = 2
 UNITS_A_PAGE = 50
-
-
-def _as_is(rows: QuerySet[Any], *_filter: Any) -> QuerySet[Any]:
-    return rows
-
-
-class BoardFilters(FilterSet):
-    """The view applies these, since they are not columns of the database."""
-
-    week = DateFilter(label=_("週"), method=_as_is)
-    state = ChoiceFilter(
-        label=_("登録状況"),
-        choices=[("missing", _("未登録あり")), ("done", _("登録済み"))],
-        empty_label=_("すべて"),
-        method=_as_is,
-    )
 
 
 class Board(ListPage):

@@ -174,3 +174,7 @@ class TradeDaySerializer(serializers.Serializer):
 class ReportedTradesSerializer(serializers.Serializer):
     trades = TradeSerializer(many=True)
     warnings = serializers.ListField(child=serializers.CharField())
+
+
+class UsageQuery(serializers.Serializer):
+    contract = serializers.IntegerField(min_value=1, max_value=2**63 - 1)

@@ -1,18 +1,19 @@
 from typing import Any
 
-import django_filters
 from drf_spectacular.utils import extend_schema, extend_schema_view
-from rest_framework import mixins, serializers
+from rest_framework import mixins
 from rest_framework.decorators import action
 from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
-from contracts.common.filters import DateFilter, IntegerFilter
 from contracts.common.viewsets import ViewSet
 from contracts.dispatch.api import serializers as bodies
+from contracts.dispatch.api.filters import ActivationFilter, OverpowerFilter, StartFilter, TradeFilter
+from contracts.dispatch.api.serializers import UsageQuery
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.dispatch.rules.bidding import warnings_for
 from contracts.dispatch.rules.limits import days_used, supply_of, usage_of
+from contracts.dispatch.rules.trades import Bid
 from contracts.dispatch.services import activations, starts, trades
 from contracts.dispatch.views.base import contract_with
 from contracts.terms.records import Market
@@ -28,22 +29,6 @@ class Records(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
 
     def answer(self, row: Any, status: int = 200) -> Response:
         return Response(self.get_serializer(row).data, status)
-
-
-class UnitRecordFilter(django_filters.FilterSet):
-    contract = IntegerFilter("unit__contract")
-    unit = IntegerFilter("unit")
-
-
-class StartFilter(UnitRecordFilter):
-    planned = django_filters.BooleanFilter()
-    first_day = DateFilter("started_at", "date__gte")
-    last_day = DateFilter("started_at", "date__lte")
-
-
-class OverpowerFilter(UnitRecordFilter):
-    first_day = DateFilter("start", "date__gte")
-    last_day = DateFilter("start", "date__lte")
 
 
 class Running(Records):
@@ -88,20 +73,6 @@ class OverpowerRuns(Running):
     serializer_class = bodies.OverpowerSerializer
     filterset_class = OverpowerFilter
     new, corrected = bodies.NewOverpowerSerializer, bodies.CorrectedOverpowerSerializer
-
-
-class ActivationFilter(django_filters.FilterSet):
-    contract = IntegerFilter("contract")
-    first_day = DateFilter("start", "date__gte")
-    last_day = DateFilter("start", "date__lte")
-
-    class Meta:
-        model = Activation
-        fields = ["kind", "status"]
-
-
-class UsageQuery(serializers.Serializer):
-    contract = serializers.IntegerField(min_value=1, max_value=2**63 - 1)
 
 
 class Activations(Records):
@@ -174,16 +145,6 @@ class Activations(Records):
         return Response(bodies.ActivationUsageSerializer(found | limits).data)
 
 
-class TradeFilter(django_filters.FilterSet):
-    contract = IntegerFilter("contract")
-    first_day = DateFilter("day", "gte")
-    last_day = DateFilter("day", "lte")
-
-    class Meta:
-        model = Trade
-        fields = ["market"]
-
-
 class Trades(Records):
     """A Winter provider's sell bids on the exchange, and what they cleared."""
 
@@ -196,7 +157,7 @@ class Trades(Records):
         """An operator reports all of one day's trades, in place of any reported before."""
         body = self.validated(bodies.TradeDaySerializer)
         contract, day = body["contract"], body["day"]
-        bids = [trades.Bid(day=day, **line | {"market": Market(line["market"])}) for line in body["trades"]]
+        bids = [Bid(day=day, **line | {"market": Market(line["market"])}) for line in body["trades"]]
         trades.report(contract=contract, books=trades.books_of(day), bids=bids, **self.by)
         reported = {"trades": contract.trades.filter(day=day), "warnings": warnings_for(contract, [day], bids)}
         return Response(bodies.ReportedTradesSerializer(reported).data)

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from contracts.common.forms import DecimalField
 from contracts.dispatch.models import Trade
 from contracts.dispatch.rules.bidding import Asked
-from contracts.dispatch.services.trades import FIGURES, Bid
+from contracts.dispatch.rules.trades import FIGURES, Bid
 from contracts.terms.clock import SLOTS_PER_DAY, slot_label
 from contracts.terms.records import Market
 

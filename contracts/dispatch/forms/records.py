@@ -46,10 +46,6 @@ class OverpowerForm(UnitForm):
     end = DateTimeField(label=_("終了日時"), help_text=_("少しでも重なるコマが、V4の対象になります。"))
 
 
-class ReasonForm(forms.Form):
-    reason = TextField(label=_("理由"), max_length=1000)
-
-
 def _edge_label(index: int) -> str:
     next_day = index > SLOTS_PER_DAY
     hours, half = divmod(index - SLOTS_PER_DAY * next_day, 2)

@@ -7,11 +7,11 @@ from decimal import Decimal
 
 from contracts.bids.rules.timeline import in_force
 from contracts.bids.selectors.sheets import sheets_by_unit
-from contracts.common.discovery import app_attributes
 from contracts.common.formats import number
+from contracts.dispatch import hooks
 from contracts.dispatch.rules.limits import supply_of
+from contracts.dispatch.rules.trades import Bid
 from contracts.dispatch.selectors import activations_for
-from contracts.dispatch.services.trades import Bid
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.registry.selectors import terms_in_force
@@ -63,9 +63,7 @@ def asked_on(contract: Contract, days: Iterable[date]) -> dict[Slot, Asked]:
         return {}
     units = list(terms_in_force(min(days), max(days)).filter(unit__contract=contract))
     sheets = sheets_by_unit([contract], at(min(days)), at(max(days) + DAY))
-    # The exchange's prices belong to billing, which this layer may not import.
-    sources = app_attributes("selectors", "market_prices_for")
-    published = (each for source in sources for each in source(contract, min(days), max(days)))
+    published = hooks.market_prices(contract, min(days), max(days))
     area_prices = {(each.day, each.slot): each.area_price for each in published}
     supply, calendar = supply_of(contract), calendar_of(contract.tso)
     found = {}

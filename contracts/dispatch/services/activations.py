@@ -10,10 +10,11 @@ from django.db.models import Max
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
-from contracts.common.errors import Refusal
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
+from contracts.common.errors import Refusal, require_text
 from contracts.common.formats import day, moment, number
+from contracts.common.snapshots import snapshot
 from contracts.dispatch.models import Activation
 from contracts.dispatch.rules.limits import Assessment, assess, response_time
 from contracts.dispatch.selectors import activation_records, contract_kw_on
@@ -152,7 +153,7 @@ def _save(
     )
     role = Role.OPERATOR if actor.side == Side.TSO else Role.CLERK
     key = f"activation:{row.pk}:{row.version}"
-    notify(contract.counterparty(actor.side), [role], message, key=key, url=row.get_absolute_url(), now=now)
+    notify_counterparty(actor, contract, [role], message, key=key, url=row.get_absolute_url(), now=now)
     if settles:
         inputs_changed(contract)  # it moves the count and later baselines, and Winter has one period
     return row
@@ -204,8 +205,7 @@ def void(*, actor: User, activation: Activation, reason: str, version: int | Non
 
 
 def _reason(text: str) -> str:
-    if not text.strip():
-        raise Refusal(_("理由を入力してください。"), field="reason")
+    require_text(text, "reason", _("理由を入力してください。"))
     return text
 
 

@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 from contracts.common.errors import Refusal
 from contracts.dispatch.services.loading import unstorable
 from contracts.parties.models import User
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import Contract
-from contracts.registry.selectors import issued_through
 from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.terms.clock import day_of
 from contracts.terms.records import Record

@@ -10,11 +10,12 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import notify
+from contracts.activity.services.audit import log
+from contracts.activity.services.notices import notify_counterparty
 from contracts.activity.services.threads import post_comment
-from contracts.common.discovery import app_attributes
 from contracts.common.errors import Refusal
+from contracts.common.snapshots import snapshot
+from contracts.dispatch import hooks
 from contracts.dispatch.models import Report
 from contracts.dispatch.services.base import lock, refuse_unstorable
 from contracts.parties.models import Role, User
@@ -73,8 +74,8 @@ def duty_of(contract: Contract, kind: str, month: str) -> Duty | None:
 def own_figure(contract: Contract, kind: str, month: Month) -> Decimal | int | None:
     """What the portal's records come to, to hold the report against. It is billing that works it out."""
     if kind == Report.Kind.REFUND:
-        return app_attributes("reported_figures", "refund_yen")[0](contract)
-    return app_attributes("reported_figures", "delivered_kwh")[0](contract, month)
+        return hooks.refund_yen(contract)
+    return hooks.delivered_kwh(contract, month)
 
 
 @transaction.atomic
@@ -108,7 +109,9 @@ def submit(
     if note.strip() or attachments:
         post_comment(actor=actor, subject=row, text=note, files=attachments, now=now, quiet=True)
     message = msg("%(contract)s の報告が提出されました: %(title)s", contract=contract.number, title=duty.title)
-    notify(contract.tso, [Role.CLERK], message, key=f"report:{row.pk}", url=row.get_absolute_url(), now=now)
+    notify_counterparty(
+        actor, contract, [Role.CLERK], message, key=f"report:{row.pk}", url=row.get_absolute_url(), now=now
+    )
     return row
 
 
@@ -125,8 +128,9 @@ def receive(*, actor: User, report: Report, now: datetime) -> Report:
     row.save()
     log(actor, msg("報告を確認"), row, contract=contract, before=before, at=now)
     message = msg("%(contract)s の報告を乙が確認しました。", contract=contract.number)
-    notify(
-        contract.provider,
+    notify_counterparty(
+        actor,
+        contract,
         [Role.OPERATOR],
         message,
         key=f"report:{row.pk}:received",

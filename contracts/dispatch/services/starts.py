@@ -8,9 +8,10 @@ from django.db import transaction
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.common.errors import Refusal
 from contracts.common.formats import day, moment
+from contracts.common.snapshots import snapshot
 from contracts.dispatch.models import Overpower, Start
 from contracts.dispatch.selectors import overpower_record, start_record
 from contracts.dispatch.services.base import Changes, changed_at, compare, issued_warnings, lock

@@ -2,53 +2,28 @@
 
 import hashlib
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime
-from decimal import Decimal
-from typing import Any
 
 from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal, Stale
 from contracts.common.formats import day as day_text
 from contracts.dispatch.models import Trade
-from contracts.dispatch.selectors import trimmed
+from contracts.dispatch.rules.trades import FIGURES, Bid, bid_of
 from contracts.dispatch.services.base import Changes, compare, lock, refuse_unstorable
 from contracts.dispatch.services.loading import values_of
 from contracts.parties.models import Role, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import inputs_changed
-from contracts.terms import records
-from contracts.terms.clock import DAY, day_of, slot_label
+from contracts.terms.clock import DAY, day_of
 from contracts.terms.text import msg
 
-FIGURES = ("bid_kwh", "bid_price", "cleared_kwh", "price")
 FIELDS = ("day", "slot", "market", *FIGURES)
 Book = tuple[date, str]  # one market's trades for one day, which are reported together
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Bid(records.Trade):
-    """A trade, with the price that was asked."""
-
-    bid_price: Decimal | None = None
-
-    @property
-    def slot_text(self) -> str:
-        return slot_label(self.slot)
-
-    @property
-    def market_text(self) -> str:
-        return str(Trade.Market(self.market).label)
-
-
-def bid_of(row: Trade) -> Bid:
-    figures: dict[str, Any] = {name: trimmed(value) for name in FIGURES if (value := getattr(row, name)) is not None}
-    return Bid(day=row.day, slot=row.slot, market=records.Market(row.market), label=row.label, **figures)
 
 
 def books_of(day: date) -> set[Book]:
@@ -129,6 +104,6 @@ def report(
         days="～".join(f"{day:%Y/%m/%d}" for day in sorted({min(days), max(days)})),
     )
     url = reverse("dispatch:trades", args=[contract.pk])
-    notify(contract.tso, [Role.CLERK], message, key=f"trades:{entry.pk}", url=url, now=now)
+    notify_counterparty(actor, contract, [Role.CLERK], message, key=f"trades:{entry.pk}", url=url, now=now)
     inputs_changed(contract, min(days), max(days))
     return changes

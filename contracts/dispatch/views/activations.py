@@ -5,7 +5,6 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-import django_filters
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
@@ -13,16 +12,16 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.filters import DateFilter
 from contracts.common.formats import moment
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
 from contracts.common.visibility import get_visible
+from contracts.dispatch.filters import ActivationFilter
 from contracts.dispatch.models import Activation
 from contracts.dispatch.rules.bidding import warnings_for
 from contracts.dispatch.rules.limits import days_used, response_time, supply_of, usage_of
+from contracts.dispatch.rules.trades import bid_of
 from contracts.dispatch.selectors import activation_records, cleared_between, contract_kw_on, trades_between, trimmed
-from contracts.dispatch.services.trades import bid_of
 from contracts.dispatch.views.base import RecordList, may_write, url_of
 from contracts.dispatch.views.chart import picture_of
 from contracts.parties.models import Role, User
@@ -50,13 +49,6 @@ def standing_of(contract: Contract, now: datetime) -> dict[str, Any]:
 def _relief(row: Activation) -> str:
     marks = ((row.stopped_from, _("終了指令あり")), (row.excused_kw, _("入札免除あり")), (row.exemption, _("割戻免除")))
     return str(_("・")).join(str(label) for given, label in marks if given)
-
-
-class ActivationFilter(django_filters.FilterSet):
-    kind = django_filters.ChoiceFilter(label=_("区分"), choices=Activation.Kind.choices, empty_label=_("すべて"))
-    status = django_filters.ChoiceFilter(label=_("状態"), choices=Status.choices, empty_label=_("すべて"))
-    first_day = DateFilter("start", "date__gte", label=_("この日から"))
-    last_day = DateFilter("start", "date__lte", label=_("この日まで"))
 
 
 class Activations(RecordList):

@@ -14,9 +14,8 @@ from contracts.common.http import download
 from contracts.common.lists import Link, ListPage
 from contracts.dispatch.exports import table_of
 from contracts.parties.models import User
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.tabular.writing import to_csv, to_xlsx
 
 # The lists that a form has, by the provision that gives it them.

@@ -8,8 +8,9 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.flows import ActionView, Done
+from contracts.common.forms import ReasonForm
 from contracts.common.visibility import get_visible
-from contracts.dispatch.forms.records import IssueForm, PastForm, ReasonForm, ReliefForm, StopForm
+from contracts.dispatch.forms.records import IssueForm, PastForm, ReliefForm, StopForm
 from contracts.dispatch.models import Activation
 from contracts.dispatch.rules.limits import days_used, response_time, supply_of
 from contracts.dispatch.selectors import cleared_between

@@ -11,9 +11,8 @@ from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.dispatch.models import Activation, Start
 from contracts.dispatch.views.base import sections_of, url_of
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.terms.forms import FORMS
 
 FORM_IDS = [form.id for form in FORMS.values() if form.energy or form.supply]

@@ -5,19 +5,19 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-import django_filters
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.filters import DateFilter
 from contracts.common.flows import ActionView, Done
+from contracts.common.forms import ReasonForm
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
 from contracts.common.visibility import get_visible
-from contracts.dispatch.forms.records import OverpowerForm, ReasonForm, StartForm
+from contracts.dispatch.filters import OverpowerFilter, StartFilter
+from contracts.dispatch.forms.records import OverpowerForm, StartForm
 from contracts.dispatch.models import Overpower, Start
 from contracts.dispatch.services import starts
 from contracts.dispatch.services.base import issued_warnings
@@ -48,19 +48,6 @@ def _facts(row: Start | Overpower) -> list[tuple[Any, Any]]:
     else:
         own = [(_("開始日時"), row.start), (_("終了日時"), row.end), (_("運転時間[時間]"), _hours(*row.span))]
     return [(_("契約設備"), str(row.unit)), *own]
-
-
-class StartFilter(django_filters.FilterSet):
-    planned = django_filters.ChoiceFilter(
-        label=_("区分"), choices=[("False", _("実績")), ("True", _("計画"))], empty_label=_("すべて")
-    )
-    first_day = DateFilter("started_at", "date__gte", label=_("この日から"))
-    last_day = DateFilter("started_at", "date__lte", label=_("この日まで"))
-
-
-class OverpowerFilter(django_filters.FilterSet):
-    first_day = DateFilter("start", "date__gte", label=_("この日から"))
-    last_day = DateFilter("start", "date__lte", label=_("この日まで"))
 
 
 class RunningList(RecordList):

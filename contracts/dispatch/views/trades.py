@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
-import django_filters
 from django import forms
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
@@ -13,17 +12,18 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.errors import Refusal
-from contracts.common.filters import DateFilter
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day as day_text
 from contracts.common.formats import number
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
+from contracts.dispatch.filters import TradeFilter
 from contracts.dispatch.forms.grid import MOST_LINES, TradeGrid
 from contracts.dispatch.models import Trade
 from contracts.dispatch.rules.bidding import asked_on, warnings_for
 from contracts.dispatch.rules.limits import supply_of
+from contracts.dispatch.rules.trades import bid_of
 from contracts.dispatch.selectors import activations_for
 from contracts.dispatch.services import trades as services
 from contracts.dispatch.services.base import issued_warnings
@@ -36,12 +36,6 @@ from contracts.terms.records import ActivationKind
 
 def _price(name: str) -> Any:
     return lambda row: number(getattr(row, name), 2)
-
-
-class TradeFilter(django_filters.FilterSet):
-    market = django_filters.ChoiceFilter(label=_("市場"), choices=Trade.Market.choices, empty_label=_("すべて"))
-    first_day = DateFilter("day", "gte", label=_("この日から"))
-    last_day = DateFilter("day", "lte", label=_("この日まで"))
 
 
 class Trades(RecordList):
@@ -72,7 +66,7 @@ class Trades(RecordList):
         yield Link(_("入力する"), url_of("choose-day", self.contract), primary=True)
 
     def context(self) -> dict[str, Any]:
-        contract, bids = self.contract, [services.bid_of(row) for row in self.contract.trades.all()]
+        contract, bids = self.contract, [bid_of(row) for row in self.contract.trades.all()]
         reported = {bid.day for bid in bids}
         instructions = (each for each in activations_for(contract) if each.kind == ActivationKind.MARKET)
         asked = {day for each in instructions for day in days_touched(each.start, each.end)}
@@ -140,7 +134,7 @@ class TradeDay(ActionView):
         ]
         return {
             "day": self.day,
-            "stored": map(services.bid_of, self.contract.trades.filter(day=self.day)),
+            "stored": map(bid_of, self.contract.trades.filter(day=self.day)),
             "slots": slots if "all" in self.request.GET else usual,
             "depth": self.depth,
             "asked": asked,

@@ -5,7 +5,7 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from contracts.common.api import VisibleField
-from contracts.outages.forms import TEXT_LENGTH
+from contracts.common.forms import REASON_LENGTH
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Draft, Outage, Proposal, Relief, Round
 from contracts.registry.models import Contract, Unit
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
@@ -32,7 +32,7 @@ def _kw(**kwargs: Any) -> serializers.DecimalField:
 
 
 def _text(*, required: bool = True) -> serializers.CharField:
-    return serializers.CharField(max_length=TEXT_LENGTH, required=required, allow_blank=not required)
+    return serializers.CharField(max_length=REASON_LENGTH, required=required, allow_blank=not required)
 
 
 def _name(source: str) -> serializers.CharField:

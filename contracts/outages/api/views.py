@@ -1,17 +1,15 @@
 from collections.abc import Callable
 from typing import Any
 
-import django_filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
 from rest_framework.decorators import action
 from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
-from contracts.common.filters import IntegerFilter
 from contracts.common.viewsets import ViewSet
 from contracts.outages.api import serializers as shapes
-from contracts.outages.forms import PeriodFilter
+from contracts.outages.api.filters import OutageFilter, RequestFilter, RoundFilter, UnitFilter
 from contracts.outages.models import Draft, Outage, Proposal, Relief, Round
 from contracts.outages.rules import assessment, checks
 from contracts.outages.rules.checks import Stoppage
@@ -51,32 +49,12 @@ _SHAPES: dict[type, Any] = {
 }
 
 
-class _UnitFilter(django_filters.FilterSet):
-    contract = IntegerFilter("unit__contract")
-    unit = IntegerFilter("unit")
-
-
-class _OutageFilter(_UnitFilter, PeriodFilter):
-    number = django_filters.CharFilter("number")
-
-
-class _RequestFilter(django_filters.FilterSet):
-    contract = IntegerFilter("outage__unit__contract")
-    outage = IntegerFilter("outage")
-    status = django_filters.ChoiceFilter("status", choices=Proposal.Status.choices)
-
-
-class _RoundFilter(django_filters.FilterSet):
-    contract = IntegerFilter("contract")
-    fiscal_year = IntegerFilter("fiscal_year")
-
-
 class Outages(_Outages):
     """Plans and forced outages. Decisions are made on their proposals and reliefs."""
 
     queryset = Outage.objects.select_related("unit").prefetch_related("proposals")
     serializer_class = shapes.OutageSerializer
-    filterset_class = _OutageFilter
+    filterset_class = OutageFilter
 
     @extend_schema(request=shapes.OutagePlanSerializer, responses={201: shapes.OutageSerializer})
     def create(self, request: Any) -> Response:
@@ -144,7 +122,7 @@ class Proposals(_Outages):
 
     queryset = Proposal.objects.select_related("author", "decided_by", "high_load_consent_by")
     serializer_class = shapes.OutageProposalSerializer
-    filterset_class = _RequestFilter
+    filterset_class = RequestFilter
 
     @extend_schema(responses=shapes.OutageAssessmentSerializer)
     @action(["get"], detail=True)
@@ -181,7 +159,7 @@ class Reliefs(_Outages):
 
     queryset = Relief.objects.select_related("author", "decided_by")
     serializer_class = shapes.OutageReliefSerializer
-    filterset_class = _RequestFilter
+    filterset_class = RequestFilter
 
     @_post(shapes.OutageAcceptanceSerializer, shapes.OutageReliefSerializer)
     def accept(self, request: Any, pk: str) -> Response:
@@ -210,7 +188,7 @@ class Drafts(_Outages):
 
     queryset = Draft.objects.all()
     serializer_class = shapes.OutageDraftSerializer
-    filterset_class = _UnitFilter
+    filterset_class = UnitFilter
 
     @extend_schema(request=shapes.OutagePlanSerializer, responses={201: shapes.OutageDraftSerializer})
     def create(self, request: Any) -> Response:
@@ -233,7 +211,7 @@ class Rounds(_Outages):
 
     queryset = Round.objects.all()
     serializer_class = shapes.OutageRoundSerializer
-    filterset_class = _RoundFilter
+    filterset_class = RoundFilter
 
     @extend_schema(request=shapes.OutageCallSerializer, responses={201: shapes.OutageRoundSerializer})
     def create(self, request: Any) -> Response:

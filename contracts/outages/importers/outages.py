@@ -11,21 +11,21 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.errors import Refusal
+from contracts.common.importers import Importer, Preview
 from contracts.outages.importers.layouts import TABLE, Entry, read_entries
+from contracts.outages.importers.matching import Matched, match
 from contracts.outages.models import Draft, Outage, Proposal
 from contracts.outages.rules import checks
 from contracts.outages.rules.checks import Stoppage
-from contracts.outages.rules.matching import Matched, match
 from contracts.outages.rules.spans import overlap
 from contracts.outages.rules.warnings import period
 from contracts.outages.services import plans, reports
+from contracts.outages.services.base import tell
 from contracts.outages.services.loading import import_records
-from contracts.outages.services.numbering import tell
 from contracts.parties.models import Role, Side
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED
 from contracts.tabular.reading import Reading
 from contracts.terms.text import msg
-from contracts.uploads.importers import Importer, Preview, register
 
 HEADERS = (
     _("取込"),
@@ -63,7 +63,6 @@ class RecordOptions(forms.Form):
     )
 
 
-@register
 class RecordImporter(_OutageFile):
     key = "outages"
     title = _("停止の記録")
@@ -124,7 +123,6 @@ class Reported:
     recovered: list[tuple[Entry, Outage]] = field(default_factory=list)
 
 
-@register
 class ReportImporter(_OutageFile):
     key = "outage-reports"
     title = _("停止計画・計画外停止")

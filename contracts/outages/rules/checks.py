@@ -26,10 +26,6 @@ class Unchanged(Refusal):
     code = "unchanged"
 
 
-class AlreadyDecided(Refusal):
-    code = "already_decided"
-
-
 class WrongState(Refusal):
     code = "outage_state"
 

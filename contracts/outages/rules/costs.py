@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cache, cached_property
 from typing import Any
 
-from contracts.common.discovery import app_attributes
+from contracts.outages.hooks import Cost, cost_function
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules.checks import Stoppage
 from contracts.outages.rules.spans import flatten, until
@@ -63,14 +63,13 @@ class Pricer:
 
     def __init__(self, contract: Contract, now: datetime) -> None:
         self.form, self.now = contract.form, now
-        (cost_function,) = app_attributes("outage_costs", "cost_function")
         self._settle = cache(cost_function(contract))  # each suggested date is compared with the same baseline
         live = list(outages_under(contract, Outage.LIVE))
         self.counted = [outage for outage in live if outage.counts]
         self.pending = [outage for outage in live if not outage.counts]
         self._rows_of = {outage.pk: self._flat(outage, accepted(outage)) for outage in live}
 
-    def _cost(self, rows: list[records.Outage]) -> Any:
+    def _cost(self, rows: list[records.Outage]) -> Cost:
         return self._settle(tuple(rows))
 
     def _flat(self, outage: Outage, reliefs: Sequence[Relief]) -> list[records.Outage]:
@@ -124,8 +123,8 @@ class Pricer:
             black_start=after.black_start - before.black_start,
             by_month={month: yen for month, yen in moves.items() if yen},
             with_pending=with_pending,
-            days=will and will.used_days - was.used_days,
-            days_left=will and will.left_days,
+            days=will.used_days - was.used_days if will and was else None,
+            days_left=will.left_days if will else None,
             open_ended=not outage.end or any(not each.end and each.pk != outage.pk for each in self.counted),
         )
 

@@ -8,11 +8,11 @@ from functools import cached_property
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
-from contracts.common.discovery import app_attributes
 from contracts.outages.models import Outage
 from contracts.outages.rules.checks import Stoppage, provided_days, terms_during
 from contracts.outages.rules.spans import overlap
 from contracts.outages.selectors.outages import touching, twins, units_between_parties
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import Contract, Unit
 from contracts.terms.clauses import cite
 from contracts.terms.clock import DAY, at, day_of, days_touched
@@ -120,10 +120,9 @@ class Checker:
                     "black_start_unit",
                     _("ブラックスタート機能のある設備の全停止ですが、機能への制約は「なし」になっています。"),
                 )
-        for issued_through in app_attributes("closing", "issued_through"):
-            if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
-                text = _("%(day)s までの帳票は発行済みです。金額が変わる月は再算定が必要になります。")
-                yield Finding("issued", text % {"day": formats.day(last)})
+        if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
+            text = _("%(day)s までの帳票は発行済みです。金額が変わる月は再算定が必要になります。")
+            yield Finding("issued", text % {"day": formats.day(last)})
         if twins := self.unreported_twins(stoppage):
             text = _("この設備は契約 %(number)s の対象でもありますが、そちらにはこの期間の停止が登録されていません。")
             yield Finding("other_contract", text % {"number": formats.joined(twin.contract.number for twin in twins)})

@@ -5,8 +5,7 @@ from django.db.models import Prefetch, Q, QuerySet
 
 from contracts.outages.models import Draft, Outage, Proposal, Relief
 from contracts.outages.rules.spans import flatten
-from contracts.registry.models import Contract, Unit
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED, Contract, Unit
 from contracts.terms import records
 from contracts.terms.clock import DAY, at, fiscal_year, fiscal_year_span
 

@@ -1,16 +1,17 @@
-"""Who may act on a request, and when: the steps that proposals and reliefs have in common."""
+"""How every write of an outage begins and ends: the lock, the notice to the other party, and word to billing."""
 
+from collections.abc import Iterable
 from datetime import datetime
+from typing import Any
 
-from django.utils.translation import gettext as _
-
-from contracts.common import formats
-from contracts.common.errors import Forbidden
+from contracts.activity.services.approvals import take_up
+from contracts.activity.services.notices import notify_counterparty
 from contracts.outages.models import HANDLER, Outage, Request
-from contracts.outages.rules.checks import AlreadyDecided
 from contracts.parties.models import User
 from contracts.registry.models import Contract
-from contracts.registry.services.locking import lock_contract
+from contracts.registry.services.locking import inputs_changed, lock_contract
+from contracts.terms.clock import day_of
+from contracts.terms.text import Message, msg
 
 
 def lock_outage(actor: User, outage: Outage, side: str | None = None) -> Contract:
@@ -20,37 +21,36 @@ def lock_outage(actor: User, outage: Outage, side: str | None = None) -> Contrac
     return contract
 
 
-def check_open(request: Request) -> None:
-    if not request.is_open:
-        problem = _("この申請は、%(when)s に %(who)s が「%(status)s」としています。最新の内容を確かめてください。")
-        raise AlreadyDecided(
-            problem
-            % {
-                "when": formats.moment(request.decided_at),
-                "who": request.decided_by,
-                "status": request.get_status_display(),
-            }
-        )
-
-
-def check_turn(actor: User, request: Request, *, own: bool = False) -> None:
-    if own and actor.side != request.side:
-        raise Forbidden(_("取り下げられるのは自社の申請だけです。相手方の申請には、承認か却下で回答してください。"))
-    if not own and actor.side == request.side:
-        raise Forbidden(_("自社の申請は承認・却下できません。相手方の回答をお待ちください。"))
-
-
 def lock_request(actor: User, request: Request, *, own: bool = False) -> Contract:
     """For answering the other side's open request or, with `own`, taking back one's own. Only one caller gets past."""
     outage = request.outage
     contract = lock_outage(actor, outage)
-    request.refresh_from_db()
+    take_up(actor, request, own=own)
     request.outage = outage
-    check_turn(actor, request, own=own)
-    check_open(request)
     return contract
 
 
-def close(request: Request, status: str, actor: User, now: datetime, note: str = "") -> None:
-    request.status, request.decided_by, request.decided_at, request.decision_note = status, actor, now, note
-    request.save()
+def tell(actor: User, contract: Contract, record: Any, what: Message, now: datetime) -> None:
+    """Tell the other side of a change to an outage or a round, once for each of its versions."""
+    message = msg("%(what)s（%(contract)s %(subject)s）", what=what, contract=contract.number, subject=_subject(record))
+    key = f"{record._meta.label_lower}:{record.pk}:{record.version}"
+    notify_counterparty(
+        actor,
+        contract,
+        [HANDLER[contract.counterparty(actor.side).side]],
+        message,
+        key=key,
+        url=record.get_absolute_url(),
+        now=now,
+    )
+
+
+def _subject(record: Any) -> Message | str:
+    return msg("%(year)s年度", year=record.fiscal_year) if hasattr(record, "fiscal_year") else str(record)
+
+
+def spans_changed(contract: Contract, spans: Iterable[tuple[datetime, datetime | None]]) -> None:
+    """Pass the spans as they were and as they are."""
+    starts, ends = zip(*spans, strict=True)
+    last = None if None in ends else day_of(max(ends) - datetime.resolution)
+    inputs_changed(contract, day_of(min(starts)), last)

@@ -7,10 +7,12 @@ from typing import Any
 
 from django.db import transaction
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
+from contracts.common.snapshots import snapshot
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
 from contracts.outages.rules.spans import plain_kw
-from contracts.outages.services.numbering import spans_changed, take_numbers, tell
+from contracts.outages.services.base import spans_changed, tell
+from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract

@@ -5,11 +5,13 @@ from datetime import datetime
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
+from contracts.common.snapshots import snapshot
 from contracts.outages.models import Draft, Outage, Proposal
 from contracts.outages.rules import checks
 from contracts.outages.rules.checks import Stoppage
-from contracts.outages.services.numbering import take_numbers, tell
+from contracts.outages.services.base import tell
+from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import lock_contract

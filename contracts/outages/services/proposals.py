@@ -9,13 +9,14 @@ from typing import Any
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.approvals import close
+from contracts.activity.services.audit import log
+from contracts.common.snapshots import snapshot
 from contracts.outages.models import Outage, Proposal, Relief
 from contracts.outages.rules import checks
 from contracts.outages.rules.checks import Stoppage, WrongState
 from contracts.outages.selectors.outages import open_proposal
-from contracts.outages.services.base import close, lock_outage, lock_request
-from contracts.outages.services.numbering import spans_changed, tell
+from contracts.outages.services.base import lock_outage, lock_request, spans_changed, tell
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.terms.text import Message, msg

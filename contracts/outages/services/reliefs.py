@@ -7,15 +7,16 @@ from decimal import Decimal
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.approvals import close
+from contracts.activity.services.audit import log
 from contracts.common import formats
+from contracts.common.snapshots import snapshot
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules import checks
 from contracts.outages.rules.checks import InvalidOutage, WrongState
 from contracts.outages.rules.spans import FOREVER, overlap, to_minute
 from contracts.outages.rules.substitutes import check_substitute
-from contracts.outages.services.base import close, lock_outage, lock_request
-from contracts.outages.services.numbering import spans_changed, tell
+from contracts.outages.services.base import lock_outage, lock_request, spans_changed, tell
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.terms.provisions import Form

@@ -7,15 +7,16 @@ from decimal import Decimal
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
+from contracts.common.snapshots import snapshot
 from contracts.outages.models import HANDLER, Outage, Relief
 from contracts.outages.rules import checks
 from contracts.outages.rules.checks import Stoppage, WrongState
 from contracts.outages.rules.spans import to_minute
 from contracts.outages.selectors.outages import open_proposal
 from contracts.outages.services import reliefs
-from contracts.outages.services.base import lock_outage
-from contracts.outages.services.numbering import spans_changed, take_numbers, tell
+from contracts.outages.services.base import lock_outage, spans_changed, tell
+from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import lock_contract

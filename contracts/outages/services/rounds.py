@@ -6,13 +6,14 @@ from datetime import date, datetime
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import Refusal, Stale
+from contracts.common.snapshots import snapshot
 from contracts.outages.models import Draft, Outage, Round
 from contracts.outages.rules.checks import InvalidOutage, WrongState
 from contracts.outages.selectors.outages import drafts_in, fiscal_years, in_fiscal_year
-from contracts.outages.services.numbering import tell
+from contracts.outages.services.base import tell
 from contracts.outages.services.plans import submit_draft
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract

@@ -24,7 +24,7 @@ from contracts.outages.rules.warnings import Checker, period
 from contracts.outages.selectors.outages import accepted
 from contracts.outages.views.base import as_typed, stop_facts
 from contracts.parties.models import Side, User
-from contracts.registry.services.locking import SIGNED
+from contracts.registry.models import SIGNED
 from contracts.terms import records
 from contracts.terms.readings import READINGS
 

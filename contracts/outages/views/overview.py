@@ -13,16 +13,15 @@ from django.utils.translation import gettext_lazy as _
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import OutageFilter, PeriodFilter, has_open_request
+from contracts.outages.filters import OutageFilter, PeriodFilter, has_open_request
 from contracts.outages.models import Draft, Outage, Round
 from contracts.outages.rules.costs import Pricer
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.selectors.chart import YearChart, capacity_by_day
 from contracts.outages.selectors.outages import fiscal_years, in_fiscal_year, nearest_year, outages_for
 from contracts.parties.models import Role, Side
-from contracts.registry.models import Contract, Unit
+from contracts.registry.models import SIGNED, Contract, Unit
 from contracts.registry.selectors import contracts_of
-from contracts.registry.services.locking import SIGNED
 from contracts.tabular.events import write_outages
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, day_of, fiscal_year, fiscal_year_span

@@ -4,17 +4,18 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
+from contracts.activity.services.approvals import check_open, check_turn
 from contracts.common import formats
 from contracts.common.flows import Done
+from contracts.common.forms import ReasonForm
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import ApprovalForm, CorrectionForm, DatesForm, ReasonForm, WithdrawalForm
+from contracts.outages.forms import ApprovalForm, CorrectionForm, DatesForm, WithdrawalForm
 from contracts.outages.models import Proposal
 from contracts.outages.rules import checks
 from contracts.outages.rules.assessment import Assessment, assess, assess_proposal, assess_removal
 from contracts.outages.rules.warnings import period
 from contracts.outages.selectors.outages import open_proposal
 from contracts.outages.services import proposals
-from contracts.outages.services.base import check_open, check_turn
 from contracts.outages.views.base import OnOutage, WithDates, initial_of, stop_facts
 from contracts.parties.models import Side
 

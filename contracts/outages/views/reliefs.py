@@ -5,17 +5,18 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
+from contracts.activity.services.approvals import check_open, check_turn
 from contracts.common import formats
 from contracts.common.flows import Done
+from contracts.common.forms import ReasonForm
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import AcceptanceForm, ReasonForm, ReliefForm
+from contracts.outages.forms import AcceptanceForm, ReliefForm
 from contracts.outages.models import Relief
 from contracts.outages.rules.assessment import Assessment, assess_relief, assess_reliefs
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.rules.warnings import Finding, period
 from contracts.outages.selectors.outages import accepted
 from contracts.outages.services import reliefs
-from contracts.outages.services.base import check_open, check_turn
 from contracts.outages.views.base import OnOutage
 from contracts.parties.models import Role, Side
 

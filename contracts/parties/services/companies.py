@@ -6,27 +6,21 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
-from contracts.common.discovery import app_attributes
 from contracts.common.errors import Forbidden, Refusal
+from contracts.common.snapshots import snapshot
+from contracts.parties import hooks
+from contracts.parties.hooks import log
 from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
-from contracts.registry.models import ChangeRequest, Contract
-from contracts.registry.services.locking import inputs_changed, lock_contracts_of
+from contracts.parties.selectors import is_unattended
 from contracts.terms.calendar import is_usual_closing_day
 from contracts.terms.text import msg
 
 
 def lock_company(company_id: int) -> Company:
     return Company.objects.select_for_update(no_key=True).get(pk=company_id)
-
-
-def is_unattended(company: Company) -> bool:
-    """Whether nobody has joined it yet, so that the TSO which entered it still acts for it."""
-    return not any(person.has_usable_password() for person in company.people.all())
 
 
 def make_known(provider: Company, tso: Company) -> None:
@@ -43,14 +37,8 @@ def may_act_for(actor: User, company: Company) -> bool:
     """
     if not actor.can(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO) or not is_unattended(company):
         return False
-    successions = ChangeRequest.objects.filter(
-        Q(predecessor=company) | Q(successor=company),
-        status__in=(ChangeRequest.Status.PENDING, ChangeRequest.Status.APPROVED),
-    )
-    contracts = Contract.objects.filter(Q(provider=company) | Q(pk__in=successions.values("contract")), discarded=False)
-    dealing = set(contracts.values_list("tso", flat=True))
     first = {company.entered_by_id} if company.entered_by_id else set(company.known_to.values_list("pk", flat=True))
-    return first | dealing == {actor.company_id}
+    return first | hooks.tsos_dealing_with(company) == {actor.company_id}
 
 
 @transaction.atomic
@@ -83,7 +71,7 @@ def set_tax_rate(
         actor.require(Role.ADMINISTRATOR, Role.FINANCE)
     elif not may_act_for(actor, company):
         raise Forbidden(_("この会社の税率は、その会社の管理者または経理担当が登録します。"))
-    contracts = lock_contracts_of(company.pk)
+    contract_ids = hooks.lock_contracts(company)
     _lock_settings(company.pk, version)
     entry = TaxRate.objects.filter(company=company, valid_from=valid_from).first() or TaxRate(
         company=company, valid_from=valid_from
@@ -92,9 +80,7 @@ def set_tax_rate(
     entry.rate = rate
     entry.full_clean()
     entry.save()
-    for contract in contracts:
-        log(actor, msg("事業税率を登録"), entry, contract=contract, before=before)
-        inputs_changed(contract, valid_from)
+    hooks.tax_rate_changed(contract_ids, actor, entry, before)
     log(actor, msg("事業税率を登録"), entry, company=company, before=before)
     return entry
 
@@ -103,10 +89,9 @@ def set_tax_rate(
 def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None], version: int | None = None) -> None:
     """Each day takes a kind and a name; None returns it to the standard calendar."""
     actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
-    contracts = lock_contracts_of(actor.company_id)
+    contract_ids = hooks.lock_contracts(actor.company)
     company = _lock_settings(actor.company_id, version)
-    for keep_deadlines in app_attributes("deadlines", "before_calendar_change"):
-        keep_deadlines(company, timezone.localtime())
+    hooks.before_calendar_change(company, timezone.localtime())
     known = {entry.day: entry for entry in company.calendar_days.all()}
     holidays = []
     for day, wanted in sorted(days.items()):
@@ -125,6 +110,5 @@ def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None
             raise Refusal(_("営業日に変えられるのは12月29日から1月3日までの日です。"), field="day")
         entry.save()
         log(actor, msg("カレンダーを変更"), entry, company=company, before=before)
-    for contract in contracts if holidays else ():
-        if contract.form.supply:  # only provision hours and baselines turn on holidays
-            inputs_changed(contract, min(holidays))
+    if holidays:
+        hooks.holidays_changed(contract_ids, min(holidays))

@@ -8,9 +8,9 @@ from django.urls import reverse
 from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log
 from contracts.common.errors import Refusal
 from contracts.common.models import Counter
+from contracts.parties.hooks import log
 from contracts.parties.models import Company, Role, Side, User
 from contracts.parties.services.people import add_person
 from contracts.terms.identifiers import normalize

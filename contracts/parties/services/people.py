@@ -9,10 +9,10 @@ from django.contrib.auth.tokens import default_token_generator
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
-from contracts.activity.services.notices import INVITATION, notify_people
 from contracts.common.errors import Forbidden, Refusal
+from contracts.common.snapshots import snapshot
 from contracts.common.visibility import get_visible
+from contracts.parties.hooks import log, send_invitation
 from contracts.parties.models import ROLES_OF_SIDE, ApiToken, Company, Role, User
 from contracts.parties.selectors import digest_of, people_of
 from contracts.parties.services.companies import lock_company, may_act_for
@@ -55,7 +55,7 @@ def add_person(
 def invite(*, actor: User, company: Company, email: str, name: str, roles: Sequence[str], now: datetime) -> User:
     person = add_person(actor=actor, company=company, email=email, name=name, roles=roles)
     message = msg("%(company)s から Chosei に招待されました。", company=actor.company.name)
-    notify_people([person], message, key=f"{INVITATION}{secrets.token_hex(8)}", url="/", now=now)
+    send_invitation(person, message, now)
     return person
 
 

@@ -6,7 +6,15 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.forms import CodeField, DateField, DecimalField, IntegerField, TextField, fields_of, plain
+from contracts.common.forms import (
+    CodeField,
+    DateField,
+    DecimalField,
+    IntegerField,
+    fields_of,
+    plain,
+    reason_field,
+)
 from contracts.parties.forms import PercentField, RegistrationNumberField
 from contracts.parties.models import Company, Side, User
 from contracts.registry.forms.units import offset_field
@@ -16,10 +24,6 @@ from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
 from contracts.terms.identifiers import AREA_LABELS
 from contracts.terms.overrides import Term, terms_for
-
-
-def _reason(label: Any = None, **kwargs: Any) -> forms.Field:
-    return TextField(label=label or _("理由"), max_length=2000, **kwargs)
 
 
 class RangesField(forms.CharField):
@@ -73,7 +77,7 @@ class ContractForm(forms.Form):
             label = f"{contract_fields.label_of(name)}[%]"
             self.fields[name] = PercentField(label=label, required=False, help_text=_("空欄なら、各社の登録税率。"))
         if self.signed:
-            self.fields["reason"] = _reason()
+            self.fields["reason"] = reason_field()
         if contract:
             self._fill(contract)
 
@@ -141,7 +145,7 @@ class SignForm(forms.Form):
 
 class SignedCopyForm(forms.Form):
     file = forms.FileField(label=_("契約書のファイル"), help_text=_("押印・署名の済んだもの。相手方も見られます。"))
-    note = _reason(_("メモ"), required=False)
+    note = reason_field(_("メモ"), required=False)
 
 
 class CopyForm(forms.Form):
@@ -150,20 +154,16 @@ class CopyForm(forms.Form):
     end = DateField(label=_("提供終了日"))
 
 
-class ReasonForm(forms.Form):
-    reason = _reason()
-
-
 class AnswerForm(forms.Form):
     def __init__(self, *, required: bool, on_paper: bool, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         hint = _("相手方から書面で得た回答の日付と文書名を入力してください。") if on_paper else ""
         label = _("理由") if required else _("コメント")
-        self.fields["answer"] = _reason(label, required=required or on_paper, help_text=hint)
+        self.fields["answer"] = reason_field(label, required=required or on_paper, help_text=hint)
 
 
 class DemandForm(forms.Form):
-    breach = _reason(_("違反の内容と、求める履行"))
+    breach = reason_field(_("違反の内容と、求める履行"))
     served_on = DateField(
         label=_("催告日"), required=False, help_text=_("先に書面で催告したときは、相手方に届いた日。空欄なら今日です。")
     )
@@ -199,7 +199,7 @@ class AgreedEndForm(forms.Form):
         if contract.form.life.contract_kw_fixed:
             self.fields["offset"] = offset_field(table)
         self.fields["effective_on"] = DateField(label=_("解約日"), help_text=_last_day_hint(contract))
-        self.fields["reason"] = _reason()
+        self.fields["reason"] = reason_field()
 
     def clean(self) -> None:
         scope, codes = self.cleaned_data.get("scope"), self.cleaned_data.get("codes")
@@ -215,7 +215,7 @@ class TerminateForm(forms.Form):
         choices = [(ground.value, ground.label) for ground in grounds]
         self.fields["ground"] = forms.ChoiceField(label=_("事由"), widget=forms.RadioSelect, choices=choices)
         self.fields["effective_on"] = DateField(label=_("解除日"), help_text=_last_day_hint(contract))
-        self.fields["reason"] = _reason(_("事実の経緯"))
+        self.fields["reason"] = reason_field(_("事実の経緯"))
 
 
 class SuccessionForm(forms.Form):
@@ -223,7 +223,7 @@ class SuccessionForm(forms.Form):
     effective_on = DateField(
         label=_("承継日"), help_text=_("この日以降に末日が来る算定期間は、承継先の名義になります。")
     )
-    reason = _reason(help_text=_("合併、会社分割、事業譲渡など。"))
+    reason = reason_field(help_text=_("合併、会社分割、事業譲渡など。"))
 
 
 class ProviderForm(forms.Form):

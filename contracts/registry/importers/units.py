@@ -10,20 +10,18 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.forms import DateField, TextField
+from contracts.common.importers import Importer, Preview
 from contracts.parties.models import Role
 from contracts.registry import exports
 from contracts.registry.importers.resources import Import, read_units
-from contracts.registry.models import SPEAKERS, Contract
+from contracts.registry.models import SIGNED, SPEAKERS, Contract
 from contracts.registry.rules import unit_changes
 from contracts.registry.selectors import nearest_day
 from contracts.registry.services import drafts, requests
-from contracts.registry.services.locking import SIGNED
 from contracts.tabular.reading import Reading
 from contracts.terms.clock import day_of
-from contracts.uploads.importers import Importer, Preview, register
 
 
-@register
 class UnitImporter(Importer[Import]):
     key = "units"
     title = _("別紙1・料金表")
@@ -101,7 +99,6 @@ class CorrectionOptions(AmendmentOptions):
     )
 
 
-@register
 class AmendmentImporter(RequestImporter):
     key = "units-amendment"
     title = _("別紙1・料金表（契約変更の申請）")
@@ -112,7 +109,6 @@ class AmendmentImporter(RequestImporter):
         requests.request_amendment(**self._arguments(data), **self.options)
 
 
-@register
 class CorrectionImporter(RequestImporter):
     key = "units-correction"
     title = _("別紙1・料金表（誤記の訂正の申請）")

@@ -10,9 +10,8 @@ from django.utils.translation import gettext as _
 
 from contracts.common import formats
 from contracts.common.errors import Refusal
-from contracts.registry.models import Contract, UnitTerms
+from contracts.registry.models import SIGNED, Contract, UnitTerms
 from contracts.registry.rules import unit_changes, unit_fields
-from contracts.registry.services.locking import SIGNED
 from contracts.terms.clock import fiscal_year
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.forms import FORMS

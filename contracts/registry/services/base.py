@@ -8,14 +8,14 @@ from django.utils import translation
 from django.utils.translation import gettext as _
 
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common import formats
 from contracts.common.errors import Refusal
-from contracts.parties.models import Side, User
+from contracts.parties.models import User
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, Contract, UnitTerms
 from contracts.registry.rules import unit_fields
 from contracts.registry.rules.unit_changes import Patch, lines
-from contracts.registry.selectors import issued_through
 from contracts.terms.clock import Month
 from contracts.terms.deadlines import periods
 from contracts.terms.text import Message, msg
@@ -31,12 +31,6 @@ def as_message(label: object) -> Message:
     """A lazy label, kept untranslated so that each reader gets it in their own language."""
     with translation.override(None):
         return Message(str(label))
-
-
-def require_text(text: str, field: str) -> str:
-    if not text.strip():
-        raise Refusal(_("理由や内容を入力してください。"), field=field)
-    return text.strip()
 
 
 def refuse_issued(contract: Contract, day: date, field: str = "effective_on") -> None:
@@ -64,9 +58,7 @@ def status_on(contract: Contract, today: date) -> str:
 def tell(contract: Contract, actor: User | None, message: Message, *, key: str, now: datetime, url: str = "") -> None:
     """Tell the other party what a person did, or both what the calendar did."""
     message = msg("契約 %(number)s: %(news)s", number=contract.number, news=message)
-    for side in Side:
-        if actor is None or side != actor.side:
-            notify(contract.party(side), SPEAKERS, message, key=key, url=url or contract.get_absolute_url(), now=now)
+    notify_counterparty(actor, contract, SPEAKERS, message, key=key, url=url or contract.get_absolute_url(), now=now)
 
 
 def log_patches(actor: User, contract: Contract, action: Message, patches: Sequence[Patch], now: datetime) -> None:

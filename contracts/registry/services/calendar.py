@@ -6,11 +6,12 @@ from datetime import date, datetime
 from django.db import transaction
 from django.db.models import QuerySet
 
-from contracts.activity.services.audit import log, snapshot
-from contracts.registry.models import ChangeRequest, Contract
+from contracts.activity.services.audit import log
+from contracts.common.snapshots import snapshot
+from contracts.registry.models import SIGNED, ChangeRequest, Contract
 from contracts.registry.rules.contract_fields import years_later
 from contracts.registry.services.base import status_on, tell
-from contracts.registry.services.locking import SIGNED, inputs_changed, lock_contract
+from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.registry.services.succession import hand_over
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by

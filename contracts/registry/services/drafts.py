@@ -8,15 +8,16 @@ from django.core.files import File
 from django.db import IntegrityError, transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.activity.services.threads import post_comment
 from contracts.common.errors import Refusal
+from contracts.common.snapshots import snapshot
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, User
-from contracts.registry.models import Contract
+from contracts.registry.models import SIGNED, Contract
 from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.services.base import log_patches, status_on, tell
-from contracts.registry.services.locking import SIGNED, lock_contract
+from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS

@@ -6,23 +6,16 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.common import formats
-from contracts.common.discovery import app_attributes
-from contracts.common.errors import Refusal
+from contracts.common.errors import Refusal, require_text
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
-from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
-from contracts.registry.selectors import issued_through
-from contracts.registry.services.base import (
-    AlreadyIssued,
-    as_message,
-    loses_period,
-    refuse_issued,
-    require_text,
-    status_on,
-    tell,
-)
-from contracts.registry.services.locking import SIGNED, inputs_changed, lock_contract
+from contracts.registry import hooks
+from contracts.registry.hooks import issued_through
+from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
+from contracts.registry.services.base import AlreadyIssued, as_message, loses_period, refuse_issued, status_on, tell
+from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.faults import BadInput, Fault
@@ -227,7 +220,7 @@ def set_renewal(*, actor: User, contract: Contract, renew: bool, version: int | 
 
 
 def obstacles_to_closing(contract: Contract) -> list[Message]:
-    found = [problem for source in app_attributes("closing", "obstacles") for problem in source(contract)]
+    found = [*hooks.open_disputes(contract), *hooks.open_debts(contract)]
     if contract.change_requests.filter(status=ChangeRequest.Status.PENDING).exists():
         found.append(msg("回答の済んでいない申請があります。"))
     if contract.demands.filter(status=Demand.Status.OPEN).exists():

@@ -9,12 +9,11 @@ from django.utils.translation import gettext as _
 
 from contracts.common.errors import Refusal
 from contracts.parties.models import User
-from contracts.registry.models import Contract
+from contracts.registry.hooks import mark_for_recheck
+from contracts.registry.models import SIGNED, Contract
 
-SIGNED = (Contract.Status.IN_FORCE, Contract.Status.ENDED)
-
-# Sent inside the writing transaction, with `contract`, `first_day` and `last_day` (None: unbounded).
-# It is how billing, which this layer may not import, learns that an issued month may need correcting.
+# For programs outside Chosei; billing is told through a hook. It is sent inside the writing transaction, with
+# `contract`, `first_day` and `last_day` (None: unbounded).
 inputs_were_changed = Signal()
 
 
@@ -47,6 +46,10 @@ def lock_contract(
     return locked
 
 
+def lock_unclosed_contract(actor: User, contract_id: int, *roles: str) -> Contract:
+    return lock_contract(actor, contract_id, *roles, statuses=(*SIGNED, Contract.Status.DRAFT))
+
+
 def lock_contracts_of(company_id: int) -> list[Contract]:
     """For a write that may bear on any of a company's contracts. Call it before locking the company."""
     rows = Contract.objects.filter(Q(provider=company_id) | Q(tso=company_id)).order_by("pk")
@@ -57,4 +60,5 @@ def inputs_changed(contract: Contract, first_day: date | None = None, last_day: 
     """Record that something which settlement reads has changed on those days."""
     Contract.objects.filter(pk=contract.pk).update(inputs_revision=F("inputs_revision") + 1)
     contract.refresh_from_db(fields=["inputs_revision"])
+    mark_for_recheck(contract, first_day, last_day)
     inputs_were_changed.send(Contract, contract=contract, first_day=first_day, last_day=last_day)

@@ -6,8 +6,9 @@ from decimal import Decimal
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.common.errors import Forbidden, Refusal
+from contracts.common.snapshots import snapshot
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, TaxRate, User
 from contracts.parties.services.companies import lock_company, make_known, may_act_for

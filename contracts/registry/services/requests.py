@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -10,35 +11,25 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.approvals import decide, take_up
+from contracts.activity.services.audit import log
 from contracts.common import formats
-from contracts.common.errors import Forbidden, Refusal
+from contracts.common.errors import Refusal, require_text
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Company, Role, Side, User
-from contracts.parties.services.companies import is_unattended
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields, unit_changes
-from contracts.registry.selectors import issued_through, nearest_day
+from contracts.registry.selectors import nearest_day
 from contracts.registry.services import endings, succession
-from contracts.registry.services.base import (
-    as_message,
-    log_patches,
-    loses_period,
-    refuse_issued,
-    require_text,
-    status_on,
-    tell,
-)
+from contracts.registry.services.base import as_message, log_patches, loses_period, refuse_issued, status_on, tell
 from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import last_day_provided
 from contracts.terms.faults import BadInput
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 
 Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
-
-
-class AlreadyDecided(Refusal):
-    code = "already_decided"
 
 
 class NothingChanged(Refusal):
@@ -57,10 +48,7 @@ def rehearsal() -> Iterator[None]:
 
 
 def may_decide(user: User, change: ChangeRequest) -> bool:
-    """The other party answers. Where it has nobody in the portal, a second person records its written answer."""
-    if not user.can(*SPEAKERS) or user.pk == change.requested_by_id:
-        return False
-    return user.side != change.side or is_unattended(change.contract.counterparty(change.side))
+    return change.may_be_decided_by(user)
 
 
 @transaction.atomic
@@ -254,30 +242,23 @@ def _decide(
     actor: User, change: ChangeRequest, status: str, answer: str, now: datetime
 ) -> tuple[Contract, ChangeRequest]:
     contract = lock_contract(actor, change.contract_id, *SPEAKERS)
-    change = contract.change_requests.get(pk=change.pk)
-    if status == Status.WITHDRAWN:
-        actor.require(side=change.side)
-    elif not may_decide(actor, change):
-        raise Forbidden(_("自社の申請には回答できません。相手方の回答をお待ちください。"))
-    elif actor.side == change.side and not answer.strip():
-        raise Refusal(_("相手方から書面で得た回答の日付と文書名を入力してください。"), field="answer")
-    if not (change.can_be_withdrawn if status == Status.WITHDRAWN else change.status == Status.PENDING):
-        raise AlreadyDecided(_("この申請はすでに「%(status)s」です。") % {"status": change.get_status_display()})
-    before = snapshot(change)
-    change.status, change.decided_by, change.decided_at, change.answer = status, actor, now, answer.strip()
-    change.save()
+    withdrawing = status == Status.WITHDRAWN
+    change = take_up(actor, copy(change), own=withdrawing)
+    change.contract = contract
+    if actor.side == change.side and not withdrawing:
+        require_text(answer, "answer", _("相手方から書面で得た回答の日付と文書名を入力してください。"))
     news = msg(
         "%(kind)s 第%(number)s号が「%(status)s」になりました。",
         kind=as_message(Kind(change.kind).label),
         number=change.number,
         status=as_message(Status(status).label),
     )
-    actions: dict[str, Any] = {
+    actions: dict[str, Message] = {
         Status.APPROVED: msg("申請に同意"),
         Status.REJECTED: msg("申請に不同意"),
         Status.WITHDRAWN: msg("申請を取下げ"),
     }
-    log(actor, actions[status], change, contract=contract, before=before, at=now)
+    decide(actor, change, status, actions[status], answer=answer, contract=contract, now=now)
     tell(contract, actor, news, key=f"change:{change.pk}:{status}", url=change.get_absolute_url(), now=now)
     return contract, change
 

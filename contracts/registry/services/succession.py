@@ -9,9 +9,10 @@ from datetime import datetime
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log, snapshot
+from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify
 from contracts.common.errors import Refusal
+from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields

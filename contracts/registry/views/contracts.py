@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-import django_filters
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
@@ -13,15 +12,14 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
-from contracts.common.filters import DateFilter
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link, ListPage
 from contracts.parties.models import Role, Side, User
-from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, Demand
+from contracts.registry.filters import ContractFilters
+from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
 from contracts.registry.rules import contract_fields
 from contracts.registry.selectors import contracts_of, nearest_day, units_on
 from contracts.registry.services import endings
-from contracts.registry.services.locking import SIGNED
 from contracts.registry.views.base import span_of
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
@@ -29,19 +27,6 @@ from contracts.terms.forms import FORMS
 from contracts.terms.overrides import terms_for
 
 UNITS_SHOWN = 15
-
-
-def _forms() -> list[tuple[str, str]]:
-    return [(form.id, str(form.short_title)) for form in FORMS.values()]
-
-
-class ContractFilters(django_filters.FilterSet):
-    form_id = django_filters.ChoiceFilter(label=_("契約の種類"), choices=_forms, empty_label=_("すべて"))
-    status = django_filters.ChoiceFilter(label=_("状態"), choices=Contract.Status.choices, empty_label=_("すべて"))
-    on = DateFilter(label=_("提供期間に含む日"), method="covering")
-
-    def covering(self, rows: QuerySet[Contract], name: str, day: date) -> QuerySet[Contract]:
-        return rows.filter(start__lte=day, end__gte=day).exclude(terminated_on__lt=day)
 
 
 class ContractList(ListPage):

@@ -14,9 +14,9 @@ from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.parties.models import Company, Role, Side
 from contracts.registry.forms.contracts import ContractForm, CopyForm, SignedCopyForm, SignForm
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import Contract
 from contracts.registry.rules import contract_fields, unit_changes, unit_fields
-from contracts.registry.selectors import issued_through
 from contracts.registry.services import drafts, requests
 from contracts.registry.views.base import ContractAction, RehearsedAction, span_of
 from contracts.terms.forms import FORMS

@@ -8,12 +8,12 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
+from contracts.common.forms import ReasonForm
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
-from contracts.registry.forms.contracts import DemandForm, ReasonForm, TerminateForm
-from contracts.registry.models import SPEAKERS, Demand
+from contracts.registry.forms.contracts import DemandForm, TerminateForm
+from contracts.registry.models import SIGNED, SPEAKERS, Demand
 from contracts.registry.services import endings
-from contracts.registry.services.locking import SIGNED
 from contracts.registry.views.base import ContractAction, span_of
 from contracts.registry.views.drafts import ClerkAction
 from contracts.registry.views.requests import lapse_cautions

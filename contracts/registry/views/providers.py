@@ -17,7 +17,8 @@ from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.forms import TaxRateForm
 from contracts.parties.models import Company, Role, Side
-from contracts.parties.services.companies import is_unattended, may_act_for, set_tax_rate
+from contracts.parties.selectors import is_unattended
+from contracts.parties.services.companies import may_act_for, set_tax_rate
 from contracts.registry.forms.contracts import NewProviderForm, ProviderForm
 from contracts.registry.rules import contract_fields
 from contracts.registry.selectors import contracts_of

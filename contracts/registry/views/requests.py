@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-import django_filters
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
@@ -11,12 +10,12 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
 from contracts.common.errors import Forbidden
-from contracts.common.filters import ContractFilter
 from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
-from contracts.parties.services.companies import is_unattended
+from contracts.parties.selectors import is_unattended
+from contracts.registry.filters import RequestFilters
 from contracts.registry.forms.contracts import AgreedEndForm, AnswerForm, SuccessionForm
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields, unit_changes
@@ -26,12 +25,6 @@ from contracts.registry.views.drafts import reissue_caution
 from contracts.terms.deadlines import last_day_provided
 
 Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
-
-
-class RequestFilters(django_filters.FilterSet):
-    contract = ContractFilter()
-    kind = django_filters.ChoiceFilter(label=_("申請の種類"), choices=Kind.choices, empty_label=_("すべて"))
-    status = django_filters.ChoiceFilter(label=_("状態"), choices=Status.choices, empty_label=_("すべて"))
 
 
 class RequestList(ListPage):

@@ -22,11 +22,10 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, User
 from contracts.registry import exports
 from contracts.registry.forms.units import UnitForm
-from contracts.registry.models import SPEAKERS, Contract, Unit, UnitTerms
+from contracts.registry.models import SIGNED, SPEAKERS, Contract, Unit, UnitTerms
 from contracts.registry.rules import unit_changes, unit_fields
 from contracts.registry.selectors import contract_as_of, nearest_day, units_on
 from contracts.registry.services import drafts, requests
-from contracts.registry.services.locking import SIGNED
 from contracts.registry.views.base import ContractAction, day_asked
 from contracts.registry.views.drafts import reissue_caution
 from contracts.tabular.writing import to_workbook

@@ -1,97 +1,21 @@
-import json
 from typing import Any
 
 from django.utils import timezone
 from django.utils.translation import gettext as _
-from django_filters import CharFilter, ChoiceFilter, FilterSet
 from drf_spectacular.utils import extend_schema
-from rest_framework import exceptions, mixins, parsers, serializers
+from rest_framework import exceptions, mixins, parsers
 from rest_framework.decorators import action
 from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
-from contracts.common.api import VisibleField
-from contracts.common.filters import IntegerFilter
 from contracts.common.viewsets import ViewSet
-from contracts.registry.models import Contract
 from contracts.tabular.reading import Choices
-from contracts.uploads.importers import all_importers
+from contracts.uploads.api.filters import UploadFilter
+from contracts.uploads.api.serializers import UploadPreviewSerializer, UploadRequestSerializer, UploadSerializer
 from contracts.uploads.models import Upload
+from contracts.uploads.selectors.importers import all_importers
 from contracts.uploads.selectors.previews import inspect
 from contracts.uploads.services import uploads
-
-
-class NamesField(serializers.CharField):
-    """A JSON object of strings, sent as one field of a multipart form."""
-
-    def __init__(self, help_text: str) -> None:
-        super().__init__(required=False, max_length=200_000, help_text=help_text)
-
-    def run_validation(self, data: Any = serializers.empty) -> Any:
-        try:
-            names = json.loads(super().run_validation(data), parse_int=str, parse_float=str)
-            if "\0" not in "".join([*names, *names.values()]).encode().decode():
-                return dict(names)
-        except (ValueError, TypeError, AttributeError, RecursionError):
-            pass
-        raise serializers.ValidationError(_("値が文字列の JSON オブジェクトにしてください。"))
-
-
-class UploadRequestSerializer(serializers.Serializer):
-    importer = serializers.ChoiceField(list(all_importers()))
-    contract = VisibleField(Contract, required=False, help_text="Needed by every importer but `holidays`.")
-    file = serializers.FileField()
-    options = NamesField('The fields beside the file on the upload page, as `{"kind": "actual"}`.')
-    columns = NamesField("Headers of the file, each with the key of the column that it is.")
-    units = NamesField("Names in the file, each with the id of the unit that it is.")
-    answers = NamesField("Keys of the preview's questions, each with the key of an option.")
-    skip_unusable = serializers.BooleanField(default=False, help_text="Go on without the rows that cannot be used.")
-
-
-class UploadSerializer(serializers.ModelSerializer):
-    status = serializers.CharField(help_text="`pending` or `done`.")
-
-    class Meta:
-        model = Upload
-        fields = (
-            "id", "number", "importer", "contract", "filename", "size", "sha256",
-            "status", "sent_at", "done_at", "added", "replaced", "unchanged",
-        )  # fmt: skip
-
-
-class FileFaultSerializer(serializers.Serializer):
-    row = serializers.IntegerField(allow_null=True)
-    column = serializers.CharField(allow_blank=True)
-    message = serializers.CharField()
-
-
-class FileQuestionSerializer(serializers.Serializer):
-    key = serializers.CharField()
-    message = serializers.CharField()
-    options = serializers.DictField(child=serializers.CharField())
-
-
-class UploadCountsSerializer(serializers.Serializer):
-    added = serializers.IntegerField()
-    replaced = serializers.IntegerField()
-    unchanged = serializers.IntegerField()
-
-
-class UploadPreviewSerializer(serializers.Serializer):
-    counts = UploadCountsSerializer(source="preview", allow_null=True, help_text="Null until it can be imported.")
-    notes = serializers.ListField(source="reading.notes", child=serializers.CharField())
-    faults = FileFaultSerializer(source="reading.faults", many=True)
-    warnings = FileFaultSerializer(source="reading.warnings", many=True)
-    unusable = FileFaultSerializer(source="reading.skipped", many=True)
-    questions = FileQuestionSerializer(source="reading.open_questions", many=True)
-    columns = serializers.DictField(source="reading.columns", child=serializers.CharField(allow_blank=True))
-    column_keys = serializers.DictField(source="reading.wanted", child=serializers.CharField())
-
-
-class UploadFilter(FilterSet):
-    contract = IntegerFilter()
-    importer = ChoiceFilter(choices=[(key, key) for key in all_importers()])
-    sha256 = CharFilter()
 
 
 class UploadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):

@@ -12,14 +12,15 @@ from django.utils.datastructures import MultiValueDict
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView
 from contracts.common.formats import EMPTY
+from contracts.common.importers import Importer, Preview
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.registry.models import Contract
 from contracts.tabular.reading import Choices, Reading
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
-from contracts.uploads.importers import Importer, Preview, importer_for
 from contracts.uploads.models import Upload
+from contracts.uploads.selectors.importers import importer_for
 
 
 @dataclass(frozen=True)

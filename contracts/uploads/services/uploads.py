@@ -20,8 +20,8 @@ from contracts.registry.services.locking import lock_contract, lock_contracts_of
 from contracts.tabular.reading import Choices, too_large
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
-from contracts.uploads.importers import all_importers, importer_for
 from contracts.uploads.models import Remembered, Upload
+from contracts.uploads.selectors.importers import all_importers, importer_for
 from contracts.uploads.selectors.previews import Inspection, inspect
 
 PENDING_KEPT = timedelta(days=7)

@@ -1,4 +1,4 @@
-"""What an app writes to accept a kind of file: an `Importer` in its `importers` module, marked with `register`."""
+"""What an app writes to accept a kind of file: an `Importer` in its `importers` module, listed in `portal.wiring`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,21 +6,18 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from django import forms
-from django.http import Http404
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.discovery import app_attributes
-from contracts.parties.models import User
-from contracts.registry.models import Contract
 from contracts.tabular import limits
 from contracts.tabular.reading import KnownUnits, Reading
 
 if TYPE_CHECKING:
-    from contracts.uploads.models import Upload
+    from contracts.parties.models import User
 
 T = TypeVar("T")
-Kind = TypeVar("Kind", bound="type[Importer[Any]]")
+
+
 PREVIEW_ROWS = 200
 
 
@@ -38,7 +35,7 @@ class Preview:
 class OptionsForm(forms.Form):
     """Fields shown beside the file, whose choices may depend on the contract and the person."""
 
-    def __init__(self, *args: Any, contract: Any, user: User, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, contract: Any, user: "User", **kwargs: Any) -> None:
         self.contract, self.user = contract, user
         super().__init__(*args, **kwargs)
 
@@ -56,15 +53,15 @@ class Importer(Generic[T]):
     counts_in: ClassVar[Any] = _("件")
     max_bytes: ClassVar[int] = limits.MAX_TABLE_BYTES
     under_contract: ClassVar[bool] = True  # otherwise the file belongs to the person's company, and `contract` is None
-    statuses: ClassVar[tuple[str, ...]] = (Contract.Status.DRAFT, Contract.Status.IN_FORCE, Contract.Status.ENDED)
+    statuses: ClassVar[tuple[str, ...]] = ("draft", "in_force", "ended")  # of the contracts that accept the file
 
-    upload: "Upload"
+    upload: Any  # the `Upload` being read
 
-    def __init__(self, *, user: User, contract: Any, now: datetime, options: dict[str, Any] | None = None) -> None:
+    def __init__(self, *, user: "User", contract: Any, now: datetime, options: dict[str, Any] | None = None) -> None:
         self.user, self.contract, self.now, self.options = user, contract, now, options or {}
 
     @classmethod
-    def applies_to(cls, contract: Contract) -> bool:
+    def applies_to(cls, contract: Any) -> bool:
         return True
 
     def authorize(self) -> None:
@@ -96,31 +93,3 @@ class Importer(Generic[T]):
         if issubclass(form_class, OptionsForm):
             return form_class(contract=self.contract, user=self.user, **kwargs)
         return form_class(**kwargs)
-
-
-_registered: dict[str, type[Importer[Any]]] = {}
-
-
-def register(importer: Kind) -> Kind:
-    assert importer.key not in _registered, importer.key
-    _registered[importer.key] = importer
-    return importer
-
-
-def all_importers() -> dict[str, type[Importer[Any]]]:
-    app_attributes("importers", "register")  # importing them registers them
-    return dict(sorted(_registered.items()))
-
-
-def importer_for(key: str, *, user: User, contract: Contract | None, now: datetime) -> Importer[Any]:
-    """A 404 if there is no such importer for this contract, and `Forbidden` if the person may not use it."""
-    kind = all_importers().get(key)
-    if kind is None or kind.under_contract != bool(contract) or (contract and not kind.applies_to(contract)):
-        raise Http404
-    importer = kind(user=user, contract=contract, now=now)
-    importer.authorize()
-    return importer
-
-
-def title_of(key: str) -> Any:
-    return getattr(all_importers().get(key), "title", key)

@@ -1,4 +1,4 @@
-"""How the site finds what each app contributes, without a lower layer importing a higher one."""
+"""What an earlier release offered and Chosei itself has no use for."""
 
 from functools import cache
 from importlib import import_module

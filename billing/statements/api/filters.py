@@ -1,0 +1,13 @@
+"""The filters of the API's lists."""
+
+import django_filters
+
+from billing.statements.filters import PeriodFilter
+from billing.statements.models import Objection
+from contracts.common.filters import ContractFilter
+
+
+class ObjectionFilter(django_filters.FilterSet):
+    contract = ContractFilter("document__contract")
+    period = PeriodFilter("document__period")
+    status = django_filters.ChoiceFilter(choices=Objection.Status.choices)

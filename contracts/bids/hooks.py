@@ -1,0 +1,22 @@
+"""What prices need from dispatch."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from contracts.common.hooks import Hook
+from contracts.registry.models import Contract
+
+
+@dataclass(frozen=True)
+class FrozenSpan:
+    """One activation, from its decision to its end."""
+
+    decided_at: datetime
+    start: datetime
+    end: datetime
+    label: str
+
+
+@Hook
+def frozen_spans(contract: Contract, now: datetime) -> list[FrozenSpan]:
+    """The activations that are decided and not yet over, during which prices may not change."""

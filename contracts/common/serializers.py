@@ -1,0 +1,67 @@
+"""The API takes what the pages take: its fields are made from theirs, so a check is written once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.core import validators
+from django.utils.translation import gettext as _
+from rest_framework import serializers
+
+from contracts.common.api import error_body
+from contracts.common.containment import contained
+from contracts.common.validators import validate_year
+
+# Each kind of form field, the most particular first, with its API field and the limits that both take.
+_KINDS: tuple[tuple[type[forms.Field], type[serializers.Field], tuple[str, ...]], ...] = (
+    (forms.DecimalField, serializers.DecimalField, ("max_digits", "decimal_places", "min_value", "max_value")),
+    (forms.IntegerField, serializers.IntegerField, ("min_value", "max_value")),
+    (forms.DateTimeField, serializers.DateTimeField, ()),
+    (forms.DateField, serializers.DateField, ()),
+    (forms.CharField, serializers.CharField, ("min_length", "max_length")),
+)
+_FROM_LIMITS = (validators.BaseValidator, validators.DecimalValidator, validators.ProhibitNullCharactersValidator)
+
+
+def like(form: type[forms.BaseForm] | forms.Field, name: str = "", **options: Any) -> Any:
+    """The API's field for a form's field of that name, with its limits and validators. `options` are DRF's."""
+    field = form if isinstance(form, forms.Field) else form.base_fields[name]  # type: ignore[attr-defined]
+    kind, limits = next((kind, limits) for of, kind, limits in _KINDS if isinstance(field, of))
+    given = {limit: getattr(field, limit) for limit in limits}
+    if "default" not in options:
+        given["required"] = field.required
+    if kind is serializers.CharField:
+        given["allow_blank"] = not field.required
+    given["validators"] = [each for each in field.validators if not isinstance(each, _FROM_LIMITS)]
+    return kind(**given | options)
+
+
+def _check_years(field: Any) -> None:
+    if isinstance(field, serializers.DateField | serializers.DateTimeField):
+        field.validators = [validate_year, *field.validators]
+    elif isinstance(field, serializers.Serializer):
+        for inner in field.fields.values():
+            _check_years(inner)
+    elif child := getattr(field, "child", None):
+        _check_years(child)
+
+
+def validated(serializer_class: type[serializers.BaseSerializer], data: object, context: Mapping[str, Any]) -> Any:
+    """A request's body or query, checked. Every date in it is held to the years that the pages accept."""
+    serializer = serializer_class(data=data, context=dict(context))
+    _check_years(serializer)
+    serializer.is_valid(raise_exception=True)
+    return serializer.validated_data
+
+
+def contain_rows(rows: serializers.ListSerializer) -> None:
+    """In this list, a record that cannot be written out gives its id and an error in place of its fields."""
+    child: Any = rows.child
+    write = child.to_representation
+
+    def write_or_explain(record: Any) -> Any:
+        with contained(record):
+            return write(record)
+        return {"id": getattr(record, "pk", None), **error_body("unreadable", _("表示できません"))}
+
+    child.to_representation = write_or_explain

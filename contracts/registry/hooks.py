@@ -1,0 +1,28 @@
+"""What the registry needs from billing."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from contracts.common.hooks import Hook
+from contracts.registry.models import Contract
+from contracts.terms.text import Message
+
+
+@Hook
+def issued_through(contract: Contract) -> date | None:
+    """The last day for which a statement has been issued."""
+
+
+@Hook
+def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date | None) -> None:
+    """Something that settlement reads has changed on those days (None: unbounded), so an issued month may be wrong."""
+
+
+@Hook
+def open_disputes(contract: Contract) -> Iterable[Message]:
+    """The objections and corrections that keep a contract from closing."""
+
+
+@Hook
+def open_debts(contract: Contract) -> Iterable[Message]:
+    """The unissued periods and unpaid sums that keep a contract from closing."""

@@ -1,0 +1,28 @@
+"""What a change to a company's own settings means for its contracts. These fill the hooks of `parties`."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from contracts.activity.services.audit import log
+from contracts.parties.models import Company, TaxRate, User
+from contracts.registry.models import Contract
+from contracts.registry.services.locking import inputs_changed, lock_contracts_of
+from contracts.terms.text import msg
+
+
+def lock_contracts(company: Company) -> list[int]:
+    return [contract.pk for contract in lock_contracts_of(company.pk)]
+
+
+def tax_rate_changed(
+    contract_ids: Sequence[int], actor: User, rate: TaxRate, before: Mapping[str, object] | None
+) -> None:
+    for contract in Contract.objects.filter(pk__in=contract_ids).order_by("pk"):
+        log(actor, msg("事業税率を登録"), rate, contract=contract, before=before)
+        inputs_changed(contract, rate.valid_from)
+
+
+def holidays_changed(contract_ids: Sequence[int], first_day: date) -> None:
+    for contract in Contract.objects.filter(pk__in=contract_ids).order_by("pk"):
+        if contract.form.supply:  # only provision hours and baselines turn on holidays
+            inputs_changed(contract, first_day)
