@@ -1,5 +1,7 @@
 """Every link from a lower app up to a higher one. `PortalConfig.ready` makes them, and fails if a hook is left empty."""
 
+from functools import cache
+
 from billing.metering import agenda as metering_agenda
 from billing.metering.importers import MarketImporter, OwnSeriesImporter, SeriesImporter
 from billing.metering.selectors.series import market_prices_for
@@ -75,6 +77,7 @@ IMPORTERS = (
 )
 
 
+@cache  # Django calls `ready` again whenever INSTALLED_APPS is overridden
 def wire() -> None:
     agenda.todo_sources.fill(lambda: TODOS)
     agenda.event_sources.fill(lambda: EVENTS)
