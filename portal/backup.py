@@ -104,7 +104,7 @@ def _checked_manifest(archive: zipfile.ZipFile, executor: MigrationExecutor) -> 
 
 
 def _insert(model: Any, columns: list[str], lines: Iterator[bytes]) -> None:
-    """In SQL, because a model's save would stamp new times on the rows."""
+    """Insert a table's rows in SQL, because a model's save would stamp new times on the rows."""
     fields = [model._meta.get_field(column) for column in columns]
     quote = connection.ops.quote_name
     names, places = ", ".join(quote(field.column) for field in fields), ", ".join(["%s"] * len(fields))

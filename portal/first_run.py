@@ -81,7 +81,7 @@ def _tso_steps(user: User) -> list[Step]:
 
 
 def first_steps(user: User) -> list[Step]:
-    """Empty once the company has its first statement."""
+    """The checklist for this person's company. It is empty once the company has its first statement."""
     if not user.can(Role.ADMINISTRATOR, Role.CLERK, Role.FINANCE) or Issue.objects.visible_to(user).exists():
         return []
     company, keepers = user.company, (Role.ADMINISTRATOR, Role.FINANCE)

@@ -16,7 +16,7 @@ Handler = Callable[[HttpRequest], HttpResponse]
 
 
 def _last_byte_at(request: HttpRequest) -> datetime:
-    """When the kernel last received any of it, which may be long before a thread was free. Now, where that is unknown."""
+    """When the kernel last received a byte of the request, perhaps long before a thread was free. If unknown, now."""
     now, connection = timezone.localtime(), request.META.get("gunicorn.socket")
     if sys.platform != "linux" or connection is None or connection.family == socket.AF_UNIX:
         return now
@@ -26,13 +26,13 @@ def _last_byte_at(request: HttpRequest) -> datetime:
 
 
 class StampAtLastByte(FileUploadHandler):
-    """A body in parts is not read ahead, since it may be large and its sender unknown. It is stamped when it is."""
+    """Stamp a multipart request when its body is read. It is not read ahead: it may be large, and its sender unknown."""
 
     def receive_data_chunk(self, raw_data: bytes, start: int) -> bytes:
         return raw_data
 
     def file_complete(self, file_size: int) -> None:
-        """The next handler keeps the file."""
+        """Return no file, so that the next upload handler stores it."""
 
     def upload_complete(self) -> None:
         request = cast(Request, self.request)

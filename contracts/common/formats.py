@@ -13,7 +13,7 @@ EMPTY = "—"
 
 
 def number(value: int | Decimal | str | None, places: int | None = None) -> str:
-    """With separators, and with no trailing zeros unless `places` asks for them."""
+    """Format a number with separators, and with no trailing zeros unless `places` asks for them."""
     if value is None or value == "":
         return EMPTY
     if places is not None:
@@ -41,7 +41,7 @@ def moment(value: datetime | None, seconds: bool = False) -> str:
 
 
 def month(value: date | str) -> str:
-    """A date, or a period written 2023-07."""
+    """Name the month of a date, or of a period written as 2023-07."""
     first = date.fromisoformat(f"{value}-01") if isinstance(value, str) else value
     return date_format(first, "F Y" if translation.get_language() == "en" else "Y年n月")
 
@@ -71,7 +71,7 @@ def noted(text: object, note: object) -> str:
 
 
 def display(value: Any) -> Any:
-    """Any value, by its type. Text passes through, marked safe or not."""
+    """Format any value as suits its type. Text is returned unchanged, so it stays marked safe if it was."""
     if isinstance(value, bool):
         return _("はい") if value else _("いいえ")
     if isinstance(value, int | Decimal):

@@ -23,7 +23,7 @@ class Renderer(TemplatesSetting):
 
 
 def plain(value: Any) -> Any:
-    """Full-width characters as their usual forms."""
+    """Turn full-width letters and digits into their usual forms, and trim the space around them."""
     return unicodedata.normalize("NFKC", value).strip() if isinstance(value, str) else value
 
 
@@ -121,5 +121,5 @@ def formfield(field: models.Field, **kwargs: Any) -> forms.Field | None:
 
 
 def fields_of(model: type[models.Model], *names: str) -> dict[str, forms.Field]:
-    """Form fields for a model's. Services save, so forms are plain `Form`s and not `ModelForm`s."""
+    """Form fields for the named fields of a model. Services save, so no form is a `ModelForm`."""
     return forms.fields_for_model(model, fields=names, formfield_callback=formfield)

@@ -41,7 +41,7 @@ class OptionsForm(forms.Form):
 
 
 class Importer(Generic[T]):
-    """`read` and `preview` write nothing. They run again, with the contract locked, just before `commit`."""
+    """One kind of uploaded file. `read` and `preview` write nothing, and run again under the lock before `commit`."""
 
     key: ClassVar[str]
     title: ClassVar[Any]

@@ -53,7 +53,7 @@ class Link:
 
 
 def matching(rows: QuerySet[Any], fields: Sequence[str], words: str) -> QuerySet[Any]:
-    """Rows that hold every word in one of the fields, as it was typed or in half width."""
+    """Rows that hold every word in one of the fields, as the word was typed or in half width."""
     for word in words.replace("\x00", "").split()[:10]:
         tests = [(f"{name}__icontains", spelling) for name in fields for spelling in {word, plain(word)}]
         rows = rows.filter(Q(*tests, _connector=Q.OR))

@@ -13,7 +13,7 @@ class Versioned(models.Model):
         abstract = True
 
     def advance(self, seen: int | None) -> None:
-        """Call with the row locked and freshly read, before saving it."""
+        """Refuse a form opened at another version, then count the change. The row must be locked and freshly read."""
         if seen is not None and seen != self.version:
             raise Stale
         self.version += 1

@@ -79,7 +79,7 @@ def _answered(world: World, contract: Contract, kind: str, day: date, hour: int)
 
 
 def _trade(world: World, contract: Contract, day: date, share: str) -> None:
-    """Bid as prescribed and clear that share of it."""
+    """Report a day's bids at the prescribed price, of which the given share cleared."""
     bids = []
     for (_day, slot), asked in asked_on(contract, [day]).items():
         v1 = round(sum(asked.v1) / Decimal(len(asked.v1)), 2) if asked.v1 else None

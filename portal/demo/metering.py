@@ -57,7 +57,7 @@ def _record(world: World, contract: Contract, first: date, last: date) -> None:
 
 
 def _unit_values(contract: Contract, terms: UnitTerms, days: NDArray[np.int32]) -> Values:
-    """Whole kWh for each slot of those days, end to end."""
+    """Make up a unit's values in whole kWh, for every slot of those days in order."""
     code, count = terms.unit.code, len(days) * 48
     rng = np.random.default_rng(zlib.crc32(f"{contract.form_id}{code}".encode()))
     size = int(terms.rated_kw or terms.contract_kw or 0) // 2

@@ -26,7 +26,7 @@ class Server(ThreadedWSGIServer):
 
 class QuietHandler(WSGIRequestHandler):
     def log_message(self, format: str, *args: Any) -> None:
-        """Leave the address and the accounts on the screen."""
+        """Log no requests, so that the demo's address and accounts stay on the screen."""
 
 
 class Command(BaseCommand):

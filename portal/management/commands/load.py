@@ -43,7 +43,7 @@ class Command(BaseCommand):
 
 
 def _next_steps(contract: Contract) -> Iterable[str]:
-    """How to sign in and see it."""
+    """The lines that tell a person how to sign in and see the loaded contract."""
     demo = Company.objects.filter(is_demo=True).exists()
     yield ""
     yield _("この契約を見られるアカウント:")
