@@ -12,7 +12,7 @@ from billing.settlement.context import place
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, Inputs, KeyRows, Unit
 from contracts.terms.clock import DAY, FIRST_YEAR, LAST_YEAR, Month, at, on_slot_edge
 from contracts.terms.faults import BadInput, Fault
-from contracts.terms.forms import FORMS
+from contracts.terms.forms import FORMS, unknown_form
 from contracts.terms.identifiers import registration_number_fault
 from contracts.terms.overrides import missing_terms
 from contracts.terms.provisions import Form, UnitKind, WeeklyPrices
@@ -43,12 +43,7 @@ def contract_faults(contract: Contract, file: str = "", rows: KeyRows | None = N
         return Fault(message, file, rows(table, index, key) if rows else None, column if file else "")
 
     if contract.form_id not in FORMS:
-        message = msg(
-            "契約の様式「%(form)s」はありません。%(known)s から選んでください。",
-            form=contract.form_id,
-            known=", ".join(FORMS),
-        )
-        return [placed(message, "form")]
+        return [placed(unknown_form(contract.form_id), "form")]
     found = [*_dates(contract), *_company(contract.provider, "provider"), *_company(contract.tso, "tso")]
     try:
         form = contract.form
@@ -127,12 +122,15 @@ def _unit(form: Form, unit: Unit) -> Iterator[tuple[Message, str]]:
 
 
 def stand_in_figure(key: str) -> int | None:
-    """Takes the place of a missing or unsound figure while the other faults are looked for, and causes none."""
+    """A harmless number to put in the place of a missing or unsound one, so that the search for faults can go on."""
     return None if key == "price_cap" else int(not key.endswith("rate"))
 
 
 def with_sound_figures(contract: Contract) -> Contract | None:
-    """A stand-in for a contract whose only faults are in its figures, so that those of its records can be listed too."""
+    """The contract with harmless numbers in the place of its unsound ones, so that its records can be checked too.
+
+    Returns None if the contract has other faults as well.
+    """
     try:
         form = contract.form
     except (KeyError, BadInput):
@@ -292,7 +290,7 @@ def _payments(inputs: Inputs) -> Found:
 
 
 def parse_period(contract: Contract, period: str | Month | None) -> Month:
-    """Raises `BadInput` unless it is one of the contract's periods. A contract with one period needs none."""
+    """Find the period among the contract's own, or raise `BadInput`. None stands for a contract's only period."""
     periods = contract.periods
     if period is None and contract.form.single_period:
         return periods[0]

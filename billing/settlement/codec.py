@@ -1,4 +1,4 @@
-"""Result dataclasses to JSON values and back, led by their annotations."""
+"""Convert a `Result` to JSON values and back, following the type annotations of its dataclasses."""
 
 from dataclasses import fields, is_dataclass
 from datetime import date

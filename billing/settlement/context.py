@@ -1,4 +1,4 @@
-"""One period's settlement while it is worked out: what the rules read, and what they find."""
+"""The state of one period's settlement: the inputs that the rules read, and the charges and faults that they find."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ OfUnit = TypeVar("OfUnit", Outage, Overpower, Start)
 
 
 def given(value: T | None) -> T:
-    """A term that `checks` has already required."""
+    """Return an optional value that the checks have already shown to be present."""
     if value is None:
         raise AssertionError("a required term got past the checks")
     return value
@@ -57,7 +57,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Period:
-    """A period has no days at all when provision stops on the eve of its month."""
+    """One settlement period of a contract. It has no days if provision stops on the day before its month begins."""
 
     contract: Contract
     month: Month
@@ -85,7 +85,7 @@ class Period:
 
     @cached_property
     def spans(self) -> dict[str, list[Span]]:
-        """By unit id, for the units provided in the period."""
+        """The spans of each unit that is provided in the period, by the unit's id."""
         spans: dict[str, list[Span]] = {}
         for versions in self.contract.versions.values():
             for unit in versions:
@@ -96,6 +96,8 @@ class Period:
 
 
 class Context:
+    """What the rules share while they settle one period. Each rule reports its charge through `charge`."""
+
     def __init__(self, inputs: Inputs, month: Month) -> None:
         self.inputs = inputs
         self.contract = inputs.contract
@@ -156,7 +158,7 @@ class Context:
 
 
 def place(inputs: Inputs, message: Message, table: str, record: Record | None = None) -> Fault:
-    """A fault at a record's row in its bundle file, or under the portal's number for it."""
+    """Make a fault that points to a record: by its row in the bundle's file, or by the portal's number for it."""
     if table in inputs.files:
         return Fault(message, inputs.files[table], record.row if record else None)
     return Fault(message, record.label if record else "")

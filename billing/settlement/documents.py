@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from billing.settlement.context import Context
 from billing.settlement.exact import cut
-from billing.settlement.results import BusinessTax, Document, Line
+from billing.settlement.results import BusinessTax, Document, DocumentLine
 from billing.settlement.trace import Node, origin
 from contracts.terms.provisions import Charge, DocumentKind
 from contracts.terms.records import Party, TaxTreatment
@@ -25,11 +25,11 @@ def business_tax(base: int, rate: Decimal) -> int:
     return int(base * Fraction(rate) / (1 - Fraction(rate)))
 
 
-def charge_lines(context: Context) -> list[Line]:
+def charge_lines(context: Context) -> list[DocumentLine]:
     """The period's charges and agreed amounts, each positive when the TSO pays."""
     terms = context.form.documents
     lines = [
-        Line(
+        DocumentLine(
             key=charge.value,
             description=charge.label.template,
             amount=int(context.charges[charge].amount),
@@ -42,7 +42,7 @@ def charge_lines(context: Context) -> list[Line]:
     agreed = (each for each in context.inputs.agreed if each.period == str(context.period.month))
     for number, each in enumerate(agreed, 1):
         key, amount = f"agreed_{number}", each.amount_yen if each.payer == Party.TSO else -each.amount_yen
-        lines.append(Line(key=key, description=each.description, amount=amount, tax=each.tax))
+        lines.append(DocumentLine(key=key, description=each.description, amount=amount, tax=each.tax))
         context.charges[key] = Node(
             key=key,
             label=each.description,
@@ -54,11 +54,11 @@ def charge_lines(context: Context) -> list[Line]:
     return [line for line in lines if line.amount]
 
 
-def build_documents(context: Context, lines: Sequence[Line]) -> list[Document]:
+def build_documents(context: Context, lines: Sequence[DocumentLine]) -> list[Document]:
     terms = context.form.documents
     nets_all = set(context.form.charges) <= set(terms.netted)
     netted = [line for line in lines if line.key in terms.netted or (nets_all and line.tax == TaxTreatment.BOTH)]
-    groups: dict[DocumentKind, list[list[Line]]] = {kind: [] for kind in DocumentKind}
+    groups: dict[DocumentKind, list[list[DocumentLine]]] = {kind: [] for kind in DocumentKind}
     for group in (netted, *([line] for line in lines if line not in netted)):
         if group and group[0].key in terms.rebates:
             groups[DocumentKind.REBATE_STATEMENT].append(group)
@@ -75,11 +75,13 @@ def build_documents(context: Context, lines: Sequence[Line]) -> list[Document]:
     return [_document(context, kind, found, shared_rate_of) for kind, found in groups.items() if sum(map(_sum, found))]
 
 
-def _sum(lines: Sequence[Line]) -> int:
+def _sum(lines: Sequence[DocumentLine]) -> int:
     return sum(line.amount for line in lines)
 
 
-def _document(context: Context, kind: DocumentKind, groups: list[list[Line]], shared_rate_of: Party) -> Document:
+def _document(
+    context: Context, kind: DocumentKind, groups: list[list[DocumentLine]], shared_rate_of: Party
+) -> Document:
     terms = context.form.documents
     sign, payee = (1, Party.PROVIDER) if kind.payer == Party.TSO else (-1, Party.TSO)
     groups = [[replace(line, amount=sign * line.amount) for line in group] for group in groups]

@@ -34,12 +34,19 @@ class Explanation:
 
 
 def settle(inputs: Inputs, period: str | Month | None = None) -> Result:
-    """Raises `BadInput` with every fault. Winter, which has one period, needs none named."""
+    """Work out one period's charges, documents and payments. Raises `BadInput` with every fault in the inputs.
+
+    `period` is the month in which the period ends, as "2023-07". A contract with a single period needs none.
+    """
     return explain(inputs, period).result
 
 
 def open_period(inputs: Inputs, period: str | Month | None) -> Context:
-    """Raises `BadInput` if the contract's own terms are unsound, with whatever other faults can still be found."""
+    """Start a period's settlement.
+
+    If the contract's own terms are unsound, raise `BadInput` with those faults and any others that can still be
+    found.
+    """
     if not (faults := contract_faults(inputs.contract, inputs.files.get("contract", ""), inputs.contract_rows)):
         return Context(inputs, parse_period(inputs.contract, period))
     if stand_in := with_sound_figures(inputs.contract):
@@ -51,6 +58,7 @@ def open_period(inputs: Inputs, period: str | Month | None) -> Context:
 
 
 def explain(inputs: Inputs, period: str | Month | None = None) -> Explanation:
+    """Settle a period as `settle` does, and keep the working behind each charge."""
     context = open_period(inputs, period)
     _apply_rules(context)
     lines = charge_lines(context)
@@ -78,7 +86,7 @@ def explain(inputs: Inputs, period: str | Month | None = None) -> Explanation:
 
 
 def _apply_rules(context: Context) -> None:
-    """A form has a charge because it has the provision, never because of its name.
+    """Run the rules of each provision that the form has. No rule looks at the form's id.
 
     The two largest sets of rules are imported on use, so that the command starts sooner without them.
     """

@@ -1,4 +1,4 @@
-"""Exact rounding, and exact figures cut short for people."""
+"""Exact arithmetic for the rules, and the ways in which their figures and times are written in explanations."""
 
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -10,13 +10,13 @@ Exact = Fraction | Decimal | int
 
 
 def half_up(value: Fraction) -> int:
-    """To the nearest integer, a half going away from zero."""
+    """Round to the nearest integer. A half goes away from zero."""
     magnitude = int(abs(value) + Fraction(1, 2))
     return magnitude if value >= 0 else -magnitude
 
 
 def cut(value: Exact, places: int = 6) -> Decimal:
-    """Truncated to at most `places` decimals, with no trailing zeros."""
+    """Truncate a figure to at most `places` decimals, with no trailing zeros."""
     numerator, denominator = value.as_integer_ratio()
     digits = abs(numerator) * 10**places // denominator
     while places and not digits % 10:
@@ -25,13 +25,13 @@ def cut(value: Exact, places: int = 6) -> Decimal:
 
 
 def show(value: Exact, places: int = 6) -> str:
-    """With separators, and an ellipsis where digits were cut: `1,139,240.506329…`."""
+    """Write a figure with separators, and with an ellipsis where digits were cut: `1,139,240.506329…`."""
     shown = cut(value, places)
     return f"{shown:,f}" + ("" if shown.as_integer_ratio() == value.as_integer_ratio() else "…")
 
 
 def term(value: Exact) -> str:
-    """A figure inside a formula, bracketed when negative."""
+    """Write a figure for use in a formula, in brackets if it is negative."""
     return f"({show(value)})" if value < 0 else show(value)
 
 

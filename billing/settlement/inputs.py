@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
 
 from contracts.terms import deadlines
 from contracts.terms.calendar import STANDARD, Calendar
 from contracts.terms.clock import Month
+from contracts.terms.contract_terms import TermValue
 from contracts.terms.faults import Fault
 from contracts.terms.overrides import effective_form
 from contracts.terms.provisions import Form, UnitKind
@@ -32,13 +32,19 @@ RATE_KEYS = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
 @dataclass(frozen=True, slots=True)
 class DatedRate:
+    """A tax rate that applies from the day `start`."""
+
     start: date
     rate: Decimal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Company:
-    """`tax_rate` is the provider's revenue tax rate or the TSO's business tax rate, until a dated one starts."""
+    """A party to the contract.
+
+    `tax_rate` is the provider's revenue tax rate or the TSO's business tax rate. It holds until one of `tax_rates`
+    starts.
+    """
 
     name: str
     registration_number: str = ""
@@ -82,6 +88,8 @@ class Unit:
 
 @dataclass(frozen=True, kw_only=True)
 class Contract:
+    """A contract as settlement sees it: its form, parties, dates, own terms and units."""
+
     form_id: str
     number: str
     start: date
@@ -89,12 +97,13 @@ class Contract:
     terminated_on: date | None = None
     provider: Company
     tso: Company
-    terms: Mapping[str, Any] = field(default_factory=dict)  # the keys of `contracts.terms.overrides.TERMS`
+    terms: Mapping[str, TermValue] = field(default_factory=dict)  # the keys of `contract_terms.TERMS`
     units: tuple[Unit, ...] = ()
     calendar: Calendar = STANDARD
 
     @cached_property
     def form(self) -> Form:
+        """The contract's form, with its variant and its own terms applied."""
         return effective_form(self.form_id, self.terms)
 
     @cached_property
@@ -118,14 +127,17 @@ class Contract:
         return next((unit for unit in self.versions.get(unit_id, ()) if unit.covers(day)), None)
 
     def latest_terms(self, unit_id: str, day: date) -> Unit:
-        """The terms that last started by a day, even if they have ended; before any, the first."""
+        """The unit's most recent terms on a day, even if they have ended. Before the unit begins, its first terms."""
         versions = self.versions[unit_id]
         return next((unit for unit in reversed(versions) if (unit.start or day) <= day), versions[0])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Inputs:
-    """Records outside the period are allowed. Availability forms need every outage of the provision period."""
+    """A contract with its records. Records outside the period being settled do no harm.
+
+    A form with outage rebates needs every outage of the provision period, not only the period's own.
+    """
 
     contract: Contract
     series: Mapping[SeriesKind, Series] = field(default_factory=dict)

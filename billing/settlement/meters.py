@@ -1,4 +1,4 @@
-"""A unit's 30-minute values over any run of slots, and the list of those that a rule needed and did not find."""
+"""Look up units' 30-minute values, and keep a list of those that a rule needed and did not find."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -27,7 +27,7 @@ def slots_of(first: date, last: date) -> range:
 
 
 class _Index:
-    """A series' rows in order of unit and day."""
+    """An index that finds a series' rows by unit and day."""
 
     def __init__(self, series: Series) -> None:
         self.series = series
@@ -43,7 +43,7 @@ class _Index:
         return self.order[self.keys.searchsorted(code + first) : self.keys.searchsorted(code + stop)]
 
     def days(self, unit: str, first: int, stop: int) -> NDArray[np.int64]:
-        """A new array with a row for every day, recorded or not."""
+        """Copy a unit's values into an array that has a row for every day, recorded or not."""
         rows = self.rows(unit, first, stop)
         recorded = self.series.wh[rows]
         if len(rows) == stop - first:
@@ -74,7 +74,11 @@ class Meters:
         return [None if wh == MISSING else Fraction(wh, WH_PER_KWH) for wh in self.wh(kind, unit, slots).tolist()]
 
     def require(self, kinds: Iterable[SeriesKind], unit: str, slots: range) -> list[NDArray[np.int64]]:
-        """Each kind's values. Gaps are noted as faults, and such a slot is 0 in all, so that the check can go on."""
+        """The values of each kind of series.
+
+        A missing value is noted as a fault. Its slot then reads 0 in every series, so that the search for faults can
+        go on.
+        """
         values = {kind: self.wh(kind, unit, slots) for kind in kinds}
         gaps = {kind: np.flatnonzero(wh == MISSING) for kind, wh in values.items() if wh.min(initial=0) == MISSING}
         for kind, offsets in gaps.items():
@@ -108,7 +112,7 @@ class Meters:
 
 
 def consecutive(numbers: Iterable[int]) -> list[tuple[int, int]]:
-    """The first and last of each unbroken run in rising numbers."""
+    """Split rising numbers into unbroken runs, and give the first and last number of each."""
     runs = (list(run) for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
     return [(run[0][1], run[-1][1]) for run in runs]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from billing.settlement.charges.fees import black_start_parts
-from billing.settlement.charges.outage_counts import Ledger
+from billing.settlement.charges.outage_counts import OutageCounts
 from billing.settlement.checks import contract_faults
 from billing.settlement.context import Period
 from billing.settlement.exact import cut
@@ -16,7 +16,9 @@ from contracts.terms.records import Outage
 
 
 @dataclass(frozen=True, slots=True)
-class Allowance:
+class UnitAllowance:
+    """How much of its allowed outage days one unit has used."""
+
     allowed_days: int
     used_days: Decimal  # weighted
     left_days: Decimal  # negative once it is exceeded
@@ -25,13 +27,13 @@ class Allowance:
 
 @dataclass(frozen=True, slots=True)
 class OutageCost:
-    """Yen before tax, as magnitudes. `by_month` holds the periods in which they are charged."""
+    """The cost in yen before tax, as positive amounts. `by_month` divides it among the periods that charge it."""
 
     outage_rebate: int
     excess_rebate: int
     black_start: int
     by_month: dict[str, int]
-    allowances: dict[str, Allowance]
+    allowances: dict[str, UnitAllowance]
 
     @property
     def total(self) -> int:
@@ -39,23 +41,26 @@ class OutageCost:
 
 
 def outage_cost(contract: Contract, outages: Sequence[Outage]) -> OutageCost:
-    """An outage with no end is taken to last to the end of provision. Raises `BadInput` for missing terms."""
+    """Work out what these outages cost. One with no end lasts to the end of provision.
+
+    Raises `BadInput` if the contract's terms are missing or unsound.
+    """
     if faults := contract_faults(contract):
         raise BadInput(faults)
     rebate = excess = black_start = 0
     by_month = dict.fromkeys(contract.periods, 0)
     allowances = {}
     if contract.form.availability:
-        ledger = Ledger(contract, outages)
-        for month, penalty in ledger.penalties().items():
+        counts = OutageCounts(contract, outages)
+        for month, penalty in counts.penalties().items():
             rebate += penalty.outage_rebate
             excess += penalty.excess_rebate
             by_month[month] += penalty.outage_rebate + penalty.excess_rebate
-        for unit, days in ledger.days.items():
+        for unit, days in counts.days.items():
             used = days[-1].used if days else 0
-            hours = sum(each.hours * each.weight for each in ledger.hours[unit])
-            left = ledger.allowed_days - used
-            allowances[unit] = Allowance(ledger.allowed_days, cut(used, 2), cut(left, 2), cut(hours, 2))
+            hours = sum(each.hours * each.weight for each in counts.hours[unit])
+            left = counts.allowed_days - used
+            allowances[unit] = UnitAllowance(counts.allowed_days, cut(used, 2), cut(left, 2), cut(hours, 2))
     if contract.form.black_start:
         for period in (Period(contract, month) for month in contract.periods):
             lost = int(total(black_start_parts(period, ()))) - int(total(black_start_parts(period, outages)))

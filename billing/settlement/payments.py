@@ -13,7 +13,7 @@ DAYS_IN_YEAR = 365  # in leap years too
 
 
 class Totals(Protocol):
-    """A `results.Document`, or a stored one."""
+    """The totals of a document, whether it is a `results.Document` or one that the portal has stored."""
 
     @property
     def kind(self) -> str: ...
@@ -25,6 +25,8 @@ class Totals(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Net:
+    """What one party owes once documents are set off against each other."""
+
     payer: Party
     amount: int
     interest_base: int

@@ -1,4 +1,4 @@
-"""Which price sheet is in force, and the list of prices that a rule needed and no sheet gave."""
+"""Find the price sheet that is in force, and keep a list of the prices that a rule needed and no sheet gave."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +18,7 @@ _next_slot = lru_cache(4096)(next_slot_number)
 
 
 def _precedence(sheet: PriceSheet) -> tuple[datetime, object]:
-    """The sheet that starts last; of two that start together, the one that ends first."""
+    """Sort so that the sheet that starts last wins, and of two that start together, the one that ends first."""
     return sheet.start or _EARLIEST, _LATEST - (sheet.end or _LATEST)
 
 

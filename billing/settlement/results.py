@@ -1,10 +1,10 @@
 """What a settlement gives. Amounts are whole yen; a `Decimal` is a figure cut short for display."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any
 
 from billing.settlement import codec
 from contracts.terms.faults import Fault
@@ -12,9 +12,13 @@ from contracts.terms.provisions import Charge, DocumentKind
 from contracts.terms.records import Party, TaxTreatment
 from contracts.terms.text import Message, msg
 
+Json = str | int | bool | None | list["Json"] | dict[str, "Json"]  # never a float
+
 
 @dataclass(frozen=True, kw_only=True)
-class Line:
+class DocumentLine:
+    """One charge or agreed amount, as a document lists it."""
+
     key: str  # in `Result.charges`: a `Charge`, or `agreed_1`, `agreed_2`…
     description: str  # in Japanese
     amount: int  # positive when it adds to the document, negative when it is netted off
@@ -24,7 +28,7 @@ class Line:
 
 @dataclass(frozen=True, kw_only=True)
 class BusinessTax:
-    """One use of trunc(base × rate ÷ (1 − rate))."""
+    """The business tax on some of a document's lines: base × rate ÷ (1 − rate), truncated."""
 
     keys: tuple[str, ...]  # the lines that make up the base
     base: int
@@ -48,6 +52,8 @@ class GrossRefund:
 
 @dataclass(frozen=True, kw_only=True)
 class Document:
+    """An invoice or statement, with its lines and taxes. Its payer follows from its kind."""
+
     kind: DocumentKind
     subtotal: int  # the sum of the lines
     business_tax: int
@@ -55,7 +61,7 @@ class Document:
     total: int
     consumption_tax_rate: Decimal = Decimal("0.1")
     untaxed: int = 0  # the part of the subtotal that is outside both taxes
-    lines: tuple[Line, ...] = ()
+    lines: tuple[DocumentLine, ...] = ()
     business_taxes: tuple[BusinessTax, ...] = ()
     annex: tuple[GrossRefund, ...] = ()
 
@@ -65,12 +71,14 @@ class Document:
 
     @property
     def taxable(self) -> int:
-        """What consumption tax is taken on."""
+        """The amount on which consumption tax is charged."""
         return self.subtotal - self.untaxed + self.business_tax
 
 
 @dataclass(frozen=True, kw_only=True)
 class Payment:
+    """What one party pays for the period's documents, and by when."""
+
     payer: Party
     amount: int
     due_on: date
@@ -87,8 +95,9 @@ class Payment:
 class PenaltyLine:
     """A line of the penalty notice, in Japanese.
 
-    With a `start` it is one outage; without, a unit's excess days, a truncation or the cap. The amounts of a
-    charge's lines add up to its magnitude, but for the digits not shown. An outage that only adds days has none.
+    A line with a `start` is one outage. A line without is a unit's excess days, a truncation or the cap. A charge's
+    lines add up to its size, apart from the digits that are not shown. An outage that only adds to the count of days
+    has no amount.
     """
 
     charge: Charge
@@ -106,6 +115,8 @@ class PenaltyLine:
 
 
 class Measure(StrEnum):
+    """What a `Quantity` counts."""
+
     UP = "up_kwh"
     DOWN = "down_kwh"
     EMERGENCY = "emergency_kwh"
@@ -155,6 +166,8 @@ class Quantity:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
+    """The settlement of one period."""
+
     period: str
     first_day: date
     last_day: date
@@ -167,10 +180,10 @@ class Result:
     readings: tuple[str, ...] = ()  # ids in `contracts.terms.readings.READINGS`
     warnings: tuple[Fault, ...] = ()
 
-    def to_json(self) -> dict[str, Any]:
-        """What `chosei settle --json` prints. It holds no floats, and `from_json` gives this result back."""
+    def to_json(self) -> dict[str, Json]:
+        """The result as `chosei settle --json` prints it. It holds no floats, and `from_json` reads it back."""
         return codec.encode(self)
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Result":
+    def from_json(cls, data: Mapping[str, Json]) -> "Result":
         return codec.decode(cls, data)

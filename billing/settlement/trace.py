@@ -16,7 +16,10 @@ Step = tuple[Text, Text]  # what a figure is, and how it came about
 
 @dataclass(frozen=True, slots=True)
 class Chart:
-    """Lines of kWh, each with a value or None for every slot from `first_slot`, a `clock.slot_number`."""
+    """Lines of kWh to draw beside a node. Each has a value, or None, for every slot from `first_slot` on.
+
+    `first_slot` is a `clock.slot_number`.
+    """
 
     first_slot: int
     lines: Sequence[tuple[Text, Sequence[Fraction | None]]]
@@ -25,7 +28,10 @@ class Chart:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Node:
-    """Children and charts are computed when they are asked for, so a settlement does not pay for them."""
+    """One amount in the explanation of a charge, with its formula and the amounts that it is the sum of.
+
+    Children and charts are computed when they are asked for, so they cost a settlement no time.
+    """
 
     key: str  # unique among its siblings
     label: Text
@@ -48,7 +54,7 @@ class Node:
         return trail
 
     def leaves(self, depth: int = 99) -> Iterator[tuple["Node", ...]]:
-        """The trail below this node to each leaf, or to each node `depth` levels down."""
+        """Yield the path from below this node to each leaf, or to each node that is `depth` levels down."""
         children = self.children() if depth else ()
         if not children:
             yield ()
@@ -79,7 +85,7 @@ def group(
 
 
 def by_day(slots: Iterable[tuple[int, Node]], chart: Callable[[date], Chart] | None = None) -> list[Node]:
-    """Nodes with their slot numbers, gathered under a node for each day."""
+    """Group nodes, each given with its slot's number, under one node for each day."""
     days: dict[date, list[Node]] = {}
     for number, node in sorted(slots, key=lambda pair: pair[0]):
         days.setdefault(day_and_slot(number)[0], []).append(node)

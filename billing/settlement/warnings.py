@@ -1,4 +1,4 @@
-"""Warnings about records that are untidy but may well be true. None of them changes an amount."""
+"""Warnings about records that look odd but may well be true. None of them changes an amount."""
 
 from collections.abc import Sequence
 from datetime import datetime

@@ -1,3 +1,18 @@
 MOVED = {
+    "billing.settlement.bundle.reading:write_bundle": "billing.settlement.bundle.writing:write_bundle",
+    "billing.settlement.bundle.reading:TABLES": "billing.settlement.bundle.tables:TABLES",
+    "contracts.terms.overrides:TermType": "contracts.terms.contract_terms:TermType",
+    "contracts.terms.overrides:Term": "contracts.terms.contract_terms:Term",
+    "contracts.terms.overrides:TERMS": "contracts.terms.contract_terms:TERMS",
     "contracts.terms.clauses": "contracts.terms.text",
+    "billing.settlement.results:Line": "billing.settlement.results:DocumentLine",
+    "billing.settlement.reports.text:Row": "billing.settlement.reports.text:ReportRow",
+    "billing.settlement.outage_cost:Allowance": "billing.settlement.outage_cost:UnitAllowance",
+    "billing.settlement.charges.bands:Priced": "billing.settlement.charges.bands:PricedEnergy",
+    "billing.settlement.charges.outage_counts:Ledger": "billing.settlement.charges.outage_counts:OutageCounts",
+    "billing.settlement.bundle.parallel:start_aside": "billing.settlement.bundle.parallel:start_in_parallel",
+    "contracts.tabular.reading:Reading": "contracts.tabular.reading:FileReading",
+    "contracts.tabular.writing:Table": "contracts.tabular.writing:OutputTable",
+    "billing.settlement.needs": "billing.settlement.needed_series",
+    "contracts.tabular.plain": "contracts.tabular.numpy_chunks",
 }

@@ -67,7 +67,7 @@ def integer(value: object) -> int:
 
 
 def code(value: object) -> str:
-    """A number that is a name, such as a 地点特定番号, without the spaces and hyphens that group its digits."""
+    """Read an identifying number, such as a 地点特定番号, without the spaces and hyphens that group its digits."""
     cleaned = narrow(value)
     # Excel keeps 15 digits of a number: it shows the rest as an exponent, or as zeros.
     if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d+|[1-9]\d{14}0{6}", cleaned):
@@ -81,7 +81,7 @@ def code(value: object) -> str:
 
 
 def choice(options: Mapping[str, T]) -> Callable[[object], T]:
-    """A parser for one of these words. Where several give one value, a refusal offers the first."""
+    """Make a parser that accepts these words. Of several words for one value, its error lists only the first."""
     by_name = {normal(name): value for name, value in options.items()}
     names = [name for name, value in options.items() if name == next(n for n, v in options.items() if v == value)]
 

@@ -1,7 +1,7 @@
-"""A series' rows in pieces of bounded size, column by column.
+"""Split a series file into chunks of bounded size, each of which is read column by column.
 
-`RowChunk` works on rows that Python has split. For large text, `plain.PlainChunk` gives the same answers through
-numpy, and where cells are quoted or long, `FrameChunk` through polars.
+`RowChunk` works on rows that Python has split. For large text, `numpy_chunks.PlainChunk` gives the same answers
+through numpy. Where cells are quoted or long, `FrameChunk` gives them through polars.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from contracts.tabular import cells
 from contracts.tabular.delimited import Delimited, unguard
-from contracts.tabular.plain import PlainChunk
+from contracts.tabular.numpy_chunks import PlainChunk
 
 if TYPE_CHECKING:
     import polars as pl
@@ -128,7 +128,7 @@ def row_chunks(rows: Iterator[list[str]], first_row: int) -> Iterator[Chunk]:
 
 
 def text_chunks(text: Delimited, skip_rows: int, width: int) -> Iterator[Chunk]:
-    """The rows after the header. A piece that is not a plain rectangle is split by Python instead."""
+    """Split the rows after the header into chunks. Python splits any piece that the fast readers cannot take."""
     data, start, first_row = text.data, text.offset_after(skip_rows), skip_rows + 1
     while start < len(data):
         end = data.find(b"\n", start + CHUNK_BYTES) + 1 or len(data)

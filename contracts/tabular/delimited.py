@@ -1,4 +1,4 @@
-"""Text tables: their encoding, line ends and separator."""
+"""Open a CSV or other delimited text, and work out its encoding, line ends and separator."""
 
 import codecs
 import csv
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from contracts.tabular import limits
-from contracts.tabular.reading import Reading, Unreadable
+from contracts.tabular.reading import FileReading, Unreadable
 from contracts.terms.text import msg
 
 SEPARATORS = {"\t": msg("タブ区切り"), ";": msg("セミコロン区切り"), ",": msg("カンマ区切り")}
@@ -26,7 +26,7 @@ class Delimited:
     separator: str
 
     def records(self, first_row: int = 1) -> Iterator[list[str]]:
-        """Rows as Excel counts them: an empty line is one, and so is a row with line breaks in its cells."""
+        """Yield rows as Excel counts them: an empty line is one row, and so is a row with line breaks in its cells."""
         guarded = b"'" in self.data or b"=" in self.data
         number = first_row
         lines = io.TextIOWrapper(io.BytesIO(self.data), "utf-8", newline="\n")
@@ -41,7 +41,7 @@ class Delimited:
             raise Unreadable(message, number) from None
 
     def offset_after(self, rows: int) -> int:
-        """Where the first `rows` rows end."""
+        """The byte offset at which the first `rows` rows end."""
         source = io.BytesIO(self.data)
         for _row in islice(
             csv.reader(map(bytes.decode, source), delimiter=self.separator, skipinitialspace=True), rows
@@ -56,7 +56,7 @@ def unguard(cell: str) -> str:
     return (found[1] or found[2]) if found else cell
 
 
-def open_text(reading: Reading, data: bytes) -> Delimited:
+def open_text(reading: FileReading, data: bytes) -> Delimited:
     data, encoding = _to_utf8(data)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -72,13 +72,13 @@ def open_text(reading: Reading, data: bytes) -> Delimited:
             separator=SEPARATORS[separator],
         )
     )
-    if separator == ";":  # they come from the locales that write 49.500 for 49,500
+    if separator == ";":  # semicolons come from the locales that write 49.500 for 49,500
         ask_about_points(reading, data)
     return Delimited(data, separator)
 
 
-def ask_about_points(reading: Reading, cells: bytes) -> None:
-    """Ask, if a point among these semicolon-separated cells may group thousands and none plainly does not."""
+def ask_about_points(reading: FileReading, cells: bytes) -> None:
+    """Ask whether 49.500 is a decimal, unless another of these semicolon-separated cells shows that it is."""
     if _POINT_OR_THOUSANDS.search(cells[:65536]) and not _PLAINLY_POINT.search(cells):
         reading.ask(
             "point",
@@ -127,7 +127,7 @@ def _first_invalid_utf8(data: bytes) -> int | None:
 
 
 def _separator(head: str) -> str:
-    """The one that splits most lines. Commas lose a tie, since numbers hold them too."""
+    """Guess the separator: the one that most lines hold. Commas lose a tie, since numbers hold them too."""
     if declared := re.match(r'"?sep=([\t;,])', head):
         return declared[1]
     lines = [line for line in re.sub(r'"[^"]*"', "x", head).split("\n")[:300] if line.strip()]

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from contracts.tabular import cells
 from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.table import Column, Row, Spec, read_table
-from contracts.tabular.writing import Table
+from contracts.tabular.writing import OutputTable
 from contracts.terms.records import (
     Activation,
     ActivationKind,
@@ -44,7 +44,7 @@ TAXES = {"事業税・消費税": TaxTreatment.BOTH, "消費税のみ": TaxTreat
 
 
 def _exemption(value: object) -> str:
-    """Any reason exempts, so a word that means "none" must not pass for one."""
+    """Read the reason for an exemption. Any reason exempts, so a word that means "none" is read as empty."""
     reason = cells.text(value)
     return "" if reason in ("なし", "無", "無し", "該当なし", "特になし") else reason
 
@@ -150,24 +150,24 @@ def _priced(row: Row) -> Iterator[tuple[str, Message]]:
         yield "price", msg("約定量があるため、約定価格を入力してください。")
 
 
-def read_starts(reading: Reading) -> list[Start]:
+def read_starts(reading: FileReading) -> list[Start]:
     return read_records(reading, STARTS, Start, _downtime, unique=("unit", "planned", "started_at"))
 
 
-def read_overpower(reading: Reading) -> list[Overpower]:
+def read_overpower(reading: FileReading) -> list[Overpower]:
     return read_records(reading, OVERPOWER, Overpower, _span)
 
 
-def read_outages(reading: Reading) -> list[Outage]:
+def read_outages(reading: FileReading) -> list[Outage]:
     return read_records(reading, OUTAGES, Outage, _span)
 
 
-def read_activations(reading: Reading) -> list[Activation]:
+def read_activations(reading: FileReading) -> list[Activation]:
     return read_records(reading, ACTIVATIONS, Activation, _whole_slots)
 
 
-def read_trades(reading: Reading, spec: Spec = TRADES, record: type[Any] = Trade) -> list[Any]:
-    """A layout with more columns brings its own record, which extends `Trade`."""
+def read_trades(reading: FileReading, spec: Spec = TRADES, record: type[Any] = Trade) -> list[Any]:
+    """Read trades. A caller whose file has more columns passes its own `spec`, and a `record` that extends `Trade`."""
     trades = read_records(reading, spec, record, _priced)
     seen: set[Trade] = set()
     for trade in trades:
@@ -177,18 +177,21 @@ def read_trades(reading: Reading, spec: Spec = TRADES, record: type[Any] = Trade
     return trades
 
 
-def read_payments(reading: Reading) -> list[PaymentDates]:
+def read_payments(reading: FileReading) -> list[PaymentDates]:
     return read_records(reading, PAYMENTS, PaymentDates, unique=("period", "payer"))
 
 
-def read_agreed(reading: Reading) -> list[AgreedAmount]:
+def read_agreed(reading: FileReading) -> list[AgreedAmount]:
     return read_records(reading, AGREED, AgreedAmount)
 
 
 def read_records(
-    reading: Reading, spec: Spec, record: type[R], check: _Check | None = None, unique: tuple[str, ...] = ()
+    reading: FileReading, spec: Spec, record: type[R], check: _Check | None = None, unique: tuple[str, ...] = ()
 ) -> list[R]:
-    """An empty cell leaves the record's default. No two rows may agree in all the `unique` keys."""
+    """Read one record from each row. An empty cell leaves the record's default.
+
+    It is a fault if two rows agree in all the `unique` keys.
+    """
     records = []
     first_rows: dict[tuple[Any, ...], int] = {}
     for row in read_table(reading, spec):
@@ -210,35 +213,35 @@ def read_records(
     return records
 
 
-def write_starts(records: Iterable[Start]) -> Table:
+def write_starts(records: Iterable[Start]) -> OutputTable:
     return _write(STARTS, records, planned=START_KINDS)
 
 
-def write_overpower(records: Iterable[Overpower]) -> Table:
+def write_overpower(records: Iterable[Overpower]) -> OutputTable:
     return _write(OVERPOWER, records)
 
 
-def write_outages(records: Iterable[Outage]) -> Table:
+def write_outages(records: Iterable[Outage]) -> OutputTable:
     return _write(OUTAGES, records, planned=OUTAGE_KINDS, restricts_black_start={"有": True, "": False})
 
 
-def write_activations(records: Iterable[Activation]) -> Table:
+def write_activations(records: Iterable[Activation]) -> OutputTable:
     return _write(ACTIVATIONS, records, kind=ACTIVATION_KINDS)
 
 
-def write_trades(records: Iterable[Trade]) -> Table:
+def write_trades(records: Iterable[Trade]) -> OutputTable:
     return _write(TRADES, records, market=MARKETS)
 
 
-def write_payments(records: Iterable[PaymentDates]) -> Table:
+def write_payments(records: Iterable[PaymentDates]) -> OutputTable:
     return _write(PAYMENTS, records, payer=PARTIES)
 
 
-def write_agreed(records: Iterable[AgreedAmount]) -> Table:
+def write_agreed(records: Iterable[AgreedAmount]) -> OutputTable:
     return _write(AGREED, records, payer=PARTIES, tax=TAXES)
 
 
-def _write(spec: Spec, records: Iterable[Record], **choices: Mapping[str, Any]) -> Table:
+def _write(spec: Spec, records: Iterable[Record], **choices: Mapping[str, Any]) -> OutputTable:
     words = {key: {value: word for word, value in reversed(list(options.items()))} for key, options in choices.items()}
 
     def cell(record: Record, key: str) -> Any:

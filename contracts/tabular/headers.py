@@ -38,13 +38,13 @@ def _tidy(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def normal(header: str) -> str:
-    """The same for names that differ only in width, case, spaces or brackets."""
+    """Normalize a name, so that names that differ only in width, case, spaces or brackets are equal."""
     return _tidy(header).replace("(", "").replace(")", "")
 
 
 @lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
-    """A header's normal name and its unit: 定格出力 (ＭＷ) gives 定格出力 and mw."""
+    """Split a header into its normalized name and its unit of measure: 定格出力 (ＭＷ) gives 定格出力 and mw."""
     tidy = _tidy(header)
     found = _TRAILING.search(tidy)
     if not found:
@@ -53,7 +53,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 class Titled(NamedTuple):
-    """Units in the rows above a header. 単位[MW平均] states one; 定格出力[MW] only mentions one."""
+    """The units of measure in the rows above a header. 単位[MW平均] states one; 定格出力[MW] only mentions one."""
 
     stated: set[str]
     mentioned: set[str]

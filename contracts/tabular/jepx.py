@@ -1,13 +1,13 @@
-"""The exchange's yearly spot files, in both published layouts."""
+"""The yearly spot price files of the power exchange (JEPX), in both published layouts."""
 
 from collections.abc import Iterable
 
 from contracts.tabular import cells
 from contracts.tabular.columns import DAY, SLOT
 from contracts.tabular.events import read_records
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.table import Column, Spec
-from contracts.tabular.writing import Table
+from contracts.tabular.writing import OutputTable
 from contracts.terms.records import MarketPrice
 from contracts.terms.text import Message, msg
 
@@ -45,7 +45,7 @@ def _spec(name: str) -> Spec:
     )
 
 
-def read_jepx(reading: Reading, area: str) -> list[MarketPrice]:
+def read_jepx(reading: FileReading, area: str) -> list[MarketPrice]:
     name = area_name(area)
     if name is None:
         reading.fault(msg("エリア「%(area)s」は卸電力取引所のエリアにありません。", area=area))
@@ -66,6 +66,6 @@ def read_jepx(reading: Reading, area: str) -> list[MarketPrice]:
     return prices
 
 
-def write_jepx(prices: Iterable[MarketPrice], area: str) -> Table:
+def write_jepx(prices: Iterable[MarketPrice], area: str) -> OutputTable:
     headers = ["年月日", *_spec(area_name(area) or area).headers[1:]]
     return headers, [[price.day, price.slot, price.area_price, price.avoidable_cost] for price in prices]

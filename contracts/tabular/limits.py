@@ -1,4 +1,4 @@
-"""How much the reader takes. Each limit is far above real use, and docs/files.md states them."""
+"""The limits on the size of a file. Each is far above real use, and docs/files.md states them."""
 
 MEGABYTE = 1024 * 1024
 

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 from contracts.tabular import cells
 from contracts.tabular.columns import LABEL, UNIT
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.table import POWER, PRICE, Block, Column, Spec, read_blocks
-from contracts.tabular.writing import Cell, Table
+from contracts.tabular.writing import Cell, OutputTable
 from contracts.terms.records import Band, PriceSheet
 from contracts.terms.text import Message, msg
 
@@ -40,7 +40,7 @@ _Key = tuple[str, datetime | None, datetime | None]
 _Draft = tuple[int, str, dict[str, dict[Decimal, Band]]]  # the first row, the label, and bands by kind and edge
 
 
-def read_prices(reading: Reading) -> list[PriceSheet]:
+def read_prices(reading: FileReading) -> list[PriceSheet]:
     drafts: dict[_Key, _Draft] = {}
     for block in read_blocks(reading, [PRICES]):
         _gather(reading, block, drafts)
@@ -61,7 +61,7 @@ def read_prices(reading: Reading) -> list[PriceSheet]:
     return sheets
 
 
-def _gather(reading: Reading, block: Block, drafts: dict[_Key, _Draft]) -> None:
+def _gather(reading: FileReading, block: Block, drafts: dict[_Key, _Draft]) -> None:
     band = lru_cache(maxsize=None)(Band)
     scale = block.scales["lower"]
     units = {name: reading.find_unit(name) for name in set(block.values["unit"])}
@@ -93,7 +93,7 @@ def _span_problem(start: datetime | None, end: datetime | None) -> Message | Non
     return None
 
 
-def write_prices(sheets: Iterable[PriceSheet]) -> Table:
+def write_prices(sheets: Iterable[PriceSheet]) -> OutputTable:
     rows: list[list[Cell]] = [
         [sheet.unit, sheet.start, sheet.end, kind, band.lower, band.price, sheet.label]
         for sheet in sheets

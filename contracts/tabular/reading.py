@@ -1,4 +1,4 @@
-"""One reading of one file: its bytes, the choices that a person made, and all that was found."""
+"""The state of reading one file: its bytes, the choices that a person made, and the faults and notes that arose."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -17,7 +17,7 @@ KnownUnits = Mapping[str, Iterable[str]] | Iterable[str]
 
 @dataclass(slots=True)
 class Choices:
-    """What a person decided by hand."""
+    """The mappings and answers that a person gave by hand, where the file could not be understood alone."""
 
     columns: dict[str, str] = field(default_factory=dict)  # the file's header -> a column's key, or "" to ignore it
     units: dict[str, str] = field(default_factory=dict)  # the file's name -> a unit's id
@@ -40,8 +40,12 @@ class Unreadable(Exception):
         self.message, self.row = message, row
 
 
-class Reading:
-    """Readers return what they could read and put the rest here; `check` turns it into `BadInput`."""
+class FileReading:
+    """One file while it is read.
+
+    The readers return the records that they could read, and note faults, warnings and questions here. `check` raises
+    them as `BadInput`.
+    """
 
     def __init__(
         self, name: str, data: bytes | Path, *, units: KnownUnits | None = None, choices: Choices | None = None
@@ -112,7 +116,7 @@ class Reading:
         return found
 
     def unit(self, name: str, *others: str, row: int | None = None, rows: int = 1) -> str | None:
-        """As `find_unit`, and an unknown name's rows are listed as unusable."""
+        """Find a unit as `find_unit` does, and list the rows of an unknown name as unusable."""
         found = self.find_unit(name, *others)
         if found is None:
             self.unknown_units[name] += rows
@@ -137,7 +141,7 @@ class Reading:
 
     @property
     def full(self) -> bool:
-        """So many faults that reading on would tell nothing more."""
+        """Whether there are so many faults that reading on would tell nothing more."""
         return len(self.faults) > limits.MAX_FAULTS
 
     def problems(self) -> list[Fault]:
@@ -150,7 +154,7 @@ class Reading:
 
     @cached_property
     def _by_name(self) -> dict[str, str]:
-        """A name that two units share means neither."""
+        """Each unit's id by its normalized names. A name that two units share matches neither."""
         found: dict[str, str] = {}
         for id_, names in (self.units or {}).items():
             for key in {normal(name) for name in (id_, *names)} - {""}:

@@ -11,7 +11,7 @@ from contracts.tabular import limits
 from contracts.tabular.chunks import Ints, row_chunks, text_chunks
 from contracts.tabular.delimited import Delimited
 from contracts.tabular.headers import normal
-from contracts.tabular.reading import Reading, Unreadable
+from contracts.tabular.reading import FileReading, Unreadable
 from contracts.tabular.series_layout import (
     END_HEADERS,
     START_HEADERS,
@@ -26,7 +26,7 @@ from contracts.tabular.series_layout import (
 from contracts.tabular.series_rows import TIME, Piece, RowReader
 from contracts.tabular.sheets import Sheet, choose_sheets, empty_file, note_header, note_passed, open_file
 from contracts.tabular.table import likeliest
-from contracts.tabular.writing import Cell, Table, csv_cell, to_csv
+from contracts.tabular.writing import Cell, OutputTable, csv_cell, to_csv
 from contracts.terms.series import MISSING, Series
 from contracts.terms.text import msg
 
@@ -35,8 +35,8 @@ LONG_HEADERS = ["設備ID", "日付", "時刻コード", "電力量[kWh]"]
 _DAYS = 1 << 20  # above any date's ordinal, so that unit * _DAYS + day is one key
 
 
-def read_series(reading: Reading) -> Series:
-    """Rows are in order of unit, as first met, then day. An empty cell is `MISSING`, never 0."""
+def read_series(reading: FileReading) -> Series:
+    """Read a series, ordered by unit, as first met, and then by day. An empty cell is `MISSING`, never 0."""
     units: dict[str, int] = {}
     try:
         return _assemble(reading, _read_pieces(reading, units), list(units))
@@ -45,7 +45,7 @@ def read_series(reading: Reading) -> Series:
         return _assemble(reading, [], [])
 
 
-def _read_pieces(reading: Reading, units: dict[str, int]) -> list[Piece]:
+def _read_pieces(reading: FileReading, units: dict[str, int]) -> list[Piece]:
     opened = open_file(reading, limits.MAX_SERIES_BYTES)
     if isinstance(opened, Delimited):
         lines = opened.data.count(b"\n", 0, limits.MEGABYTE) * (len(opened.data) // limits.MEGABYTE)  # a quick estimate
@@ -79,7 +79,7 @@ def _read_pieces(reading: Reading, units: dict[str, int]) -> list[Piece]:
     return pieces
 
 
-def _layouts(reading: Reading, sheets: list[Sheet]) -> list[Layout]:
+def _layouts(reading: FileReading, sheets: list[Sheet]) -> list[Layout]:
     tried = [layout for sheet in sheets for layout in candidate_layouts(reading, sheet)]
     if not tried:
         raise Unreadable(empty_file())
@@ -90,7 +90,7 @@ def _layouts(reading: Reading, sheets: list[Sheet]) -> list[Layout]:
     return [layout for layout in tried if layout.header is best]
 
 
-def _settle_labels(reading: Reading, layout: Layout, pieces: list[Piece]) -> bool:
+def _settle_labels(reading: FileReading, layout: Layout, pieces: list[Piece]) -> bool:
     """Decide whether a long table's times start or end their slots, and make every label a slot's number."""
     labelled = [(piece, piece.label) for piece in pieces if piece.label is not None]
     counts = sum((np.bincount(label, minlength=TIME + 49) for _, label in labelled), np.zeros(TIME + 49, np.int64))
@@ -128,7 +128,7 @@ def _settle_labels(reading: Reading, layout: Layout, pieces: list[Piece]) -> boo
     return True
 
 
-def _assemble(reading: Reading, pieces: list[Piece], names: list[str]) -> Series:
+def _assemble(reading: FileReading, pieces: list[Piece], names: list[str]) -> Series:
     # Rows of one unit and day mostly lie together, so only the first of each run is sorted and looked up.
     runs = []
     for piece in pieces:
@@ -163,8 +163,8 @@ def _assemble(reading: Reading, pieces: list[Piece], names: list[str]) -> Series
     return Series(units, unit_index.astype(np.int32), (keys % _DAYS).astype(np.int32), wh, revision)
 
 
-def _report_repeats(reading: Reading, pieces: list[Piece], own_places: list[Ints], wh: Ints) -> None:
-    """A slot given two values is a fault. One given the same value twice is read once."""
+def _report_repeats(reading: FileReading, pieces: list[Piece], own_places: list[Ints], wh: Ints) -> None:
+    """Report slots that the file gives twice: as a fault if the values differ, and as a warning if they agree."""
     places, rows = np.concatenate(own_places), np.concatenate([piece.row for piece in pieces])
     overwritten = [
         (wh.reshape(-1)[own] != piece.wh) if piece.wh.ndim == 1 else (wh[own // 48] != piece.wh).any(axis=1)
@@ -188,7 +188,7 @@ def _report_repeats(reading: Reading, pieces: list[Piece], own_places: list[Ints
         reading.fault(msg("同じ設備・日付の値が、複数のシートで重複しています。"))
 
 
-def _warn_of_values(reading: Reading, pieces: list[Piece]) -> None:
+def _warn_of_values(reading: FileReading, pieces: list[Piece]) -> None:
     blanks: list[int] = []
     negatives: list[int] = []
     for piece in pieces:
@@ -210,7 +210,7 @@ def kwh(wh: int) -> int | Decimal | None:
     return wh // 1000 if wh % 1000 == 0 else Decimal(wh).scaleb(-3).normalize()
 
 
-def write_series(series: Series, *, long: bool = False) -> Table:
+def write_series(series: Series, *, long: bool = False) -> OutputTable:
     rows: list[list[Cell]] = []
     for index, values in enumerate(series.wh.tolist()):
         key: list[Cell] = [series.units[series.unit_index[index]], date.fromordinal(series.day[index])]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from contracts.tabular import cells, limits
 from contracts.tabular.columns import DAY, SLOT, UNIT
 from contracts.tabular.headers import ENERGY, POWER, normal, split_unit, unit_label, units_in_titles
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.sheets import Sheet, filled_cells, is_total
 from contracts.tabular.spec import Column, Header, Matcher, Spec, is_unit
 from contracts.tabular.text import shown
@@ -66,6 +66,8 @@ class Values:
 
 @dataclass(slots=True)
 class Layout:
+    """Where a sheet's header is, and which of its columns hold the values."""
+
     sheet: Sheet
     header: Header
     labels: dict[int, tuple[bool, int]]  # of a wide table: each column's `slot_label`
@@ -78,7 +80,7 @@ class Layout:
 
     @property
     def slot_place(self) -> int:
-        """Without a column of its own, the slot is the time that follows the date."""
+        """The column that gives the slot. If the slot has none of its own, it is the time in the date's column."""
         return self.header.places.get("slot", self.header.places["day"])
 
     @property
@@ -89,8 +91,8 @@ class Layout:
         return bool(self.labels) or "slot" in places or normal(self.header.cells[places["day"]]) in MOMENT_HEADERS
 
 
-def candidate_layouts(reading: Reading, sheet: Sheet) -> list[Layout]:
-    """What each of a sheet's first rows would mean as the header, up to the first that is a whole one."""
+def candidate_layouts(reading: FileReading, sheet: Sheet) -> list[Layout]:
+    """Try each of a sheet's first rows as the header, and stop at the first that gives a complete layout."""
     matcher, rows, found = Matcher(SERIES, reading), sheet.rows, []
     for index, row in enumerate(rows[: limits.HEADER_SEARCH_ROWS]):
         if not filled_cells(row):
@@ -110,7 +112,7 @@ def candidate_layouts(reading: Reading, sheet: Sheet) -> list[Layout]:
     return found
 
 
-def resolve(reading: Reading, layout: Layout) -> bool:
+def resolve(reading: FileReading, layout: Layout) -> bool:
     """Fill in the columns of values. False if a fault or an open question stands in the way."""
     header = layout.header
     if not header.report(reading, unlisted=list(layout.labels)):
@@ -128,7 +130,7 @@ def resolve(reading: Reading, layout: Layout) -> bool:
     return bool(layout.values)
 
 
-def ask_start_or_end(reading: Reading) -> str | None:
+def ask_start_or_end(reading: FileReading) -> str | None:
     return reading.ask(
         "labels",
         msg("時刻がコマの開始か終了かを判断できません。どちらかを指定するか、時刻コード（1～48）で書いてください。"),
@@ -136,7 +138,7 @@ def ask_start_or_end(reading: Reading) -> str | None:
     )
 
 
-def note_labels(reading: Reading, side: str) -> None:
+def note_labels(reading: FileReading, side: str) -> None:
     if side == "start":
         reading.note(msg("時刻はコマの開始（00:00～23:30）として読みました。"))
     else:
@@ -162,7 +164,7 @@ def _labels(row: Sequence[str]) -> dict[int, tuple[bool, int]]:
     return found if len(found) > 1 else {}
 
 
-def _slot_columns(reading: Reading, layout: Layout) -> list[Values]:
+def _slot_columns(reading: FileReading, layout: Layout) -> list[Values]:
     header, labels = layout.header, layout.labels
     times = [number for bare, number in labels.values() if bare]
     coded = [place for place in labels if split_unit(header.cells[place])[0].isdigit()]
@@ -202,7 +204,7 @@ def _slot_columns(reading: Reading, layout: Layout) -> list[Values]:
     return list(values.values())
 
 
-def _value_columns(reading: Reading, layout: Layout) -> list[Values]:
+def _value_columns(reading: FileReading, layout: Layout) -> list[Values]:
     header = layout.header
     if "energy" in header.places:
         return [Values(header.places["energy"])]
@@ -230,7 +232,7 @@ def _value_columns(reading: Reading, layout: Layout) -> list[Values]:
     return [Values(place) for place, cell in free.items() if normal(cell) == answer][:1]
 
 
-def _ask_unit(reading: Reading, header: Header) -> str | None:
+def _ask_unit(reading: FileReading, header: Header) -> str | None:
     if not reading.units:
         reading.missing.append("unit")
         reading.fault(msg("列「%(header)s」が見つかりません。", header=UNIT.header), row=header.index + 1)
@@ -244,8 +246,8 @@ def _ask_unit(reading: Reading, header: Header) -> str | None:
     )
 
 
-def _with_measures(reading: Reading, layout: Layout, values: list[Values]) -> list[Values]:
-    """A column's unit is its own, else the one that the others or the titles give, else the bundle's kWh."""
+def _with_measures(reading: FileReading, layout: Layout, values: list[Values]) -> list[Values]:
+    """Give each column its unit of measure: its own, or else that of the other columns or the titles, or else kWh."""
     header = layout.header
     own = {column.place: split_unit(header.cells[column.place])[1] for column in values}
     if wrong := [place for place, unit in own.items() if unit and unit not in WATT_HOURS]:
@@ -272,7 +274,7 @@ def _with_measures(reading: Reading, layout: Layout, values: list[Values]) -> li
     return values
 
 
-def note_measure(reading: Reading, measure: str) -> None:
+def note_measure(reading: FileReading, measure: str) -> None:
     if measure in POWER:
         reading.note(msg("値は30分の平均電力（%(unit)s）として読み、kWh に換算しました。", unit=unit_label(measure)))
     else:
@@ -280,13 +282,13 @@ def note_measure(reading: Reading, measure: str) -> None:
 
 
 def _names_power(header: Header, values: list[Values]) -> bool:
-    """A lone column that is not called an amount of energy could be in any unit."""
+    """Whether the values might be power: they are in a column whose header does not call them energy (電力量)."""
     if values[0].slot or "measure" in header.places:
         return False
     return not any("電力量" in header.cells[column.place] for column in values)
 
 
-def _ask_measure(reading: Reading) -> str | None:
+def _ask_measure(reading: FileReading) -> str | None:
     return reading.ask(
         "measure",
         msg("値の単位を判断できません。単位を指定するか、見出しを「電力量[kWh]」のようにしてください。"),

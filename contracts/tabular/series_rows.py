@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from contracts.tabular import cells, limits
 from contracts.tabular.chunks import BLANK, PLACES, TOO_LARGE, UNREADABLE, Chunk, Ints, amount
 from contracts.tabular.headers import normal, split_unit
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.series_layout import WATT_HOURS, Layout, Values, note_measure
 from contracts.tabular.sheets import filled_cells, is_remark, is_total, overflow
 from contracts.tabular.text import shown
@@ -32,7 +32,7 @@ _EMPTY = msg("空欄です。値を入力してください。")
 
 @dataclass(slots=True)
 class Piece:
-    """Rows of a file. `wh` has one column if `label` gives each row's slot, and 48 if it is None."""
+    """Some rows of a series file, as arrays. `wh` has one column if `label` gives each row's slot, and 48 if not."""
 
     row: NDArray[np.int32]
     unit: NDArray[np.int32]
@@ -51,7 +51,7 @@ class _Key:
 
 
 class RowReader:
-    def __init__(self, reading: Reading, layout: Layout, units: dict[str, int]) -> None:
+    def __init__(self, reading: FileReading, layout: Layout, units: dict[str, int]) -> None:
         self.reading, self.layout, self.units = reading, layout, units
         self.header = layout.header
         self.passed: list[int] = []
@@ -139,7 +139,7 @@ class RowReader:
         return _MEASURES.index(measure)
 
     def _sift(self, chunk: Chunk, keys: list[_Key]) -> NDArray[np.bool_]:
-        """Which rows are data with readable keys. The rest are empty, totals, remarks, repeated headers, or faults."""
+        """Mark the rows that are data with readable keys. The rest are empty, totals, remarks, headers or faults."""
         header, width = self.header, len(self.header.cells)
         good = np.ones(chunk.size, np.bool_)
         for key in keys:

@@ -1,4 +1,4 @@
-"""Any file as sheets of text, and the rows in them that are not data."""
+"""Open any file as sheets of text, and recognise the rows that are not data, such as totals and remarks."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from itertools import chain
 from contracts.tabular import limits
 from contracts.tabular.delimited import Delimited, ask_about_points, open_text
 from contracts.tabular.headers import normal
-from contracts.tabular.reading import Reading, Unreadable
+from contracts.tabular.reading import FileReading, Unreadable
 from contracts.tabular.text import is_blank
 from contracts.terms.text import Message, msg
 
@@ -23,7 +23,7 @@ _REMARK = re.compile(r"[※*#`]|\(?注|（注|以\s*上|出典|備考")
 
 @dataclass
 class Sheet:
-    """Row `i` is the file's row `i + 1`. A text file is one sheet with no name."""
+    """A sheet's cells as text. `rows[i]` is the file's row `i + 1`. A text file is one sheet with no name."""
 
     name: str
     rows: list[list[str]]
@@ -32,11 +32,11 @@ class Sheet:
 
     @cached_property
     def words(self) -> set[str]:
-        """The distinct cells that are not plainly numbers or dates: all that could be a header, a total or empty."""
+        """The distinct cells that are not plainly numbers or dates. Only these can be headers, totals or blanks."""
         return {cell for cell in set(chain.from_iterable(self.rows)) if not (cell.isascii() and cell[:1].isdigit())}
 
 
-def read_sheets(reading: Reading) -> list[Sheet]:
+def read_sheets(reading: FileReading) -> list[Sheet]:
     """Every sheet as text. A file that cannot be read has none, and a fault."""
     try:
         return sheets_of(open_file(reading, limits.MAX_TABLE_BYTES))
@@ -45,8 +45,8 @@ def read_sheets(reading: Reading) -> list[Sheet]:
         return []
 
 
-def open_file(reading: Reading, limit: int) -> Delimited | list[Sheet]:
-    """The content decides what a file is, whatever its name."""
+def open_file(reading: FileReading, limit: int) -> Delimited | list[Sheet]:
+    """Open a file as text or as a workbook. Its content decides which, whatever its name."""
     data = reading.content(limit)
     if not data.startswith(_WORKBOOK_MAGIC):
         return open_text(reading, data)
@@ -68,8 +68,8 @@ def sheets_of(opened: Delimited | list[Sheet]) -> list[Sheet]:
     return [Sheet("", [list(map(shared.setdefault, row, row)) for row in opened.records()])]
 
 
-def choose_sheets(reading: Reading, candidates: list[Sheet], key: str = "sheet") -> list[Sheet]:
-    """Of the sheets that hold the table, those to read. Hidden ones count only when there is no other."""
+def choose_sheets(reading: FileReading, candidates: list[Sheet], key: str = "sheet") -> list[Sheet]:
+    """Choose which of the sheets that hold the table to read. A hidden one counts only when there is no other."""
     candidates = [sheet for sheet in candidates if sheet.visible] or candidates
     if len(candidates) > 1:
         names = [sheet.name for sheet in candidates]
@@ -85,14 +85,14 @@ def choose_sheets(reading: Reading, candidates: list[Sheet], key: str = "sheet")
     return candidates
 
 
-def note_header(reading: Reading, sheet: Sheet, row: int) -> None:
+def note_header(reading: FileReading, sheet: Sheet, row: int) -> None:
     if sheet.name:
         reading.note(msg("シート「%(sheet)s」の%(row)s行目を見出しとして読みました。", sheet=sheet.name, row=row))
     else:
         reading.note(msg("%(row)s行目を見出しとして読みました。", row=row))
 
 
-def note_passed(reading: Reading, rows: Sequence[int]) -> None:
+def note_passed(reading: FileReading, rows: Sequence[int]) -> None:
     if rows:
         listed = "、".join(map(str, rows[:10])) + ("…" if len(rows) > 10 else "")
         reading.note(msg("合計・注記・見出しの行（%(rows)s行目）はデータとして読みませんでした。", rows=listed))

@@ -7,13 +7,15 @@ from typing import Any
 
 from contracts.tabular import cells
 from contracts.tabular.headers import FAMILIES, Titled, Units, column_letter, normal, split_unit, unit_label
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.text import shown
 from contracts.terms.text import msg
 
 
 @dataclass(frozen=True, slots=True)
 class Column:
+    """One column of a table: the headers that it goes by, and how its cells are read."""
+
     key: str
     header: str
     parse: Callable[[Any], Any] = cells.text
@@ -21,13 +23,15 @@ class Column:
     units: Units | None = None  # convert to this family's base unit; otherwise to the unit in `header`
     blank: bool = False  # the cell may be empty, and is then None
     optional: bool = False  # the column may be absent too
-    omissible: bool = False  # it may be absent if the file has no unknown column, which could be it by another name
+    omissible: bool = False  # it may be absent, unless the file has an unknown column that might be this one
     fill_down: bool = False  # an empty cell repeats the one above, as a merged cell saved to CSV does
-    prepare: Callable[[str], str] = str  # applied to the text before its unit is converted, as to take a range's edge
+    prepare: Callable[[str], str] = str  # applied to the text before its unit is converted, say to take a range's edge
 
 
 @dataclass(frozen=True, slots=True)
 class Spec:
+    """The name and the columns of one kind of table."""
+
     name: str
     columns: Sequence[Column]
 
@@ -56,8 +60,8 @@ class Header:
     def name(self, place: int) -> str:
         return (shown(self.cells[place]) if place < len(self.cells) else "") or column_letter(place)
 
-    def report(self, reading: Reading, unlisted: Sequence[int] = ()) -> bool:
-        """Put the matching on the reading, for the preview and for mapping by hand. False if it cannot be used."""
+    def report(self, reading: FileReading, unlisted: Sequence[int] = ()) -> bool:
+        """Record which column is which, for the preview and for mapping by hand. False if the header cannot be used."""
         keys = {place: key for key, place in self.places.items()}
         reading.wanted |= {column.key: column.header for column in self.spec.columns}
         for place, cell in enumerate(self.cells):
@@ -81,7 +85,7 @@ class Header:
 class Matcher:
     """Matches header cells to a spec: a person's mapping first, then the header itself, then its aliases in order."""
 
-    def __init__(self, spec: Spec, reading: Reading) -> None:
+    def __init__(self, spec: Spec, reading: FileReading) -> None:
         self.spec = spec
         keys = {column.key for column in spec.columns}
         self.by_hand = {normal(name): key for name, key in reading.choices.columns.items() if not key or key in keys}
@@ -141,7 +145,7 @@ def is_unit(cell: str) -> bool:
     return any(not name and unit for name, unit in (split_unit(cell), split_unit(f"({cell})")))
 
 
-def scale_of(reading: Reading, header: Header, column: Column, titled: Titled) -> Decimal | None:
+def scale_of(reading: FileReading, header: Header, column: Column, titled: Titled) -> Decimal | None:
     """What a column's numbers are multiplied by, or None after a fault."""
     place = header.places[column.key]
     own, given = split_unit(column.header)[1], split_unit(header.cells[place])[1]

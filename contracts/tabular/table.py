@@ -8,7 +8,7 @@ from typing import Any
 
 from contracts.tabular import cells, limits
 from contracts.tabular.headers import ENERGY, MONEY, POWER, PRICE, VOLTAGE, normal, units_in_titles
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.sheets import (
     Sheet,
     choose_sheets,
@@ -45,7 +45,7 @@ _BLANK = cells.CellError(msg("空欄です。値を入力してください。")
 
 @dataclass(slots=True)
 class Block:
-    """The good rows under one header, column by column."""
+    """The readable rows under one header, held column by column."""
 
     sheet: Sheet
     header: Header
@@ -61,6 +61,8 @@ class Block:
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of a table, whose values are looked up by their columns' keys."""
+
     block: Block
     index: int
 
@@ -85,19 +87,19 @@ class Row:
         return self.block.column_name(key)
 
 
-def read_table(reading: Reading, spec: Spec) -> list[Row]:
+def read_table(reading: FileReading, spec: Spec) -> list[Row]:
     return read_tables(reading, [spec])[spec.name]
 
 
-def read_tables(reading: Reading, specs: Sequence[Spec]) -> dict[str, list[Row]]:
-    """Tables of several layouts, stacked or on different sheets. At least one must be there."""
+def read_tables(reading: FileReading, specs: Sequence[Spec]) -> dict[str, list[Row]]:
+    """Read tables of several layouts, stacked or on different sheets. It is a fault if the file has none of them."""
     found: dict[str, list[Row]] = {spec.name: [] for spec in specs}
     for block in read_blocks(reading, specs):
         found[block.header.spec.name] += [Row(block, index) for index in range(len(block.numbers))]
     return found
 
 
-def read_blocks(reading: Reading, specs: Sequence[Spec]) -> list[Block]:
+def read_blocks(reading: FileReading, specs: Sequence[Spec]) -> list[Block]:
     sheets = read_sheets(reading)
     matchers = [Matcher(spec, reading) for spec in specs]
     headers = {sheet.name: list(_headers(sheet, matchers)) for sheet in sheets}
@@ -131,7 +133,7 @@ def _headers(sheet: Sheet, matchers: list[Matcher]) -> Iterator[Header]:
                 yield best
 
 
-def _explain_absence(reading: Reading, sheets: list[Sheet], matchers: list[Matcher]) -> None:
+def _explain_absence(reading: FileReading, sheets: list[Sheet], matchers: list[Matcher]) -> None:
     """Report on the row that looks most like a header, so that its columns can be mapped by hand."""
     tried = [
         matcher.header_at(sheet.rows, index)
@@ -151,7 +153,7 @@ def likeliest(headers: list[Header]) -> Header:
 
 
 def _titles_start(sheet: Sheet, header: Header, following: Header) -> int:
-    """Where the titles of the next table begin: rows of one cell, or of a cell and a unit."""
+    """Find the row at which the next table's titles begin. A title has one cell, or a cell and a unit of measure."""
     end = following.index
     while end > header.index + header.height:
         filled = filled_cells(sheet.rows[end - 1])
@@ -161,7 +163,7 @@ def _titles_start(sheet: Sheet, header: Header, following: Header) -> int:
     return end
 
 
-def _read_block(reading: Reading, sheet: Sheet, header: Header, titles: list[list[str]], end: int) -> list[Block]:
+def _read_block(reading: FileReading, sheet: Sheet, header: Header, titles: list[list[str]], end: int) -> list[Block]:
     note_header(reading, sheet, header.index + 1)
     usable = header.report(reading)
     block = Block(sheet, header)
@@ -203,7 +205,7 @@ def _read_block(reading: Reading, sheet: Sheet, header: Header, titles: list[lis
     return [block]
 
 
-def _data_rows(reading: Reading, sheet: Sheet, header: Header, end: int) -> tuple[list[int], list[list[str]]]:
+def _data_rows(reading: FileReading, sheet: Sheet, header: Header, end: int) -> tuple[list[int], list[list[str]]]:
     """The rows that hold data, with their numbers, padded to the header's width."""
     start, width = header.index + header.height, len(header.cells)
     body = sheet.rows[start:end]
@@ -237,7 +239,10 @@ def _data_rows(reading: Reading, sheet: Sheet, header: Header, end: int) -> tupl
 
 
 def _fill_down(columns: list[Column], raw: dict[str, list[str]], numbers: list[int]) -> set[tuple[int, str]]:
-    """A new value in one column ends the merged cells of those after it: a new plant has its own address."""
+    """Fill empty and ditto cells from the row above, and return the row and key of each that was filled.
+
+    A new value in one column stops the filling of the later columns: a new plant has its own address.
+    """
     keys = [column.key for column in columns if column.fill_down]
     filled: set[tuple[int, str]] = set()
     for index in range(1, len(numbers) if keys else 0):

@@ -1,4 +1,4 @@
-"""Cells as text: what counts as empty, and the refusal that every cell parser raises."""
+"""Cells as text: what counts as empty, and the error that every cell parser raises."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ def as_text(value: object) -> str:
 
 
 def is_blank(value: object) -> bool:
-    """Nothing, spaces, or the lone dash that forms use for "does not apply"."""
+    """Whether a cell holds nothing, only spaces, or the lone dash that forms use for "does not apply"."""
     stripped = as_text(value).strip()
     return not stripped or stripped in DASHES
 

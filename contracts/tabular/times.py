@@ -35,7 +35,7 @@ _CODE = re.compile(r"(?:第|コマ)?(\d{1,2})(?:\.0+)?(?:コマ目?)?", re.ASCII
 
 
 class Undecided(CellError):
-    """Year 9999, which published files write for "not yet known"."""
+    """The error for the year 9999, which published files write for "not yet known"."""
 
 
 def day(value: object) -> date:
@@ -105,7 +105,7 @@ def month(value: object) -> str:
 
 
 def clock(value: object) -> int:
-    """Minutes from midnight, 0 to 1440."""
+    """Read a time of day as minutes from midnight, 0 to 1440."""
     seconds = _seconds(narrow(value).upper())
     if seconds is None or seconds % 60:
         raise CellError(

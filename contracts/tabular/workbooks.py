@@ -30,7 +30,7 @@ class Grid(TypedDict):
     visible: bool
     rows: list[list[str]]
     merged: Any  # pairs of (row, column), from the top left to the bottom right
-    pointed: list[str]  # the cells with a point that are stored as text, in nobody knows whose notation
+    pointed: list[str]  # text cells with a point, which may mark decimals or thousands
 
 
 def load_workbook(data: bytes) -> list[Grid]:

@@ -19,7 +19,7 @@ CSV_TYPE = "text/csv; charset=utf-8"
 SHEET_ROWS = 1_000_000  # Excel holds 1,048,576; a longer table goes on to another sheet
 
 Cell = str | int | Decimal | date | datetime | None
-Table = tuple[list[str], list[list[Cell]]]
+OutputTable = tuple[list[str], list[list[Cell]]]
 
 _FORMULA_LIKE = re.compile(r"'*[-=+@\t\r]")
 _NUMBER_LIKE = re.compile(r"0\d+|\d{12,}", re.ASCII)
@@ -27,6 +27,8 @@ _NUMBER_LIKE = re.compile(r"0\d+|\d{12,}", re.ASCII)
 
 @dataclass(frozen=True, slots=True)
 class Page:
+    """One sheet of a workbook that is to be written."""
+
     name: str
     headers: Sequence[Any]
     rows: Iterable[Sequence[Any]]
@@ -35,7 +37,7 @@ class Page:
 
 
 def to_csv(headers: Sequence[Any], rows: Iterable[Sequence[Any]]) -> bytes:
-    """UTF-8 with a byte-order mark, without which Japanese Excel takes it for Shift_JIS."""
+    """Write a CSV in UTF-8 with a byte-order mark, without which Japanese Excel takes it for Shift_JIS."""
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(map(csv_cell, headers))
@@ -62,7 +64,7 @@ def csv_cell(value: Any) -> str:
 
 
 def to_xlsx(headers: Sequence[Any], rows: Iterable[Sequence[Any]], *, title: str = "") -> bytes:
-    """One sheet, named by `title`, with the header in its first row."""
+    """Write a workbook of one sheet, named by `title`, with the header in its first row."""
     return to_workbook([Page(str(title), headers, rows)])
 
 
@@ -95,7 +97,7 @@ class _Writer:
         for column, header in enumerate(headers):
             sample = [row[column] for row in rows[:200] if column < len(row)]
             width = max(_width(value) for value in (header, *sample)) + 3
-            # A column of numbers that are names stays text when a person types in it.
+            # A column of identifying numbers stays text when a person types in it.
             named = re.search("番号$|ID$", header) and all(value is None or isinstance(value, str) for value in sample)
             width = max(width, 26) if header.endswith("特定番号") else width
             sheet.set_column(column, column, min(max(width, 9), 60), self.style(num_format="@") if named else None)
@@ -140,7 +142,7 @@ class _Writer:
 
 
 def _fits_excel(value: int | Decimal) -> bool:
-    """Excel keeps 15 digits of a number; a longer one is written as text."""
+    """Whether a number is within the 15 digits that Excel keeps. A longer one is written as text."""
     return -(10**15) < value < 10**15 and len(as_text(value).replace(".", "").strip("-0")) <= 15
 
 

@@ -41,7 +41,7 @@ def check_archive(archive: zipfile.ZipFile) -> None:
 
 
 def scan(data: bytes) -> dict[str, Errors]:
-    """Error cells by sheet name, and by row and column from 0."""
+    """Refuse a workbook that is too large, and find its error cells: by sheet name, then by row and column from 0."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_archive(archive)
         if "xl/workbook.xml" not in archive.namelist():

@@ -32,7 +32,7 @@ class Calendar:
         return day in self.added_holidays or day in national_holidays(day.year)
 
     def is_weekday(self, day: date) -> bool:
-        """Neither a Saturday, a Sunday nor a national holiday."""
+        """Whether a day is neither a Saturday, a Sunday nor a national holiday."""
         return day.weekday() < SATURDAY and not self.is_holiday(day)
 
     def is_closing_day(self, day: date) -> bool:
@@ -54,7 +54,7 @@ class Calendar:
         return _nearest(day, 1, self.is_bank_day)
 
     def nth_business_day(self, month: Month, number: int) -> date:
-        """Counted from 1. In a month with too few, the last one."""
+        """A month's nth business day, counted from 1. In a month with fewer, its last business day."""
         days = [day for day in days_between(month.first, month.last) if self.is_business_day(day)]
         return days[:number][-1] if days else month.last
 

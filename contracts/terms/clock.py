@@ -36,7 +36,7 @@ def days_touched(start: datetime, end: datetime) -> list[date]:
 
 
 def slot_start(day: date, slot: int) -> datetime:
-    """Slot 1 starts at 00:00."""
+    """The moment at which a day's slot starts. Slot 1 starts at 00:00."""
     return at(day) + SLOT * (slot - 1)
 
 
@@ -45,7 +45,7 @@ def slot_of(moment: datetime) -> tuple[date, int]:
 
 
 def slot_label(slot: int) -> str:
-    """Slot 48 is `23:30–24:00`."""
+    """A slot's times as text: slot 48 is `23:30–24:00`."""
     return "–".join(f"{edge // 2:02}:{edge % 2 * 30:02}" for edge in (slot - 1, slot))
 
 
@@ -78,7 +78,7 @@ def gate_closure(start: datetime, cutoff: timedelta = GATE_CLOSURE) -> datetime:
 
 
 def first_open_slot(now: datetime, cutoff: timedelta = GATE_CLOSURE) -> datetime:
-    """The start of the first slot whose gate is still open. Like a deadline, a gate is open at its very instant."""
+    """The start of the first slot whose gate is still open. A gate is still open at the instant of its closure."""
     return slot_start(*day_and_slot(next_slot_number(now + cutoff)))
 
 
@@ -96,7 +96,7 @@ def fiscal_year(day: date) -> int:
 
 
 def fiscal_year_span(year: int) -> tuple[date, date]:
-    """Its first and last day."""
+    """The first and last day of a fiscal year."""
     return date(year, 4, 1), date(year + 1, 3, 31)
 
 

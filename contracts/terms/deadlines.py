@@ -1,19 +1,59 @@
 """When prices, notices, invoices and payments fall due. A `form` is a contract's effective form."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
 
 from contracts.terms.calendar import STANDARD, Calendar
-from contracts.terms.clock import DAY, Month, at
+from contracts.terms.clock import DAY, FIRST_YEAR, LAST_YEAR, Month, at, day_of, week_of
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.forms import FORMS, form_of, unknown_form
 from contracts.terms.provisions import Form, PaymentTerms, WeeklyPrices
 from contracts.terms.records import Party
+from contracts.terms.text import msg
 
 
-def price_deadline(prices: WeeklyPrices, week: date, calendar: Calendar = STANDARD) -> datetime:
-    """The deadline of the week that starts on the Saturday `week`. A sheet received at that instant is in time."""
-    tuesday = week - 4 * DAY
+def price_deadline(prices: WeeklyPrices | Form | str, week: date | str, calendar: Calendar = STANDARD) -> datetime:
+    """When a week's prices are due. A sheet received at that instant is in time.
+
+    `prices` is a form, a form's id or its `prices`. `week` is any day of the week, which runs from Saturday to Friday.
+    Raises `BadInput` for a form that has no weekly prices, and for text that is no form's id or no date.
+    """
+    prices = prices if isinstance(prices, WeeklyPrices) else weekly_prices(prices)
+    day = parse_day(week) if isinstance(week, str) else _as_day(week)
+    tuesday = week_of(day) - 4 * DAY
     return at(calendar.business_day_on_or_before(tuesday) if prices.moves_before_holiday else tuesday, prices.due)
+
+
+def _as_day(day: date) -> date:
+    """A `datetime` is a `date` too, but no calendar would find it among the holidays."""
+    if isinstance(day, datetime):
+        return day_of(day) if day.tzinfo else day.date()
+    return day
+
+
+def weekly_prices(form: Form | str) -> WeeklyPrices:
+    """A form's provision on weekly prices, or that of the variant that has one. Raises `BadInput` if there is none."""
+    if isinstance(form, str):
+        if form not in FORMS:
+            raise BadInput([Fault(unknown_form(form))])
+        form = form_of(form)
+    for each in (form, *form.variants.values()):
+        if each.prices:
+            return each.prices
+    raise BadInput([Fault(msg("%(form)sには、週ごとの単価の提出がありません。", form=form.short_title))])
+
+
+def parse_day(text: str) -> date:
+    """A date written as 2023-04-01, in a year whose holidays are known. Raises `BadInput`."""
+    with suppress(ValueError):
+        if FIRST_YEAR <= (day := date.fromisoformat(text)).year <= LAST_YEAR:
+            return day
+    message = msg(
+        "%(first)s年から%(last)s年までの日付を 2023-04-01 の形で指定してください。", first=FIRST_YEAR, last=LAST_YEAR
+    )
+    raise BadInput([Fault(message)])
 
 
 @dataclass(frozen=True, slots=True)

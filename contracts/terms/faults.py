@@ -2,14 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, MessageJson, msg
+
+
+class FaultJson(TypedDict):
+    """A `Fault` as it is stored."""
+
+    message: MessageJson
+    file: str
+    row: int | None
+    column: str
 
 
 @dataclass(frozen=True, slots=True)
 class Fault:
-    """What is wrong and how to mend it, with its place where it has one. Warnings have the same shape."""
+    """What is wrong and how to mend it, with the file, row and column if known. A warning is a `Fault` too."""
 
     message: Message
     file: str = ""
@@ -21,11 +30,11 @@ class Fault:
         place = " ".join(part for part in (self.file, row, self.column and f"[{self.column}]") if part)
         return f"{place}: {self.message}" if place else str(self.message)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> FaultJson:
         return {"message": self.message.to_json(), "file": self.file, "row": self.row, "column": self.column}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Fault":
+    def from_json(cls, data: FaultJson) -> "Fault":
         return cls(Message.from_json(data["message"]), data["file"], data["row"], data["column"])
 
 

@@ -1,9 +1,14 @@
-"""The five contract forms, as term sheets. `overrides.effective_form` applies a contract's own terms to one."""
+"""The five contract forms, as term sheets. They are checked when this module is imported.
+
+`overrides.effective_form` applies a contract's own terms to a form. docs/forms.md says how to add one.
+"""
 
 from dataclasses import replace
 from datetime import time
 from decimal import Decimal
 
+from contracts.terms.form_checks import check_form, checked_forms
+from contracts.terms.patches import Patch
 from contracts.terms.provisions import (
     Appendix,
     Availability,
@@ -24,7 +29,7 @@ from contracts.terms.provisions import (
     WeeklyPrices,
 )
 from contracts.terms.records import Party
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 
 _REBATES = (Charge.OUTAGE_REBATE, Charge.EXCESS_OUTAGE_REBATE)
 _ELECTRICAL = ("power_factor", "electrical_system", "frequency", "receiving_point")
@@ -122,7 +127,7 @@ CHUGOKU_I = Form(
     appendix=Appendix(extras=("contract_kw", "point_number", "remarks", "sites"), fee_table="別紙2"),
 )
 
-_OKINAWA = Form(
+OKINAWA = Form(
     id="okinawa-i-gf",
     title=msg("電源Ⅰ周波数調整力（GF機能）"),
     short_title=msg("電源Ⅰ周波数調整力 GF機能（沖縄型）"),
@@ -149,23 +154,22 @@ _OKINAWA = Form(
     ),
     life=Life(lapses_with_power_ii=True, further_grounds=("wilful", "unfiled"), clause="第14条・第15条・第18条"),
     appendix=Appendix(extras=("contract_kw", *_ELECTRICAL), output_unit="MW", fee_table="別紙3"),
+).with_variant(
+    "standalone",
+    Patch(
+        adds={
+            "charges.up_energy": "第vi条・第vii条",
+            "charges.down_energy": "第vi条・第vii条",
+            "charges.start_up": "第iii条・第vii条",
+            "prices": WeeklyPrices(due=time(14), moves_before_holiday=False, by_agreement=False, clause="第viii条"),
+            "energy": Energy(rounds_slots=False),
+            "quantity_notice": QuantityNotice(months_after=1),
+        },
+        changes={"life.lapses_with_power_ii": False},
+    ),
 )
-_OKINAWA_STANDALONE = replace(
-    _OKINAWA,
-    charges={
-        **_OKINAWA.charges,
-        Charge.UP_ENERGY: "第vi条・第vii条",
-        Charge.DOWN_ENERGY: "第vi条・第vii条",
-        Charge.START_UP: "第iii条・第vii条",
-    },
-    prices=WeeklyPrices(due=time(14), moves_before_holiday=False, by_agreement=False, clause="第viii条"),
-    energy=Energy(rounds_slots=False),
-    quantity_notice=QuantityNotice(months_after=1),
-    life=replace(_OKINAWA.life, lapses_with_power_ii=False),
-)
-OKINAWA = replace(_OKINAWA, variants={"standalone": _OKINAWA_STANDALONE})
 
-_WINTER = Form(
+WINTER = Form(
     id="winter-supply",
     title=msg("冬季追加供給力"),
     short_title=msg("冬季追加供給力"),
@@ -218,12 +222,25 @@ _WINTER = Form(
         contract_kw_fixed=True, further_grounds=("wilful", "destroyed", "unfiled"), clause="第22条・第23条・第26条"
     ),
     appendix=Appendix(extras=("contract_kw", "point_number", "sites", "response_time"), price_table="別紙2"),
-)
-_WINTER_DISPATCH_ONLY = replace(
-    _WINTER,
-    charges={charge: clause for charge, clause in _WINTER.charges.items() if charge != Charge.ENERGY_FEE},
-    supply=Supply(dispatch_only=True),
-)
-WINTER = replace(_WINTER, variants={"dispatch_only": _WINTER_DISPATCH_ONLY})
+).with_variant("dispatch_only", Patch(changes={"supply.dispatch_only": True, "charges.energy_fee": None}))
 
-FORMS = {form.id: form for form in (SHIKOKU_II, CHUGOKU_II, CHUGOKU_I, OKINAWA, WINTER)}
+FORMS = checked_forms(SHIKOKU_II, CHUGOKU_II, CHUGOKU_I, OKINAWA, WINTER)
+
+
+def check_forms() -> None:
+    """Raise `BadForm` unless every form that is in `FORMS` now is sound and is listed under its own id."""
+    for form_id, form in FORMS.items():
+        check_form(form, listed_as=form_id)
+
+
+def form_of(form_id: str) -> Form:
+    """The form with this id, checked, since a program may have added it to `FORMS` after start-up."""
+    check_form(FORMS[form_id], listed_as=form_id)
+    return FORMS[form_id]
+
+
+def unknown_form(form_id: str) -> Message:
+    """The message for an id that is not in `FORMS`."""
+    return msg(
+        "契約の様式「%(form)s」はありません。%(known)s から選んでください。", form=form_id, known=", ".join(FORMS)
+    )

@@ -4,16 +4,21 @@ Titles and labels are `Message`s: `str()` translates one, and `.template` is its
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import StrEnum
+from typing import Any
 
+from contracts.terms.patches import Patch
 from contracts.terms.records import Party
 from contracts.terms.text import Message, msg
 
 
 class UnitKind(StrEnum):
+    """The kinds of unit that a contract can list."""
+
     GENERATOR = "generator"
     PUMPED = "pumped"
     BATTERY = "battery"
@@ -21,7 +26,7 @@ class UnitKind(StrEnum):
 
 
 class Charge(StrEnum):
-    """In the order in which a statement lists them."""
+    """The kinds of charge, in the order in which a statement lists them."""
 
     BASE_FEE = "base_fee"
     OUTAGE_REBATE = "outage_rebate"
@@ -60,6 +65,8 @@ CHARGE_LABELS = {
 
 
 class DocumentKind(StrEnum):
+    """The kinds of document that carry charges."""
+
     PURCHASE_STATEMENT = "purchase_statement"
     PROVIDER_INVOICE = "provider_invoice"
     REBATE_STATEMENT = "rebate_statement"
@@ -88,14 +95,18 @@ DOCUMENT_LABELS = {
 
 @dataclass(frozen=True, kw_only=True)
 class WeeklyPrices:
+    """When and how the provider registers each week's prices."""
+
     clause: str
     due: time  # on the Tuesday before the week
     moves_before_holiday: bool
-    by_agreement: bool  # for changes and missed deadlines; otherwise changes are free and initial prices hold
+    by_agreement: (
+        bool  # changes and late prices need agreement; if not, changes are free and late weeks take initial prices
+    )
     kinds: tuple[str, ...] = ("V1", "V2", "V3", "V4")
     step: Decimal = Decimal("0.01")  # of V1, V2 and V4
     v3_step: Decimal = Decimal(1)
-    cutoff_minutes: int = 60  # before a slot starts, after which its price never changes
+    cutoff_minutes: int = 60  # a slot's price is fixed this long before the slot starts
     price_cap: Decimal | None = None  # a unit's own cap overrides it
     frozen_during_activation: bool = False
     narrow_band_share: Decimal = Decimal("0.1")  # of rated output; a narrower band gets a warning
@@ -107,7 +118,7 @@ class WeeklyPrices:
 
 @dataclass(frozen=True, kw_only=True)
 class Energy:
-    """Adjustment energy and starts."""
+    """The charges for adjustment energy and for starts."""
 
     rounds_slots: bool
     emergency_apart: bool = False  # the V4 part is a charge of its own
@@ -115,30 +126,36 @@ class Energy:
 
 @dataclass(frozen=True, kw_only=True)
 class Pumping:
+    """The charge for pumping at pumped-storage units."""
+
     against_plan: bool
     monthly_charge: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class BlackStart:
-    rebates_restrictions: bool  # otherwise the final month of an early end settles the year so far
+    """The fee for keeping a unit able to start without the grid."""
+
+    rebates_restrictions: bool  # restricted days are unpaid; if False, an early end settles the year so far
     overlap_clause: str = "第1条"  # units with the function should not be restricted at the same time
 
 
 @dataclass(frozen=True, kw_only=True)
 class Availability:
+    """A monthly base fee, with rebates for outages."""
+
     allowed_outage_days: int | None  # None: each contract sets it
     rebate_factor: Decimal = Decimal("1.5")
     rebate_in_next_month: bool
     capped_at_annual_fee: bool
-    declared_beforehand: bool  # an outage's available kW
-    substitute_offer_by: time | None = None  # on the day before
+    declared_beforehand: bool  # the kW left during an outage counts only if declared in advance
+    substitute_offer_by: time | None = None  # the time, on the day before, by which a substitute is offered
     substitute_relieves_first_day: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """High 4 of 5. Of the days taken, all but the lowest are kept."""
+    """The numbers of a load's High 4 of 5 baseline. Of the days that are taken, all but the lowest are averaged."""
 
     lookback_days: int = 30
     weekdays_taken: int = 5
@@ -189,6 +206,8 @@ class Supply:
 
 @dataclass(frozen=True, kw_only=True)
 class OutagePlans:
+    """The rules on planning outages, with the high-load periods that plans should avoid."""
+
     clause: str
     high_load: tuple[tuple[str, str], ...] = ()  # first and last day as MM-DD; a range may span New Year
     always_high_load: bool = False
@@ -209,17 +228,17 @@ class Documents:
     tso_pays: DocumentKind
     rebates: tuple[Charge, ...] = ()  # on the `rebate_statement`
     netted: tuple[Charge, ...] = ()  # summed first: together they go where the sign of their sum sends them
-    tax_on_subtotal: bool = False  # otherwise on each charge, the netted ones being one
+    tax_on_subtotal: bool = False  # if False, each charge is taxed apart, and the netted ones as one
     tax_is_a_reading: bool = False  # the text gives no formula for business tax
     no_business_tax: tuple[Charge, ...] = ()
-    one_rate: tuple[Charge, ...] = ()  # all take the rate of whoever pays their sum
+    one_rate: tuple[Charge, ...] = ()  # all are taxed at the rate of the party that receives their sum
     consent_days: int = 5
     consult_before_recalculation: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class PaymentTerms:
-    """Dates fall `months_after` the month in which the period ends."""
+    """When a payment is invoiced and due. Its dates fall `months_after` the month in which the period ends."""
 
     clause: str
     payer: Party | None = None  # None: the period's documents net to one payment
@@ -229,7 +248,7 @@ class PaymentTerms:
     invoice_days_after_notice: int | None = None
     invoice_day: int | None = None
     invoice_business_day: int | None = None
-    due_day: int | None = None  # or the next bank day. None: the month's end, or the bank day before it
+    due_day: int | None = None  # moved to the next bank day if need be. None: the month's last bank day
     days_after_late_invoice: int | None = None  # None: the due date moves by the days that the invoice was late
     interest_rate: Decimal = Decimal("0.1")
     interest_on_subtotal: bool = False
@@ -238,6 +257,8 @@ class PaymentTerms:
 
 @dataclass(frozen=True, kw_only=True)
 class QuantityNotice:
+    """When the TSO must notify a month's quantities."""
+
     months_after: int
     day: int | None = None
     business_day: int | None = None  # with neither, the month's last business day
@@ -246,14 +267,16 @@ class QuantityNotice:
 
 @dataclass(frozen=True, kw_only=True)
 class Life:
-    clause: str  # of termination
+    """How a contract is renewed and ended."""
+
+    clause: str  # the clauses on ending the contract
     cure_days: int = 30
     stops_day_before_termination: bool = False
     renewal_notice_months: int | None = None  # None: the contract does not renew
     lapses_with_power_ii: bool = False
     may_end_with_power_i: bool = False
     contract_kw_fixed: bool = False
-    further_grounds: tuple[str, ...] = ("unfiled",)  # for ending at once, beyond those that every form lists
+    further_grounds: tuple[str, ...] = ("unfiled",)  # grounds for ending at once that not every form has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -269,7 +292,11 @@ class Appendix:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Form:
-    """A contract form. A provision that is None does not apply to it."""
+    """A contract form. A provision that is None does not apply to it.
+
+    Each variant is kept as a patch, and made afresh from every form that is built with it. So a form that is derived
+    with `dataclasses.replace` has variants of its own, and none of its parent's numbers.
+    """
 
     id: str
     title: Message
@@ -290,7 +317,48 @@ class Form:
     quantity_notice: QuantityNotice | None = None
     life: Life
     appendix: Appendix
-    variants: Mapping[str, "Form"] = field(default_factory=dict)  # by the term that switches each on
+    variants: Mapping[str, "Form"] = field(default_factory=dict, compare=False)  # by the term that switches each on
+    variant_of: "Form | None" = field(default=None, compare=False, repr=False)  # set when a variant is made
+
+    def __post_init__(self) -> None:
+        made = {}
+        for term, given in self.variants.items():
+            patch, bare = self._patch_for(given), copy(self)
+            vars(bare).update(variants={}, variant_of=self)
+            made[term] = patch.apply(bare)
+            vars(made[term]).update(_patch=patch, _switches={each: each == term for each in self.variants})
+        vars(self).update(variants=made)
+        if self.charges and all(key in CHARGE_LABELS for key in self.charges):  # a patch names charges by their values
+            vars(self).update(charges={Charge(key): clause for key, clause in self.charges.items()})
+
+    def _patch_for(self, given: "Form | Patch") -> Patch:
+        """A variant given as a whole form stands for what sets it apart from the form that it was made from."""
+        if isinstance(given, Patch):
+            return given
+        made_from = given.variant_of if given.variant_of not in (None, self.variant_of) else self
+        return given.patch or Patch.between(made_from, given)
+
+    def with_variant(self, term: str, patch: Patch) -> "Form":
+        """This form with a variant that the contract term `term` switches on."""
+        variants: dict[str, Any] = {**self.variants, term: patch}
+        return replace(self, variants=variants)
+
+    def with_terms(self, changes: Mapping[str, object]) -> "Form":
+        """This form, or this variant, with a contract's own values at the paths of a `Patch`."""
+        form = Patch(changes=changes).apply(self)
+        if form is not self:
+            vars(form).update(_switches=self.switches)
+        return form
+
+    @property
+    def patch(self) -> Patch | None:
+        """The patch that made this variant from its form. None if it is no variant."""
+        return vars(self).get("_patch")
+
+    @property
+    def switches(self) -> Mapping[str, bool]:
+        """The terms that choose among the form's variants, each with whether it is on in this one."""
+        return vars(self).get("_switches") or dict.fromkeys(self.variants, False)
 
     @property
     def nets_payments(self) -> bool:

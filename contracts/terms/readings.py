@@ -80,7 +80,7 @@ def reading_texts(ids: Iterable[str], form: Form) -> list[Message]:
 
 
 def readings_of_prices(prices: WeeklyPrices) -> list[Message]:
-    """Those that decide when a price may be registered and which one holds."""
+    """The texts of the Readings that decide when a price may be registered and which price holds."""
     applies = {
         "closing-days": prices.moves_before_holiday,
         "prices-not-negative": True,

@@ -33,7 +33,7 @@ class TaxTreatment(StrEnum):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
-    """`row` and `label` say where a record came from: a file's row, or the portal's receipt number."""
+    """The base of every record. `row` is its row in a file, and `label` the portal's receipt number for it."""
 
     row: int | None = field(default=None, compare=False)
     label: str = field(default="", compare=False)
@@ -41,6 +41,8 @@ class Record:
 
 @dataclass(frozen=True, slots=True)
 class Band:
+    """A price that applies from `lower` up to the next band."""
+
     lower: Decimal  # kW for V1, V2 and V4; hours of downtime for V3
     price: Decimal
 
@@ -63,6 +65,8 @@ class PriceSheet(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Start(Record):
+    """One start of a unit, actual or planned. `stopped_at` is the stop before it."""
+
     unit: str
     planned: bool
     started_at: datetime
@@ -71,6 +75,8 @@ class Start(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Overpower(Record):
+    """A span in which the TSO ordered a unit to run above its rating."""
+
     unit: str
     start: datetime
     end: datetime
@@ -78,7 +84,7 @@ class Overpower(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outage(Record):
-    """A span with one availability and one exemption. No end: still out."""
+    """A span in which a unit gave only `available_kw`. With no `end`, it is still out. Any `exemption` excuses it."""
 
     unit: str
     planned: bool
@@ -91,6 +97,8 @@ class Outage(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Activation(Record):
+    """A market instruction or a dispatch under a supply contract."""
+
     kind: ActivationKind
     start: datetime
     end: datetime
@@ -100,6 +108,8 @@ class Activation(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Trade(Record):
+    """The provider's bid on the exchange for one slot, and what it cleared."""
+
     day: date
     slot: int
     market: Market
@@ -120,6 +130,8 @@ class MarketPrice(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PaymentDates(Record):
+    """The days on which a period's payment was notified, invoiced and paid."""
+
     period: str  # the month in which the period ends, as 2023-07
     payer: Party
     notified_on: date | None = None
@@ -129,6 +141,8 @@ class PaymentDates(Record):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class AgreedAmount(Record):
+    """An amount that the parties agreed to add to a period."""
+
     period: str
     description: str
     payer: Party

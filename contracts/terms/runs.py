@@ -1,4 +1,4 @@
-"""Winter's activations merged into runs, counted, and held against the limits of Art. 7."""
+"""Merge a supply contract's activations into runs, count them, and compare them with the operating limits."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -16,6 +16,8 @@ from contracts.terms.text import Message, msg
 
 @dataclass(frozen=True, slots=True)
 class Run:
+    """Activations that overlap or touch, taken as one."""
+
     start: datetime
     end: datetime
     activations: tuple[Activation, ...]
@@ -29,11 +31,12 @@ class Run:
         return slot_numbers(self.start, self.end)
 
     def counts(self, supply: Supply) -> int:
+        """How many activations this run counts as: one for each `hours_per_count` that it begins."""
         return -((self.start - self.end) // timedelta(hours=supply.hours_per_count))
 
 
 def merge_runs(activations: Iterable[Activation]) -> list[Run]:
-    """Overlapping or touching activations of either kind are one run. Runs come in order of time."""
+    """Merge overlapping or touching activations of either kind into runs, in order of time."""
     runs: list[Run] = []
     for activation in sorted(activations, key=lambda each: (each.start, each.end)):
         if activation.end <= activation.start:
@@ -47,7 +50,10 @@ def merge_runs(activations: Iterable[Activation]) -> list[Run]:
 
 
 def counted(supply: Supply, runs: Sequence[Run], answered: Callable[[Run], bool]) -> list[int]:
-    """What each run adds to N of Art. 16: beyond the limit, only an answered run counts."""
+    """What each run adds to the number of activations in the shortfall rebate's formula.
+
+    Beyond the limit on activations, a run counts only if the provider answered it.
+    """
     counts, room = [], supply.count_limit
     for run in runs:
         full = run.counts(supply)
@@ -64,7 +70,7 @@ def in_provision_hours(supply: Supply, start: datetime, calendar: Calendar = STA
 
 @dataclass(frozen=True, slots=True)
 class Usage:
-    """Activations so far against Art. 7. `days` takes three days with one activation as two."""
+    """The activations so far, measured against the limits. In `days`, three days of one activation count as two."""
 
     count: int
     days: Fraction
@@ -72,7 +78,7 @@ class Usage:
 
 
 def usage(supply: Supply, activations: Iterable[Activation], calendar: Calendar = STANDARD) -> Usage:
-    """The parties may agree to exceed any of these limits, so they give warnings and never a refusal."""
+    """Count activations against the limits. The parties may agree to exceed any, so that gives only a warning."""
     runs = merge_runs(activations)
     daily: Counter[date] = Counter()
     warnings, clauses = [], supply.clauses

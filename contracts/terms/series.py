@@ -10,6 +10,8 @@ MISSING = np.iinfo(np.int64).min
 
 
 class SeriesKind(StrEnum):
+    """What a series holds: output or demand, as metered or as planned."""
+
     ACTUAL = "actual"
     PLAN = "plan"
     DEMAND_ACTUAL = "demand_actual"
@@ -18,9 +20,10 @@ class SeriesKind(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Row `i` is unit `units[unit_index[i]]` on `date.fromordinal(day[i])`. No unit and day occurs twice.
+    """Thirty-minute values of several units and days.
 
-    Values are watt-hours (kWh to three decimals), and `MISSING` where a slot has none.
+    Row `i` is unit `units[unit_index[i]]` on `date.fromordinal(day[i])`, and no unit and day occurs twice. Values are
+    watt-hours (kWh to three decimals), and `MISSING` where a slot has none.
     """
 
     units: tuple[str, ...]

@@ -7,7 +7,7 @@ fault or explanation reads in the language of whoever opens it.
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 _translate: Callable[[str], str] = str
 _CLAUSE = "%(clause)s"
@@ -21,12 +21,19 @@ def set_translator(translate: Callable[[str], str]) -> None:
     _translate = translate
 
 
+class MessageJson(TypedDict):
+    """A `Message` as it is stored."""
+
+    template: str
+    params: "dict[str, str | MessageJson]"
+
+
 @dataclass(frozen=True, slots=True)
 class Message:
     """A Japanese template with its parameters. `str()` gives the text in the reader's language."""
 
     template: str
-    params: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    params: Mapping[str, object] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
         text = _translate(self.template)
@@ -44,21 +51,21 @@ class Message:
             return Message(self.template.replace(_CLAUSE, clause), self.params)
         return Message(self.template, {**self.params, "clause": clause})
 
-    def to_json(self) -> dict[str, Any]:
-        params = {
+    def to_json(self) -> "MessageJson":
+        params: dict[str, str | MessageJson] = {
             key: value.to_json() if isinstance(value, Message) else str(value) for key, value in self.params.items()
         }
         return {"template": self.template, "params": params}
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Message":
+    def from_json(cls, data: "MessageJson") -> "Message":
         params = {
             key: cls.from_json(value) if isinstance(value, dict) else value for key, value in data["params"].items()
         }
         return cls(data["template"], params)
 
 
-def msg(template: str, /, **params: Any) -> Message:
+def msg(template: str, /, **params: object) -> Message:
     """Mark a string for translation. Placeholders are written `%(name)s`."""
     return Message(template, params)
 

@@ -4,8 +4,9 @@ import argparse
 import json
 from datetime import date
 
-from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, saturdays
-from contracts.terms.deadlines import price_deadline
+from contracts.terms.clock import saturdays
+from contracts.terms.deadlines import parse_day, price_deadline, weekly_prices
+from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
 from contracts.terms.text import msg
 
@@ -14,17 +15,9 @@ _WEEKDAYS = (msg("月曜"), msg("火曜"), msg("水曜"), msg("木曜"), msg("�
 
 def _day(text: str) -> date:
     try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        day = date.min
-    if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        message = msg(
-            "%(first)s年から%(last)s年までの日付を 2023-04-01 の形で指定してください。",
-            first=FIRST_YEAR,
-            last=LAST_YEAR,
-        )
-        raise argparse.ArgumentTypeError(str(message))
-    return day
+        return parse_day(text)
+    except BadInput as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def main(argv: list[str]) -> int:
@@ -37,10 +30,10 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help=str(msg("JSONで出力する")))
     args = parser.parse_args(argv)
 
-    form = FORMS[args.form]
-    prices = next((each.prices for each in (form, *form.variants.values()) if each.prices), None)
-    if prices is None:
-        parser.error(str(msg("%(form)sには、週ごとの単価の提出がありません。", form=form.short_title)))
+    try:
+        prices = weekly_prices(args.form)
+    except BadInput as error:
+        parser.error(str(error))
     if args.last < args.first:
         parser.error(str(msg("--to は --from 以降の日付にしてください。")))
 

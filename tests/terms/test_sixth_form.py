@@ -1,4 +1,4 @@
-"""The example of docs/architecture.md, run as it is written."""
+"""The example of docs/forms.md, run as it is written."""
 
 import re
 import shutil
@@ -14,7 +14,7 @@ from tests.support import CASES, ROOT
 
 
 def test_a_form_that_is_only_data_is_loaded_shown_and_issued(world, client_of, monkeypatch, tmp_path):
-    example = re.search(r"( +SIXTH = .*?)```", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.DOTALL)[1]
+    example = re.search(r"( +SIXTH = .*?)```", (ROOT / "docs" / "forms.md").read_text("utf-8"), re.DOTALL)[1]
     names = dict(vars(forms))
     exec(textwrap.dedent(example), names)
     sixth = names["SIXTH"]

@@ -10,9 +10,10 @@ from typing import Any
 from billing.settlement.checks import stand_in_figure
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
 from contracts.terms.calendar import Calendar
+from contracts.terms.contract_terms import TERMS
 from contracts.terms.faults import Fault
 from contracts.terms.identifiers import normalize
-from contracts.terms.overrides import TERMS, plain_terms
+from contracts.terms.overrides import plain_terms
 from contracts.terms.provisions import UnitKind
 from contracts.terms.text import Message, msg
 
@@ -111,7 +112,7 @@ class _Reader:
         self._lines: dict[tuple[str, int, str], int] = {}
 
     def row(self, table: str, index: int, key: str) -> int | None:
-        """The line of a key, else of its table, in a file laid out the usual way. `tomllib` keeps no places."""
+        """Find the line of a key, or else of its table, by scanning the text: `tomllib` keeps no line numbers."""
         if not self._lines:
             current, seen = ("", 0), {"": 0}
             for number, line in enumerate(self.text.split("\n"), 1):
@@ -163,7 +164,10 @@ class _Reader:
 
 
 def read_contract(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | None]:
-    """The contract, unless its faults leave none to go on with, and where its keys stand."""
+    """Read `contract.toml` into the contract, its faults, and a function that finds a key's line.
+
+    The contract is None if the faults are too serious to go on.
+    """
     try:
         text = data.decode("utf-8-sig")
         document = tomllib.loads(text, parse_float=Decimal)
@@ -230,7 +234,7 @@ def write_contract(contract: Contract) -> bytes:
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Without empty values, and with decimals as strings, which no TOML reader takes for floats."""
+    """Drop empty values, and write decimals as strings so that no TOML reader takes them for floats."""
     return {
         key: f"{value:f}" if isinstance(value, Decimal) else str(value) if isinstance(value, str) else value
         for key, value in values.items()

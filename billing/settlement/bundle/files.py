@@ -1,6 +1,7 @@
 """The files of a bundle, whether it is a folder or a zip. Nothing is ever unpacked to disk."""
 
 import io
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +19,7 @@ MAX_CONTRACT_BYTES = 16 * MEGABYTE
 MAX_UNPACKED_BYTES = 2048 * MEGABYTE
 MAX_MEMBERS = 1000
 
-Source = Path | str | bytes
+Source = os.PathLike[str] | str | bytes
 Files = Mapping[str, Callable[[], bytes]]
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
 
@@ -29,14 +30,17 @@ def _refusal(message: Message, file: str = "") -> BadInput:
 
 @contextmanager
 def open_files(source: Source) -> Iterator[Files]:
-    """The files beside `contract.toml`, each with a function that reads it. Both may raise `BadInput`."""
-    name = "" if isinstance(source, bytes) else str(source)
+    """Open a bundle, and give each file beside `contract.toml` with a function that reads it.
+
+    Opening and reading may both raise `BadInput`.
+    """
+    name = "" if isinstance(source, bytes) else os.fspath(source)
     if name and Path(name).is_dir():
         paths = [path for path in sorted(Path(name).iterdir()) if path.is_file()]
         yield {path.name: partial(_read, path.name, path.stat().st_size, path.read_bytes) for path in paths}
         return
     try:
-        archive = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source)
+        archive = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else name)
     except FileNotFoundError:
         raise _refusal(msg("フォルダもzipファイルも見つかりません。場所を確認してください。"), name) from None
     except (OSError, *_ZIP_ERRORS):
@@ -62,7 +66,7 @@ def open_files(source: Source) -> Iterator[Files]:
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """At most the size that the zip declares, which is the size that was checked."""
+    """Unpack a member, reading no more than the size that the zip declares, since that is the size that was checked."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise NotImplementedError  # the other methods unpack a whole block, whatever is asked for
     with archive.open(member) as file:
@@ -82,7 +86,7 @@ def _read(name: str, size: int, read: Callable[[], bytes]) -> bytes:
 
 
 def pack(files: Mapping[str, bytes]) -> bytes:
-    """A zip whose bytes depend on the files alone."""
+    """Make a zip with no timestamps, so that the same files always give the same bytes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, data in files.items():

@@ -1,4 +1,4 @@
-"""Work done on another core, for the command line. A server, which has threads and connections, must not fork."""
+"""Run work in a child process, for the command line only: a server has threads and connections, and must not fork."""
 
 import os
 import pickle
@@ -9,7 +9,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def start_aside(work: Callable[[], T]) -> Callable[[], T]:
+def start_in_parallel(work: Callable[[], T]) -> Callable[[], T]:
     """Begin `work` in a child process, and return the function that waits for its result.
 
     Where the child cannot start or does not finish, that function does the work itself, and raises what it raises.

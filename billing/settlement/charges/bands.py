@@ -1,7 +1,7 @@
-"""The fast path: a unit's adjustment energy priced through its bands, in numpy integers.
+"""Price a unit's adjustment energy through its output bands, quickly, in numpy integers.
 
-Energy is summed per band first and only then multiplied by a price, in Python integers. Where even the sums
-could pass 64 bits, the same code runs on arrays of Python integers.
+Energy is summed per band first and only then multiplied by a price, in Python integers. Where even the sums could
+pass 64 bits, the same code runs on arrays of Python integers.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,14 +28,14 @@ _ROOM = 2**62
 
 
 @dataclass(frozen=True, slots=True)
-class Priced:
-    """Energy and what it costs, both as magnitudes."""
+class PricedEnergy:
+    """An amount of energy and what it costs. Neither is negative."""
 
     kwh: Fraction
     yen: Fraction
 
-    def __add__(self, other: "Priced") -> "Priced":
-        return Priced(self.kwh + other.kwh, self.yen + other.yen)
+    def __add__(self, other: "PricedEnergy") -> "PricedEnergy":
+        return PricedEnergy(self.kwh + other.kwh, self.yen + other.yen)
 
 
 def series_needed(unit: Unit) -> list[SeriesKind]:
@@ -43,19 +43,22 @@ def series_needed(unit: Unit) -> list[SeriesKind]:
 
 
 def widen(arrays: Sequence[Integers], multiplier: int) -> list[Integers]:
-    """The arrays, in a type that holds the sum of all their values, each rounded up, times `multiplier`."""
+    """Convert the arrays to Python integers if their sum times `multiplier` might not fit 64 bits."""
     peak = max(max(int(array.max(initial=1)), -int(array.min(initial=0))) for array in arrays)
     fits = (peak + WH_PER_KWH) * multiplier * len(arrays) * len(arrays[0]) < _ROOM
     return [array if fits else array.astype(object) for array in arrays]
 
 
 def round_half_up(values: Integers, divisor: int) -> Integers:
-    """`values / divisor`, to the nearest integer by magnitude. The divisor is even."""
+    """Divide by an even divisor and round to the nearest integer. A half goes away from zero."""
     return (values + divisor // 2 - (values < 0)) // divisor
 
 
 def _adjustments(context: Context, span: Span) -> tuple[Integers, Integers, int]:
-    """Each slot's p and d, and the number of their units in 1 kWh, which makes every band edge an integer."""
+    """Each slot's planned output and its adjustment from that plan, then the scale of both.
+
+    The scale is the number of units in 1 kWh, chosen so that every band edge is an integer.
+    """
     unit = span.unit
     factor = Fraction(unit.meter_factor)
     if unit.kind == UnitKind.LOAD:
@@ -74,8 +77,13 @@ def _adjustments(context: Context, span: Span) -> tuple[Integers, Integers, int]
     return point, change, scale
 
 
-def price_span(context: Context, span: Span, overpowered: Sequence[int]) -> tuple[Priced, Priced, Priced]:
-    """Up at V1, down at V2 and emergency at V4. `overpowered` holds the slots of ordered overpower runs."""
+def price_span(
+    context: Context, span: Span, overpowered: Sequence[int]
+) -> tuple[PricedEnergy, PricedEnergy, PricedEnergy]:
+    """Price a span's energy: upward at V1, downward at V2 and emergency at V4.
+
+    `overpowered` holds the slots in which the TSO ordered an overpower run.
+    """
     unit, slots = span.unit, span.slots
     point, change, scale = _adjustments(context, span)
     timeline = context.sheets.timeline(unit.id, slots)
@@ -92,25 +100,28 @@ def price_span(context: Context, span: Span, overpowered: Sequence[int]) -> tupl
             emergency += above
             emergency_sen += above * _sen(sheet.v4.price)
 
-    def price(kind: str, bands_of: Callable[[PriceSheet], Sequence[Band]], low: Integers, high: Integers) -> Priced:
+    def price(
+        kind: str, bands_of: Callable[[PriceSheet], Sequence[Band]], low: Integers, high: Integers
+    ) -> PricedEnergy:
         energy, sen, unpriced = _through_bands(timeline, bands_of, low, high, scale)
         context.sheets.note_gaps(unit.id, kind, (slots.start + offset for offset in unpriced))
-        return Priced(Fraction(energy, scale), Fraction(sen, scale * SEN_PER_YEN))
+        return PricedEnergy(Fraction(energy, scale), Fraction(sen, scale * SEN_PER_YEN))
 
     bottom = point if unit.kind == UnitKind.LOAD else point - fall
     return (
         price("V1", lambda sheet: sheet.v1, point, top),
         price("V2", lambda sheet: sheet.v2, bottom, bottom + fall),
-        Priced(Fraction(emergency, scale), Fraction(emergency_sen, scale * SEN_PER_YEN)),
+        PricedEnergy(Fraction(emergency, scale), Fraction(emergency_sen, scale * SEN_PER_YEN)),
     )
 
 
 def _through_bands(
     timeline: Timeline, bands_of: Callable[[PriceSheet], Sequence[Band]], low: Integers, high: Integers, scale: int
 ) -> tuple[int, int, list[int]]:
-    """The stretches' energy, its cost in sen, and the offsets of those that have no price.
+    """Price each slot's output between `low` and `high`.
 
-    All the energy pays the lowest band's price, and what lies above each edge pays that edge's step in price.
+    Returns the energy, its cost in sen, and the offsets of the slots that have no price. All the energy pays the
+    lowest band's price, and what lies above each edge also pays the rise in price at that edge.
     """
     offsets = [offset for offset, _ in timeline]
     energies = np.add.reduceat(high - low, offsets).tolist()

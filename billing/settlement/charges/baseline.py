@@ -1,4 +1,4 @@
-"""High 4 of 5: a load's baseline for a run, from its own meter values."""
+"""A load's baseline for a run of activations, worked out from its own meter values by the High 4 of 5 method."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ from contracts.terms.text import Message, msg
 
 
 class Verdict(StrEnum):
+    """Why an earlier day was used for a baseline, or was not."""
+
     KEPT = "kept"
     ADDED = "added"
     LOWEST = "lowest"
@@ -55,7 +57,11 @@ class Candidate:
 
 @dataclass(kw_only=True)
 class LoadBaseline:
-    """`values` is empty when there are too few days, or when the same-day adjustment lacks the meter values `gaps`."""
+    """One load's baseline for one run, with the working.
+
+    `values` is empty if there are too few usable days, or if the same-day adjustment lacks meter values. `gaps` then
+    lists the slots that lack them.
+    """
 
     unit: Unit
     run: Run
@@ -82,7 +88,7 @@ def metered(context: Context, unit_id: str, slots: range) -> list[Fraction | Non
 
 
 def shifted(slots: range, since: date, day: date) -> range:
-    """The same times as `slots`, counted from `day` instead of `since`."""
+    """Move slots from the day `since` to the same times of another day."""
     offset = (day - since).days * SLOTS_PER_DAY
     return range(slots.start + offset, slots.stop + offset)
 
@@ -134,7 +140,7 @@ def _candidate(context: Context, unit: Unit, run: Run, day: date, activation_day
 
 
 def _choose(candidates: Sequence[Candidate], count: int, low_share: Fraction) -> None:
-    """Give each candidate its verdict. They come newest first, and `min` and `sorted` keep the first of a tie."""
+    """Give each candidate day its verdict. Days come newest first, so the order of the list breaks ties."""
     while True:
         taken = [each for each in candidates if each.verdict == Verdict.NOT_NEEDED][:count]
         floor = low_share * _mean([each.level for each in taken]) if taken else 0

@@ -1,4 +1,4 @@
-"""Winter's slots: what was asked, bid and delivered in each, and its V1."""
+"""The slots of a supply contract: what was ordered, bid and delivered in each, and at what price (V1)."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -60,7 +60,7 @@ class Slot:
 
 @dataclass(frozen=True, slots=True)
 class UnitDelivery:
-    """One unit in one slot. `actual` or `reference` (its plan or baseline) is None where it cannot be had."""
+    """What one unit did in one slot. `reference` is its plan or baseline. A value that is missing is None."""
 
     unit: Unit
     actual: Fraction | None
@@ -73,7 +73,7 @@ class UnitDelivery:
 
     @property
     def kwh(self) -> Fraction:
-        """Negative where the unit fell short of its plan or used more than its baseline."""
+        """The energy delivered. It is negative if the unit fell short of its plan or used more than its baseline."""
         if self.actual is None or self.reference is None:
             return ZERO
         if self.unit.kind == UnitKind.LOAD:
@@ -82,7 +82,10 @@ class UnitDelivery:
 
 
 class Delivery:
-    """Works out a slot only when a rule asks for it, so that only the values a rule needs can be missed."""
+    """The delivered energy and the price of each slot.
+
+    A slot is worked out only when a rule asks for it, so a missing value is a fault only if a charge depends on it.
+    """
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -110,7 +113,7 @@ class Delivery:
         return [unit for unit in self.context.contract.units if unit.covers(day)]
 
     def capacity(self, slot: Slot) -> Fraction:
-        """C."""
+        """The energy that the contract kW gives in one slot, in kWh: half the contract kW."""
         return sum((Fraction(given(unit.contract_kw)) for unit in self.units_on(slot.day)), ZERO) / 2
 
     def has_submitted(self, unit: Unit, day: date) -> bool:
@@ -215,7 +218,7 @@ class Delivery:
         return [*steps, (label, f"{show(self.delivered(slot))} kWh")]
 
     def chart(self, day: date) -> Chart:
-        """Delivered and cleared energy against C."""
+        """A day's delivered and cleared energy, drawn against the contract's capacity."""
         numbers = slots_of(day, day)
         slots = [self.slots.get(number) for number in numbers]
         active = [slot if slot and slot.run else None for slot in slots]

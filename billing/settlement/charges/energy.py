@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial, reduce
 from operator import add
 
-from billing.settlement.charges.bands import Priced, price_span
+from billing.settlement.charges.bands import PricedEnergy, price_span
 from billing.settlement.charges.energy_slots import chart, slot_nodes
 from billing.settlement.context import Context, Span, by_unit, given, unit_label
 from billing.settlement.results import Measure
@@ -27,7 +27,7 @@ class _Part:
     sign: int
     rule: Message
 
-    def of(self, priced: Sequence[Priced]) -> Priced:
+    def of(self, priced: Sequence[PricedEnergy]) -> PricedEnergy:
         return reduce(add, (each for name, each in zip(_MEASURES, priced, strict=True) if name in self.prices))
 
 
@@ -78,7 +78,7 @@ def settle_energy(context: Context) -> None:
         context.charge(part.charge, part.rule, found, readings=readings)
 
 
-def _signed(part: _Part, priced: Priced) -> Fraction:
+def _signed(part: _Part, priced: PricedEnergy) -> Fraction:
     return priced.yen if part.sign > 0 else -priced.yen
 
 

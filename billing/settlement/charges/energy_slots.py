@@ -1,4 +1,4 @@
-"""Adjustment energy slot by slot, in plain fractions: how `bands` comes to its sums, told for people."""
+"""Explain adjustment energy slot by slot. It repeats the sums of `bands` in plain fractions, for people to read."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _METERED = (SeriesKind.ACTUAL, SeriesKind.DEMAND_ACTUAL)
 
 @dataclass(frozen=True, slots=True)
 class _Piece:
-    """The part of a stretch that lies in one band."""
+    """The part of a slot's adjustment energy that lies in one output band."""
 
     name: str
     band: Band
@@ -33,7 +33,7 @@ class _Piece:
 
 
 def corrected(unit: Unit, kind: SeriesKind, kwh: Fraction) -> tuple[Fraction, str]:
-    """A recorded value at the sending end, and how it is written."""
+    """Apply the unit's meter factor to a metered value. Returns the result and the text that shows the working."""
     if kind not in _METERED or unit.meter_factor == 1:
         return kwh, f"{show(kwh)} kWh"
     value = kwh * Fraction(unit.meter_factor)
@@ -41,7 +41,7 @@ def corrected(unit: Unit, kind: SeriesKind, kwh: Fraction) -> tuple[Fraction, st
 
 
 def _adjustment(unit: Unit, values: Sequence[Fraction]) -> tuple[Fraction, Fraction, str]:
-    """p, d and the formula of d."""
+    """A slot's planned output, its adjustment from that plan, and the formula of the adjustment."""
     actual, plan, *demand = values
     if unit.kind == UnitKind.LOAD:
         change = plan - actual / (1 - Fraction(given(unit.loss_rate)))
@@ -111,7 +111,7 @@ def slot_nodes(context: Context, day: Span, overpowered: Collection[int], prices
 def chart(
     context: Context, spans: Sequence[Span], marked: Sequence[int] = (), kinds: Sequence[SeriesKind] = ()
 ) -> Chart:
-    """Actual against plan, as the adjustment compares them: at the sending end, and a load's before its losses."""
+    """Draw actual against plan as the adjustment compares them: with the meter factor and a load's losses applied."""
     slots = range(spans[0].slots.start, spans[-1].slots.stop)
     lines = []
     for kind in kinds or series_needed(spans[0].unit):

@@ -19,7 +19,7 @@ MARCH = 3
 
 
 def _instalment(annual: int, *, last: bool, monthly: int | None = None) -> tuple[int, Text]:
-    """A month's share of an annual fee, and its formula. The twelfth takes what remains."""
+    """A month's share of an annual fee, and its formula. The last month of the twelve takes what remains."""
     share = annual // 12 if monthly is None else monthly
     if last:
         return annual - 11 * share, f"({show(annual)} − 11 × {show(share)})"

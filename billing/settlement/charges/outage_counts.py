@@ -15,7 +15,7 @@ from contracts.terms.records import Outage
 
 @dataclass(frozen=True, slots=True)
 class OutageHours:
-    """An unplanned outage's hours on the day it began, less any that a heavier one takes."""
+    """An unplanned outage's hours on the day it began, less those shared with an outage that takes away more kW."""
 
     outage: Outage
     unit: Unit
@@ -27,7 +27,7 @@ class OutageHours:
 
 @dataclass(frozen=True, slots=True)
 class OutageDay:
-    """A day at the weight of its heaviest outage. `excess` is the part of it beyond the allowance."""
+    """One outage day, weighted by the outage that takes away most kW. `excess` is the part beyond the allowed days."""
 
     outage: Outage
     unit: Unit
@@ -40,7 +40,7 @@ class OutageDay:
 
 @dataclass(frozen=True, slots=True)
 class Penalty:
-    """What a period is charged, as magnitudes. The hours are those of `months`."""
+    """The rebates that one period charges, as positive amounts. The outage rebate is for the outages of `months`."""
 
     months: tuple[Month, ...]
     outage_rebate: int
@@ -50,10 +50,13 @@ class Penalty:
 
 
 def weight(unit: Unit, outage: Outage) -> Fraction:
+    """The share of the unit's contract kW that an outage takes away."""
     return max(Fraction(0), 1 - Fraction(outage.available_kw) / Fraction(given(unit.contract_kw)))
 
 
-class Ledger:
+class OutageCounts:
+    """Each unit's outage hours and outage days over the whole provision period."""
+
     def __init__(self, contract: Contract, outages: Iterable[Outage]) -> None:
         self.contract = contract
         self.terms = given(contract.form.availability)
@@ -114,7 +117,7 @@ class Ledger:
         return penalties
 
     def _cap(self, month: Month) -> int | None:
-        """The annual fees as they stand by the month's end, so that a later amendment never changes it."""
+        """The cap on penalties: the annual fees as they stand at the month's end, which no later amendment changes."""
         if not self.terms.capped_at_annual_fee:
             return None
         day = Period(self.contract, month).last
@@ -123,7 +126,7 @@ class Ledger:
 
 
 def _share_hours(unit: Unit, outages: Sequence[Outage], midnight: datetime) -> list[Fraction]:
-    """Each outage's hours before midnight, where time that several share goes to the heaviest."""
+    """Each outage's hours before midnight. Time that several share goes to the one that takes away most kW."""
     spans = [(outage.start, min(outage.end or midnight, midnight)) for outage in outages]
     shares = [Fraction(0)] * len(outages)
     for start, end in pairwise(sorted({edge for span in spans for edge in span})):

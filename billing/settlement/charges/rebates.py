@@ -6,7 +6,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from billing.settlement.charges.outage_counts import Ledger, OutageDay, OutageHours, Penalty
+from billing.settlement.charges.outage_counts import OutageCounts, OutageDay, OutageHours, Penalty
 from billing.settlement.context import Context, given, unit_label
 from billing.settlement.exact import cut, show, when
 from billing.settlement.inputs import Unit
@@ -19,43 +19,43 @@ from contracts.terms.text import msg
 
 
 def settle_rebates(context: Context) -> None:
-    ledger = Ledger(context.contract, context.inputs.outages)
-    penalty = ledger.penalties()[context.period.month]
+    counts = OutageCounts(context.contract, context.inputs.outages)
+    penalty = counts.penalties()[context.period.month]
     divisor: Step = (
         msg("年度の暦日数 − 年間停止可能日数"),
-        f"{ledger.divisor + ledger.allowed_days} − {ledger.allowed_days} = {ledger.divisor}",
+        f"{counts.divisor + counts.allowed_days} − {counts.allowed_days} = {counts.divisor}",
     )
-    _outage_rebate(context, ledger, penalty, divisor)
+    _outage_rebate(context, counts, penalty, divisor)
     if context.period.final:
-        _excess_rebate(context, ledger, penalty, divisor)
+        _excess_rebate(context, counts, penalty, divisor)
 
 
-def _outage_rebate(context: Context, ledger: Ledger, penalty: Penalty, divisor: Step) -> None:
+def _outage_rebate(context: Context, counts: OutageCounts, penalty: Penalty, divisor: Step) -> None:
     charge, parts = Charge.OUTAGE_REBATE, []
     for month in penalty.months:
         units = []
-        for unit_id, every in ledger.hours.items():
+        for unit_id, every in counts.hours.items():
             if own := [each for each in every if Month.of(each.day) == month]:
-                nodes = [_hours_node(context, ledger, str(number), each) for number, each in enumerate(own, 1)]
+                nodes = [_hours_node(context, counts, str(number), each) for number, each in enumerate(own, 1)]
                 units.append(group(unit_id, unit_label(own[-1].unit), nodes))
         rounding = _truncate(context, charge, units)
-        if not ledger.terms.rebate_in_next_month:
+        if not counts.terms.rebate_in_next_month:
             parts += units + rounding
         elif units:
             parts.append(group(str(month), msg("%(month)s の停電", month=str(month)), units + rounding))
     parts += _cap(context, charge, parts, penalty.outage_rebate, penalty.cap, penalty.charged_before)
     rule = msg(
         "−Σ 年間料金 × 修正停電時間 ÷ (24 × (年度の暦日数 − 年間停止可能日数)) × %(factor)s",
-        factor=ledger.terms.rebate_factor,
+        factor=counts.terms.rebate_factor,
     )
     context.charge(charge, rule, parts, steps=[divisor], readings=["overlapping-outages", *_cap_reading(parts)])
 
 
-def _hours_node(context: Context, ledger: Ledger, key: str, each: OutageHours) -> Node:
+def _hours_node(context: Context, counts: OutageCounts, key: str, each: OutageHours) -> Node:
     weighted, unit = each.hours * each.weight, each.unit
     hours = f"{show(each.hours)} × {_weight(unit, each.outage)}"
     formula = (
-        f"{show(given(unit.annual_fee))} × {show(weighted)} ÷ (24 × {ledger.divisor}) × {ledger.terms.rebate_factor}"
+        f"{show(given(unit.annual_fee))} × {show(weighted)} ÷ (24 × {counts.divisor}) × {counts.terms.rebate_factor}"
     )
     context.penalty_lines.append(
         _outage_line(
@@ -82,9 +82,9 @@ def _hours_node(context: Context, ledger: Ledger, key: str, each: OutageHours) -
     )
 
 
-def _excess_rebate(context: Context, ledger: Ledger, penalty: Penalty, divisor: Step) -> None:
+def _excess_rebate(context: Context, counts: OutageCounts, penalty: Penalty, divisor: Step) -> None:
     charge, parts = Charge.EXCESS_OUTAGE_REBATE, []
-    for unit_id, days in ledger.days.items():
+    for unit_id, days in counts.days.items():
         if not any(day.excess for day in days):
             continue
         for outage, run in groupby(days, lambda day: day.outage):
@@ -94,8 +94,8 @@ def _excess_rebate(context: Context, ledger: Ledger, penalty: Penalty, divisor: 
             if len({day.weight for day in own}) > 1:
                 formula = f"{len(own)}日間の停止割合の合計 = {show(counted)}日"
             context.penalty_lines.append(_outage_line(charge, own[0].unit, outage, days=cut(counted), formula=formula))
-        unit, yen, formula = days[-1].unit, sum(day.yen for day in days), _excess_formula(ledger, days)
-        excess = days[-1].used - ledger.allowed_days
+        unit, yen, formula = days[-1].unit, sum(day.yen for day in days), _excess_formula(counts, days)
+        excess = days[-1].used - counts.allowed_days
         context.penalty_lines.append(
             PenaltyLine(
                 charge=charge, unit=unit.id, unit_name=unit.name, days=cut(excess), formula=formula, amount=cut(yen, 2)
@@ -109,7 +109,7 @@ def _excess_rebate(context: Context, ledger: Ledger, penalty: Penalty, divisor: 
                 quantity=excess,
                 symbol=msg("日"),
                 formula=f"−({formula})",
-                expand=partial(_day_nodes, ledger, days),
+                expand=partial(_day_nodes, counts, days),
             )
         )
     parts += _truncate(context, charge, parts)
@@ -119,17 +119,17 @@ def _excess_rebate(context: Context, ledger: Ledger, penalty: Penalty, divisor: 
     context.charge(charge, rule, parts, steps=[divisor], readings=["outage-days", *_cap_reading(parts)])
 
 
-def _excess_formula(ledger: Ledger, days: Sequence[OutageDay]) -> str:
+def _excess_formula(counts: OutageCounts, days: Sequence[OutageDay]) -> str:
     by_fee: dict[int, Fraction] = {}
     for day in days:
         if day.excess:
             by_fee[given(day.unit.annual_fee)] = by_fee.get(given(day.unit.annual_fee), 0) + day.excess
     if len(by_fee) == 1:
-        return f"{show(*by_fee)} × ({show(days[-1].used)} − {ledger.allowed_days}) ÷ {ledger.divisor}"
-    return " + ".join(f"{show(fee)} × {show(excess)} ÷ {ledger.divisor}" for fee, excess in by_fee.items())
+        return f"{show(*by_fee)} × ({show(days[-1].used)} − {counts.allowed_days}) ÷ {counts.divisor}"
+    return " + ".join(f"{show(fee)} × {show(excess)} ÷ {counts.divisor}" for fee, excess in by_fee.items())
 
 
-def _day_nodes(ledger: Ledger, days: Sequence[OutageDay]) -> list[Node]:
+def _day_nodes(counts: OutageCounts, days: Sequence[OutageDay]) -> list[Node]:
     return [
         Node(
             key=str(day.day),
@@ -137,7 +137,7 @@ def _day_nodes(ledger: Ledger, days: Sequence[OutageDay]) -> list[Node]:
             amount=-day.yen,
             quantity=day.excess,
             symbol=msg("日"),
-            formula=f"−{show(given(day.unit.annual_fee))} × {show(day.excess)} ÷ {ledger.divisor}"
+            formula=f"−{show(given(day.unit.annual_fee))} × {show(day.excess)} ÷ {counts.divisor}"
             if day.excess
             else msg("累計%(used)s日（年間停止可能日数の範囲内）", used=show(day.used, 2)),
             steps=[

@@ -11,6 +11,7 @@ from billing.settlement.exact import cut, show, term, when
 from billing.settlement.results import GrossRefund, Measure
 from billing.settlement.trace import Node, Step, Text, by_day, listed, origin, slot_name, total
 from contracts.terms.clock import day_and_slot, slot_start
+from contracts.terms.forms import FORMS
 from contracts.terms.provisions import Charge, UnitKind
 from contracts.terms.records import Market
 from contracts.terms.runs import Run, counted, in_provision_hours, usage
@@ -136,10 +137,16 @@ def _capacity(context: Context, delivery: Delivery) -> None:
         hours=terms.hours_per_count,
         factor=terms.rebate_factor,
     )
-    readings = ["runs", "shortfall-factor", *_delivery_readings(context)]
+    readings = ["runs", *_factor_reading(context), *_delivery_readings(context)]
     if any(slot.instructed for slot in delivery.slots.values()):
         readings += ["offered-once", "cleared-is-dispatched"]
     context.charge(Charge.SHORTFALL_REBATE, rule, parts, amount=net - base_fee, steps=steps, readings=readings)
+
+
+def _factor_reading(context: Context) -> Sequence[str]:
+    """The Reading gives the factor as 1.5, so it says nothing true of a form that has another."""
+    terms = FORMS[context.form.id].supply or given(context.form.supply)
+    return ["shortfall-factor"] if terms.rebate_factor == Fraction(3, 2) else []
 
 
 def _delivery_readings(context: Context) -> Sequence[str]:
@@ -178,7 +185,7 @@ class _Resale:
 
 
 def _trades(delivery: Delivery) -> tuple[list[_Resale], list[_Resale]]:
-    """The instructed and the voluntary share of each slot's trades."""
+    """Split each slot's cleared trades into the part made under a market instruction and the voluntary part."""
     instructed: list[_Resale] = []
     voluntary: list[_Resale] = []
     for slot in delivery.slots.values():

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from billing.settlement.exact import show
 from billing.settlement.inputs import Contract
-from billing.settlement.results import Document, Line, Result
+from billing.settlement.results import Document, DocumentLine, Result
 from billing.settlement.trace import Text, listed
 from contracts.terms.provisions import CHARGE_LABELS, Charge
 from contracts.terms.readings import reading_texts
@@ -19,7 +19,7 @@ _TAX_LABELS = {Party.PROVIDER: msg("収入割相当額"), Party.TSO: msg("事業
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class ReportRow:
     label: Text
     amount: int
     formula: Text = ""
@@ -27,26 +27,28 @@ class Row:
     is_sum: bool = False
 
 
-def line_label(line: Line) -> Text:
+def line_label(line: DocumentLine) -> Text:
     return Charge(line.key).label if line.key in CHARGE_LABELS else line.description
 
 
-def document_rows(document: Document) -> list[Row]:
-    """From the lines to the total. The rows that are not sums add up to it."""
+def document_rows(document: Document) -> list[ReportRow]:
+    """A document's rows, from its lines down to its total. The rows that are not sums add up to the total."""
     labels = {line.key: line_label(line) for line in document.lines}
-    rows = [Row(labels[line.key], line.amount, cite(line.clause), line.key) for line in document.lines]
-    rows.append(Row(msg("小計"), document.subtotal, is_sum=True))
+    rows = [ReportRow(labels[line.key], line.amount, cite(line.clause), line.key) for line in document.lines]
+    rows.append(ReportRow(msg("小計"), document.subtotal, is_sum=True))
     for tax in document.business_taxes:
         label = _TAX_LABELS[tax.rate_of]
         if len(document.business_taxes) > 1 or len(tax.keys) < len(labels):
             label = msg("%(tax)s（%(charges)s）", tax=label, charges=listed(labels[key] for key in tax.keys))
         exact = tax.base * Fraction(tax.rate) / (1 - Fraction(tax.rate))
-        rows.append(Row(label, tax.amount, _truncated(f"{show(tax.base)} × {tax.rate} ÷ (1 − {tax.rate})", exact)))
+        rows.append(
+            ReportRow(label, tax.amount, _truncated(f"{show(tax.base)} × {tax.rate} ÷ (1 − {tax.rate})", exact))
+        )
     rate, untaxed = document.consumption_tax_rate, f" − {show(document.untaxed)}" if document.untaxed else ""
     formula = f"({show(document.subtotal)}{untaxed} + {show(document.business_tax)}) × {show(rate)}"
     label = msg("消費税等相当額（%(percent)s%%）", percent=show(rate * 100))
-    rows.append(Row(label, document.consumption_tax, _truncated(formula, document.taxable * Fraction(rate))))
-    return [*rows, Row(msg("合計"), document.total, is_sum=True)]
+    rows.append(ReportRow(label, document.consumption_tax, _truncated(formula, document.taxable * Fraction(rate))))
+    return [*rows, ReportRow(msg("合計"), document.total, is_sum=True)]
 
 
 def _truncated(formula: str, exact: Fraction) -> Text:
@@ -67,14 +69,14 @@ def as_text(contract: Contract, result: Result) -> str:
             )
         ),
     ]
-    tables: list[tuple[Text, Sequence[Row]]] = [
+    tables: list[tuple[Text, Sequence[ReportRow]]] = [
         (f"{document.kind.label}  {PAYMENT_LABELS[document.payer]}", document_rows(document))
         for document in result.documents
     ]
     for payment in result.payments:
-        rows = [Row(msg("支払額（期日 %(day)s）", day=payment.due_on), payment.amount)]
+        rows = [ReportRow(msg("支払額（期日 %(day)s）", day=payment.due_on), payment.amount)]
         if payment.late_interest:
-            rows.append(Row(msg("延滞利息（支払日 %(day)s）", day=payment.paid_on), payment.late_interest))
+            rows.append(ReportRow(msg("延滞利息（支払日 %(day)s）", day=payment.paid_on), payment.late_interest))
         tables.append((PAYMENT_LABELS[payment.payer], rows))
     width = max((_width(f"{row.label}{row.amount:,}") for _, rows in tables for row in rows), default=0) + 4
     blocks = [head] + [

@@ -25,7 +25,10 @@ def _slot_count(explanation: Explanation) -> int:
 
 
 def write_workbook(explanation: Explanation, unit: str | None = None, *, max_slots: int | None = None) -> bytes:
-    """The whole statement, or only one unit's part of each charge. Beyond `max_slots`, the whole stops at each unit."""
+    """Write the whole explanation as an xlsx file, or only one unit's part of each charge.
+
+    If the whole has more than `max_slots` slots, it lists each unit's total and leaves out the slots.
+    """
     contract, result = explanation.inputs.contract, explanation.result
     title = f"{contract.number} {result.period}"
     stops_at_units = not unit and max_slots is not None and _slot_count(explanation) > max_slots

@@ -18,7 +18,10 @@ from contracts.terms.series import SeriesKind
 
 @dataclass(frozen=True, slots=True)
 class Need:
-    """Days of one unit's series. Those not `required` are used where they exist, as a baseline's history is."""
+    """The days of one unit's series that settlement reads.
+
+    Days that are not `required`, such as the history behind a baseline, are used if they exist.
+    """
 
     kind: SeriesKind
     unit: str

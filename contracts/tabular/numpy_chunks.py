@@ -1,4 +1,4 @@
-"""The commonest large series, a rectangle of short unquoted cells, cut up with numpy and never made into strings."""
+"""The fast reader for most large series: rows of short unquoted cells, split with numpy without making strings."""
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -23,7 +23,7 @@ def _text(cell: bytes) -> str:
 
 
 class PlainChunk:
-    """Gives the answers of `chunks.RowChunk`. Any number but digits and a point goes to `parse`, one cell at a time."""
+    """A `chunks.Chunk` of plain text. A number with more than digits and a point is passed to `parse` by itself."""
 
     def __init__(
         self, data: bytes, edges: Ints, width: int, first_row: int, parse: Callable[[str], int], places: int
@@ -46,7 +46,9 @@ class PlainChunk:
         edges = np.flatnonzero(ends)
         if len(edges) != lines * width + 1 or (octets.take(edges[::width]) != _NEWLINE).any():
             return None
-        short = np.diff(edges[::width]).max() <= _MAX_CELL or np.diff(edges).max() <= _MAX_CELL  # lines, else cells
+        short = (
+            np.diff(edges[::width]).max() <= _MAX_CELL or np.diff(edges).max() <= _MAX_CELL
+        )  # short lines are the quicker test
         return cls(data, edges, width, first_row, parse, places) if short else None
 
     def _column(self, place: int) -> tuple[Ints, Ints]:

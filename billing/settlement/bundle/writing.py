@@ -1,0 +1,25 @@
+"""Write one contract's inputs as a bundle."""
+
+from billing.settlement.bundle.contract_toml import FILE as CONTRACT
+from billing.settlement.bundle.contract_toml import write_contract
+from billing.settlement.bundle.files import pack
+from billing.settlement.bundle.tables import JEPX, RECORD_TABLES, jepx_area
+from billing.settlement.inputs import Inputs
+from contracts.tabular.jepx import write_jepx
+from contracts.tabular.series import series_to_csv
+from contracts.tabular.writing import to_csv
+from contracts.terms.series import SeriesKind
+
+
+def write_bundle(inputs: Inputs) -> bytes:
+    """A zip that `read_bundle` turns into the same inputs, with their labels and revisions."""
+    files = {CONTRACT: write_contract(inputs.contract)}
+    for kind in SeriesKind:
+        if kind in inputs.series and len(inputs.series[kind].day):
+            files[f"{kind}.csv"] = series_to_csv(inputs.series[kind])
+    for table, (_, write) in RECORD_TABLES.items():
+        if records := getattr(inputs, table):
+            files[f"{table}.csv"] = to_csv(*write(records))
+    if inputs.market_prices and (area := jepx_area(inputs.contract)):
+        files[f"{JEPX}.csv"] = to_csv(*write_jepx(inputs.market_prices, area))
+    return pack(files)
