@@ -125,14 +125,14 @@ def _is_a(value: Any, kind: Any) -> bool:
         if isinstance(value, float | Decimal):
             return Decimal(value).is_finite() and Decimal(value) == Decimal(str(value))
         return type(value) in (int, Fraction)
+    if isinstance(kind, type):
+        return type(value) is int if kind is int else isinstance(value, kind)
     origin, inner = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return any(_is_a(value, each) for each in inner)
     if origin is tuple:
         return isinstance(value, tuple | list) and all(_is_a(each, inner[0]) for each in value)
-    if origin is Mapping:
-        return isinstance(value, Mapping) and all(_is_a(k, inner[0]) and _is_a(v, inner[1]) for k, v in value.items())
-    return type(value) is int if kind is int else isinstance(value, kind)
+    return isinstance(value, Mapping) and all(_is_a(k, inner[0]) and _is_a(v, inner[1]) for k, v in value.items())
 
 
 def _mistyped(path: str, value: object, kind: Any) -> str:
