@@ -42,10 +42,11 @@ def once() -> SafeString:
 
 
 @register.simple_tag(takes_context=True)
-def tab(context: Any, route: str, label: Any, *args: Any) -> SafeString:
-    url = reverse(route, args=args)
+def tab(context: Any, route: str, label: Any, *args: Any, **query: Any) -> SafeString:
+    """A link in a `<nav class="tabs">`. It is the current one on the route's page, whatever the query."""
+    current = context["request"].path == reverse(route, args=args)
     return format_html(
-        '<a href="{}" aria-current="page">{}</a>' if context["request"].path == url else '<a href="{}">{}</a>',
-        url,
+        '<a href="{}" aria-current="page">{}</a>' if current else '<a href="{}">{}</a>',
+        reverse(route, args=args, query=query),
         label,
     )
