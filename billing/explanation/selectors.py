@@ -29,7 +29,7 @@ def finished_run(user: User, pk: int) -> Run:
 
 
 def explanation_of(run: Run) -> Explanation:
-    """Kept by the bundle's hash, so nothing stale or from another run can come back."""
+    """Explain a run. Recent explanations are cached by the bundle's hash, so a cached one is never stale."""
     key = run.bundle_sha256, run.period
     with _lock:
         found = _recent.get(key)

@@ -1,8 +1,11 @@
+"""Uploads of the TSO's meter values and plans, the provider's own values, and the exchange's prices."""
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from django.core.exceptions import ValidationError
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -10,17 +13,19 @@ from django.utils.translation import gettext_lazy as _
 from billing.metering.forms import OwnSeriesOptions, SeriesOptions
 from billing.metering.models import METERED, SeriesDay
 from billing.metering.rules.changes import SeriesChange, day_span, market_change, series_change
+from billing.metering.rules.kinds import is_metered
 from billing.metering.selectors.coverage import months_of
-from billing.metering.services import series as services
+from billing.metering.services.series import WRITERS, Recorded, record_market_prices, record_series
 from contracts.common.importers import PREVIEW_ROWS, Importer, Preview
+from contracts.common.validators import validate_year
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import terms_in_force
 from contracts.tabular import limits
 from contracts.tabular.jepx import AREAS, area_name, read_jepx, write_jepx
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.series import WIDE_HEADERS, kwh, read_series
-from contracts.tabular.writing import Table
+from contracts.tabular.writing import OutputTable
 from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.records import MarketPrice
 from contracts.terms.series import MISSING, Series
@@ -30,19 +35,28 @@ TEMPLATE_UNITS = 100  # with more, a template has one day for each unit
 OVER_RATING = 3  # a slot this many times the rating suggests a wrong unit of measure
 
 
+def _check_day(reading: FileReading, day: date, row: int | None = None) -> None:
+    """Hold a file's date to the years that the pages accept. A series keeps no row numbers, so the date is named too."""
+    try:
+        validate_year(day)
+    except ValidationError as error:
+        column = next((header for header, key in reading.columns.items() if key == "day"), "")
+        reading.fault(f"{day:%Y/%m/%d}: {error.messages[0]}", row=row, column=column)
+
+
 @dataclass(frozen=True)
-class Values:
+class UploadedSeries:
     series: Series
     change: SeriesChange
 
 
-class SeriesImporter(Importer[Values]):
+class SeriesImporter(Importer[UploadedSeries]):
     key = "series"
     title = _("計量値・計画値")
     help = _(
         "1行に1日分（48列）の表も、1行に1コマの表も選べます。広域機関のユニット別発電実績と、エリア需給実績はそのまま読めます。空欄のコマは変更しません。"
     )
-    roles = services.WRITERS[Side.TSO]
+    roles = WRITERS[Side.TSO]
     side = Side.TSO
     api_area = "series"
     options_form = SeriesOptions
@@ -52,15 +66,17 @@ class SeriesImporter(Importer[Values]):
 
     @classmethod
     def applies_to(cls, contract: Contract) -> bool:
-        return services.is_metered(contract)
+        return is_metered(contract)
 
-    def read(self, reading: Reading) -> Values:
+    def read(self, reading: FileReading) -> UploadedSeries:
         series = read_series(reading)
+        for ordinal in np.unique(series.day).tolist():
+            _check_day(reading, date.fromordinal(ordinal))
         change = series_change(self.contract, self.options["kind"], self.user.side, series)
         if len(change.after.day) and not reading.faults:
             for message in self._doubts(change.after):
                 reading.warn(message)
-        return Values(series, change)
+        return UploadedSeries(series, change)
 
     def _doubts(self, series: Series) -> Iterable[str]:
         first, last = day_span(series.day)
@@ -78,8 +94,8 @@ class SeriesImporter(Importer[Values]):
                     "unit": unit
                 }
 
-    def preview(self, data: Values) -> Preview:
-        change, counts = data.change, services.Recorded.of(data.change)
+    def preview(self, data: UploadedSeries) -> Preview:
+        change, counts = data.change, Recorded.of(data.change)
         after, changed, replaced = change.after, change.changed, change.replaced
         names = dict(self.contract.units.values_list("code", "name"))
         rows = []
@@ -95,8 +111,8 @@ class SeriesImporter(Importer[Values]):
             added=counts.added, replaced=counts.replaced, unchanged=counts.unchanged, headers=headers, rows=rows
         )
 
-    def commit(self, data: Values) -> None:
-        services.record_series(
+    def commit(self, data: UploadedSeries) -> None:
+        record_series(
             actor=self.user,
             contract=self.contract,
             kind=self.options["kind"],
@@ -106,7 +122,7 @@ class SeriesImporter(Importer[Values]):
             now=self.now,
         )
 
-    def template(self) -> Table:
+    def template(self) -> OutputTable:
         months = months_of(self.contract)
         month = min(max(Month.of(day_of(self.now)) + -1, months[0]), months[-1])
         units = list(self.contract.units.values_list("code", flat=True))
@@ -127,7 +143,7 @@ class OwnSeriesImporter(SeriesImporter):
     help = _(
         "自社の計量値を、一般送配電事業者の値とコマごとに照合します。精算には使いません。登録した値は契約の相手方も見られます。"
     )
-    roles = services.WRITERS[Side.PROVIDER]
+    roles = WRITERS[Side.PROVIDER]
     side = Side.PROVIDER
     options_form = OwnSeriesOptions
 
@@ -148,7 +164,7 @@ class MarketImporter(Importer[list[MarketPrice]]):
     def applies_to(cls, contract: Contract) -> bool:
         return bool(contract.form.supply)
 
-    def read(self, reading: Reading) -> list[MarketPrice]:
+    def read(self, reading: FileReading) -> list[MarketPrice]:
         area = self.contract.form.supply.area or reading.ask(
             "area",
             msg("契約にエリアが登録されていません。どのエリアの価格を読みますか。"),
@@ -157,7 +173,10 @@ class MarketImporter(Importer[list[MarketPrice]]):
         if not area:
             return []
         reading.note(msg("%(area)sエリアの価格を読みました。", area=Message(area_name(area) or area)))
-        return read_jepx(reading, area)
+        prices = read_jepx(reading, area)
+        for price in prices:
+            _check_day(reading, price.day, price.row)
+        return prices
 
     def preview(self, data: list[MarketPrice]) -> Preview:
         change = market_change(self.contract, data)
@@ -182,11 +201,9 @@ class MarketImporter(Importer[list[MarketPrice]]):
         )
 
     def commit(self, data: list[MarketPrice]) -> None:
-        services.record_market_prices(
-            actor=self.user, contract=self.contract, prices=data, upload=self.upload, now=self.now
-        )
+        record_market_prices(actor=self.user, contract=self.contract, prices=data, upload=self.upload, now=self.now)
 
-    def template(self) -> Table:
+    def template(self) -> OutputTable:
         blank = [MarketPrice(day=self.contract.start, slot=slot) for slot in range(1, 49)]
         return write_jepx(blank, self.contract.form.supply.area or "")
 

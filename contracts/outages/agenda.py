@@ -1,3 +1,5 @@
+"""What outages ask of each person, and the outages in their calendar."""
+
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
@@ -5,6 +7,7 @@ from django.db.models import Exists, OuterRef, Q
 from django.urls import reverse
 
 from contracts.common.agenda import Event, Todo
+from contracts.common.containment import contained
 from contracts.outages.models import HANDLER, Draft, Outage, Proposal, Relief, Round
 from contracts.outages.selectors.outages import touching
 from contracts.outages.services.proposals import name_of
@@ -33,20 +36,22 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
 def _answers(user: User, now: datetime) -> Iterator[Todo]:
     waiting = Q(status=Proposal.Status.OPEN, outage__unit__contract__status__in=SIGNED) & ~Q(side=user.side)
     for proposal in Proposal.objects.visible_to(user).filter(waiting).select_related("outage__unit__contract"):
-        yield Todo(
-            key=f"outage-proposal:{proposal.pk}",
-            title=msg("%(kind)sに回答する（%(number)s）", kind=name_of(proposal), number=proposal.outage.number),
-            subject=_subject(proposal.outage.unit),
-            url=reverse("outages:approve", args=[proposal.pk]),
-            due=proposal.start if proposal.is_about_plan and now < proposal.start < now + SOON else None,
-        )
+        with contained(proposal):
+            yield Todo(
+                key=f"outage-proposal:{proposal.pk}",
+                title=msg("%(kind)sに回答する（%(number)s）", kind=name_of(proposal), number=proposal.outage.number),
+                subject=_subject(proposal.outage.unit),
+                url=reverse("outages:approve", args=[proposal.pk]),
+                due=proposal.start if proposal.is_about_plan and now < proposal.start < now + SOON else None,
+            )
     for relief in Relief.objects.visible_to(user).filter(waiting).select_related("outage__unit__contract"):
-        yield Todo(
-            key=f"outage-relief:{relief.pk}",
-            title=msg("停止の免除・一部提供の申請に回答する（%(number)s）", number=relief.outage.number),
-            subject=_subject(relief.outage.unit),
-            url=reverse("outages:accept-relief", args=[relief.pk]),
-        )
+        with contained(relief):
+            yield Todo(
+                key=f"outage-relief:{relief.pk}",
+                title=msg("停止の免除・一部提供の申請に回答する（%(number)s）", number=relief.outage.number),
+                subject=_subject(relief.outage.unit),
+                url=reverse("outages:accept-relief", args=[relief.pk]),
+            )
 
 
 def _rounds(user: User, now: datetime) -> Iterator[Todo]:
@@ -54,26 +59,29 @@ def _rounds(user: User, now: datetime) -> Iterator[Todo]:
         settled_at=None, contract__status=Contract.Status.IN_FORCE, fiscal_year__gte=fiscal_year(day_of(now))
     )
     for call in calls.select_related("contract"):
-        year, subject = call.fiscal_year, call.contract.number
-        if user.side == Side.PROVIDER and not call.submitted_at:
-            yield Todo(
-                key=f"outage-round:{call.pk}",
-                title=msg("%(year)s年度の停止計画を提出する", year=year),
-                subject=subject,
-                url=reverse("outages:submit-year", args=[call.contract_id, year]),
-                due=call.due_on,
-                reminders=(timedelta(days=14), timedelta(days=2)),
-            )
-        elif user.side == Side.TSO and (call.submitted_at or call.due_on < day_of(now)):
-            if call.submitted_at:
-                title = msg("%(year)s年度の停止計画を協議して決定する", year=year)
-            else:
-                title = msg("%(year)s年度の停止計画が期日までに提出されていません", year=year)
-            yield Todo(key=f"outage-round-settle:{call.pk}", title=title, subject=subject, url=call.get_absolute_url())
+        with contained(call):
+            year, subject = call.fiscal_year, call.contract.number
+            if user.side == Side.PROVIDER and not call.submitted_at:
+                yield Todo(
+                    key=f"outage-round:{call.pk}",
+                    title=msg("%(year)s年度の停止計画を提出する", year=year),
+                    subject=subject,
+                    url=reverse("outages:submit-year", args=[call.contract_id, year]),
+                    due=call.due_on,
+                    reminders=(timedelta(days=14), timedelta(days=2)),
+                )
+            elif user.side == Side.TSO and (call.submitted_at or call.due_on < day_of(now)):
+                if call.submitted_at:
+                    title = msg("%(year)s年度の停止計画を協議して決定する", year=year)
+                else:
+                    title = msg("%(year)s年度の停止計画が期日までに提出されていません", year=year)
+                yield Todo(
+                    key=f"outage-round-settle:{call.pk}", title=title, subject=subject, url=call.get_absolute_url()
+                )
 
 
 def _calls(user: User, now: datetime) -> Iterator[Todo]:
-    """The forms that require a yearly round get one before provision starts."""
+    """Remind the TSO to call for the year's plans before provision starts, under the forms that require it."""
     coming = Contract.objects.visible_to(user).filter(
         ~Exists(Round.objects.filter(contract=OuterRef("pk"))),
         status=Contract.Status.IN_FORCE,
@@ -81,14 +89,15 @@ def _calls(user: User, now: datetime) -> Iterator[Todo]:
         start__gt=day_of(now),
     )
     for contract in coming:
-        yield Todo(
-            key=f"outage-call:{contract.pk}",
-            title=msg("年間停止計画の提出期日を決める"),
-            subject=contract.number,
-            url=f"{reverse('outages:call')}?contract={contract.pk}&year={fiscal_year(contract.start)}",
-            due=contract.start - DAY,
-            reminders=(timedelta(days=30),),
-        )
+        with contained(contract):
+            yield Todo(
+                key=f"outage-call:{contract.pk}",
+                title=msg("年間停止計画の提出期日を決める"),
+                subject=contract.number,
+                url=f"{reverse('outages:call')}?contract={contract.pk}&year={fiscal_year(contract.start)}",
+                due=contract.start - DAY,
+                reminders=(timedelta(days=30),),
+            )
 
 
 def _provider_work(user: User, now: datetime) -> Iterator[Todo]:
@@ -96,38 +105,46 @@ def _provider_work(user: User, now: datetime) -> Iterator[Todo]:
     ongoing = Q(status__in=Outage.COUNTED, end=None, start__lte=now)
     done = Q(status=Outage.Status.AGREED, is_actual=False, end__range=(now - RECENT, now))
     for outage in Outage.objects.visible_to(user).filter(signed, ongoing | done).select_related("unit__contract"):
-        if outage.end:
-            title, route = msg("停止の実績を報告する（%(number)s）", number=outage.number), "outages:actuals"
-        else:
-            title, route = msg("停止中の設備の復旧を報告する（%(number)s）", number=outage.number), "outages:recovery"
-        yield Todo(
-            key=f"outage-report:{outage.pk}",
-            title=title,
-            subject=_subject(outage.unit),
-            url=reverse(route, args=[outage.pk]),
-            due=outage.expected_end,
-            reminders=(),
-        )
+        with contained(outage):
+            if outage.end:
+                title, route = msg("停止の実績を報告する（%(number)s）", number=outage.number), "outages:actuals"
+            else:
+                title, route = (
+                    msg("停止中の設備の復旧を報告する（%(number)s）", number=outage.number),
+                    "outages:recovery",
+                )
+            yield Todo(
+                key=f"outage-report:{outage.pk}",
+                title=title,
+                subject=_subject(outage.unit),
+                url=reverse(route, args=[outage.pk]),
+                due=outage.expected_end,
+                reminders=(),
+            )
     drafts = Draft.objects.visible_to(user).filter(signed, start__range=(now, now + DRAFT_NOTICE))
     for draft in drafts.select_related("unit__contract"):
-        yield Todo(
-            key=f"outage-draft:{draft.pk}",
-            title=msg("開始が近い停止計画の下書きを提出する"),
-            subject=_subject(draft.unit),
-            url=draft.get_absolute_url(),
-            due=day_of(draft.start) - DAY,
-        )
+        with contained(draft):
+            yield Todo(
+                key=f"outage-draft:{draft.pk}",
+                title=msg("開始が近い停止計画の下書きを提出する"),
+                subject=_subject(draft.unit),
+                url=draft.get_absolute_url(),
+                due=day_of(draft.start) - DAY,
+            )
 
 
 def events(user: User, now: datetime) -> Iterator[Event]:
     outages = Outage.objects.visible_to(user).filter(touching(now - RECENT, None), status__in=Outage.LIVE)
     for outage in outages.filter(unit__contract__end__gte=day_of(now - RECENT)).select_related("unit__contract"):
-        subject = _subject(outage.unit)
-        if not outage.counts:
-            title = msg("計画停止（協議中） %(subject)s", subject=subject)
-        elif outage.planned:
-            title = msg("計画停止 %(subject)s", subject=subject)
-        else:
-            title = msg("計画外停止 %(subject)s", subject=subject)
-        end = outage.end or max(now, outage.expected_end or now, outage.start + timedelta(minutes=30))
-        yield Event(key=f"outage:{outage.pk}", title=title, url=outage.get_absolute_url(), start=outage.start, end=end)
+        with contained(outage):
+            subject = _subject(outage.unit)
+            if not outage.counts:
+                title = msg("計画停止（協議中） %(subject)s", subject=subject)
+            elif outage.planned:
+                title = msg("計画停止 %(subject)s", subject=subject)
+            else:
+                title = msg("計画外停止 %(subject)s", subject=subject)
+            end = outage.end or max(now, outage.expected_end or now, outage.start + timedelta(minutes=30))
+            yield Event(
+                key=f"outage:{outage.pk}", title=title, url=outage.get_absolute_url(), start=outage.start, end=end
+            )

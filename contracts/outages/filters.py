@@ -1,6 +1,6 @@
 """The filters of the list pages."""
 
-from typing import Any
+from datetime import date
 
 import django_filters
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -12,7 +12,7 @@ from contracts.outages.selectors.outages import touching
 from contracts.terms.clock import DAY, at
 
 
-class PeriodFilter(django_filters.FilterSet):
+class OutageSearchFilter(django_filters.FilterSet):
     kind = django_filters.ChoiceFilter(
         label=_("区分"),
         choices=[("planned", _("計画停止")), ("forced", _("計画外停止"))],
@@ -35,11 +35,11 @@ class PeriodFilter(django_filters.FilterSet):
         special = {"waiting": has_open_request(), "ongoing": Q(status__in=Outage.COUNTED, end=None)}
         return rows.filter(special.get(value, Q(status=value)))
 
-    def by_day(self, rows: QuerySet[Outage], name: str, value: Any) -> QuerySet[Outage]:
+    def by_day(self, rows: QuerySet[Outage], name: str, value: date) -> QuerySet[Outage]:
         return rows.filter(touching(at(value), None) if name == "since" else Q(start__lt=at(value + DAY)))
 
 
-class OutageFilter(PeriodFilter):
+class OutageListFilter(OutageSearchFilter):
     contract = ContractFilter("unit__contract")
 
 

@@ -1,3 +1,5 @@
+"""The forms of the outage pages. The API and uploaded files take their field checks from these."""
+
 from typing import Any
 
 from django import forms
@@ -14,10 +16,10 @@ from contracts.common.forms import (
     ReasonForm,
     reason_field,
 )
-from contracts.outages.models import Outage, Relief
-from contracts.outages.rules.checks import Stoppage
+from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage, Relief
+from contracts.outages.rules.reliefs import Claim, kinds_for
+from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import units_between_parties
-from contracts.outages.services.reliefs import Claim, kinds_for
 from contracts.parties.models import Side
 from contracts.registry.models import Contract
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
@@ -27,7 +29,9 @@ OFFERED_HINT = _("電話などで先に申し出ていた場合だけ入力し�
 
 
 def _kw(label: Any, help_text: Any = "") -> DecimalField:
-    return DecimalField(label=label, help_text=help_text, required=False, min_value=0, max_digits=15, decimal_places=6)
+    return DecimalField(
+        label=label, help_text=help_text, required=False, min_value=0, max_digits=KW_DIGITS, decimal_places=KW_PLACES
+    )
 
 
 class _Form(forms.Form):
@@ -37,7 +41,7 @@ class _Form(forms.Form):
 
 
 class StoppageForm(_Form):
-    """The fields above the assessment are the ones that it depends on."""
+    """An outage's times and depth. The page assesses the `ASSESSED` fields as they are typed, and shows them first."""
 
     ASSESSED = (
         "unit",
@@ -104,7 +108,7 @@ class DatesForm(PlanForm):
     field_order = ["high_load_reason", "high_load_consent", "reason"]
 
 
-class CorrectionForm(StoppageForm):
+class OutageCorrectionForm(StoppageForm):
     planned = forms.TypedChoiceField(
         label=_("区分"),
         choices=[("True", _("計画停止")), ("False", _("計画外停止"))],
@@ -115,7 +119,7 @@ class CorrectionForm(StoppageForm):
     reason = reason_field(_("訂正の理由"))
 
 
-class ReportForm(StoppageForm):
+class ForcedOutageForm(StoppageForm):
     start = DateTimeField(label=_("停止した日時"), help_text=_("実際に提供できなくなった日時です。"))
     end = DateTimeField(label=_("復旧した日時"), required=False, help_text=_("まだ停止中なら空にします。"))
     expected_end = DateTimeField(
@@ -141,7 +145,7 @@ class WithdrawalForm(ReasonForm):
     reason = reason_field(required=False)
 
 
-class ApprovalForm(_Form):
+class ProposalApprovalForm(_Form):
     high_load_consent = forms.BooleanField(
         label=CONSENT, required=False, help_text=_("計画の承認とは別に記録されます。")
     )
@@ -153,7 +157,7 @@ class ApprovalForm(_Form):
             self.drop("high_load_consent")
 
 
-class ReliefForm(_Form):
+class OutageReliefForm(_Form):
     SUBSTITUTE = ("substitute_unit", "substitute_name", "substitute_contract", "spare_capacity")
 
     kind = forms.ChoiceField(label=_("種類"), widget=forms.RadioSelect)

@@ -1,3 +1,5 @@
+"""Outages, the drafts before them, the requests about them, and the yearly rounds of planning."""
+
 from decimal import Decimal
 from typing import Any
 
@@ -28,7 +30,7 @@ def _person(label: Any, *, null: bool = False) -> Any:
 
 
 class Stop(Visible):
-    """When a unit is out and how far: what a draft, a proposal and an outage all say."""
+    """The fields that a draft, a proposal and an outage share: when a unit is out, and what it can still give."""
 
     start = models.DateTimeField(_("開始"))
     end = models.DateTimeField(_("終了"), null=True, blank=True)  # not included; empty: still out
@@ -68,7 +70,10 @@ class Draft(Stop, Versioned):
 
 
 class Outage(Stop, Versioned):
-    """`start` and `end` are the actual times once those are known, else the agreed ones, else those last proposed."""
+    """A planned or forced outage of one unit.
+
+    `start` and `end` are the actual times once those are known, else the agreed ones, else those last proposed.
+    """
 
     class Status(models.TextChoices):
         SUBMITTED = "submitted", _("承認待ち")
@@ -121,6 +126,7 @@ class Outage(Stop, Versioned):
 
     @property
     def counts(self) -> bool:
+        """Whether settlement reads it."""
         return self.status in self.COUNTED
 
     @property
@@ -129,7 +135,7 @@ class Outage(Stop, Versioned):
 
     @property
     def is_plan(self) -> bool:
-        """Its dates are still an intention, which the parties may change."""
+        """Whether its dates are still an intention, which the parties may change."""
         return self.status in self.LIVE and not self.is_actual
 
     @property
@@ -186,7 +192,7 @@ class Request(Approvable):
 
 
 class Proposal(Request, Stop):
-    """One turn of the consultation. The outage holds as it is until a proposal is accepted."""
+    """A plan, or a change to an outage, that one side puts to the other. Nothing is settled on it until accepted."""
 
     class Kind(models.TextChoices):
         PLAN = "plan", _("停止計画")

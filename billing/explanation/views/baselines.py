@@ -27,7 +27,7 @@ from contracts.terms.clock import SLOTS_PER_DAY, day_and_slot, slot_label, slot_
 from contracts.terms.deadlines import periods
 from contracts.terms.faults import BadInput
 from contracts.terms.provisions import UnitKind
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import reading_texts
 from contracts.terms.runs import Run
 
 _TAKEN = (Verdict.KEPT, Verdict.ADDED, Verdict.LOWEST, Verdict.TOO_LOW)
@@ -36,7 +36,7 @@ _UNMEASURED = (Verdict.OTHER_KIND, Verdict.NO_VALUES)
 
 @explains
 def baseline(request: Request, contract_pk: int) -> HttpResponse:
-    """From today's records; with `?run=`, from those that a calculation used."""
+    """Show the baseline from today's records or, with `?run=`, from the records that the calculation used."""
     contract = get_visible(Contract, request.user, pk=contract_pk)
     if contract.form.baseline is None:
         raise Http404
@@ -129,14 +129,14 @@ def _method(delivery: Delivery, found: LoadBaseline) -> dict[str, Any]:
         "window": _span(first.window),
         "adjustment": formula,
         "gaps": [_span(range(start, last + 1)) for start, last in consecutive(sorted(set(found.gaps)))],
-        "readings": [READINGS[id_].text for id_ in ("same-day-adjustment", "baseline-per-unit")],
+        "readings": reading_texts(("same-day-adjustment", "baseline-per-unit"), delivery.context.form),
     }
 
 
 def _chart(
     delivery: Delivery, unit: Unit, run: Run, found: LoadBaseline | None, slots: dict[int, UnitDelivery]
 ) -> dict[str, Any]:
-    """All on the baseline's own footing: meter values ÷ (1 − loss rate)."""
+    """Draw the baseline against actual demand. Meter values are divided by (1 − loss rate), as the baseline's are."""
     first = run.day.toordinal() * SLOTS_PER_DAY
     shown = range(first, max(first + SLOTS_PER_DAY, run.slots.stop))
     kept = 1 - Fraction(given(unit.loss_rate))

@@ -1,4 +1,4 @@
-"""From an amount down to its units, days and slots."""
+"""The pages that break a charge down into its units, days and slots, and that explain a document's total."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_safe
 
 from billing.explanation.selectors import Unexplained, explanation_of, finished_run
+from billing.explanation.services import log_workbook_download
 from billing.explanation.views.charts import aligned, day_chart, day_of, label_of, slot_chart
 from billing.settlement.engine import Explanation
 from billing.settlement.exact import show
@@ -22,15 +23,13 @@ from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
 from billing.settlement.reports.workbook import write_workbook
 from billing.settlement.trace import Node
 from billing.statements.models import Run
-from contracts.activity.services.audit import log
 from contracts.common.charts import Line
 from contracts.common.http import Request, download
 from contracts.tabular.writing import XLSX_TYPE
 from contracts.terms.clock import SLOTS_PER_DAY, slot_number, slot_start
 from contracts.terms.provisions import UnitKind
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import reading_texts
 from contracts.terms.records import Party
-from contracts.terms.text import msg
 
 logger = logging.getLogger(__name__)
 PAGE_SIZE = 100
@@ -47,7 +46,7 @@ _DOCUMENT_READINGS = (
 
 
 def explains(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """A page that only reads, and that says so plainly when a run's stored inputs are lost."""
+    """Make a view read-only, and have it show a plain error page when a run's stored inputs cannot be read."""
 
     @require_safe
     @wraps(view)
@@ -66,7 +65,7 @@ def explains(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRespons
 
 
 def _url(run: Run, trail: Sequence[Node]) -> str:
-    """The path below the charge goes in the query, since a unit's id may hold any character."""
+    """The address of a node. The path below the charge goes in the query, since a unit's id may hold any character."""
     query = urlencode([("at", node.key) for node in trail[1:]])
     return reverse("explanation:charge", args=[run.pk, trail[0].key]) + (f"?{query}" if query else "")
 
@@ -85,7 +84,7 @@ def _row(run: Run, trail: Sequence[Node]) -> dict[str, Any]:
 
 
 def _chart(explanation: Explanation, trail: Sequence[Node]) -> dict[str, Any] | None:
-    """The node's own chart; for a slot, its day's with the slot shaded."""
+    """Draw the node's chart. For a slot, draw its day's chart with the slot shaded."""
     drawn = next((node for node in trail[:-3:-1] if node.chart), None)
     if drawn is None or drawn.chart is None or not (chart := drawn.chart()).lines:
         return None
@@ -150,7 +149,7 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
         "total": aligned(node.amount, places),
         "has_quantities": any(child.quantity is not None for child in page),
         "has_formulas": any(child.formula for child in page),
-        "readings": [READINGS[id_].text for id_ in explanation.readings.get(key, ())],
+        "readings": reading_texts(explanation.readings.get(key, ()), contract.form),
         "document": next((each for each in stored.documents if any(line.key == key for line in each.lines)), None),
         "unit": next((each.key for each in trail[1:2] if each.key in contract.versions and contract.form.energy), ""),
         "baseline_url": _baseline_url(run, explanation, trail),
@@ -175,7 +174,7 @@ def document(request: Request, pk: int, kind: str) -> HttpResponse:
         "payer": PAYMENT_LABELS[found.payer],
         "rows": document_rows(found),
         "clause": run.contract.form.documents.tax_clause,
-        "readings": [READINGS[id_].text for id_ in result.readings if id_ in _DOCUMENT_READINGS],
+        "readings": reading_texts((id_ for id_ in result.readings if id_ in _DOCUMENT_READINGS), run.contract.form),
     }
     if payment:
         netted = [each for each in result.documents if each.kind in payment.documents]
@@ -194,9 +193,6 @@ def workbook(request: Request, pk: int) -> HttpResponseBase:
     if unit and unit not in explanation.inputs.contract.versions:
         raise Http404
     content = write_workbook(explanation, unit, max_slots=WORKBOOK_SLOTS)
-    own = request.user.company
-    log(
-        request.user, msg("計算の内訳をダウンロード"), run, contract=run.contract, company=own, after={}, at=request.now
-    )
+    log_workbook_download(actor=request.user, run=run, now=request.now)
     name = "_".join(part for part in (run.contract.number, run.period, unit, _("計算内訳")) if part)
     return download(content, f"{name}.xlsx", content_type=XLSX_TYPE)

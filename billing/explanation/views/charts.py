@@ -28,7 +28,7 @@ def label_of(node: Node) -> str:
 
 
 def aligned(value: Fraction | int, places: int) -> SafeString:
-    """For a column: a fixed number of decimals, and the mark of digits left out hanging in the margin."""
+    """Format a number for a column: a fixed number of decimals, then "…" in the margin if digits were left out."""
     shown = cut(value, places)
     more = "" if Fraction(shown) == value else "…"
     return format_html('{}<span class="more">{}</span>', f"{shown:,.{places}f}", more)
@@ -45,7 +45,7 @@ def slot_chart(title: Any, first_slot: int, lines: Sequence[charts.Line], marked
 
 
 def day_chart(title: Any, first_slot: int, lines: Sequence[charts.Line], marked: Iterable[int]) -> dict[str, Any]:
-    """The same lines as daily totals, since a month of slots is too dense to read."""
+    """Draw lines of slots as daily totals, since a month of slots is too dense to read."""
     midnights = range(0, len(lines[0].values), SLOTS_PER_DAY)
 
     def daily(line: charts.Line) -> charts.Line:

@@ -11,7 +11,7 @@ from contracts.parties.models import Side
 
 
 class DaysFilter(FilterSet):
-    """Only the revision in force, unless `all_revisions`."""
+    """Lists only each day's latest revision, unless `all_revisions` is set."""
 
     same: tuple[str, ...] = ("contract", "day")
 

@@ -3,9 +3,10 @@
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from billing.metering.forms import MAX_KWH
+from billing.metering.forms import SeriesOptions, kwh_field
 from billing.metering.models import Kind, MarketDay, SeriesDay
 from contracts.common.api import VisibleField
+from contracts.common.serializers import like
 from contracts.registry.models import Contract
 from contracts.tabular.series import kwh
 from contracts.tabular.text import as_text
@@ -34,7 +35,7 @@ class DayValuesSerializer(serializers.Serializer):
     unit = serializers.CharField(max_length=60, help_text="The unit's 設備ID.")
     day = serializers.DateField()
     kwh = serializers.ListField(
-        child=serializers.DecimalField(13, 3, allow_null=True, min_value=-MAX_KWH, max_value=MAX_KWH),
+        child=like(kwh_field(), max_digits=13, allow_null=True, required=True),
         min_length=48,
         max_length=48,
         help_text="Slots 1 to 48. Null leaves a slot as it is.",
@@ -44,7 +45,7 @@ class DayValuesSerializer(serializers.Serializer):
 class SeriesValuesSerializer(serializers.Serializer):
     contract = VisibleField(Contract)
     kind = serializers.ChoiceField(Kind.choices)
-    reason = serializers.CharField(max_length=200, allow_blank=True, default="")
+    reason = like(SeriesOptions, "reason", default="")
     days = serializers.ListField(child=DayValuesSerializer(), min_length=1, max_length=5000)
 
 

@@ -1,4 +1,3 @@
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -58,10 +57,9 @@ class SeriesViewSet(mixins.ListModelMixin, ViewSet):
     @action(detail=False, filterset_class=None)
     def missing(self, request: Any) -> Response:
         """Days of a month that settlement needs and that lack any slot."""
-        query = MissingQuerySerializer(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        contract = get_visible(Contract, request.user, pk=query.validated_data["contract"])
-        month = Month.parse(query.validated_data["month"])
+        query = self.validated(MissingQuerySerializer, request.query_params)
+        contract = get_visible(Contract, request.user, pk=query["contract"])
+        month = Month.parse(query["month"])
         lines = self.paginate_queryset(
             [line for line in coverage(contract, month, day_of(request.now)) if line.missing]
         )
@@ -75,8 +73,6 @@ class SeriesViewSet(mixins.ListModelMixin, ViewSet):
 def _series(days: list[dict[str, Any]]) -> Series:
     if len({(each["unit"], each["day"]) for each in days}) < len(days):
         raise Refusal(_("同じ設備・日付が2回あります。どちらかを除いてください。"), field="days")
-    if not all(date(2000, 1, 1) <= each["day"] < date(2100, 1, 1) for each in days):
-        raise Refusal(_("日付は2000年から2099年の間にしてください。"), field="days")
     units = {unit: index for index, unit in enumerate({each["unit"]: None for each in days})}
     return Series(
         tuple(units),

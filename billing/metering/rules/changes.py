@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from billing.metering.models import MarketDay
-from billing.metering.selectors.series import aligned, latest_series, market_days, take
+from billing.metering.selectors.series import aligned, latest_series, market_days, select_rows
 from contracts.registry.models import Contract
 from contracts.terms.records import MarketPrice
 from contracts.terms.series import MISSING, Series
@@ -17,7 +17,7 @@ from contracts.terms.series import MISSING, Series
 
 @dataclass(frozen=True)
 class SeriesChange:
-    """Row by row with `after`: the stored values and their revision, which is 0 for a new day."""
+    """The days as they would be and, row for row, the values and revision that are stored. A new day's revision is 0."""
 
     after: Series
     before: NDArray[np.int64]
@@ -29,12 +29,12 @@ class SeriesChange:
 
     @property
     def replaced(self) -> NDArray[np.bool_]:
-        """Days on which a stored value gives way, and not only empty slots are filled."""
+        """For each day, whether a stored value changes. Filling empty slots does not count."""
         return np.asarray(((self.after.wh != self.before) & (self.before != MISSING)).any(axis=1))
 
 
 def series_change(contract: Contract, kind: str, source: str, series: Series) -> SeriesChange:
-    series = take(series, (series.wh != MISSING).any(axis=1))
+    series = select_rows(series, (series.wh != MISSING).any(axis=1))
     if not len(series.day):
         return SeriesChange(series, series.wh, series.day)
     first_day, last_day = day_span(series.day)

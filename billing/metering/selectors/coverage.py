@@ -1,32 +1,35 @@
 """Which unit-days settlement needs, and which of them have no whole day of values."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from django.db.models import Count, Max, Q, Sum
 
-from billing.metering.models import Kind, SeriesDay
+from billing.metering.models import Kind, MeterNotice, SeriesDay
 from billing.metering.selectors.series import stored_days
 from billing.settlement import inputs
-from billing.settlement.needs import Need, needs
+from billing.settlement.needed_series import Need, needs
+from contracts.common.containment import contained
 from contracts.dispatch.models import Activation
 from contracts.dispatch.selectors import activation_records, activations_for
+from contracts.outages.rules.checks import provided_days
 from contracts.parties.models import Side
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms import records
-from contracts.terms.clock import DAY, Month
+from contracts.terms.clock import DAY, Month, at
 from contracts.terms.provisions import UnitKind
 
 _SPAN = ("kind", "valid_from", "valid_until")
 _Terms = tuple[str, str, date | None, date | None]  # an id, then `_SPAN`
-_Needed = dict[tuple, set[date]]  # by contract, kind of series, then `_SPAN`
+_Needed = dict[tuple[int, str, str, date | None, date | None], set[date]]  # by contract, kind of series, then `_SPAN`
 
 
 @dataclass
-class Line:
-    """One unit's series of one kind over a month. Only days that are over are `required`."""
+class SeriesCoverage:
+    """How complete one unit's series of one kind is in a month. Only days that are over are `required`."""
 
     unit: Unit
     kind: Kind
@@ -35,19 +38,19 @@ class Line:
 
 
 def months_of(contract: Contract) -> list[Month]:
-    """Months that can hold values: with a baseline, those from before the provision period too."""
+    """The months that can hold values. A form with a baseline needs some from before the provision period too."""
     baseline = contract.form.baseline
     first = contract.start - timedelta(days=baseline.lookback_days + 1 if baseline else 0)
     return list(Month.of(first).through(Month.of(max(contract.last_day, contract.start))))
 
 
-def coverage(contract: Contract, month: Month, today: date) -> list[Line]:
+def coverage(contract: Contract, month: Month, today: date) -> list[SeriesCoverage]:
     units = {unit.code: unit for unit in contract.units.all()}
     terms = UnitTerms.objects.filter(unit__contract=contract).values_list("unit__code", *_SPAN)
-    lines: dict[tuple[str, str], Line] = {}
-    groups: dict[tuple[str, tuple[date, ...]], list[Line]] = {}
+    lines: dict[tuple[str, str], SeriesCoverage] = {}
+    groups: dict[tuple[str, tuple[date, ...]], list[SeriesCoverage]] = {}
     for need in _needs(contract, terms, month, activations_for(contract) if contract.form.supply else ()):
-        line = lines.setdefault((need.unit, need.kind), Line(units[need.unit], Kind(need.kind)))
+        line = lines.setdefault((need.unit, need.kind), SeriesCoverage(units[need.unit], Kind(need.kind)))
         if need.required:
             groups.setdefault((need.kind, need.days), []).append(line)
     stored = stored_days(contract, month.first, month.last)
@@ -60,13 +63,13 @@ def coverage(contract: Contract, month: Month, today: date) -> list[Line]:
     if contract.form.supply:  # values are welcome on days with no activation too
         for code, unit in units.items():
             for kind in (Kind.ACTUAL, Kind.PLAN):
-                lines.setdefault((code, kind), Line(unit, kind))
+                lines.setdefault((code, kind), SeriesCoverage(unit, kind))
     order = {kind: place for place, kind in enumerate(Kind)}
     return sorted(lines.values(), key=lambda line: (line.unit.code, order[line.kind]))
 
 
-def day_states(contract: Contract, month: Month, lines: Iterable[Line]) -> dict[tuple[int, str, date], str]:
-    """For each stored day of those lines' units: whole, revised or partial."""
+def day_states(contract: Contract, month: Month, lines: Iterable[SeriesCoverage]) -> dict[tuple[int, str, date], str]:
+    """Say of each stored day of these units whether it is "whole", "revised" or "partial"."""
     rows = stored_days(contract, month.first, month.last).filter(unit__in={line.unit.pk for line in lines})
     return {
         (unit, kind, day): "partial" if not whole else "revised" if revision > 1 else "whole"
@@ -76,7 +79,9 @@ def day_states(contract: Contract, month: Month, lines: Iterable[Line]) -> dict[
     }
 
 
-def missing_days(contract: Contract, month: Month, lines: Sequence[Line]) -> list[tuple[Line, list[date]]]:
+def missing_days(
+    contract: Contract, month: Month, lines: Sequence[SeriesCoverage]
+) -> list[tuple[SeriesCoverage, list[date]]]:
     states = day_states(contract, month, lines)
     return [
         (line, [day for day in line.required if states.get((line.unit.pk, line.kind, day), "partial") == "partial"])
@@ -85,35 +90,53 @@ def missing_days(contract: Contract, month: Month, lines: Sequence[Line]) -> lis
 
 
 def missing_counts(contracts: Sequence[Contract], months: Sequence[Month], today: date) -> Counter[tuple[int, Month]]:
-    """Missing unit-days by contract and month, in four queries whatever their number."""
+    """Count the missing unit-days by contract and month, in four queries however many there are."""
+    return +Counter(_count_missing(contracts, months, today, nullcontext))
+
+
+def readable_missing_counts(
+    contracts: Sequence[Contract], months: Sequence[Month], today: date
+) -> dict[tuple[int, Month], int]:
+    """Count as `missing_counts` does, for a list. A contract with a bad record is passed over, and has no entries."""
+    return _count_missing(contracts, months, today, contained)
+
+
+def _count_missing(
+    contracts: Sequence[Contract],
+    months: Sequence[Month],
+    today: date,
+    guard: Callable[[Contract], AbstractContextManager[object]],
+) -> dict[tuple[int, Month], int]:
     ids = [contract.pk for contract in contracts]
     groups: dict[int, list[tuple[_Terms, int]]] = {pk: [] for pk in ids}
     terms = UnitTerms.objects.filter(unit__contract__in=ids).order_by().values_list("unit__contract", *_SPAN)
     for pk, kind, start, until, count in terms.annotate(Count("pk")):
         groups[pk].append(((str(len(groups[pk])), kind, start, until), count))
-    activations: dict[int, list[records.Activation]] = {pk: [] for pk in ids}
-    for row in Activation.objects.filter(
-        contract__in=ids, status__in=Activation.STANDING, end__date__gte=months[0].first
-    ):
-        activations[row.contract_id] += activation_records(row)
+    activations: dict[int, list[Activation]] = {pk: [] for pk in ids}
+    since = at(months[0].first)
+    for row in Activation.objects.filter(contract__in=ids, status__in=Activation.STANDING, end__gte=since):
+        activations[row.contract_id].append(row)
 
-    wanted: dict[tuple[int, str, date], int] = {}
+    wanted: Counter[tuple[int, str, date]] = Counter()
     needed: _Needed = {}
+    missing: dict[tuple[int, Month], int] = {}
     for contract in contracts:
-        own = groups[contract.pk]
-        for month in months:
-            for need in _needs(contract, [terms for terms, _count in own], month, activations[contract.pk]):
-                (_id, *span), count = own[int(need.unit)]
-                if need.required:
-                    days, pk, kind = _over(need.days, month, today), contract.pk, str(need.kind)
-                    needed.setdefault((pk, kind, *span), set()).update(days)
-                    for day in days:
-                        wanted[pk, kind, day] = wanted.get((pk, kind, day), 0) + count
+        with guard(contract):
+            pk, own = contract.pk, groups[contract.pk]
+            ordered = [record for row in activations[pk] for record in activation_records(row)]
+            for month in months:
+                for need in _needs(contract, [terms for terms, _count in own], month, ordered):
+                    (_id, unit_kind, start, until), count = own[int(need.unit)]
+                    if need.required:
+                        days, kind = _over(need.days, month, today), str(need.kind)
+                        needed.setdefault((pk, kind, unit_kind, start, until), set()).update(days)
+                        for day in days:
+                            wanted[pk, kind, day] += count
+            missing |= {(pk, month): 0 for month in months}
     whole = _whole_days(ids, months[0].first, months[-1].last, needed)
-    missing: Counter[tuple[int, Month]] = Counter()
     for key, count in wanted.items():
-        if (lacking := count - whole[key]) > 0:
-            missing[key[0], Month.of(key[2])] += lacking
+        if (lacking := count - whole[key]) > 0 and (place := (key[0], Month.of(key[2]))) in missing:
+            missing[place] += lacking
     return missing
 
 
@@ -148,7 +171,7 @@ def _over(days: Iterable[date], month: Month, today: date) -> tuple[date, ...]:
 def _needs(
     contract: Contract, terms: Iterable[_Terms], month: Month, activations: Iterable[records.Activation]
 ) -> list[Need]:
-    """Settlement decides what is needed, and for that it looks only at each unit's kind and span."""
+    """Ask settlement which series a month needs. It looks only at each unit's kind and span, so an outline will do."""
     nobody = inputs.Company(name="")
     outline = inputs.Contract(
         form_id=contract.form_id,
@@ -167,3 +190,15 @@ def _needs(
     if outline.form.single_period:
         return needs(outline, None, activations)
     return needs(outline, month) if month in outline.periods else []
+
+
+def months_to_submit(contracts: Iterable[Contract]) -> set[tuple[int, Month]]:
+    """Each contract's id with each month that had an activation and whose values have not been submitted."""
+    by_pk = {contract.pk: contract for contract in contracts}
+    activated = set()
+    for row in Activation.objects.filter(contract__in=by_pk, status__in=Activation.STANDING):
+        contract = by_pk[row.contract_id]
+        days = provided_days(contract, row.start, row.until)
+        activated |= {(contract.pk, Month.of(day)) for day in days}
+    sent = MeterNotice.objects.filter(contract__in=by_pk).values_list("contract", "month")
+    return activated - {(pk, Month.of(month)) for pk, month in sent}

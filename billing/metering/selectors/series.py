@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 from django.db.models import QuerySet
@@ -56,10 +55,11 @@ def series_for(
 ) -> Series:
     """The values in force on those days, with their revisions. `source="provider"` gives the provider's own."""
     series = latest_series(contract, kind, first_day, last_day, source, units)
-    return take(series, (series.wh != MISSING).any(axis=1))
+    return select_rows(series, (series.wh != MISSING).any(axis=1))
 
 
-def take(series: Series, rows: Any) -> Series:
+def select_rows(series: Series, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Series:
+    """The unit-days that a mask, an array of indexes or a slice picks out."""
     revision = None if series.revision is None else series.revision[rows]
     return Series(series.units, series.unit_index[rows], series.day[rows], series.wh[rows], revision)
 
@@ -90,7 +90,7 @@ def series_by_provider(contract: Contract, kind: str, first_day: date, last_day:
 
 
 @dataclass(frozen=True, slots=True)
-class Difference:
+class SlotDifference:
     kind: SeriesKind
     unit: str
     day: date
@@ -109,20 +109,20 @@ class Comparison:
     def __len__(self) -> int:
         return sum(len(places) for *_rest, places in self.parts)
 
-    def __getitem__(self, wanted: slice) -> list[Difference]:
+    def __getitem__(self, wanted: slice) -> list[SlotDifference]:
         start, stop, _step = wanted.indices(len(self))
         found = []
         for kind, own, official, places in self.parts:
             for row, slot in places[max(start, 0) : max(stop, 0)].tolist():
                 tso_wh = None if official[row, slot] == MISSING else int(official[row, slot])
                 unit, day = own.units[own.unit_index[row]], date.fromordinal(own.day[row])
-                found.append(Difference(kind, unit, day, slot + 1, tso_wh, int(own.wh[row, slot])))
+                found.append(SlotDifference(kind, unit, day, slot + 1, tso_wh, int(own.wh[row, slot])))
             start, stop = start - len(places), stop - len(places)
         return found
 
 
 def differences(contract: Contract, first_day: date, last_day: date) -> Comparison:
-    """Take `len()` of it, or a slice: `differences(...)[:]` is every `Difference`."""
+    """Compare the provider's values with the TSO's. Slice the result: `differences(...)[:]` lists every difference."""
     compared, parts = 0, []
     for kind in METERED:
         own = series_for(contract, kind, first_day, last_day, source=Side.PROVIDER)

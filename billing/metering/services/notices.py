@@ -1,40 +1,25 @@
 """The TSO's monthly submission of meter values, where one period spans several months (Winter, Art. 11-4)."""
 
-from collections.abc import Iterable
 from datetime import date, datetime
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.metering.models import MeterNotice
-from billing.metering.selectors.coverage import missing_counts
+from billing.metering.selectors.coverage import missing_counts, months_to_submit
 from billing.metering.services.series import WRITERS
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common import formats
 from contracts.common.errors import Refusal
-from contracts.dispatch.models import Activation
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import Month, day_of, days_touched
+from contracts.terms.clock import Month, day_of
 from contracts.terms.text import msg, period_name
 
 
-def months_to_submit(contracts: Iterable[Contract]) -> set[tuple[int, Month]]:
-    """By contract: the months with an activation whose values have not been submitted."""
-    by_pk = {contract.pk: contract for contract in contracts}
-    activated = {
-        (row.contract_id, Month.of(day))
-        for row in Activation.objects.filter(contract__in=by_pk, status__in=Activation.STANDING)
-        for day in days_touched(row.start, row.until)
-        if by_pk[row.contract_id].start <= day <= by_pk[row.contract_id].last_day
-    }
-    sent = MeterNotice.objects.filter(contract__in=by_pk).values_list("contract", "month")
-    return activated - {(pk, Month.of(month)) for pk, month in sent}
-
-
-def check(contract: Contract, month: Month, today: date) -> None:
+def check_submission(contract: Contract, month: Month, today: date) -> None:
     if (contract.pk, month) not in months_to_submit([contract]):
         raise Refusal(_("この月の計量値は、提出済みか、発動がないため提出の必要がありません。"))
     if today <= (last := min(month.last, contract.last_day)):
@@ -44,10 +29,10 @@ def check(contract: Contract, month: Month, today: date) -> None:
 
 
 @transaction.atomic
-def submit(*, actor: User, contract: Contract, month: Month, now: datetime) -> MeterNotice:
-    """Once for a month: a later correction of its values tells the provider by itself."""
+def submit_values(*, actor: User, contract: Contract, month: Month, now: datetime) -> MeterNotice:
+    """Tell the provider that a month's values are complete. A later correction sends a notice of its own."""
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
-    check(contract, month, day_of(now))
+    check_submission(contract, month, day_of(now))
     notice = MeterNotice.objects.create(contract=contract, month=month.first, sent_by=actor, sent_at=now)
     log(actor, msg("計量値を提出"), notice, contract=contract, at=now)
     message = msg(

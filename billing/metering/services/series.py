@@ -1,43 +1,38 @@
-from collections.abc import Iterable, Mapping, Sequence
+"""Recording and correcting meter values and market prices."""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
 
 import numpy as np
-from django.db import connection, transaction
+from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing.metering.models import METERED, PACKED, Batch, Kind, MarketDay, SeriesDay
+from billing.metering.models import METERED, Batch, Kind
 from billing.metering.rules.changes import SeriesChange, day_span, market_change, series_change
+from billing.metering.rules.errors import NotMetered
+from billing.metering.rules.kinds import is_metered, recordable_kinds
 from billing.metering.selectors.series import latest_series
+from billing.metering.services.storage import append_market_days, append_series
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
-from contracts.common.errors import Refusal, Stale
+from contracts.common.errors import Stale
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.terms.clock import Month
 from contracts.terms.records import MarketPrice
-from contracts.terms.series import MISSING, Series, SeriesKind
+from contracts.terms.series import MISSING, Series
 from contracts.terms.text import msg
 from contracts.uploads.models import Upload
 
 WRITERS = {Side.TSO: (Role.CLERK,), Side.PROVIDER: (Role.OPERATOR, Role.FINANCE)}
-_COLUMNS = ("contract_id", "unit_id", "source", "kind", "day", "revision", "packed", "completes", "batch_id")
-
-
-class NotMetered(Refusal):
-    code = "not_metered"
-
-
-class UnknownUnit(Refusal):
-    code = "unknown_unit"
 
 
 @dataclass(frozen=True)
 class Recorded:
-    """Counts of unit-days."""
+    """How many unit-days a recording added, replaced and left unchanged."""
 
     added: int
     replaced: int
@@ -47,10 +42,6 @@ class Recorded:
     def of(cls, change: SeriesChange) -> "Recorded":
         changed, replaced = int(change.changed.sum()), int(change.replaced.sum())
         return cls(changed - replaced, replaced, len(change.revision) - changed)
-
-
-def is_metered(contract: Contract) -> bool:
-    return bool(contract.form.energy or contract.form.supply)
 
 
 @transaction.atomic
@@ -103,24 +94,12 @@ def record_market_prices(
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
     if days := market_change(contract, prices).days:
         batch = Batch.objects.create(contract=contract, actor=actor, upload=upload, recorded_at=now)
-        _append_market(days, batch)
+        append_market_days(days, batch)
         span = {"first_day": days[0].day, "last_day": days[-1].day}
         log(
             actor, msg("市場価格を登録（%(count)s日分）", count=len(days)), batch, contract=contract, after=span, at=now
         )
         inputs_changed(contract, days[0].day, days[-1].day)
-
-
-@transaction.atomic
-def load_history(
-    *, contract: Contract, series: Mapping[SeriesKind, Series], market_prices: Sequence[MarketPrice] = (), now: datetime
-) -> None:
-    """Bring in a bundle's values. The loader holds the contract and logs the load."""
-    if series or market_prices:
-        batch = Batch.objects.create(contract=contract, recorded_at=now)
-        for kind, values in series.items():
-            _append(batch, Side.TSO, kind, series_change(contract, kind, Side.TSO, values))
-        _append_market(market_change(contract, market_prices).days, batch)
 
 
 def _lock(actor: User, contract: Contract, kind: str) -> Contract:
@@ -129,6 +108,8 @@ def _lock(actor: User, contract: Contract, kind: str) -> Contract:
         raise NotMetered(_("この契約では電力量を精算しないため、計量値は登録できません。"))
     if actor.side == Side.PROVIDER and kind not in METERED:
         raise NotMetered(_("自社計量値として登録できるのは実績だけです。"), field="kind")
+    if kind not in recordable_kinds(contract, actor.side):
+        raise NotMetered(_("この契約では、この種類の値は登録できません。実績か計画値を選んでください。"), field="kind")
     return contract
 
 
@@ -138,7 +119,7 @@ def _record(actor: User, contract: Contract, kind: str, change: SeriesChange, ba
         return
     batch.contract, batch.actor = contract, actor
     batch.save()
-    _append(batch, actor.side, kind, change)
+    append_series(batch, actor.side, kind, change)
     first_day, last_day = day_span(change.after.day[change.changed])
     facts = {"kind": Kind(kind).label, "first_day": first_day, "last_day": last_day, "reason": batch.reason}
     action = msg("計量値を登録（追加 %(added)s、訂正 %(replaced)s）", added=counts.added, replaced=counts.replaced)
@@ -163,37 +144,3 @@ def _record(actor: User, contract: Contract, kind: str, change: SeriesChange, ba
                 url=f"{reverse('metering:contract', args=[contract.pk])}?month={Month.of(first_day)}",
                 now=batch.recorded_at,
             )
-
-
-def _append(batch: Batch, source: str, kind: str, change: SeriesChange) -> None:
-    after, rows = change.after, np.flatnonzero(change.changed)
-    ids = dict(batch.contract.units.values_list("code", "pk"))
-    if unknown := sorted({after.units[index] for index in np.unique(after.unit_index).tolist()} - ids.keys()):
-        raise UnknownUnit(_("設備「%(name)s」はこの契約にありません。") % {"name": unknown[0]})
-    completes = (after.wh != MISSING).all(axis=1).astype(np.int8) - (change.before != MISSING).all(axis=1)
-    days = {day: date.fromordinal(day).isoformat() for day in np.unique(after.day).tolist()}
-    packed = after.wh.astype(PACKED, copy=False)
-    columns = (rows, after.unit_index[rows], after.day[rows], change.revision[rows] + 1, completes[rows])
-    contract, source, kind = batch.contract_id, str(source), str(kind)
-    _insert(
-        (contract, ids[after.units[unit]], source, kind, days[day], revision, packed[row].tobytes(), whole, batch.pk)
-        for row, unit, day, revision, whole in zip(*(column.tolist() for column in columns), strict=True)
-    )
-
-
-def _insert(rows: Iterable[tuple[Any, ...]]) -> None:
-    """Straight into the table: building a model for each of a month's 62,000 rows takes longer than writing them."""
-    target = f"{SeriesDay._meta.db_table} ({', '.join(_COLUMNS)})"
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            with connection.wrap_database_errors, cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for row in rows:
-                    copy.write_row(row)
-        else:
-            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(_COLUMNS))})", list(rows))
-
-
-def _append_market(days: list[MarketDay], batch: Batch) -> None:
-    for day in days:
-        day.batch = batch
-    MarketDay.objects.bulk_create(days)

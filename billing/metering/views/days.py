@@ -12,14 +12,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from billing.metering.forms import DayForm
+from billing.metering.forms import DayValuesForm
 from billing.metering.models import METERED, Kind, SeriesDay
+from billing.metering.rules.kinds import is_metered, recordable_kinds
 from billing.metering.services import series
 from contracts.common import formats
 from contracts.common.charts import Line, chart
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
+from contracts.common.validators import FIRST_DAY, LAST_DAY
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side, User
 from contracts.registry.models import SIGNED, Unit
@@ -36,9 +38,14 @@ def _unit_and_day(user: User, unit_pk: int, text: str) -> tuple[Unit, date]:
         day = date.fromisoformat(text)
     except ValueError:
         raise Http404 from None
-    if not series.is_metered(unit.contract) or not 1950 <= day.year < 2200:
+    if not is_metered(unit.contract) or not 1950 <= day.year < 2200:
         raise Http404
     return unit, day
+
+
+def _revisable_kinds(unit: Unit, day: date, user: User) -> list[Kind]:
+    """The kinds of value that this person's side may enter for a day. Outside the known years there are none."""
+    return recordable_kinds(unit.contract, user.side) if FIRST_DAY <= day <= LAST_DAY else []
 
 
 def _label(row: SeriesDay) -> str:
@@ -81,12 +88,8 @@ def unit_day(request: Request, unit_pk: int, day: str) -> HttpResponse:
         )
         for slot in range(48)
     ]
-    stores = unit.terms.filter(kind__in=("pumped", "battery")).exists() and contract.form.energy
-    kinds = [
-        kind
-        for kind in Kind
-        if (stores or kind in (Kind.ACTUAL, Kind.PLAN)) and (user.side == Side.TSO or kind in METERED)
-    ]
+    stores = unit.terms.filter(kind__in=("pumped", "battery")).exists()
+    kinds = [kind for kind in _revisable_kinds(unit, when, user) if stores or kind in (Kind.ACTUAL, Kind.PLAN)]
     lines = [Line(_label(row), values) for row, values in zip(shown, columns, strict=True)]
     context = {
         "contract": contract,
@@ -107,7 +110,7 @@ def unit_day(request: Request, unit_pk: int, day: str) -> HttpResponse:
 
 class ReviseDay(ActionView):
     template_name = "metering/revise.html"
-    form_class = DayForm
+    form_class = DayValuesForm
     wh: list[int]
     intro = _("30分ごとの電力量を kWh で入力します。Excel の列や行を貼り付けられます。空欄にしたコマは欠測になります。")
 
@@ -117,6 +120,8 @@ class ReviseDay(ActionView):
         if kind not in Kind.values:
             raise Http404
         user.require(*series.WRITERS[Side(user.side)], side=None if kind in METERED else Side.TSO)
+        if kind not in _revisable_kinds(self.unit, self.day, user):
+            raise Http404
         self.kind, self.contract = Kind(kind), self.unit.contract
         self.title = gettext("計量値の入力・訂正") if user.side == Side.TSO else gettext("自社計量値の入力・訂正")
         self.back_url = reverse("metering:day", args=[self.unit.pk, self.day])

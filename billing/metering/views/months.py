@@ -15,26 +15,33 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 
+from billing.metering.exports import difference_headers, difference_row, missing_table
 from billing.metering.models import Batch, Kind
-from billing.metering.selectors import series as selectors
-from billing.metering.selectors.coverage import coverage, day_states, missing_counts, missing_days, months_of
-from billing.metering.services.notices import months_to_submit
-from billing.metering.services.series import WRITERS, is_metered
+from billing.metering.rules.kinds import is_metered
+from billing.metering.selectors.coverage import (
+    coverage,
+    day_states,
+    missing_days,
+    months_of,
+    months_to_submit,
+    readable_missing_counts,
+)
+from billing.metering.selectors.series import differences, market_days, market_prices_for, series_for
+from billing.metering.services.series import WRITERS
 from contracts.common import formats
 from contracts.common.charts import Line, chart
 from contracts.common.http import Request, download
-from contracts.common.lists import Column, ListPage
+from contracts.common.lists import UNREADABLE, Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import contracts_of
 from contracts.tabular.jepx import write_jepx
-from contracts.tabular.series import WIDE_HEADERS, kwh, series_to_csv, write_series
+from contracts.tabular.series import series_to_csv, write_series
 from contracts.tabular.writing import to_csv, to_xlsx
-from contracts.terms.clock import Month, day_of, days_between, slot_label
+from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.deadlines import quantity_notice_by
-from contracts.terms.series import MISSING
 
 PER_PAGE = 40
 STATES = {
@@ -45,7 +52,7 @@ STATES = {
 }
 
 
-class Index(ListPage):
+class MeteredContractList(ListPage):
     title = _("計量値")
     intro = _("契約を選ぶと、30分値の登録状況を日ごとに確認できます。")
     empty = _("電力量を精算する契約がありません。電源Ⅱや冬季追加供給力の契約が始まると、ここに出ます。")
@@ -56,12 +63,13 @@ class Index(ListPage):
         month = Month.of(today) + -1
         signed = contracts_of(self.request.user).exclude(status=Contract.Status.DRAFT)
         contracts = list(filter(is_metered, signed))
-        missing = missing_counts(contracts, [month], today)
+        missing = readable_missing_counts(contracts, [month], today)
 
         def state(contract: Contract) -> tuple[str, str]:
             if contract.start > month.last or contract.last_day < month.first:
                 return gettext("提供期間外"), "neutral"
-            count = missing[contract.pk, month]
+            if (count := missing.get((contract.pk, month))) is None:
+                return str(UNREADABLE), "bad"
             return gettext("%(count)s件") % {"count": formats.number(count)}, "bad" if count else "good"
 
         self.columns = (
@@ -81,7 +89,7 @@ class Index(ListPage):
 
 
 class MonthPage(View):
-    """`?month=2023-07`. Without it, the last month that is over; for Winter, the one in progress."""
+    """A page of one month, chosen by `?month=2023-07`. The default is last month or, for Winter, this month."""
 
     request: Request
     title: Any
@@ -168,7 +176,7 @@ class Coverage(MonthPage):
     def export(self) -> HttpResponseBase:
         own = self.request.GET.get("source") == Side.PROVIDER
         source, name = (Side.PROVIDER, gettext("自社計量値")) if own else (Side.TSO, self.kind().label)
-        series = selectors.series_for(self.contract, self.kind(), self.month.first, self.month.last, source=source)
+        series = series_for(self.contract, self.kind(), self.month.first, self.month.last, source=source)
         if self.request.GET["export"] == "csv":
             return download(series_to_csv(series), self.filename(name))
         return self.send(name, write_series(series))
@@ -188,28 +196,13 @@ class Missing(MonthPage):
         }
 
     def export(self) -> HttpResponseBase:
-        """The missing days as a file to fill in, with whatever slots they already have."""
-        kind, month = self.kind(), self.month
-        lines = [line for line in coverage(self.contract, month, self.today) if line.missing and line.kind == kind]
-        stored = selectors.series_for(
-            self.contract, kind, month.first, month.last, units=[each.unit.code for each in lines]
-        )
-        known = {
-            (stored.units[unit], day): row
-            for row, (unit, day) in enumerate(zip(stored.unit_index, stored.day.tolist(), strict=True))
-        }
-        rows = []
-        for line, days in missing_days(self.contract, month, lines):
-            for day in days:
-                row = known.get((line.unit.code, day.toordinal()))
-                rows.append(
-                    [line.unit.code, day, *map(kwh, [MISSING] * 48 if row is None else stored.wh[row].tolist())]
-                )
-        return self.send(gettext("%(kind)s_欠測") % {"kind": kind.label}, (WIDE_HEADERS, rows))
+        kind = self.kind()
+        table = missing_table(self.contract, kind, self.month, self.today)
+        return self.send(gettext("%(kind)s_欠測") % {"kind": kind.label}, table)
 
 
 def _runs(days: list[date]) -> list[tuple[date, date]]:
-    """Consecutive days as their first and last."""
+    """Group consecutive days, and give the first and last day of each group."""
     runs = [[day for _nth, day in run] for _key, run in groupby(enumerate(days), lambda pair: pair[1].day - pair[0])]
     return [(run[0], run[-1]) for run in runs]
 
@@ -219,10 +212,10 @@ class Differences(MonthPage):
     template_name = "metering/differences.html"
 
     def context(self) -> dict[str, Any]:
-        comparison = selectors.differences(self.contract, self.month.first, self.month.last)
+        comparison = differences(self.contract, self.month.first, self.month.last)
         page = self.page_of(comparison, 100)
         units = dict(self.contract.units.filter(code__in={each.unit for each in page}).values_list("code", "pk"))
-        rows = [(reverse("metering:day", args=[units[each.unit], each.day]), _difference(each)) for each in page]
+        rows = [(reverse("metering:day", args=[units[each.unit], each.day]), difference_row(each)) for each in page]
         period = (
             Month.of(self.contract.terminated_on or self.contract.end)
             if self.contract.form.single_period
@@ -231,34 +224,17 @@ class Differences(MonthPage):
         return {
             "page": page,
             "rows": rows,
-            "headers": _difference_headers(),
+            "headers": difference_headers(),
             "compared": comparison.compared,
             "period": str(period),
         }
 
     def export(self) -> HttpResponseBase:
-        found = selectors.differences(self.contract, self.month.first, self.month.last)[:]
-        return self.send(self.title, (_difference_headers(), map(_difference, found)))
+        found = differences(self.contract, self.month.first, self.month.last)[:]
+        return self.send(self.title, (difference_headers(), map(difference_row, found)))
 
 
-def _difference_headers() -> list[Any]:
-    return [_("設備ID"), _("種類"), _("日付"), _("時間帯"), _("乙の値[kWh]"), _("甲の値[kWh]"), _("差[kWh]")]
-
-
-def _difference(each: selectors.Difference) -> list[Any]:
-    official, gap = (None, None) if each.tso_wh is None else (kwh(each.tso_wh), kwh(each.provider_wh - each.tso_wh))
-    return [
-        each.unit,
-        str(Kind(each.kind).label),
-        each.day,
-        slot_label(each.slot),
-        official,
-        kwh(each.provider_wh),
-        gap,
-    ]
-
-
-class Market(MonthPage):
+class MarketPrices(MonthPage):
     title = _("市場価格")
     template_name = "metering/market.html"
 
@@ -266,7 +242,7 @@ class Market(MonthPage):
         if not self.contract.form.supply:
             raise Http404
         rows = []
-        for day, stored in selectors.market_days(self.contract, self.month.first, self.month.last).items():
+        for day, stored in market_days(self.contract, self.month.first, self.month.last).items():
             both = [[Decimal(pair[place]) for pair in stored.prices if pair and pair[place]] for place in (0, 1)]
             summary = [(len(own), min(own, default=None), max(own, default=None)) for own in both]
             rows.append({"day": day, "revision": stored.revision, "summary": summary})
@@ -280,5 +256,5 @@ class Market(MonthPage):
     def export(self) -> HttpResponseBase:
         if not (supply := self.contract.form.supply):
             raise Http404
-        prices = selectors.market_prices_for(self.contract, self.month.first, self.month.last)
+        prices = market_prices_for(self.contract, self.month.first, self.month.last)
         return self.send(self.title, write_jepx(prices, supply.area or ""))

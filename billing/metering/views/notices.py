@@ -37,9 +37,9 @@ class SubmitValues(ActionView):
         yield _("対象月"), formats.month(self.month.first)
 
     def review(self, form: Any) -> tuple[()]:
-        notices.check(self.contract, self.month, day_of(self.request.now))
+        notices.check_submission(self.contract, self.month, day_of(self.request.now))
         return ()
 
     def perform(self, form: Any) -> Done:
-        notices.submit(actor=self.request.user, contract=self.contract, month=self.month, now=self.request.now)
+        notices.submit_values(actor=self.request.user, contract=self.contract, month=self.month, now=self.request.now)
         return Done(self.back_url, _("計量値を提出しました。"))

@@ -3,7 +3,7 @@
 import django_filters
 
 from contracts.common.filters import IntegerFilter
-from contracts.outages.filters import PeriodFilter
+from contracts.outages.filters import OutageSearchFilter
 from contracts.outages.models import Proposal
 
 
@@ -12,7 +12,7 @@ class UnitFilter(django_filters.FilterSet):
     unit = IntegerFilter("unit")
 
 
-class OutageFilter(UnitFilter, PeriodFilter):
+class OutageFilter(UnitFilter, OutageSearchFilter):
     number = django_filters.CharFilter("number")
 
 

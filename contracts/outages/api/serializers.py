@@ -1,38 +1,31 @@
-from decimal import Decimal
-from typing import Any
+"""What the API takes and gives. A request's fields are made from those of the page that does the same thing."""
 
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from contracts.common.api import VisibleField
-from contracts.common.forms import REASON_LENGTH
-from contracts.outages.models import KW_DIGITS, KW_PLACES, Draft, Outage, Proposal, Relief, Round
+from contracts.common.forms import ReasonForm
+from contracts.common.serializers import like
+from contracts.outages.forms import (
+    AcceptanceForm,
+    ActualsForm,
+    CallForm,
+    DatesForm,
+    ForcedOutageForm,
+    OutageCorrectionForm,
+    OutageReliefForm,
+    PlanForm,
+    ProposalApprovalForm,
+    RecoveryForm,
+    StoppageForm,
+    WithdrawalForm,
+)
+from contracts.outages.models import Draft, Outage, Proposal, Relief, Round
 from contracts.registry.models import Contract, Unit
-from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
 
 _STOP = ["start", "end", "available_kw", "restricts_black_start"]
 _REQUEST = ["id", "outage", "kind", "status", "side", "author", "created_at", "reason"]
 _DECISION = ["decided_by", "decided_at", "decision_note"]
-
-
-class _Moment(serializers.DateTimeField):
-    def to_internal_value(self, value: Any) -> Any:
-        moment = super().to_internal_value(value)
-        if not FIRST_YEAR <= moment.year <= LAST_YEAR + 1:
-            self.fail("invalid", format=f"{FIRST_YEAR}-01-01T00:00+09:00")
-        return moment
-
-
-def _maybe(**kwargs: Any) -> _Moment:
-    return _Moment(required=False, allow_null=True, **kwargs)
-
-
-def _kw(**kwargs: Any) -> serializers.DecimalField:
-    return serializers.DecimalField(KW_DIGITS, KW_PLACES, min_value=Decimal(0), required=False, **kwargs)
-
-
-def _text(*, required: bool = True) -> serializers.CharField:
-    return serializers.CharField(max_length=REASON_LENGTH, required=required, allow_blank=not required)
 
 
 def _name(source: str) -> serializers.CharField:
@@ -112,9 +105,9 @@ class OutageVersionSerializer(serializers.Serializer):
 
 
 class _StoppageSerializer(serializers.Serializer):
-    start = _Moment()
-    end = _Moment(help_text="Not included.")
-    available_kw = _kw()
+    start = like(StoppageForm, "start")
+    end = like(StoppageForm, "end", help_text="Not included.")
+    available_kw = like(StoppageForm, "available_kw")
     restricts_black_start = serializers.BooleanField(required=False)
 
 
@@ -125,42 +118,47 @@ class OutageQuestionSerializer(_StoppageSerializer):
 
 class OutagePlanSerializer(_StoppageSerializer):
     unit = VisibleField(Unit)
-    reason = _text()
-    high_load_reason = _text(required=False)
+    reason = like(PlanForm, "reason")
+    high_load_reason = like(PlanForm, "high_load_reason")
 
 
 class OutageReportSerializer(_StoppageSerializer):
     unit = VisibleField(Unit)
-    end = _maybe(help_text="Empty while the unit is still out.")
-    expected_end = _maybe()
-    offered_at = _maybe(help_text="When the available kW was first declared, if before this request.")
-    reason = _text()
+    end = like(ForcedOutageForm, "end", allow_null=True, help_text="Empty while the unit is still out.")
+    expected_end = like(ForcedOutageForm, "expected_end", allow_null=True)
+    offered_at = like(
+        ForcedOutageForm,
+        "offered_at",
+        allow_null=True,
+        help_text="When the available kW was first declared, if before this request.",
+    )
+    reason = like(ForcedOutageForm, "reason")
 
 
 class OutageDatesSerializer(_StoppageSerializer, OutageVersionSerializer):
-    reason = _text()
-    high_load_reason = _text(required=False)
+    reason = like(DatesForm, "reason")
+    high_load_reason = like(DatesForm, "high_load_reason")
     high_load_consent = serializers.BooleanField(required=False)
 
 
 class OutageCorrectionSerializer(_StoppageSerializer, OutageVersionSerializer):
-    end = _maybe()
+    end = like(OutageCorrectionForm, "end", allow_null=True)
     planned = serializers.BooleanField()
-    reason = _text()
+    reason = like(OutageCorrectionForm, "reason")
 
 
 class OutageRecoverySerializer(OutageVersionSerializer):
-    end = _Moment(allow_null=True, default=None)
-    expected_end = _maybe()
+    end = like(RecoveryForm, "end", allow_null=True, default=None)
+    expected_end = like(RecoveryForm, "expected_end", allow_null=True)
 
 
 class OutageActualsSerializer(OutageVersionSerializer):
-    start = _Moment()
-    end = _Moment()
+    start = like(ActualsForm, "start")
+    end = like(ActualsForm, "end")
 
 
 class OutageReasonSerializer(serializers.Serializer):
-    reason = _text()
+    reason = like(ReasonForm, "reason")
 
 
 class OutageRefusalSerializer(OutageReasonSerializer, OutageVersionSerializer):
@@ -168,40 +166,40 @@ class OutageRefusalSerializer(OutageReasonSerializer, OutageVersionSerializer):
 
 
 class OutageWithdrawalSerializer(OutageVersionSerializer):
-    reason = _text(required=False)
+    reason = like(WithdrawalForm, "reason")
 
 
 class OutageApprovalSerializer(OutageVersionSerializer):
     high_load_consent = serializers.BooleanField(
         required=False, help_text="Needed where it touches the high-load period."
     )
-    note = _text(required=False)
+    note = like(ProposalApprovalForm, "note")
 
 
 class OutageClaimSerializer(OutageReasonSerializer):
     kind = serializers.ChoiceField(Relief.Kind.choices)
-    start = _Moment()
-    end = _maybe(help_text="Empty: until the outage ends.")
-    kw = _kw()
-    offered_at = _maybe()
+    start = like(OutageReliefForm, "start")
+    end = like(OutageReliefForm, "end", allow_null=True, help_text="Empty: until the outage ends.")
+    kw = like(OutageReliefForm, "kw")
+    offered_at = like(OutageReliefForm, "offered_at", allow_null=True)
     substitute_unit = VisibleField(Unit, required=False, allow_null=True)
-    substitute_name = serializers.CharField(max_length=200, required=False, allow_blank=True)
-    substitute_contract = serializers.CharField(max_length=60, required=False, allow_blank=True)
+    substitute_name = like(OutageReliefForm, "substitute_name")
+    substitute_contract = like(OutageReliefForm, "substitute_contract")
     spare_capacity = serializers.BooleanField(required=False)
 
 
 class OutageAcceptanceSerializer(serializers.Serializer):
-    start = _maybe()
-    end = _maybe()
-    kw = _kw(allow_null=True)
-    note = _text(required=False)
+    start = like(AcceptanceForm, "start", required=False, allow_null=True)
+    end = like(AcceptanceForm, "end", allow_null=True)
+    kw = like(AcceptanceForm, "kw", allow_null=True)
+    note = like(AcceptanceForm, "note")
 
 
 class OutageCallSerializer(serializers.Serializer):
     contract = VisibleField(Contract)
-    fiscal_year = serializers.IntegerField(min_value=FIRST_YEAR, max_value=LAST_YEAR)
-    due_on = serializers.DateField()
-    note = _text(required=False)
+    fiscal_year = like(CallForm, "fiscal_year")
+    due_on = like(CallForm, "due_on")
+    note = like(CallForm, "note")
 
 
 class OutageFindingSerializer(serializers.Serializer):

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from django.core.exceptions import ValidationError
+
+from contracts.outages.forms import ForcedOutageForm
 from contracts.outages.rules.checks import provided_days
 from contracts.outages.services.loading import storage_fault
 from contracts.registry.models import Contract
 from contracts.tabular import cells
 from contracts.tabular.events import OUTAGES
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.series_rows import unit_names
 from contracts.tabular.table import POWER, Column, Row, Spec, read_tables
 from contracts.tabular.times import split_moment
@@ -46,22 +49,46 @@ HJKS = Spec(
 
 
 @dataclass(frozen=True)
-class Entry:
+class UploadedOutage:
+    """One row of an uploaded file, with the reason that it gives."""
+
     row: records.Outage
     reason: str
 
 
-def _from_table(reading: Reading, row: Row) -> Entry | None:
+def _check_cells(reading: FileReading, row: Row, entry: UploadedOutage, *keys: str) -> None:
+    """Hold a row to the checks of the page. `keys` name its columns for the start, end, available kW and reason."""
+    start, end, kw, reason = keys
+    outage = entry.row
+    for key, name, value in (
+        (start, "start", outage.start),
+        (end, "end", outage.end),
+        (reason, "reason", entry.reason),
+    ):
+        try:
+            if value:
+                ForcedOutageForm.base_fields[name].clean(value)
+        except ValidationError as error:
+            reading.fault(error.messages[0], row=row.number, column=row.header(key))
+    if fault := storage_fault(outage):
+        reading.fault(fault, row=row.number, column=row.header(kw))
+
+
+def _from_table(reading: FileReading, row: Row) -> UploadedOutage | None:
     values = {key: value for key, value in row.values.items() if value is not None}
     reason = values.pop("reason", "")
     values["unit"] = reading.unit(values["unit"], row=row.number)
     if row["end"] and row["end"] <= row["start"]:
         reading.fault(msg("終了は開始より後にしてください。"), row=row.number, column=row.header("end"))
         return None
-    return Entry(records.Outage(row=row.number, **values), reason) if values["unit"] else None
+    if not values["unit"]:
+        return None
+    entry = UploadedOutage(records.Outage(row=row.number, **values), reason)
+    _check_cells(reading, row, entry, "start", "end", "available_kw", "reason")
+    return entry
 
 
-def _from_hjks(reading: Reading, row: Row, *, exempt_grid: bool) -> Entry | None:
+def _from_hjks(reading: FileReading, row: Row, *, exempt_grid: bool) -> UploadedOutage | None:
     unit = reading.unit(*unit_names(row["plant"], row["unit_name"] or ""), row=row.number)
     if not unit:
         return None
@@ -82,18 +109,22 @@ def _from_hjks(reading: Reading, row: Row, *, exempt_grid: bool) -> Entry | None
         available_kw=max(Decimal(0), row["rated_kw"] - row["reduced_kw"]) if reduced else Decimal(0),
         exemption=f"乙の責による停止（{GRID_CONSTRAINT}）" if exempt_grid and GRID_CONSTRAINT in category else "",
     )
-    return Entry(outage, " ".join(f"{category} {row['cause'] or ''}".split()))
+    return UploadedOutage(outage, " ".join(f"{category} {row['cause'] or ''}".split()))
 
 
-def _read_hjks(reading: Reading, rows: list[Row], contract: Contract, *, exempt_grid: bool) -> list[Entry]:
+def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exempt_grid: bool) -> list[UploadedOutage]:
     reading.note(
         msg(
             "発電情報公開システム（HJKS）の形式として読みました。復旧予定日には時刻がないため、その日の終わりまでの停止とします。"
         )
     )
     reading.note(msg("出力低下は計画停止とし、認可出力から低下量を引いた値を提供可能電力とします。"))
-    entries = [entry for row in rows if (entry := _from_hjks(reading, row, exempt_grid=exempt_grid))]
-    inside = [entry for entry in entries if provided_days(contract, entry.row.start, entry.row.end)]
+    entries = [(row, entry) for row in rows if (entry := _from_hjks(reading, row, exempt_grid=exempt_grid))]
+    inside = []
+    for row, entry in entries:
+        if provided_days(contract, entry.row.start, entry.row.end):
+            _check_cells(reading, row, entry, "stopped_at", "back_at", "rated_kw", "cause")
+            inside.append(entry)
     if outside := len(entries) - len(inside):
         reading.skip(msg("この契約の提供期間に掛からない停止です（%(count)s行）。", count=outside))
     for entry in inside:
@@ -114,12 +145,11 @@ def _read_hjks(reading: Reading, rows: list[Row], contract: Contract, *, exempt_
     return inside
 
 
-def read_entries(reading: Reading, contract: Contract, *, exempt_grid: bool = False) -> list[Entry]:
+def read_uploaded_outages(
+    reading: FileReading, contract: Contract, *, exempt_grid: bool = False
+) -> list[UploadedOutage]:
     tables = read_tables(reading, [TABLE, HJKS])
     entries = [entry for row in tables[TABLE.name] if (entry := _from_table(reading, row))]
     if tables[HJKS.name]:
         entries += _read_hjks(reading, tables[HJKS.name], contract, exempt_grid=exempt_grid)
-    for entry in entries:
-        if fault := storage_fault(entry.row):
-            reading.fault(fault, row=entry.row.row)
     return entries

@@ -4,10 +4,10 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from contracts.outages.importers.layouts import Entry
+from contracts.outages.importers.layouts import UploadedOutage
 from contracts.outages.models import Outage
-from contracts.outages.rules.spans import flatten, overlap
-from contracts.outages.selectors.outages import accepted, outages_under
+from contracts.outages.rules.spans import overlap, settlement_rows
+from contracts.outages.selectors.outages import accepted_reliefs, outages_under
 from contracts.outages.services.loading import digest_of
 from contracts.registry.models import Contract
 
@@ -17,14 +17,19 @@ NEAR = timedelta(days=31)
 @dataclass
 class Matched:
     unchanged: int = 0
-    new: list[Entry] = field(default_factory=list)
-    differing: list[tuple[Entry, Outage]] = field(default_factory=list)
+    new: list[UploadedOutage] = field(default_factory=list)
+    differing: list[tuple[UploadedOutage, Outage]] = field(default_factory=list)
 
 
 def _pair(
-    entries: Iterable[Entry], key: Callable[[Entry], Hashable], known: Iterable[tuple[Hashable, Outage]]
-) -> tuple[list[tuple[Entry, Outage]], list[Entry]]:
-    """Each known key is taken once, since a real file repeats rows and each repeat is a record."""
+    entries: Iterable[UploadedOutage],
+    key: Callable[[UploadedOutage], Hashable],
+    known: Iterable[tuple[Hashable, Outage]],
+) -> tuple[list[tuple[UploadedOutage, Outage]], list[UploadedOutage]]:
+    """Pair rows with outages of the same key, and return the rows left over too.
+
+    Each outage is paired once, since a real file repeats rows and each repeat is a record of its own.
+    """
     waiting: dict[Hashable, list[Outage]] = {}
     for known_key, outage in known:
         waiting.setdefault(known_key, []).append(outage)
@@ -37,17 +42,22 @@ def _pair(
     return pairs, rest
 
 
-def _near(entry: Entry, outage: Outage) -> bool:
-    """Numbers repeat between contracts, so another year's export must not pass for a correction."""
+def _near(entry: UploadedOutage, outage: Outage) -> bool:
+    """Whether a row is close enough in time to correct an outage. Another year's export has the same numbers."""
     return overlap(entry.row.start, entry.row.end, outage.start - NEAR, outage.end and outage.end + NEAR)
 
 
-def match(contract: Contract, entries: list[Entry]) -> Matched:
+def match(contract: Contract, entries: list[UploadedOutage]) -> Matched:
     form = contract.form
     outages = list(outages_under(contract, (*Outage.COUNTED, Outage.Status.CANCELLED)))
-    rows = [(row, outage) for outage in outages if outage.counts for row in flatten(form, outage, accepted(outage))]
+    rows = [
+        (row, outage)
+        for outage in outages
+        if outage.counts
+        for row in settlement_rows(form, outage, accepted_reliefs(outage))
+    ]
 
-    def digest(entry: Entry) -> str:
+    def digest(entry: UploadedOutage) -> str:
         return digest_of(entry.row)
 
     same, rest = _pair(entries, digest, ((digest_of(row), outage) for row, outage in rows))
@@ -59,7 +69,11 @@ def match(contract: Contract, entries: list[Entry]) -> Matched:
     differing, unnamed = [], []
     for entry in rest:
         named = numbered.get((entry.row.unit, entry.row.label))
-        if named and _near(entry, named) and (named.pk not in taken or not named.import_digest or accepted(named)):
+        if (
+            named
+            and _near(entry, named)
+            and (named.pk not in taken or not named.import_digest or accepted_reliefs(named))
+        ):
             differing.append((entry, named))
             taken.add(named.pk)
         else:

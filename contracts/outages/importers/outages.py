@@ -12,19 +12,18 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common.errors import Refusal
 from contracts.common.importers import Importer, Preview
-from contracts.outages.importers.layouts import TABLE, Entry, read_entries
+from contracts.outages.importers.layouts import TABLE, UploadedOutage, read_uploaded_outages
 from contracts.outages.importers.matching import Matched, match
 from contracts.outages.models import Draft, Outage, Proposal
 from contracts.outages.rules import checks
-from contracts.outages.rules.checks import Stoppage
-from contracts.outages.rules.spans import overlap
-from contracts.outages.rules.warnings import period
-from contracts.outages.services import plans, reports
-from contracts.outages.services.base import tell
-from contracts.outages.services.loading import import_records
+from contracts.outages.rules.errors import DuplicateOutage
+from contracts.outages.rules.spans import format_span, overlap
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.services.loading import as_reported, import_records, import_reports
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
+from contracts.terms import records
 from contracts.terms.text import msg
 
 HEADERS = (
@@ -39,9 +38,9 @@ HEADERS = (
 )
 
 
-def _line(action: Any, entry: Entry, standing: Outage | None = None) -> list[Any]:
+def _preview_row(action: Any, entry: UploadedOutage, existing: Outage | None = None) -> list[Any]:
     row = entry.row
-    was = f"{standing.number} {standing.kind_label} {period(standing.start, standing.end)}" if standing else None
+    was = f"{existing.number} {existing.kind_label} {format_span(existing.start, existing.end)}" if existing else None
     kind = _("計画停止") if row.planned else _("計画外停止")
     return [str(action), row.unit, str(kind), row.start, row.end, row.available_kw, row.exemption, was]
 
@@ -63,7 +62,7 @@ class RecordOptions(forms.Form):
     )
 
 
-class RecordImporter(_OutageFile):
+class OutageRecordImporter(_OutageFile):
     key = "outages"
     title = _("停止の記録")
     help = _(
@@ -74,8 +73,8 @@ class RecordImporter(_OutageFile):
     side = Side.TSO
     options_form = RecordOptions
 
-    def read(self, reading: Reading) -> Matched:
-        entries = read_entries(reading, self.contract, exempt_grid=self.options.get("exempt_grid", False))
+    def read(self, reading: FileReading) -> Matched:
+        entries = read_uploaded_outages(reading, self.contract, exempt_grid=self.options.get("exempt_grid", False))
         found = match(self.contract, entries)
         outages = Outage.objects.filter(unit__contract=self.contract)
         # What the parties reported or agreed on here is changed only by both of them.
@@ -99,8 +98,8 @@ class RecordImporter(_OutageFile):
         return found
 
     def preview(self, data: Matched) -> Preview:
-        rows = [_line(_("置換"), entry, outage) for entry, outage in data.differing]
-        rows += [_line(_("追加"), entry) for entry in data.new]
+        rows = [_preview_row(_("置換"), entry, outage) for entry, outage in data.differing]
+        rows += [_preview_row(_("追加"), entry) for entry in data.new]
         return Preview(
             added=len(data.new), replaced=len(data.differing), unchanged=data.unchanged, headers=HEADERS, rows=rows
         )
@@ -118,12 +117,14 @@ class RecordImporter(_OutageFile):
 
 @dataclass
 class Reported:
+    """What an operator's file adds, and which ongoing outages it ends."""
+
     unchanged: int = 0
-    new: list[Entry] = field(default_factory=list)
-    recovered: list[tuple[Entry, Outage]] = field(default_factory=list)
+    new: list[UploadedOutage] = field(default_factory=list)
+    recovered: list[tuple[UploadedOutage, Outage]] = field(default_factory=list)
 
 
-class ReportImporter(_OutageFile):
+class OutageReportImporter(_OutageFile):
     key = "outage-reports"
     title = _("停止計画・計画外停止")
     help = _(
@@ -139,9 +140,9 @@ class ReportImporter(_OutageFile):
         asked = Proposal.objects.filter(outage__unit__contract=self.contract).values_list("outage__unit__code", *values)
         return {*drafts, *asked}
 
-    def read(self, reading: Reading) -> Reported:
+    def read(self, reading: FileReading) -> Reported:
         self.by_code = {unit.code: unit for unit in self.contract.units.prefetch_related("terms")}
-        matched = match(self.contract, read_entries(reading, self.contract))
+        matched = match(self.contract, read_uploaded_outages(reading, self.contract))
         found, known = Reported(matched.unchanged), self._known_plans()
         forced = (
             Outage.objects.filter(unit__contract=self.contract, planned=False).select_related("unit").order_by("pk")
@@ -150,66 +151,52 @@ class ReportImporter(_OutageFile):
         for entry, outage in [*matched.differing, *((entry, None) for entry in matched.new)]:
             row = entry.row
             identity = (row.unit, row.start, row.end, row.available_kw) if row.planned else (row.unit, row.start)
-            standing = outage or (None if row.planned else reported.get((row.unit, row.start)))
-            if identity in known or (standing and not row.planned and self._says_the_same(standing, row)):
+            existing = outage or (None if row.planned else reported.get((row.unit, row.start)))
+            if identity in known or (existing and not row.planned and self._says_the_same(existing, row)):
                 found.unchanged += 1
                 continue
             try:
-                self._sort(reading, entry, standing, found)
+                self._sort(reading, entry, existing, found)
             except Refusal as refusal:
                 reading.skip(str(refusal), row=row.row)
             else:
                 known.add(identity)
         return found
 
-    def _says_the_same(self, outage: Outage, row: Any) -> bool:
-        return (outage.start, outage.end) == (row.start, self._as_reported(row)[0].end)
+    def _says_the_same(self, outage: Outage, row: records.Outage) -> bool:
+        return (outage.start, outage.end) == (row.start, as_reported(row, self.now)[0].end)
 
-    def _sort(self, reading: Reading, entry: Entry, standing: Outage | None, found: Reported) -> None:
+    def _sort(self, reading: FileReading, entry: UploadedOutage, existing: Outage | None, found: Reported) -> None:
         row, unit = entry.row, self.by_code[entry.row.unit]
-        if standing and standing.is_ongoing and standing.start == row.start and row.end and row.end <= self.now:
-            found.recovered.append((entry, standing))
+        if existing and existing.is_ongoing and existing.start == row.start and row.end and row.end <= self.now:
+            found.recovered.append((entry, existing))
             return
-        if standing:
+        if existing:
             problem = _("登録済みの %(number)s と内容が異なります。その停止の画面から変更・訂正を申請してください。")
-            raise checks.DuplicateOutage(problem % {"number": standing.number})
+            raise DuplicateOutage(problem % {"number": existing.number})
         kept = replace(row, exemption="", available_kw=row.available_kw if row.planned else Decimal(0))
         if row.planned:
             checks.check_plan(self.contract, unit, Stoppage.of(kept), self.now)
         else:
-            reports.check_report(self.contract, unit, *self._as_reported(kept), self.now)
+            checks.check_report(self.contract, unit, *as_reported(kept, self.now), self.now)
         if kept != row:
             reading.warn(
                 msg("免除と、計画外停止の提供可能電力は取り込みません。停止の画面から申請してください。"), row=row.row
             )
-        found.new.append(Entry(kept, entry.reason))
-
-    def _as_reported(self, row: Any) -> tuple[Stoppage, Any]:
-        """An end that has not come yet is only expected."""
-        stoppage = Stoppage.of(row)
-        return (replace(stoppage, end=None), row.end) if row.end and row.end > self.now else (stoppage, None)
+        found.new.append(UploadedOutage(kept, entry.reason))
 
     def preview(self, data: Reported) -> Preview:
-        rows = [_line(_("復旧を報告"), entry, outage) for entry, outage in data.recovered]
-        rows += [_line(_("下書き") if entry.row.planned else _("報告"), entry) for entry in data.new]
+        rows = [_preview_row(_("復旧を報告"), entry, outage) for entry, outage in data.recovered]
+        rows += [_preview_row(_("下書き") if entry.row.planned else _("報告"), entry) for entry in data.new]
         return Preview(
             added=len(data.new), replaced=len(data.recovered), unchanged=data.unchanged, headers=HEADERS, rows=rows
         )
 
     def commit(self, data: Reported) -> None:
-        reported = []
-        for entry, outage in data.recovered:
-            reports.report_recovery(actor=self.user, outage=outage, end=entry.row.end, now=self.now)
-        for entry in data.new:
-            common: dict[str, Any] = {"actor": self.user, "unit": self.by_code[entry.row.unit], "now": self.now}
-            common["reason"] = entry.reason or str(self.upload)
-            if entry.row.planned:
-                plans.save_draft(stoppage=Stoppage.of(entry.row), **common)
-            else:
-                stoppage, expected_end = self._as_reported(entry.row)
-                reported.append(
-                    reports.report_outage(stoppage=stoppage, expected_end=expected_end, quiet=True, **common)
-                )
-        if reported:
-            what = msg("計画外停止が%(count)s件報告されました", count=len(reported))
-            tell(self.user, self.contract, reported[0], what, self.now)
+        import_reports(
+            actor=self.user,
+            contract=self.contract,
+            new=[(entry.row, entry.reason or str(self.upload)) for entry in data.new],
+            recovered=[(entry.row, outage) for entry, outage in data.recovered],
+            now=self.now,
+        )

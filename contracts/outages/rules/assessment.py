@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from contracts.outages.models import Outage, Proposal, Relief
-from contracts.outages.rules.checks import Stoppage
-from contracts.outages.rules.costs import Estimate, Pricer, supposing
-from contracts.outages.rules.warnings import Checker, Finding
-from contracts.outages.selectors.outages import accepted
+from contracts.outages.rules.costs import Estimate, Pricer, supposed_outage
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.rules.warnings import DateChecker, Finding
+from contracts.outages.selectors.outages import accepted_reliefs
 from contracts.registry.models import Contract, Unit
 from contracts.terms.faults import BadInput
 
@@ -25,7 +25,7 @@ class Suggestion:
 
 
 @dataclass
-class Assessment:
+class OutageAssessment:
     is_plan: bool = False
     is_change: bool = False  # the estimate is a difference from what already counts
     conflicts: list[Finding] = field(default_factory=list)
@@ -42,7 +42,7 @@ class Assessment:
     def is_clear(self) -> bool:
         return self.is_plan and not self.conflicts and all(note.code != "no_high_load" for note in self.notes)
 
-    def price(self, estimate: Callable[[], Estimate]) -> "Assessment":
+    def price(self, estimate: Callable[[], Estimate]) -> "OutageAssessment":
         try:
             self.estimate = estimate()
         except BadInput as bad:
@@ -61,16 +61,16 @@ def assess(
     is_plan: bool = True,
     asked_at: datetime | None = None,
     expected_end: datetime | None = None,
-) -> Assessment:
-    """Of new dates for `outage`, or of a new one. `is_plan` is false for what has already happened."""
-    checker, pricer = Checker(contract, unit, now, outage), Pricer(contract, now)
+) -> OutageAssessment:
+    """Assess new dates for `outage`, or a new outage. `is_plan` is false for what has already happened."""
+    checker, pricer = DateChecker(contract, unit, now, outage), Pricer(contract, now)
 
     def cost(of: Stoppage) -> Estimate:
-        supposed = supposing(unit, of, planned=planned, outage=outage)
+        supposed = supposed_outage(unit, of, planned=planned, outage=outage)
         supposed.expected_end = expected_end or supposed.expected_end
         return pricer.change(supposed)
 
-    found = Assessment(
+    found = OutageAssessment(
         is_plan=is_plan,
         is_change=bool(outage and outage.counts),
         conflicts=list(checker.conflicts(stoppage, plan=is_plan)),
@@ -84,11 +84,11 @@ def assess(
     return found
 
 
-def assess_removal(contract: Contract, outage: Outage, now: datetime) -> Assessment:
-    return Assessment(is_change=True).price(lambda: Pricer(contract, now).removal(outage))
+def assess_removal(contract: Contract, outage: Outage, now: datetime) -> OutageAssessment:
+    return OutageAssessment(is_change=True).price(lambda: Pricer(contract, now).removal(outage))
 
 
-def assess_proposal(contract: Contract, proposal: Proposal, now: datetime) -> Assessment:
+def assess_proposal(contract: Contract, proposal: Proposal, now: datetime) -> OutageAssessment:
     outage = proposal.outage
     if proposal.kind == Proposal.Kind.CANCELLATION:
         return assess_removal(contract, outage, now)
@@ -104,15 +104,15 @@ def assess_proposal(contract: Contract, proposal: Proposal, now: datetime) -> As
     )
 
 
-def assess_reliefs(contract: Contract, outage: Outage, reliefs: Sequence[Relief], now: datetime) -> Assessment:
-    """Of the outage with these reliefs in place of its accepted ones."""
-    return Assessment(is_change=True).price(lambda: Pricer(contract, now).relieved(outage, reliefs))
+def assess_reliefs(contract: Contract, outage: Outage, reliefs: Sequence[Relief], now: datetime) -> OutageAssessment:
+    """Assess the outage as if these reliefs replaced its accepted ones."""
+    return OutageAssessment(is_change=True).price(lambda: Pricer(contract, now).relieved(outage, reliefs))
 
 
-def assess_relief(contract: Contract, relief: Relief, now: datetime) -> Assessment:
-    return assess_reliefs(contract, relief.outage, [*accepted(relief.outage), relief], now)
+def assess_relief(contract: Contract, relief: Relief, now: datetime) -> OutageAssessment:
+    return assess_reliefs(contract, relief.outage, [*accepted_reliefs(relief.outage), relief], now)
 
 
-def assess_standing(contract: Contract, outage: Outage, now: datetime) -> Assessment:
-    """Of an outage that counts: what it adds to the rest."""
-    return Assessment().price(lambda: Pricer(contract, now).share(outage))
+def assess_share(contract: Contract, outage: Outage, now: datetime) -> OutageAssessment:
+    """Assess what an agreed or recorded outage adds to the cost of all the others."""
+    return OutageAssessment().price(lambda: Pricer(contract, now).share(outage))

@@ -1,73 +1,25 @@
-"""What is refused outright. What only deserves a second look is in `checks`."""
+"""What is refused outright. What only deserves a second look is in `warnings`."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
 
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
-from contracts.common.errors import Refusal
-from contracts.outages.models import Outage
+from contracts.outages.models import Outage, Round, Stop
+from contracts.outages.rules.errors import (
+    DuplicateOutage,
+    HighLoad,
+    InvalidOutage,
+    NotDeclaredBeforehand,
+    Unchanged,
+    WrongState,
+)
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.selectors.outages import fiscal_years, in_fiscal_year
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms.clock import DAY, at, day_of, days_touched
-
-
-class InvalidOutage(Refusal):
-    code = "invalid_outage"
-
-
-class DuplicateOutage(Refusal):
-    code = "duplicate_outage"
-
-
-class Unchanged(Refusal):
-    code = "unchanged"
-
-
-class WrongState(Refusal):
-    code = "outage_state"
-
-
-class HighLoad(Refusal):
-    code = "high_load"
-
-
-class NotDeclaredBeforehand(Refusal):
-    code = "not_declared_beforehand"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Stoppage:
-    """The times and depth of an outage, as someone states them."""
-
-    start: datetime
-    end: datetime | None
-    available_kw: Decimal = Decimal(0)
-    restricts_black_start: bool = False
-
-    @classmethod
-    def of(cls, record: Any) -> "Stoppage":
-        return cls(**{name: getattr(record, name) for name in cls.__dataclass_fields__})
-
-    @classmethod
-    def typed(cls, data: dict[str, Any]) -> "Stoppage":
-        """From a form's or a serializer's cleaned data."""
-        return cls(
-            start=data["start"],
-            end=data.get("end"),
-            available_kw=data.get("available_kw") or Decimal(0),
-            restricts_black_start=data.get("restricts_black_start", False),
-        )
-
-    @property
-    def fields(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def apply(self, record: Any) -> None:
-        for name, value in self.fields.items():
-            setattr(record, name, value)
 
 
 def capacity_kw(terms: UnitTerms) -> Decimal | None:
@@ -75,11 +27,12 @@ def capacity_kw(terms: UnitTerms) -> Decimal | None:
 
 
 def provided_days(contract: Contract, start: datetime, end: datetime | None) -> list[date]:
+    """The days of the provision period that a span touches."""
     closes = at(contract.last_day + DAY)
     return days_touched(max(start, at(contract.start)), min(end or closes, closes))
 
 
-def high_load_days(contract: Contract, stoppage: Any) -> list[date]:
+def high_load_days(contract: Contract, stoppage: Stoppage | Stop) -> list[date]:
     plans = contract.form.outage_plans
     if not plans:
         return []
@@ -172,8 +125,8 @@ def check_high_load_reason(contract: Contract, stoppage: Stoppage, reason: str) 
         raise HighLoad(problem, field="high_load_reason")
 
 
-def check_high_load_consent(contract: Contract, stoppage: Any, consent: bool) -> bool:
-    """Whether consent was needed, and so is to be recorded."""
+def check_high_load_consent(contract: Contract, stoppage: Stoppage | Stop, consent: bool) -> bool:
+    """Refuse a stop in the high-load period without the TSO's consent. Return whether consent was needed."""
     needed = bool(high_load_days(contract, stoppage))
     if needed and not consent:
         problem = _(
@@ -202,3 +155,73 @@ def check_actuals(outage: Outage, start: datetime, end: datetime, now: datetime)
         raise InvalidOutage(problem % {"day": formats.day(outage.start)}, field="start")
     if outage.end and start >= outage.end:
         raise InvalidOutage(_("合意した期間と重なりません。「訂正」で乙の承認を受けてください。"), field="start")
+
+
+def check_is_plan(outage: Outage) -> None:
+    if not outage.is_plan:
+        raise WrongState(_("この停止は「%(state)s」のため、日程は変更できません。") % {"state": outage.state[0]})
+
+
+def check_dates(contract: Contract, outage: Outage, stoppage: Stoppage, now: datetime) -> None:
+    check_is_plan(outage)
+    check_plan(contract, outage.unit, stoppage, now, outage)
+    if outage.counts and stoppage == Stoppage.of(outage):
+        raise Unchanged(_("合意済みの計画と同じ内容です。変更する項目を直してください。"), field="start")
+
+
+def check_correction(contract: Contract, outage: Outage, stoppage: Stoppage, planned: bool, now: datetime) -> None:
+    if not outage.counts:
+        raise WrongState(_("訂正できるのは、合意済みまたは記録済みの停止だけです。"))
+    check_stoppage(contract, outage.unit, stoppage)
+    # Time still to come is a matter for a plan, with its checks; only an imported plan has no other way to move.
+    if outage.status == Outage.Status.AGREED or not planned:
+        check_past(now, start=stoppage.start, end=stoppage.end)
+    check_not_repeated(outage.unit, stoppage, planned=planned, outage=outage)
+    check_declared(contract, stoppage, now, outage)
+    if stoppage == Stoppage.of(outage) and planned == outage.planned:
+        raise Unchanged(_("いまの記録と同じ内容です。訂正する項目を直してください。"), field="start")
+
+
+def check_report(
+    contract: Contract, unit: Unit, stoppage: Stoppage, expected_end: datetime | None, now: datetime
+) -> None:
+    check_past(now, start=stoppage.start, end=stoppage.end)
+    check_stoppage(contract, unit, stoppage)
+    check_not_repeated(unit, stoppage, planned=False)
+    _check_outlook(stoppage.start, expected_end)
+
+
+def _check_outlook(start: datetime, expected_end: datetime | None) -> None:
+    if expected_end and expected_end <= start:
+        raise InvalidOutage(_("復旧の見込みは、停止した日時より後にしてください。"), field="expected_end")
+
+
+def check_ongoing(outage: Outage) -> None:
+    if not outage.is_ongoing:
+        raise WrongState(_("この停止は停止中ではありません。復旧の日時を直すには「訂正」を申請してください。"))
+
+
+def check_recovery(outage: Outage, end: datetime | None, expected_end: datetime | None, now: datetime) -> None:
+    check_ongoing(outage)
+    if not end and expected_end in (None, outage.expected_end):
+        raise InvalidOutage(_("復旧した日時か、新しい復旧の見込みを入力してください。"), field="end")
+    check_span(outage.start, end)
+    check_past(now, end=end)
+    _check_outlook(outage.start, expected_end)
+
+
+def check_call(contracts: Sequence[Contract], year: int, due_on: date, now: datetime) -> None:
+    if due_on < day_of(now):
+        raise InvalidOutage(_("提出期日は今日以降にしてください。"), field="due_on")
+    if outside := [contract.number for contract in contracts if year not in fiscal_years(contract)]:
+        problem = _("%(year)s年度は、契約 %(numbers)s の提供期間に含まれません。")
+        raise InvalidOutage(problem % {"year": year, "numbers": formats.joined(outside)}, field="fiscal_year")
+
+
+def check_settleable(call: Round) -> None:
+    if call.settled_at:
+        raise WrongState(_("この年度の停止計画は決定済みです。"))
+    waiting = Outage.objects.filter(in_fiscal_year(call.fiscal_year), unit__contract=call.contract_id)
+    if numbers := list(waiting.filter(status__in=Outage.PENDING).values_list("number", flat=True)):
+        problem = _("協議中の計画が残っています（%(numbers)s）。すべてに結論を出してから決定してください。")
+        raise WrongState(problem % {"numbers": formats.joined(sorted(numbers))})

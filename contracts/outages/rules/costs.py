@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from functools import cache, cached_property
-from typing import Any
 
 from contracts.outages.hooks import Cost, cost_function
 from contracts.outages.models import Outage, Relief
-from contracts.outages.rules.checks import Stoppage
-from contracts.outages.rules.spans import flatten, until
-from contracts.outages.selectors.outages import accepted, outages_under
+from contracts.outages.rules.spans import settlement_rows, until
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.selectors.outages import accepted_reliefs, outages_under
 from contracts.registry.models import Contract, Unit
 from contracts.terms import records
 
@@ -50,8 +49,8 @@ class Allowance:
         return self.allowed - self.used - self.planned
 
 
-def supposing(unit: Unit, stoppage: Stoppage, *, planned: bool = True, outage: Outage | None = None) -> Outage:
-    """An outage as it would be, never to be saved."""
+def supposed_outage(unit: Unit, stoppage: Stoppage, *, planned: bool = True, outage: Outage | None = None) -> Outage:
+    """Build an outage with these dates, only to be checked or priced. It must never be saved."""
     supposed = copy(outage) if outage else Outage(unit=unit)
     supposed.planned = planned
     stoppage.apply(supposed)
@@ -59,7 +58,7 @@ def supposing(unit: Unit, stoppage: Stoppage, *, planned: bool = True, outage: O
 
 
 class Pricer:
-    """Its methods raise `BadInput` where the contract lacks a fee or a term."""
+    """Prices changes to one contract's outages. Its methods raise `BadInput` if the contract lacks a fee or a term."""
 
     def __init__(self, contract: Contract, now: datetime) -> None:
         self.form, self.now = contract.form, now
@@ -67,45 +66,47 @@ class Pricer:
         live = list(outages_under(contract, Outage.LIVE))
         self.counted = [outage for outage in live if outage.counts]
         self.pending = [outage for outage in live if not outage.counts]
-        self._rows_of = {outage.pk: self._flat(outage, accepted(outage)) for outage in live}
+        self._rows_of = {outage.pk: self._rows_with(outage, accepted_reliefs(outage)) for outage in live}
 
     def _cost(self, rows: list[records.Outage]) -> Cost:
         return self._settle(tuple(rows))
 
-    def _flat(self, outage: Outage, reliefs: Sequence[Relief]) -> list[records.Outage]:
-        rows = flatten(self.form, outage, reliefs)
+    def _rows_with(self, outage: Outage, reliefs: Sequence[Relief]) -> list[records.Outage]:
+        rows = settlement_rows(self.form, outage, reliefs)
         return rows if outage.end else until(rows, max(self.now, outage.expected_end or self.now))
 
     def _rows(self, outages: Iterable[Outage], but: int | None = None) -> list[records.Outage]:
         return [row for outage in outages if outage.pk != but for row in self._rows_of[outage.pk]]
 
     @cached_property
-    def outlook(self) -> Any:
-        """Settlement's `OutageCost` of all that is agreed or recorded."""
+    def outlook(self) -> Cost:
+        """The cost of all the outages that are agreed or recorded."""
         return self._cost(self._rows(self.counted))
 
     def change(self, outage: Outage) -> Estimate:
-        """From things as they stand to this outage counting as given."""
-        return self._compare(outage, self._standing(outage), self._flat(outage, accepted(outage)))
+        """Estimate the effect of this outage counting as given, in place of any saved version of it."""
+        return self._compare(outage, self._counted_rows(outage), self._rows_with(outage, accepted_reliefs(outage)))
 
     def relieved(self, outage: Outage, reliefs: Sequence[Relief]) -> Estimate:
-        """From the outage with its accepted reliefs to the outage with these."""
-        return self._compare(outage, self._flat(outage, accepted(outage)), self._flat(outage, reliefs))
+        """Estimate the effect of replacing the outage's accepted reliefs with these."""
+        return self._compare(
+            outage, self._rows_with(outage, accepted_reliefs(outage)), self._rows_with(outage, reliefs)
+        )
 
     def removal(self, outage: Outage) -> Estimate:
-        return self._compare(outage, self._standing(outage), [])
+        return self._compare(outage, self._counted_rows(outage), [])
 
     def share(self, outage: Outage) -> Estimate:
-        """From there being no such outage to its counting."""
-        return self._compare(outage, [], self._flat(outage, accepted(outage)))
+        """Estimate what this outage adds to the cost of all the others."""
+        return self._compare(outage, [], self._rows_with(outage, accepted_reliefs(outage)))
 
     def together(self, supposed: Sequence[Outage]) -> int:
         """What several new outages would add, once the plans that await a decision are agreed."""
         rows = self._rows(self.counted + self.pending)
-        added = [row for outage in supposed for row in self._flat(outage, ())]
+        added = [row for outage in supposed for row in self._rows_with(outage, ())]
         return self._cost(rows + added).total - self._cost(rows).total
 
-    def _standing(self, outage: Outage) -> list[records.Outage]:
+    def _counted_rows(self, outage: Outage) -> list[records.Outage]:
         return self._rows(each for each in self.counted if each.pk == outage.pk)
 
     def _compare(self, outage: Outage, old: list[records.Outage], new: list[records.Outage]) -> Estimate:
@@ -129,7 +130,7 @@ class Pricer:
         )
 
     def allowances(self) -> dict[str, Allowance]:
-        """By unit code. Empty for a form that has no allowance."""
+        """Each unit's allowance of outage days, by its code. It is empty for a form that has no allowance."""
         if not self.form.availability:
             return {}
         rows = self._rows(self.counted)

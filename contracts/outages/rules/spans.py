@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from django.utils import translation
 
+from contracts.common import formats
 from contracts.common.formats import joined
 from contracts.outages.models import Outage, Relief
 from contracts.terms import records
@@ -18,7 +19,9 @@ FOREVER = datetime(9000, 1, 1, tzinfo=JST)
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
+class OutageSpan:
+    """A stretch of an outage throughout which its availability and its exemption stay the same."""
+
     start: datetime
     end: datetime | None
     available_kw: Decimal
@@ -27,12 +30,12 @@ class Piece:
 
 
 def plain_kw(kw: Decimal) -> Decimal:
-    """Without the zeros that the database pads it with."""
+    """Drop the trailing zeros with which the database pads a number of kW."""
     return Decimal(f"{Decimal(kw).normalize():f}")
 
 
 def to_minute(moment: datetime) -> datetime:
-    """Forms hold whole minutes, so what is said within a minute is said at its start."""
+    """Drop the seconds, so that a moment can be compared with one typed into a form."""
     return moment.replace(second=0, microsecond=0)
 
 
@@ -53,8 +56,11 @@ def _exemption(reliefs: Iterable[Relief]) -> str:
         return joined(str(kind.label) for kind in Relief.Kind if kind in kinds)
 
 
-def pieces(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Iterator[Piece]:
-    """Reliefs are cut to the outage as it now stands, since its dates may have been corrected after them."""
+def split_outage(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Iterator[OutageSpan]:
+    """Split an outage wherever a relief begins or ends.
+
+    Reliefs are clipped to the outage, since its dates may have been corrected after they were accepted.
+    """
     end = outage.end or FOREVER
     spans = []
     for relief in reliefs:
@@ -62,14 +68,14 @@ def pieces(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Iterator[Pi
         span = max(relief.start, earliest), min(relief.end or FOREVER, end)
         if span[0] < span[1]:
             spans.append((*span, relief))
-    held: Piece | None = None
+    held: OutageSpan | None = None
     for first, last in pairwise(sorted({outage.start, end, *(edge for span in spans for edge in span[:2])})):
         present = [relief for opens, closes, relief in spans if opens <= first < closes]
         # The unit's own figure is restated by the latest declaration; what other units supply comes on top of it.
         own = [relief for relief in present if relief.kind == Relief.Kind.PARTIAL]
         available = max(own, key=lambda relief: (relief.created_at, relief.pk or 0)).kw if own else outage.available_kw
         available += sum(relief.kw for relief in present if relief.kind == Relief.Kind.PARTIAL_SUBSTITUTE)
-        piece = Piece(
+        piece = OutageSpan(
             first.astimezone(JST),
             None if last == FOREVER else last.astimezone(JST),
             plain_kw(available),
@@ -85,8 +91,11 @@ def pieces(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Iterator[Pi
         yield held
 
 
-def flatten(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[records.Outage]:
-    """Only the day on which an unplanned outage began has hours, so its rows that start later are marked planned."""
+def settlement_rows(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[records.Outage]:
+    """The outage as the rows that settlement reads.
+
+    A forced outage is counted in hours only on the day it began, so its rows that start later are marked planned.
+    """
     return [
         records.Outage(
             unit=outage.unit.code,
@@ -98,12 +107,12 @@ def flatten(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[recor
             exemption=piece.exemption,
             label=outage.number,
         )
-        for piece in pieces(form, outage, reliefs)
+        for piece in split_outage(form, outage, reliefs)
     ]
 
 
 def readings_of(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[str]:
-    """The Readings that shaped its rows."""
+    """The ids of the Readings that shaped an outage's settlement rows."""
     declared_late = any(relief.kind in Relief.PARTIALS and relief.start > outage.start for relief in reliefs)
     applies = {
         "outage-actuals": outage.status == Outage.Status.AGREED,
@@ -113,5 +122,9 @@ def readings_of(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[s
 
 
 def until(rows: Iterable[records.Outage], moment: datetime) -> list[records.Outage]:
-    """What of the rows lies before a moment."""
+    """Cut the rows off at a moment, leaving out those that start after it."""
     return [replace(row, end=min(row.end or moment, moment)) for row in rows if row.start < moment]
+
+
+def format_span(start: datetime, end: datetime | None) -> str:
+    return formats.between(formats.moment(start), formats.moment(end) if end else "")

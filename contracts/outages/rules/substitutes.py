@@ -6,17 +6,13 @@ from decimal import Decimal
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
-from contracts.common.errors import Refusal
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules.checks import capacity_kw, provided_days, terms_during
+from contracts.outages.rules.errors import InvalidSubstitute
 from contracts.outages.rules.spans import overlap, substitute_from
-from contracts.outages.selectors.outages import touching, twins, units_between_parties
+from contracts.outages.selectors.outages import touching, units_between_parties, units_of_same_machine
 from contracts.registry.models import Contract, Unit
 from contracts.terms.clock import DAY, at, day_of
-
-
-class InvalidSubstitute(Refusal):
-    code = "invalid_substitute"
 
 
 def check_substitute(contract: Contract, relief: Relief) -> None:
@@ -58,7 +54,7 @@ def _needed_kw(relief: Relief) -> Decimal:
 
 
 def _check_known_unit(contract: Contract, relief: Relief, unit: Unit, *, needs_class_two: bool) -> None:
-    """What the portal's own records can tell of a unit that is in them."""
+    """Check a substitute that is a registered unit against its own contract, outages and commitments."""
 
     def refuse(problem: str, **figures: object) -> InvalidSubstitute:
         return InvalidSubstitute(problem % {"unit": unit, **figures}, field="substitute_unit")
@@ -66,7 +62,7 @@ def _check_known_unit(contract: Contract, relief: Relief, unit: Unit, *, needs_c
     start, end = relief.start, relief.end or relief.outage.end
     if not units_between_parties(contract).filter(pk=unit.pk).exists():
         raise refuse(_("代替設備は、同じ当事者間の契約にある設備から選んでください。"))
-    machine = [unit, *twins(unit, day_of(start))]
+    machine = [unit, *units_of_same_machine(unit, day_of(start))]
     if relief.outage.unit in machine:
         raise refuse(_("停止する設備そのものは代替設備にできません。"))
     if needs_class_two and unit.contract.form.power_class != "II":

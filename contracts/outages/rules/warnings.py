@@ -9,29 +9,28 @@ from django.utils.translation import gettext as _
 
 from contracts.common import formats
 from contracts.outages.models import Outage
-from contracts.outages.rules.checks import Stoppage, provided_days, terms_during
-from contracts.outages.rules.spans import overlap
-from contracts.outages.selectors.outages import touching, twins, units_between_parties
+from contracts.outages.rules.checks import provided_days, terms_during
+from contracts.outages.rules.spans import format_span, overlap
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.selectors.outages import touching, units_between_parties, units_of_same_machine
 from contracts.registry.hooks import issued_through
 from contracts.registry.models import Contract, Unit
-from contracts.terms.clauses import cite
 from contracts.terms.clock import DAY, at, day_of, days_touched
+from contracts.terms.text import cite
 
 SEARCH_DAYS = 366
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One warning about an outage's dates, with the other outage that it concerns, if any."""
+
     code: str
     message: str
     other: Outage | None = None
 
 
-def period(start: datetime, end: datetime | None) -> str:
-    return formats.between(formats.moment(start), formats.moment(end) if end else "")
-
-
-class Checker:
+class DateChecker:
     """Checks dates for one unit. `outage` is the one being moved; `besides` are unsaved ones, submitted with it."""
 
     def __init__(
@@ -53,7 +52,7 @@ class Checker:
 
     @cached_property
     def _black_start(self) -> list[Outage]:
-        """Under any contract with this TSO: another TSO's records are not this one's to hear of."""
+        """Other units' outages that restrict black start. Those under another TSO's contracts stay private to it."""
         units = units_between_parties(self.contract)
         found = Outage.objects.filter(unit__in=units, status__in=Outage.LIVE, restricts_black_start=True)
         return [
@@ -92,15 +91,16 @@ class Checker:
                 yield Finding("high_load", text % figures)
         for other in self._meeting(self._same_unit, stoppage):
             text = _("同じ設備の別の停止（%(period)s）と重なります。")
-            yield Finding("overlap", text % {"period": period(other.start, other.end)}, other)
-        if stoppage.restricts_black_start:
+            yield Finding("overlap", text % {"period": format_span(other.start, other.end)}, other)
+        if stoppage.restricts_black_start and (black_start := self.form.black_start):
+            clause = cite(black_start.overlap_clause)
             for other in self._meeting(self._black_start, stoppage):
-                text = _("%(unit)s のブラックスタート機能にも、同じ時期（%(period)s）に制約があります（第1条）。")
-                yield Finding(
-                    "black_start", text % {"unit": other.unit, "period": period(other.start, other.end)}, other
-                )
+                text = _("%(unit)s のブラックスタート機能にも、同じ時期（%(period)s）に制約があります（%(clause)s）。")
+                facts = {"unit": other.unit, "period": format_span(other.start, other.end), "clause": clause}
+                yield Finding("black_start", text % facts, other)
 
     def notes(self, stoppage: Stoppage, *, plan: bool = True, asked_at: datetime | None = None) -> Iterator[Finding]:
+        """The findings that are worth knowing, but for which no other dates are suggested."""
         moved = not (self.outage and self.outage.counts and self.outage.start == stoppage.start)
         if plan and moved and day_of(stoppage.start) <= day_of(asked_at or self.now):
             yield Finding(
@@ -123,15 +123,16 @@ class Checker:
         if (last := issued_through(self.contract)) and day_of(stoppage.start) <= last:
             text = _("%(day)s までの帳票は発行済みです。金額が変わる月は再算定が必要になります。")
             yield Finding("issued", text % {"day": formats.day(last)})
-        if twins := self.unreported_twins(stoppage):
+        if others := self.unreported_twins(stoppage):
             text = _("この設備は契約 %(number)s の対象でもありますが、そちらにはこの期間の停止が登録されていません。")
-            yield Finding("other_contract", text % {"number": formats.joined(twin.contract.number for twin in twins)})
+            yield Finding("other_contract", text % {"number": formats.joined(twin.contract.number for twin in others)})
 
     def unreported_twins(self, stoppage: Stoppage) -> list[Unit]:
+        """The same machine's units under other contracts that have no outage in this span."""
         during = touching(stoppage.start, stoppage.end)
         return [
             twin
-            for twin in twins(self.unit, day_of(stoppage.start))
+            for twin in units_of_same_machine(self.unit, day_of(stoppage.start))
             if not twin.outages.filter(during, status__in=Outage.LIVE).exists()
         ]
 

@@ -1,22 +1,24 @@
+"""Outages, drafts and units as the pages and settlement ask for them."""
+
 from collections.abc import Iterable
 from datetime import date, datetime
 
 from django.db.models import Prefetch, Q, QuerySet
 
 from contracts.outages.models import Draft, Outage, Proposal, Relief
-from contracts.outages.rules.spans import flatten
+from contracts.outages.rules.spans import settlement_rows
 from contracts.registry.models import SIGNED, Contract, Unit
 from contracts.terms import records
 from contracts.terms.clock import DAY, at, fiscal_year, fiscal_year_span
 
 
 def with_reliefs(outages: QuerySet[Outage]) -> QuerySet[Outage]:
-    """Ready for `accepted`."""
+    """Fetch the outages' accepted reliefs with them, so that `accepted_reliefs` makes no query."""
     reliefs = Prefetch("reliefs", Relief.objects.filter(status=Relief.Status.ACCEPTED), "accepted_reliefs")
     return outages.select_related("unit").prefetch_related(reliefs)
 
 
-def accepted(outage: Outage) -> list[Relief]:
+def accepted_reliefs(outage: Outage) -> list[Relief]:
     if hasattr(outage, "accepted_reliefs"):
         return outage.accepted_reliefs
     return list(outage.reliefs.filter(status=Relief.Status.ACCEPTED)) if outage.pk else []
@@ -29,11 +31,13 @@ def outages_under(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) 
 def outages_for(contract: Contract) -> list[records.Outage]:
     """What settlement reads: agreed plans and recorded outages, split where an accepted relief begins or ends."""
     form = contract.form
-    return [row for outage in outages_under(contract) for row in flatten(form, outage, accepted(outage))]
+    return [
+        row for outage in outages_under(contract) for row in settlement_rows(form, outage, accepted_reliefs(outage))
+    ]
 
 
 def touching(start: datetime, end: datetime | None) -> Q:
-    """Of outages, drafts or reliefs: those that share any time with a span."""
+    """A filter for the outages, drafts or reliefs that share any time with a span."""
     return (Q(end=None) | Q(end__gt=start)) & (Q(start__lt=end) if end else Q())
 
 
@@ -66,7 +70,7 @@ def units_between_parties(contract: Contract) -> QuerySet[Unit]:
     ).select_related("contract")
 
 
-def twins(unit: Unit, day: date) -> list[Unit]:
+def units_of_same_machine(unit: Unit, day: date) -> list[Unit]:
     """The same machine under the parties' other contracts, such as its 電源Ⅰ beside its 電源Ⅱ."""
     named = units_between_parties(unit.contract).filter(name=unit.name).exclude(contract=unit.contract_id)
     return [twin for twin in named if twin.contract.start <= day <= twin.contract.last_day]

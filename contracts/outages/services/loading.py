@@ -1,9 +1,13 @@
-"""Outages that come from a file. They are records of what happened, so no deadline or approval applies."""
+"""Outages that come from a file.
+
+A bundle's and a clerk's rows are records of what happened, so no deadline or approval applies. An operator's rows take
+the same steps as the pages.
+"""
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
 
 from django.db import transaction
 
@@ -11,8 +15,11 @@ from contracts.activity.services.audit import log
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
 from contracts.outages.rules.spans import plain_kw
-from contracts.outages.services.base import spans_changed, tell
+from contracts.outages.rules.stoppage import StopFields, Stoppage
+from contracts.outages.services.base import notify_change, spans_changed
 from contracts.outages.services.numbering import take_numbers
+from contracts.outages.services.plans import save_draft
+from contracts.outages.services.reports import report_outage, report_recovery
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -22,15 +29,28 @@ from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
 
 
+class ImportedFields(StopFields):
+    """The fields of an `Outage` that a file's row sets."""
+
+    planned: bool
+    exemption: str
+    import_digest: str
+
+
 def digest_of(row: records.Outage) -> str:
+    """A hash of a row's content, by which the row is recognised when it is imported again."""
     start, end = (moment and moment.astimezone(JST).isoformat() for moment in (row.start, row.end))
     content = (row.unit, row.planned, start, end, str(plain_kw(row.available_kw)), row.restricts_black_start)
     return hashlib.sha256(repr((*content, row.exemption)).encode()).hexdigest()
 
 
-def fields_of(row: records.Outage) -> dict[str, Any]:
-    names = ("planned", "start", "end", "available_kw", "restricts_black_start", "exemption")
-    return {name: getattr(row, name) for name in names} | {"import_digest": digest_of(row)}
+def fields_of(row: records.Outage) -> ImportedFields:
+    return {
+        **Stoppage.of(row).fields,
+        "planned": row.planned,
+        "exemption": row.exemption,
+        "import_digest": digest_of(row),
+    }
 
 
 def storage_fault(row: records.Outage) -> Message | None:
@@ -60,7 +80,7 @@ def add_records(
 
 
 @transaction.atomic
-def load_history(contract: Contract, outages: Sequence[records.Outage], now: datetime) -> None:
+def load_outages(contract: Contract, outages: Sequence[records.Outage], now: datetime) -> None:
     """Keep a bundle's rows one for one, overlaps and repeats included. The caller holds the contract and logs."""
     if faults := [Fault(fault, "outages", row.row) for row in outages if (fault := storage_fault(row))]:
         raise BadInput(faults)
@@ -78,7 +98,7 @@ def import_records(
     source: str,
     now: datetime,
 ) -> None:
-    """`new` rows come with their reasons, `corrected` ones with the imported record that each restates."""
+    """Save a clerk's file. `new` rows come with their reasons, and `corrected` ones with the record that each replaces."""
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
     touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new])
     for outage in touched:
@@ -105,4 +125,41 @@ def import_records(
         what = msg(
             "停止の記録が取り込まれました。追加%(new)s件、訂正%(corrected)s件", new=len(new), corrected=len(corrected)
         )
-        tell(actor, contract, touched[0], what, now)
+        notify_change(actor, contract, touched[0], what, now)
+
+
+def as_reported(row: records.Outage, now: datetime) -> tuple[Stoppage, datetime | None]:
+    """A forced outage's row as a stoppage and its expected end: an end that has not come yet is only expected."""
+    stoppage = Stoppage.of(row)
+    return (replace(stoppage, end=None), row.end) if row.end and row.end > now else (stoppage, None)
+
+
+@transaction.atomic
+def import_reports(
+    *,
+    actor: User,
+    contract: Contract,
+    new: Sequence[tuple[records.Outage, str]],
+    recovered: Sequence[tuple[records.Outage, Outage]],
+    now: datetime,
+) -> None:
+    """Save an operator's file: plans become drafts, and forced outages and recoveries are reported to the TSO."""
+    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
+    units = {unit.code: unit for unit in contract.units.prefetch_related("terms")}
+    for row, outage in recovered:
+        report_recovery(actor=actor, outage=outage, end=row.end, now=now)
+    reported = []
+    for row, reason in new:
+        unit = units[row.unit]
+        if row.planned:
+            save_draft(actor=actor, unit=unit, stoppage=Stoppage.of(row), reason=reason, now=now)
+        else:
+            stoppage, expected = as_reported(row, now)
+            outage = report_outage(
+                actor=actor, unit=unit, stoppage=stoppage, reason=reason, expected_end=expected, quiet=True, now=now
+            )
+            reported.append(outage)
+    if reported:
+        notify_change(
+            actor, contract, reported[0], msg("計画外停止が%(count)s件報告されました", count=len(reported)), now
+        )

@@ -9,8 +9,9 @@ from contracts.activity.services.audit import log
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import Draft, Outage, Proposal
 from contracts.outages.rules import checks
-from contracts.outages.rules.checks import Stoppage
-from contracts.outages.services.base import tell
+from contracts.outages.rules.errors import WrongState
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.services.base import notify_change
 from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
@@ -22,7 +23,7 @@ def _lock(actor: User, unit: Unit, draft: Draft | None = None, version: int | No
     contract = lock_contract(actor, unit.contract_id, Role.OPERATOR, side=Side.PROVIDER)
     if draft:
         if not Draft.objects.filter(pk=draft.pk, unit__contract=contract).exists():
-            raise checks.WrongState(_("この下書きは、すでに提出されたか削除されています。"))
+            raise WrongState(_("この下書きは、すでに提出されたか削除されています。"))
         draft.refresh_from_db()
         draft.advance(version)
     return contract
@@ -74,7 +75,7 @@ def submit_plan(
     quiet: bool = False,
     now: datetime,
 ) -> Outage:
-    """`draft`, if the plan was one, is used up. A caller that submits many and sends one notice passes `quiet`."""
+    """Submit a plan, and delete the `draft` that it came from. With `quiet`, the caller notifies the TSO itself."""
     contract = _lock(actor, unit, draft, version)
     checks.check_plan(contract, unit, stoppage, now)
     checks.check_reason(reason)
@@ -104,7 +105,7 @@ def submit_plan(
     log(actor, msg("停止計画を提出"), outage, contract=contract, after=after, at=now)
     if not quiet:
         what = msg("高負荷期に掛かる停止計画が提出されました") if high_load else msg("停止計画が提出されました")
-        tell(actor, contract, outage, what, now)
+        notify_change(actor, contract, outage, what, now)
     return outage
 
 

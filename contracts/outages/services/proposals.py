@@ -3,8 +3,9 @@
 Until it does, an outage that already counts stays exactly as it is.
 """
 
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import NotRequired, Unpack
 
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -14,9 +15,10 @@ from contracts.activity.services.audit import log
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import Outage, Proposal, Relief
 from contracts.outages.rules import checks
-from contracts.outages.rules.checks import Stoppage, WrongState
+from contracts.outages.rules.errors import WrongState
+from contracts.outages.rules.stoppage import StopFields, Stoppage
 from contracts.outages.selectors.outages import open_proposal
-from contracts.outages.services.base import lock_outage, lock_request, spans_changed, tell
+from contracts.outages.services.base import lock_outage, lock_request, notify_change, spans_changed
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.terms.text import Message, msg
@@ -31,12 +33,23 @@ _NAMES = {
 }
 
 
+class _ProposalFields(StopFields):
+    kind: str
+    planned: bool
+    reason: str
+    high_load_reason: NotRequired[str]
+    high_load_consent_by: NotRequired[User | None]
+
+
 def name_of(proposal: Proposal) -> Message:
+    """The proposal's kind, as a message that can be stored."""
     return _NAMES[Kind(proposal.kind)]
 
 
-def _open(actor: User, contract: Contract, outage: Outage, now: datetime, **fields: Any) -> Proposal:
-    """A new proposal takes the place of one that is still open, whichever side made it."""
+def _open(
+    actor: User, contract: Contract, outage: Outage, now: datetime, **fields: Unpack[_ProposalFields]
+) -> Proposal:
+    """Save a proposal. It takes the place of one that is still open, whichever side made it."""
     before = snapshot(outage)
     if earlier := open_proposal(outage):
         close(earlier, Status.SUPERSEDED, actor, now)
@@ -45,24 +58,12 @@ def _open(actor: User, contract: Contract, outage: Outage, now: datetime, **fiel
         Stoppage.of(proposal).apply(outage)
         outage.status = Outage.Status.COUNTERED if actor.side == Side.TSO else Outage.Status.SUBMITTED
     outage.save()
-    after = snapshot(outage) | {name: fields[name] for name in ("planned", *Stoppage.__dataclass_fields__)}
+    after = snapshot(outage) | {"planned": proposal.planned, **Stoppage.of(proposal).fields}
     after |= {"理由": proposal.reason, "高負荷期に停止する理由": proposal.high_load_reason}
     kind = name_of(proposal)
     log(actor, msg("%(kind)sを申請", kind=kind), outage, contract=contract, before=before, after=after, at=now)
-    tell(actor, contract, outage, msg("%(kind)sが届きました。回答してください", kind=kind), now)
+    notify_change(actor, contract, outage, msg("%(kind)sが届きました。回答してください", kind=kind), now)
     return proposal
-
-
-def check_is_plan(outage: Outage) -> None:
-    if not outage.is_plan:
-        raise WrongState(_("この停止は「%(state)s」のため、日程は変更できません。") % {"state": outage.state[0]})
-
-
-def check_dates(contract: Contract, outage: Outage, stoppage: Stoppage, now: datetime) -> None:
-    check_is_plan(outage)
-    checks.check_plan(contract, outage.unit, stoppage, now, outage)
-    if outage.counts and stoppage == Stoppage.of(outage):
-        raise checks.Unchanged(_("合意済みの計画と同じ内容です。変更する項目を直してください。"), field="start")
 
 
 @transaction.atomic
@@ -77,10 +78,10 @@ def propose_dates(
     version: int | None = None,
     now: datetime,
 ) -> Proposal:
-    """A counter-proposal, a revision of one's own, or a change to an agreed plan."""
+    """Propose other dates: as a counter-proposal, a revision of one's own proposal, or a change to an agreed plan."""
     contract = lock_outage(actor, outage)
     outage.advance(version)
-    check_dates(contract, outage, stoppage, now)
+    checks.check_dates(contract, outage, stoppage, now)
     checks.check_reason(reason)
     consented = False
     if actor.side == Side.TSO:
@@ -106,19 +107,6 @@ def propose_dates(
     )
 
 
-def check_correction(contract: Contract, outage: Outage, stoppage: Stoppage, planned: bool, now: datetime) -> None:
-    if not outage.counts:
-        raise WrongState(_("訂正できるのは、合意済みまたは記録済みの停止だけです。"))
-    checks.check_stoppage(contract, outage.unit, stoppage)
-    # Time still to come is a matter for a plan, with its checks; only an imported plan has no other way to move.
-    if outage.status == Outage.Status.AGREED or not planned:
-        checks.check_past(now, start=stoppage.start, end=stoppage.end)
-    checks.check_not_repeated(outage.unit, stoppage, planned=planned, outage=outage)
-    checks.check_declared(contract, stoppage, now, outage)
-    if stoppage == Stoppage.of(outage) and planned == outage.planned:
-        raise checks.Unchanged(_("いまの記録と同じ内容です。訂正する項目を直してください。"), field="start")
-
-
 @transaction.atomic
 def propose_correction(
     *,
@@ -130,10 +118,10 @@ def propose_correction(
     version: int | None = None,
     now: datetime,
 ) -> Proposal:
-    """What really happened, where the record says otherwise."""
+    """Propose that the record be changed to what really happened."""
     contract = lock_outage(actor, outage)
     outage.advance(version)
-    check_correction(contract, outage, stoppage, planned, now)
+    checks.check_correction(contract, outage, stoppage, planned, now)
     checks.check_reason(reason)
     return _open(actor, contract, outage, now, kind=Kind.CORRECTION, planned=planned, reason=reason, **stoppage.fields)
 
@@ -155,7 +143,7 @@ def propose_cancellation(
 
 
 def _conclude(
-    actor: User, contract: Contract, proposal: Proposal, before: dict, action: Message, now: datetime
+    actor: User, contract: Contract, proposal: Proposal, before: Mapping[str, object], action: Message, now: datetime
 ) -> None:
     outage = proposal.outage
     outage.save()
@@ -194,13 +182,16 @@ def approve(
     close(proposal, Status.ACCEPTED, actor, now, note)
     kind = name_of(proposal)
     _conclude(actor, contract, proposal, before, msg("%(kind)sを承認", kind=kind), now)
-    tell(actor, contract, outage, msg("%(kind)sが承認されました", kind=kind), now)
+    notify_change(actor, contract, outage, msg("%(kind)sが承認されました", kind=kind), now)
     spans_changed(contract, [*spans, (outage.start, outage.end)])
     return outage
 
 
 def _fall_back(outage: Outage, ended: str) -> None:
-    """A plan not yet agreed ends with the provider's proposal. Without the TSO's counter, the provider's is back."""
+    """Set the state of a plan that is not yet agreed, after its open proposal was rejected or withdrawn.
+
+    If that was the provider's proposal, the plan ends. If it was the TSO's, the provider's last proposal opens again.
+    """
     if outage.counts:
         return
     if outage.status == Outage.Status.SUBMITTED:
@@ -224,7 +215,7 @@ def reject(*, actor: User, proposal: Proposal, reason: str, version: int | None 
     _fall_back(outage, Outage.Status.REJECTED)
     kind = name_of(proposal)
     _conclude(actor, contract, proposal, before, msg("%(kind)sを却下", kind=kind), now)
-    tell(actor, contract, outage, msg("%(kind)sが却下されました", kind=kind), now)
+    notify_change(actor, contract, outage, msg("%(kind)sが却下されました", kind=kind), now)
     return outage
 
 
@@ -244,5 +235,5 @@ def withdraw(*, actor: User, proposal: Proposal, reason: str = "", version: int 
         _fall_back(outage, Outage.Status.WITHDRAWN)
         kind = name_of(proposal)
     _conclude(actor, contract, proposal, before, msg("%(kind)sを取下げ", kind=kind), now)
-    tell(actor, contract, outage, msg("%(kind)sが取り下げられました", kind=kind), now)
+    notify_change(actor, contract, outage, msg("%(kind)sが取り下げられました", kind=kind), now)
     return outage

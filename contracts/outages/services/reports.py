@@ -9,48 +9,19 @@ from django.utils.translation import gettext as _
 
 from contracts.activity.services.audit import log
 from contracts.common.snapshots import snapshot
-from contracts.outages.models import HANDLER, Outage, Relief
+from contracts.outages.models import HANDLER, Outage
 from contracts.outages.rules import checks
-from contracts.outages.rules.checks import Stoppage, WrongState
-from contracts.outages.rules.spans import to_minute
+from contracts.outages.rules.errors import WrongState
+from contracts.outages.rules.reliefs import partial_claim
+from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import open_proposal
 from contracts.outages.services import reliefs
-from contracts.outages.services.base import lock_outage, spans_changed, tell
+from contracts.outages.services.base import lock_outage, notify_change, spans_changed
 from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Side, User
-from contracts.registry.models import Contract, Unit
+from contracts.registry.models import Unit
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.text import msg
-
-
-def check_report(
-    contract: Contract, unit: Unit, stoppage: Stoppage, expected_end: datetime | None, now: datetime
-) -> None:
-    checks.check_past(now, start=stoppage.start, end=stoppage.end)
-    checks.check_stoppage(contract, unit, stoppage)
-    checks.check_not_repeated(unit, stoppage, planned=False)
-    _check_outlook(stoppage.start, expected_end)
-
-
-def _check_outlook(start: datetime, expected_end: datetime | None) -> None:
-    if expected_end and expected_end <= start:
-        raise checks.InvalidOutage(_("復旧の見込みは、停止した日時より後にしてください。"), field="expected_end")
-
-
-def partial_claim(contract: Contract, stoppage: Stoppage, offered_at: datetime | None, now: datetime) -> reliefs.Claim:
-    """Where available kW must be declared beforehand, it holds from the declaration on."""
-    availability = contract.form.availability
-    start = (
-        max(stoppage.start, to_minute(offered_at or now))
-        if availability and availability.declared_beforehand
-        else stoppage.start
-    )
-    if stoppage.end and start >= stoppage.end:
-        problem = _(
-            "この契約では、提供可能電力は申し出た時点から先にだけ認められます。復旧より前に申し出た日時を入力するか、提供可能電力を空にしてください。"
-        )
-        raise checks.NotDeclaredBeforehand(problem, field="offered_at")
-    return reliefs.Claim(kind=Relief.Kind.PARTIAL, start=start, kw=stoppage.available_kw, offered_at=offered_at)
 
 
 @transaction.atomic
@@ -65,9 +36,9 @@ def report_outage(
     quiet: bool = False,
     now: datetime,
 ) -> Outage:
-    """A forced outage. It counts in full until the TSO accepts any available kW, which is asked for here."""
+    """Report a forced outage. Its available kW become a request, and it counts in full until the TSO accepts that."""
     contract = lock_contract(actor, unit.contract_id, HANDLER[actor.side])
-    check_report(contract, unit, stoppage, expected_end, now)
+    checks.check_report(contract, unit, stoppage, expected_end, now)
     checks.check_reason(reason)
     # A clerk's figure is the TSO's own, and needs nobody's acceptance.
     asks = actor.side == Side.PROVIDER and stoppage.available_kw > 0
@@ -84,26 +55,12 @@ def report_outage(
     )
     log(actor, msg("計画外停止を報告"), outage, contract=contract, at=now)
     if not quiet:
-        tell(actor, contract, outage, msg("計画外停止が報告されました"), now)
+        notify_change(actor, contract, outage, msg("計画外停止が報告されました"), now)
     spans_changed(contract, [(outage.start, outage.end)])
     if asks:
         claim = partial_claim(contract, stoppage, offered_at, now)
         reliefs.request_relief(actor=actor, outage=outage, claim=claim, reason=reason, now=now)
     return outage
-
-
-def check_ongoing(outage: Outage) -> None:
-    if not outage.is_ongoing:
-        raise WrongState(_("この停止は停止中ではありません。復旧の日時を直すには「訂正」を申請してください。"))
-
-
-def check_recovery(outage: Outage, end: datetime | None, expected_end: datetime | None, now: datetime) -> None:
-    check_ongoing(outage)
-    if not end and expected_end in (None, outage.expected_end):
-        raise checks.InvalidOutage(_("復旧した日時か、新しい復旧の見込みを入力してください。"), field="end")
-    checks.check_span(outage.start, end)
-    checks.check_past(now, end=end)
-    _check_outlook(outage.start, expected_end)
 
 
 @transaction.atomic
@@ -116,17 +73,19 @@ def report_recovery(
     version: int | None = None,
     now: datetime,
 ) -> Outage:
-    """The unit is back at `end`; or, with none, is now expected back at `expected_end`."""
+    """Report that the unit came back at `end` or, with no `end`, that it is expected back at `expected_end`."""
     contract = lock_outage(actor, outage)
     before = snapshot(outage)
     outage.advance(version)
-    check_recovery(outage, end, expected_end, now)
+    checks.check_recovery(outage, end, expected_end, now)
     outage.end, outage.expected_end = end, None if end else expected_end
     outage.save()
     log(
         actor, msg("復旧を報告") if end else msg("復旧の見込みを更新"), outage, contract=contract, before=before, at=now
     )
-    tell(actor, contract, outage, msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました"), now)
+    notify_change(
+        actor, contract, outage, msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました"), now
+    )
     if end:
         # A correction made while the unit was out must not put it out again on being accepted.
         if (waiting := open_proposal(outage)) and waiting.end is None:
@@ -141,7 +100,7 @@ def report_recovery(
 def report_actuals(
     *, actor: User, outage: Outage, start: datetime, end: datetime, version: int | None = None, now: datetime
 ) -> Outage:
-    """When an agreed stop really began and ended. The agreed dates are kept beside them."""
+    """Report when an agreed stop really began and ended. The agreed dates are kept beside them."""
     contract = lock_outage(actor, outage, Side.PROVIDER)
     before, agreed = snapshot(outage), (outage.start, outage.end)
     outage.advance(version)
@@ -153,7 +112,7 @@ def report_actuals(
     outage.save()
     log(actor, msg("停止の実績を報告"), outage, contract=contract, before=before, at=now)
     what = msg("合意した期間を超えた停止の実績が報告されました") if overran else msg("停止の実績が報告されました")
-    tell(actor, contract, outage, what, now)
+    notify_change(actor, contract, outage, what, now)
     if (start, end) != agreed:
         spans_changed(contract, [agreed, (start, end)])
     return outage

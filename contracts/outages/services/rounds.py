@@ -11,31 +11,23 @@ from contracts.common import formats
 from contracts.common.errors import Refusal, Stale
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import Draft, Outage, Round
-from contracts.outages.rules.checks import InvalidOutage, WrongState
-from contracts.outages.selectors.outages import drafts_in, fiscal_years, in_fiscal_year
-from contracts.outages.services.base import tell
+from contracts.outages.rules.checks import check_call, check_settleable
+from contracts.outages.rules.errors import WrongState
+from contracts.outages.selectors.outages import drafts_in
+from contracts.outages.services.base import notify_change
 from contracts.outages.services.plans import submit_draft
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import day_of
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import msg
-
-
-def check_call(contracts: Sequence[Contract], year: int, due_on: date, now: datetime) -> None:
-    if due_on < day_of(now):
-        raise InvalidOutage(_("提出期日は今日以降にしてください。"), field="due_on")
-    if outside := [contract.number for contract in contracts if year not in fiscal_years(contract)]:
-        problem = _("%(year)s年度は、契約 %(numbers)s の提供期間に含まれません。")
-        raise InvalidOutage(problem % {"year": year, "numbers": formats.joined(outside)}, field="fiscal_year")
 
 
 @transaction.atomic
 def call_for_plans(
     *, actor: User, contracts: Sequence[Contract], fiscal_year: int, due_on: date, note: str = "", now: datetime
 ) -> list[Round]:
-    """Calling again for the same year sets a new date and opens the round afresh."""
+    """Ask providers for a year's plans. Asking again for the same year sets a new date and reopens the round."""
     locked = [lock_contract(actor, pk, Role.CLERK, side=Side.TSO) for pk in sorted({each.pk for each in contracts})]
     check_call(locked, fiscal_year, due_on, now)
     called = []
@@ -47,13 +39,15 @@ def call_for_plans(
         call.due_on, call.note, call.submitted_at, call.settled_at = due_on, note, None, None
         call.save()
         log(actor, msg("年間停止計画の提出を依頼"), call, contract=contract, before=before, at=now)
-        tell(actor, contract, call, msg("停止計画を %(day)s までに提出してください", day=f"{due_on:%Y/%m/%d}"), now)
+        notify_change(
+            actor, contract, call, msg("停止計画を %(day)s までに提出してください", day=f"{due_on:%Y/%m/%d}"), now
+        )
         called.append(call)
     return called
 
 
 def fingerprint(drafts: Sequence[Draft]) -> str:
-    """Names the drafts as a person saw them, so that nothing they did not see is submitted in their name."""
+    """Identify these drafts and their versions, so that a person submits only what the page showed them."""
     return ",".join(sorted(f"{draft.pk}.{draft.version}" for draft in drafts)) or "-"
 
 
@@ -84,19 +78,10 @@ def submit_year(
         call.submitted_at = now
         call.save()
         log(actor, msg("年間停止計画の提出を完了"), call, contract=contract, before=before, at=now)
-        tell(actor, contract, call, msg("年間停止計画の提出が完了しました"), now)
+        notify_change(actor, contract, call, msg("年間停止計画の提出が完了しました"), now)
     else:
-        tell(actor, contract, outages[0], msg("停止計画が%(count)s件提出されました", count=len(outages)), now)
+        notify_change(actor, contract, outages[0], msg("停止計画が%(count)s件提出されました", count=len(outages)), now)
     return outages
-
-
-def check_settleable(call: Round) -> None:
-    if call.settled_at:
-        raise WrongState(_("この年度の停止計画は決定済みです。"))
-    waiting = Outage.objects.filter(in_fiscal_year(call.fiscal_year), unit__contract=call.contract_id)
-    if numbers := list(waiting.filter(status__in=Outage.PENDING).values_list("number", flat=True)):
-        problem = _("協議中の計画が残っています（%(numbers)s）。すべてに結論を出してから決定してください。")
-        raise WrongState(problem % {"numbers": formats.joined(sorted(numbers))})
 
 
 @transaction.atomic
@@ -109,5 +94,5 @@ def settle_round(*, actor: User, call: Round, version: int | None = None, now: d
     call.settled_at = now
     call.save()
     log(actor, msg("年間停止計画を決定"), call, contract=contract, before=before, at=now)
-    tell(actor, contract, call, msg("年間停止計画が決定されました"), now)
+    notify_change(actor, contract, call, msg("年間停止計画が決定されました"), now)
     return call

@@ -15,38 +15,40 @@ from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
-from contracts.outages.models import Outage
-from contracts.outages.rules.assessment import Assessment
-from contracts.outages.rules.checks import Stoppage, Unchanged
-from contracts.outages.rules.spans import plain_kw
-from contracts.outages.rules.warnings import period
+from contracts.outages.models import Outage, Stop
+from contracts.outages.rules.assessment import OutageAssessment
+from contracts.outages.rules.errors import Unchanged
+from contracts.outages.rules.spans import format_span, plain_kw
+from contracts.outages.rules.stoppage import Stoppage
 from contracts.parties.models import Role
 from contracts.registry.models import Contract
 
 
-def as_typed(moment: datetime | None) -> str:
+def datetime_input(moment: datetime | None) -> str:
+    """A moment as the value of a date-and-time input."""
     return f"{timezone.localtime(moment):%Y-%m-%dT%H:%M}" if moment else ""
 
 
-def initial_of(record: Any) -> dict[str, Any]:
-    return Stoppage.of(record).fields | {"available_kw": plain_kw(record.available_kw) or None}
+def initial_of(record: Stop) -> dict[str, Any]:
+    """A record's times and depth as a form's initial values."""
+    return {**Stoppage.of(record).fields, "available_kw": plain_kw(record.available_kw) or None}
 
 
-def stop_facts(record: Any, contract: Contract, label: Any = None) -> Iterator[tuple[Any, Any]]:
-    yield label or _("期間"), period(record.start, record.end)
+def stop_facts(record: Stop, contract: Contract, label: Any = None) -> Iterator[tuple[Any, Any]]:
+    yield label or _("期間"), format_span(record.start, record.end)
     kw = record.available_kw
     yield _("提供可能電力"), f"{formats.number(kw)} kW" if kw else _("なし（全停止）")
     if contract.form.black_start:
         yield _("ブラックスタート機能の制約"), _("あり") if record.restricts_black_start else _("なし")
 
 
-class Assessed(ActionView):
+class AssessedAction(ActionView):
     """Shows what an action would mean before it is confirmed."""
 
     template_name = "outages/action.html"
     roles: ClassVar[Sequence[str]] = (Role.OPERATOR, Role.CLERK)
 
-    def assess(self, form: Any) -> Assessment | None:
+    def assess(self, form: Any) -> OutageAssessment | None:
         """Check the form against the rules, raising their `Refusal`, and say what it would cost."""
         return None
 
@@ -58,7 +60,7 @@ class Assessed(ActionView):
         return {"assessment": getattr(self, "assessment", None)}
 
 
-class OnOutage(Assessed):
+class OutageAction(AssessedAction):
     outage: Outage
 
     def load(self, **url_kwargs: Any) -> None:
@@ -88,7 +90,7 @@ class OnOutage(Assessed):
         return Done(self.back_url, message % {"number": self.outage.number})
 
 
-class WithDates(Assessed):
+class DatesAction(AssessedAction):
     """A form of dates that is assessed as they are typed. `?assess` answers with that part of the page alone."""
 
     template_name = "outages/dates.html"

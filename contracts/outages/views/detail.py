@@ -17,16 +17,16 @@ from contracts.common.http import Request
 from contracts.common.lists import Link
 from contracts.common.visibility import get_visible
 from contracts.outages.models import HANDLER, Outage, Relief
-from contracts.outages.rules.assessment import assess_proposal, assess_standing
-from contracts.outages.rules.checks import Stoppage
-from contracts.outages.rules.spans import flatten, readings_of
-from contracts.outages.rules.warnings import Checker, period
-from contracts.outages.selectors.outages import accepted
-from contracts.outages.views.base import as_typed, stop_facts
+from contracts.outages.rules.assessment import assess_proposal, assess_share
+from contracts.outages.rules.spans import format_span, readings_of, settlement_rows
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.rules.warnings import DateChecker
+from contracts.outages.selectors.outages import accepted_reliefs
+from contracts.outages.views.base import datetime_input, stop_facts
 from contracts.parties.models import Side, User
 from contracts.registry.models import SIGNED
 from contracts.terms import records
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import reading_texts
 
 
 def _actions(request: Request, outage: Outage, waiting: bool) -> Iterator[Link]:
@@ -50,7 +50,7 @@ def _actions(request: Request, outage: Outage, waiting: bool) -> Iterator[Link]:
 def _facts(outage: Outage) -> Iterator[tuple[Any, Any]]:
     yield _("設備"), str(outage.unit)
     if outage.agreed_start and outage.is_actual:
-        yield _("合意した期間"), period(outage.agreed_start, outage.agreed_end)
+        yield _("合意した期間"), format_span(outage.agreed_start, outage.agreed_end)
     yield from stop_facts(
         outage, outage.unit.contract, _("実績の期間") if outage.agreed_start and outage.is_actual else None
     )
@@ -66,11 +66,11 @@ def _twin_links(request: Request, outage: Outage) -> Iterator[Link]:
     """The same machine's other contracts, where the stop is still to be entered."""
     if outage.status not in Outage.LIVE or (outage.planned and request.user.side == Side.TSO):
         return
-    for twin in Checker(outage.unit.contract, outage.unit, request.now).unreported_twins(Stoppage.of(outage)):
+    for twin in DateChecker(outage.unit.contract, outage.unit, request.now).unreported_twins(Stoppage.of(outage)):
         query = {
             "unit": twin.pk,
-            "start": as_typed(outage.start),
-            "end": as_typed(outage.end),
+            "start": datetime_input(outage.start),
+            "end": datetime_input(outage.end),
             "reason": outage.reason[:200],
         }
         url = reverse("outages:plan" if outage.planned else "outages:report", args=[twin.contract_id])
@@ -106,9 +106,11 @@ def outage(request: Request, pk: int) -> HttpResponse:
         "twins": list(_twin_links(request, found)) if acts else [],
         "waiting": waiting,
         "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),
-        "standing": found.counts and assess_standing(contract, found, request.now),
-        "rows": list(map(_translated, flatten(contract.form, found, accepted(found)))) if found.counts else [],
-        "readings": [READINGS[each].text for each in readings_of(contract.form, found, accepted(found))],
+        "standing": found.counts and assess_share(contract, found, request.now),
+        "rows": list(map(_translated, settlement_rows(contract.form, found, accepted_reliefs(found))))
+        if found.counts
+        else [],
+        "readings": reading_texts(readings_of(contract.form, found, accepted_reliefs(found)), contract.form),
         "proposals": proposals,
         "reliefs": reliefs,
         "entries": _history(user, found, reliefs),

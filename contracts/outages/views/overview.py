@@ -1,7 +1,10 @@
 """Lists, charts and exports."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db.models import BooleanField, ExpressionWrapper, QuerySet
 from django.http import HttpResponse
@@ -10,14 +13,18 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
+from contracts.common.containment import contained, passed_over
+from contracts.common.formats import joined, noted
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
-from contracts.outages.filters import OutageFilter, PeriodFilter, has_open_request
+from contracts.outages.exports import capacity_table
+from contracts.outages.filters import OutageListFilter, OutageSearchFilter, has_open_request
 from contracts.outages.models import Draft, Outage, Round
 from contracts.outages.rules.costs import Pricer
 from contracts.outages.rules.spans import plain_kw
-from contracts.outages.selectors.chart import YearChart, capacity_by_day
+from contracts.outages.selectors.capacity import capacity_by_day
+from contracts.outages.selectors.chart import YearChart
 from contracts.outages.selectors.outages import fiscal_years, in_fiscal_year, nearest_year, outages_for
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract, Unit
@@ -52,7 +59,17 @@ def asked_year(request: Request, years: range, default: int) -> int:
     return {str(year): year for year in years}.get(request.GET.get("year", ""), default)
 
 
-class _Outages(ListPage):
+@contextmanager
+def _warn_of_unreadable(request: Request) -> Iterator[None]:
+    """Tell the reader if anything was left off the page because a record could not be read."""
+    with passed_over() as missing:
+        yield
+    if missing:
+        problem = _("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
+        messages.warning(request, noted(problem, joined(sorted(set(missing))[:4])))
+
+
+class _OutageTable(ListPage):
     search = ("number", "unit__code", "unit__name", "reason")
 
     def outages(self) -> QuerySet[Outage]:
@@ -60,14 +77,14 @@ class _Outages(ListPage):
         return rows.annotate(waiting=ExpressionWrapper(has_open_request(), BooleanField()))
 
 
-class Index(_Outages):
+class OutageList(_OutageTable):
     template_name = "outages/index.html"
     title = _("停止")
     intro = _(
         "停止計画の提出と協議、計画外停止の報告を行います。契約を開くと、年間の停止と残りの停止可能日数が分かります。"
     )
     empty = _("停止はまだ登録されていません。上の契約から、停止計画の提出や計画外停止の報告ができます。")
-    filterset_class = OutageFilter
+    filterset_class = OutageListFilter
     columns = (COLUMNS[0], Column(_("契約"), "unit__contract__number"), *COLUMNS[1:])
 
     def rows(self, **url_kwargs: Any) -> QuerySet[Outage]:
@@ -89,11 +106,11 @@ class Index(_Outages):
         return {"contracts": rows, "contract_page": page}
 
 
-class ContractYear(_Outages):
+class ContractYear(_OutageTable):
     template_name = "outages/contract.html"
     title = _("停止")
     empty = _("この年度の停止はまだありません。")
-    filterset_class = PeriodFilter
+    filterset_class = OutageSearchFilter
     columns = COLUMNS
 
     def rows(self, **url_kwargs: Any) -> QuerySet[Outage]:
@@ -102,7 +119,7 @@ class ContractYear(_Outages):
         self.years = fiscal_years(self.contract)
         self.year = asked_year(request, self.years, nearest_year(self.contract, day_of(request.now)))
         rows = self.outages().filter(unit__contract=self.contract)
-        self.searching = any(request.GET.get(name) for name in ("q", *PeriodFilter.base_filters))
+        self.searching = any(request.GET.get(name) for name in ("q", *OutageSearchFilter.base_filters))
         return rows if self.searching or len(self.years) == 1 else rows.filter(in_fiscal_year(self.year))
 
     def actions(self) -> list[Link]:
@@ -131,20 +148,32 @@ class ContractYear(_Outages):
             "years": self.years,
             "signed": contract.status in SIGNED,
             "units": units,
-            "chart": YearChart(self.year, now).layout(user, list(units), capacity_by_day(contract, self.year, now)),
             "call": contract.outage_rounds.filter(fiscal_year=self.year).first(),
             "drafts": drafts.select_related("unit"),
         }
-        if contract.form.availability:
-            try:
-                pricer = Pricer(contract, now)
-                allowances = pricer.allowances()
-                context["outlook"] = pricer.outlook
-                context["open_ended"] = any(outage.end is None for outage in pricer.counted)
-                context["allowances"] = [(unit, allowances[unit.code]) for unit in units if unit.code in allowances]
-            except BadInput as bad:
-                context["unpriced"] = [fault.message for fault in bad.faults]
+        # The capacity and the costs are sums, so each is shown whole or not at all.
+        with _warn_of_unreadable(self.request):
+            remaining = []
+            with contained(contract):
+                remaining = capacity_by_day(contract, self.year, now)
+            context["chart"] = YearChart(self.year, now).layout(user, list(units), remaining)
+            with contained(contract):
+                context |= self._costs(list(units))
         return context
+
+    def _costs(self, units: list[Unit]) -> dict[str, Any]:
+        if not self.contract.form.availability:
+            return {}
+        try:
+            pricer = Pricer(self.contract, self.request.now)
+            allowances = pricer.allowances()
+            return {
+                "outlook": pricer.outlook,
+                "open_ended": any(outage.end is None for outage in pricer.counted),
+                "allowances": [(unit, allowances[unit.code]) for unit in units if unit.code in allowances],
+            }
+        except BadInput as bad:
+            return {"unpriced": [fault.message for fault in bad.faults]}
 
 
 def year(request: Request) -> HttpResponse:
@@ -156,11 +185,13 @@ def year(request: Request) -> HttpResponse:
     page = Paginator(units.order_by("contract__number", "contract", "code"), UNITS_PER_CHART).get_page(
         request.GET.get("units")
     )
+    with _warn_of_unreadable(request):
+        chart = YearChart(shown, request.now).layout(request.user, list(page), headed=True)
     context = {
         "year": shown,
         "years": range(shown - 1, shown + 2),
         "units": page,
-        "chart": YearChart(shown, request.now).layout(request.user, list(page), headed=True),
+        "chart": chart,
     }
     return render(request, "outages/year.html", context)
 
@@ -177,14 +208,4 @@ def export(request: Request, contract_pk: int) -> HttpResponseBase:
 def capacity(request: Request, contract_pk: int) -> HttpResponseBase:
     contract = get_visible(Contract, request.user, pk=contract_pk)
     shown = asked_year(request, fiscal_years(contract), nearest_year(contract, day_of(request.now)))
-    plans = contract.form.outage_plans
-    headers = [_("日付"), _("高負荷期"), _("全設備[kW]"), _("残る容量[kW]"), _("協議中の計画も含めた場合[kW]")]
-    rows = [
-        [
-            each.day,
-            "○" if plans and plans.is_high_load(each.day) else None,
-            *map(plain_kw, (each.total_kw, each.left_kw, each.hoped_kw)),
-        ]
-        for each in capacity_by_day(contract, shown, request.now)
-    ]
-    return download(to_xlsx(list(map(str, headers)), rows), f"{contract.number}_capacity_{shown}.xlsx")
+    return download(to_xlsx(*capacity_table(contract, shown, request.now)), f"{contract.number}_capacity_{shown}.xlsx")

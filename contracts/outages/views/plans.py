@@ -14,13 +14,13 @@ from contracts.common.visibility import get_visible
 from contracts.outages.forms import CallForm, PlanForm, YearForm
 from contracts.outages.models import Draft, Outage, Round
 from contracts.outages.rules import checks
-from contracts.outages.rules.assessment import Assessment, assess
-from contracts.outages.rules.checks import Stoppage
-from contracts.outages.rules.costs import Pricer, supposing
-from contracts.outages.rules.warnings import Checker
+from contracts.outages.rules.assessment import OutageAssessment, assess
+from contracts.outages.rules.costs import Pricer, supposed_outage
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.rules.warnings import DateChecker
 from contracts.outages.selectors.outages import drafts_in, fiscal_years, in_fiscal_year, nearest_year
 from contracts.outages.services import plans, rounds
-from contracts.outages.views.base import WithDates, initial_of, stop_facts
+from contracts.outages.views.base import DatesAction, initial_of, stop_facts
 from contracts.outages.views.overview import asked_year
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
@@ -33,7 +33,7 @@ def year_url(contract: Contract, day: date) -> str:
     return f"{reverse('outages:contract', args=[contract.pk])}?year={nearest_year(contract, day)}"
 
 
-class Plan(WithDates):
+class SubmitPlan(DatesAction):
     title = _("停止計画を提出")
     intro = _("日程を入力すると、高負荷期や他の停止との重なりと、料金への影響をその場で示します。")
     submit_label = _("提出する")
@@ -68,7 +68,7 @@ class Plan(WithDates):
             }
         return {"contract": self.contract, "side": Side.PROVIDER, "initial": initial, "drafting": self.drafting}
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         unit, now = form.cleaned_data["unit"], self.request.now
         checks.check_plan(self.contract, unit, form.stoppage, now)
         return assess(self.contract, unit, form.stoppage, now)
@@ -127,7 +127,7 @@ class DiscardDraft(ActionView):
         return Done(self.back_url, _("下書きを削除しました。"))
 
 
-class Call(ActionView):
+class CallForPlans(ActionView):
     title = _("年間停止計画の提出を依頼")
     intro = _("提供者に期日を知らせ、期日が近づくと催促します。依頼済みの年度を選ぶと、期日を改めて依頼し直します。")
     submit_label = _("依頼する")
@@ -146,7 +146,7 @@ class Call(ActionView):
 
     def review(self, form: Any) -> list[Any]:
         data = form.cleaned_data
-        rounds.check_call(data["contracts"], data["fiscal_year"], data["due_on"], self.request.now)
+        checks.check_call(data["contracts"], data["fiscal_year"], data["due_on"], self.request.now)
         called = Round.objects.filter(contract__in=data["contracts"], fiscal_year=data["fiscal_year"])
         again = _("契約 %(number)s には依頼済みです。期日を改め、提出待ちに戻します。")
         return [again % {"number": call.contract.number} for call in called.select_related("contract")]
@@ -184,10 +184,10 @@ class SubmitYear(ActionView):
     def context(self, form: Any) -> dict[str, Any]:
         contract, now = self.contract, self.request.now
         drafts = list(drafts_in(contract, self.year))
-        supposed = [supposing(draft.unit, Stoppage.of(draft)) for draft in drafts]
+        supposed = [supposed_outage(draft.unit, Stoppage.of(draft)) for draft in drafts]
         rows = []
         for draft, itself in zip(drafts, supposed, strict=True):
-            checker = Checker(contract, draft.unit, now, besides=[each for each in supposed if each is not itself])
+            checker = DateChecker(contract, draft.unit, now, besides=[each for each in supposed if each is not itself])
             rows.append((draft, list(checker.conflicts(Stoppage.of(draft)))))
         try:
             cost = Pricer(contract, now).together(supposed)

@@ -9,20 +9,20 @@ from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.forms import ReasonForm
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import ApprovalForm, CorrectionForm, DatesForm, WithdrawalForm
+from contracts.outages.forms import DatesForm, OutageCorrectionForm, ProposalApprovalForm, WithdrawalForm
 from contracts.outages.models import Proposal
 from contracts.outages.rules import checks
-from contracts.outages.rules.assessment import Assessment, assess, assess_proposal, assess_removal
-from contracts.outages.rules.warnings import period
+from contracts.outages.rules.assessment import OutageAssessment, assess, assess_proposal, assess_removal
+from contracts.outages.rules.spans import format_span
 from contracts.outages.selectors.outages import open_proposal
 from contracts.outages.services import proposals
-from contracts.outages.views.base import OnOutage, WithDates, initial_of, stop_facts
+from contracts.outages.views.base import DatesAction, OutageAction, initial_of, stop_facts
 from contracts.parties.models import Side
 
 UNTIL_ACCEPTED = _("相手方が承認するまでは、いまの内容が有効です。")
 
 
-class Propose(WithDates, OnOutage):
+class ProposeDates(DatesAction, OutageAction):
     form_class = DatesForm
     submit_label = _("提案する")
 
@@ -36,15 +36,15 @@ class Propose(WithDates, OnOutage):
         self.intro = UNTIL_ACCEPTED if self.outage.counts else ""
 
     def obstacle(self) -> None:
-        proposals.check_is_plan(self.outage)
+        checks.check_is_plan(self.outage)
 
     def form_kwargs(self) -> dict[str, Any]:
         initial = initial_of(self.waiting or self.outage) | self.asked("start", "end")
         initial["high_load_reason"] = self.waiting.high_load_reason if self.waiting else ""
         return {"contract": self.contract, "side": self.request.user.side, "fixed_unit": True, "initial": initial}
 
-    def assess(self, form: Any) -> Assessment:
-        proposals.check_dates(self.contract, self.outage, form.stoppage, self.request.now)
+    def assess(self, form: Any) -> OutageAssessment:
+        checks.check_dates(self.contract, self.outage, form.stoppage, self.request.now)
         return assess(self.contract, self.outage.unit, form.stoppage, self.request.now, outage=self.outage)
 
     def review(self, form: Any) -> list[Any]:
@@ -71,19 +71,19 @@ class Propose(WithDates, OnOutage):
         return self.done(_("%(number)s の日程を提案しました。相手方の回答をお待ちください。"))
 
 
-class Correct(WithDates, OnOutage):
+class ProposeCorrection(DatesAction, OutageAction):
     title = _("記録の訂正を申請")
     intro = UNTIL_ACCEPTED
-    form_class = CorrectionForm
+    form_class = OutageCorrectionForm
     submit_label = _("申請する")
 
     def form_kwargs(self) -> dict[str, Any]:
         initial = initial_of(self.outage) | {"planned": str(self.outage.planned)}
         return {"contract": self.contract, "side": self.request.user.side, "fixed_unit": True, "initial": initial}
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         outage, planned, now = self.outage, form.cleaned_data["planned"], self.request.now
-        proposals.check_correction(self.contract, outage, form.stoppage, planned, now)
+        checks.check_correction(self.contract, outage, form.stoppage, planned, now)
         return assess(self.contract, outage.unit, form.stoppage, now, outage=outage, planned=planned, is_plan=False)
 
     def perform(self, form: Any) -> Done:
@@ -99,13 +99,13 @@ class Correct(WithDates, OnOutage):
         return self.done(_("%(number)s の訂正を申請しました。相手方の回答をお待ちください。"))
 
 
-class Cancel(OnOutage):
+class ProposeCancellation(OutageAction):
     title = _("停止の取消を申請")
     intro = _("中止になった計画や、誤って登録した停止を取り消します。相手方が承認するまでは、いまの内容が有効です。")
     form_class = ReasonForm
     submit_label = _("申請する")
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         return assess_removal(self.contract, self.outage, self.request.now)
 
     def perform(self, form: Any) -> Done:
@@ -115,7 +115,7 @@ class Cancel(OnOutage):
         return self.done(_("%(number)s の取消を申請しました。相手方の回答をお待ちください。"))
 
 
-class _OnProposal(OnOutage):
+class _OnProposal(OutageAction):
     heading: Any = ""
 
     def load(self, **url_kwargs: Any) -> None:
@@ -132,7 +132,7 @@ class _OnProposal(OnOutage):
         facts: list[tuple[Any, Any]] = super().facts() if outage.counts else [(outage.kind_label, str(outage))]
         facts.insert(1, (_("作業内容・原因"), outage.reason))
         if not outage.counts and (earlier := outage.proposals.filter(pk__lt=proposal.pk).last()):
-            facts.append((_("前の案"), period(earlier.start, earlier.end)))
+            facts.append((_("前の案"), format_span(earlier.start, earlier.end)))
         if proposal.kind != Proposal.Kind.CANCELLATION:
             facts += [fact for fact in stop_facts(proposal, self.contract, _("申請された期間")) if fact not in facts]
         if proposal.planned != outage.planned:
@@ -151,10 +151,10 @@ class _OnProposal(OnOutage):
         } | form.cleaned_data
 
 
-class Approve(_OnProposal):
+class ApproveProposal(_OnProposal):
     template_name = "outages/approve.html"
     heading = _("%(kind)sを承認")
-    form_class = ApprovalForm
+    form_class = ProposalApprovalForm
     submit_label = _("承認する")
 
     @property
@@ -179,7 +179,7 @@ class Approve(_OnProposal):
         return self.done(_("%(number)s の申請を承認しました。"))
 
 
-class Reject(_OnProposal):
+class RejectProposal(_OnProposal):
     heading = _("%(kind)sを却下")
     form_class = ReasonForm
     submit_label = _("却下する")
@@ -200,7 +200,7 @@ class Reject(_OnProposal):
         return self.done(_("%(number)s の申請を却下しました。"))
 
 
-class Withdraw(_OnProposal):
+class WithdrawProposal(_OnProposal):
     heading = _("%(kind)sを取り下げる")
     form_class = WithdrawalForm
     submit_label = _("取り下げる")

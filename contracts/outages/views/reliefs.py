@@ -10,19 +10,20 @@ from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.forms import ReasonForm
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import AcceptanceForm, ReliefForm
+from contracts.outages.forms import AcceptanceForm, OutageReliefForm
 from contracts.outages.models import Relief
-from contracts.outages.rules.assessment import Assessment, assess_relief, assess_reliefs
-from contracts.outages.rules.spans import plain_kw
-from contracts.outages.rules.warnings import Finding, period
-from contracts.outages.selectors.outages import accepted
+from contracts.outages.rules.assessment import OutageAssessment, assess_relief, assess_reliefs
+from contracts.outages.rules.reliefs import checked_relief, narrow
+from contracts.outages.rules.spans import format_span, plain_kw
+from contracts.outages.rules.warnings import Finding
+from contracts.outages.selectors.outages import accepted_reliefs
 from contracts.outages.services import reliefs
-from contracts.outages.views.base import OnOutage
+from contracts.outages.views.base import OutageAction
 from contracts.parties.models import Role, Side
 
 
-class Ask(OnOutage):
-    form_class = ReliefForm
+class RequestRelief(OutageAction):
+    form_class = OutageReliefForm
 
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)
@@ -38,9 +39,9 @@ class Ask(OnOutage):
     def form_kwargs(self) -> dict[str, Any]:
         return {"outage": self.outage, "side": self.request.user.side, "initial": {"start": self.outage.start}}
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         request = self.request
-        self.relief = reliefs.checked_relief(request.user, self.contract, self.outage, form.claim, request.now)
+        self.relief = checked_relief(request.user, self.contract, self.outage, form.claim, request.now)
         return assess_relief(self.contract, self.relief, request.now)
 
     def summary(self, form: Any) -> list[tuple[Any, Any]]:
@@ -57,7 +58,7 @@ class Ask(OnOutage):
 def relief_facts(relief: Relief) -> list[tuple[Any, Any]]:
     facts = [
         (_("種類"), relief.get_kind_display()),
-        (_("対象の期間"), period(relief.start, relief.end or relief.outage.end)),
+        (_("対象の期間"), format_span(relief.start, relief.end or relief.outage.end)),
         (_("提供する電力"), relief.kind in Relief.PARTIALS and f"{formats.number(relief.kw)} kW"),
         (_("代替設備"), relief.substitute_name),
         (_("代替設備の契約"), relief.substitute_contract),
@@ -68,7 +69,7 @@ def relief_facts(relief: Relief) -> list[tuple[Any, Any]]:
     return [fact for fact in facts if fact[1]]
 
 
-class _OnRelief(OnOutage):
+class _OnRelief(OutageAction):
     def load(self, **url_kwargs: Any) -> None:
         self.relief = get_visible(Relief, self.request.user, pk=url_kwargs["pk"])
         self.take(self.relief.outage)
@@ -85,7 +86,7 @@ class _OnRelief(OnOutage):
         return {"actor": self.request.user, "relief": self.relief, "now": self.request.now} | form.cleaned_data
 
 
-class Accept(_OnRelief):
+class AcceptRelief(_OnRelief):
     template_name = "outages/accept.html"
     title = _("免除・一部提供を承認")
     intro = _("申請の一部だけを認めるときは、期間や電力を狭めてください。")
@@ -97,13 +98,13 @@ class Accept(_OnRelief):
         relief = self.relief
         return {"relief": relief, "initial": {"start": relief.start, "end": relief.end, "kw": plain_kw(relief.kw)}}
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         self.obstacle()
         data, narrowed = form.cleaned_data, copy(self.relief)
-        reliefs.narrow(self.contract, narrowed, data["start"], data["end"], data.get("kw"))
+        narrow(self.contract, narrowed, data["start"], data["end"], data.get("kw"))
         return self._noted(assess_relief(self.contract, narrowed, self.request.now))
 
-    def _noted(self, found: Assessment) -> Assessment:
+    def _noted(self, found: OutageAssessment) -> OutageAssessment:
         if self.relief.offered_at < self.relief.created_at:
             text = _("提供者は、この申請より前の %(when)s に申し出たとしています。受けた記録と照らし合わせてください。")
             found.notes.append(Finding("offered_earlier", text % {"when": formats.moment(self.relief.offered_at)}))
@@ -119,7 +120,7 @@ class Accept(_OnRelief):
         return self.done(_("%(number)s の免除・一部提供を承認しました。"))
 
 
-class Reject(_OnRelief):
+class RejectRelief(_OnRelief):
     title = _("免除・一部提供を却下")
     form_class = ReasonForm
     submit_label = _("却下する")
@@ -131,7 +132,7 @@ class Reject(_OnRelief):
         return self.done(_("%(number)s の免除・一部提供を却下しました。"))
 
 
-class Revoke(_OnRelief):
+class RevokeRelief(_OnRelief):
     title = _("免除・一部提供を取り消す")
     form_class = ReasonForm
     submit_label = _("取り消す")
@@ -142,8 +143,8 @@ class Revoke(_OnRelief):
             check_open(self.relief)
             check_turn(self.request.user, self.relief, own=True)
 
-    def assess(self, form: Any) -> Assessment:
-        rest = [relief for relief in accepted(self.outage) if relief != self.relief]
+    def assess(self, form: Any) -> OutageAssessment:
+        rest = [relief for relief in accepted_reliefs(self.outage) if relief != self.relief]
         return assess_reliefs(self.contract, self.outage, rest, self.request.now)
 
     def perform(self, form: Any) -> Done:

@@ -10,24 +10,25 @@ from django.utils.translation import gettext_lazy as _
 from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import ActualsForm, RecoveryForm, ReportForm
+from contracts.outages.forms import ActualsForm, ForcedOutageForm, RecoveryForm
 from contracts.outages.rules import checks
-from contracts.outages.rules.assessment import Assessment, assess
-from contracts.outages.rules.checks import Stoppage
+from contracts.outages.rules.assessment import OutageAssessment, assess
+from contracts.outages.rules.reliefs import partial_claim
+from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.rules.warnings import Finding
 from contracts.outages.services import reports
-from contracts.outages.views.base import OnOutage, WithDates
+from contracts.outages.views.base import DatesAction, OutageAction
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
 
 
-class Report(WithDates):
+class ReportOutage(DatesAction):
     title = _("計画外停止を報告")
     intro = _(
         "事故や当日の計画外の点検で提供できなくなったら、速やかに報告してください。報告した時点で精算に反映されます。"
     )
     submit_label = _("報告する")
-    form_class = ReportForm
+    form_class = ForcedOutageForm
 
     def load(self, **url_kwargs: Any) -> None:
         self.contract = get_visible(Contract, self.request.user, pk=url_kwargs["contract_pk"])
@@ -40,12 +41,12 @@ class Report(WithDates):
             "initial": self.asked("unit", "start", "end", "reason"),
         }
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         data, stoppage, now = form.cleaned_data, form.stoppage, self.request.now
-        reports.check_report(self.contract, data["unit"], stoppage, data["expected_end"], now)
+        checks.check_report(self.contract, data["unit"], stoppage, data["expected_end"], now)
         notes = []
         if stoppage.available_kw and self.request.user.side == Side.PROVIDER:
-            claim = reports.partial_claim(self.contract, stoppage, data.get("offered_at"), now)
+            claim = partial_claim(self.contract, stoppage, data.get("offered_at"), now)
             text = _("提供可能電力は、%(when)s からの分を乙に申請します。乙が認めるまでは、全停止として算定します。")
             notes.append(Finding("partial", text % {"when": formats.moment(claim.start)}))
             stoppage = replace(stoppage, available_kw=Decimal(0))
@@ -72,19 +73,19 @@ class Report(WithDates):
         )
 
 
-class Recovery(OnOutage):
+class ReportRecovery(OutageAction):
     title = _("復旧を報告")
     submit_label = _("報告する")
     form_class = RecoveryForm
 
     def obstacle(self) -> None:
-        reports.check_ongoing(self.outage)
+        checks.check_ongoing(self.outage)
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"initial": {"expected_end": self.outage.expected_end}}
 
     def review(self, form: Any) -> list[Any]:
-        reports.check_recovery(self.outage, now=self.request.now, **form.cleaned_data)
+        checks.check_recovery(self.outage, now=self.request.now, **form.cleaned_data)
         return []
 
     def summary(self, form: Any) -> list[tuple[Any, Any]]:
@@ -102,7 +103,7 @@ class Recovery(OnOutage):
         )
 
 
-class Actuals(OnOutage):
+class ReportActuals(OutageAction):
     title = _("停止の実績を報告")
     intro = _("精算には実績の日時を用います。報告がなければ、合意した期間のとおり停止したものとします。")
     submit_label = _("報告する")
@@ -116,7 +117,7 @@ class Actuals(OnOutage):
     def form_kwargs(self) -> dict[str, Any]:
         return {"initial": {"start": self.outage.start, "end": self.outage.end}}
 
-    def assess(self, form: Any) -> Assessment:
+    def assess(self, form: Any) -> OutageAssessment:
         outage, now = self.outage, self.request.now
         checks.check_actuals(outage, now=now, **form.cleaned_data)
         stoppage = replace(Stoppage.of(outage), **form.cleaned_data)
