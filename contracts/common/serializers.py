@@ -1,6 +1,7 @@
 """The API takes what the pages take: its fields are made from theirs, so a check is written once."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 from django import forms
@@ -37,8 +38,16 @@ def like(form: type[forms.BaseForm] | forms.Field, name: str = "", **options: An
 
 
 def _check_years(field: Any) -> None:
-    if isinstance(field, serializers.DateField | serializers.DateTimeField):
+    if isinstance(field, serializers.DateField):
         field.validators = [validate_year, *field.validators]
+    elif isinstance(field, serializers.DateTimeField):
+        in_japan = field.enforce_timezone
+
+        def checked_in_japan(moment: datetime) -> datetime:
+            validate_year(moment)  # first, since the year 1 overflows as it is given a time zone
+            return in_japan(moment)
+
+        field.enforce_timezone = checked_in_japan  # type: ignore[method-assign,assignment]
     elif isinstance(field, serializers.Serializer):
         for inner in field.fields.values():
             _check_years(inner)

@@ -14,6 +14,7 @@ from typing import Any
 from contracts.compat.moved import MOVED
 
 _OLD_MODULES = {old.partition(":")[0] for old in MOVED}
+_overwritten: dict[tuple[ModuleType, str], list[object]] = {}
 
 
 class _OldModule(ModuleType):
@@ -39,12 +40,17 @@ class _OldModule(ModuleType):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if home := self.__home(name):
+            _overwritten.setdefault(home, []).append(getattr(*home, None))
             setattr(*home, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if home := self.__home(name):
+        """Patching tools undo a patch by deleting it, since the name was never this module's own."""
+        home = self.__home(name)
+        if home and _overwritten.get(home):
+            setattr(*home, _overwritten[home].pop())
+        elif home:
             delattr(*home)
         else:
             super().__delattr__(name)

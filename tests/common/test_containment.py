@@ -13,7 +13,6 @@ from contracts.terms.text import msg
 from tests import support
 
 
-
 def test_the_loop_goes_on_and_the_fault_is_logged_and_named(caplog):
     shares = []
     with passed_over() as missing:

@@ -40,7 +40,7 @@ def test_a_round_may_be_due_on_the_last_known_day(world, chugoku):
     ("field", "value"),
     [
         ("start", "1999-12-31T23:59"),
-        ("start", "0001-01-02T00:00"),
+        ("start", "0001-01-01T00:00"),
         ("end", "2100-01-01T00:00"),
         ("end", "9999-12-31T23:59Z"),
         ("available_kw", "-1"),

@@ -118,7 +118,7 @@ def test_the_source_uses_no_old_path():
 
 def test_old_paths_work_in_every_way_of_importing_and_without_django():
     program = """
-import pickle, sys
+import pickle, pytest, sys
 from unittest import mock
 import billing.settlement.untidy
 from billing.settlement import bundle, report
@@ -132,6 +132,8 @@ assert weight is outage_counts.weight and "as_text" in dir(report) and callable(
 assert pickle.loads(b"cbilling.settlement.report\\nas_text\\n.") is text.as_text
 with mock.patch("billing.settlement.report.as_text", "patched"):
     assert text.as_text == "patched"
+with pytest.MonkeyPatch.context() as patch:
+    patch.setattr(report, "as_text", "patched")
 assert callable(text.as_text) and not hasattr(report, "nothing") and "django" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)

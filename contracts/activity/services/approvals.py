@@ -23,11 +23,17 @@ A = TypeVar("A", bound=Approvable)
 
 
 def check_open(request: Approvable) -> None:
-    if not request.is_open:
-        who, when = (getattr(request, name) for name in request.decision_fields[:2])
-        facts = [request.get_status_display(), *([formats.moment(when), who] if who else [])]
-        problem = _("この申請はすでに処理されています（%(facts)s）。最新の内容を確かめてください。")
-        raise AlreadyDecided(problem % {"facts": formats.joined(facts)})
+    """Refuse a request that is no longer open, saying who closed it if a person did."""
+    if request.is_open:
+        return
+    who, when = (getattr(request, name) for name in request.decision_fields[:2])
+    if who:
+        problem = _(
+            "この申請はすでに処理されています。%(when)s に %(who)s が「%(status)s」としています。最新の内容を確かめてください。"
+        )
+    else:
+        problem = _("この申請はすでに「%(status)s」です。")
+    raise AlreadyDecided(problem % {"when": formats.moment(when), "who": who, "status": request.get_status_display()})
 
 
 def check_turn(actor: User, request: Approvable, *, own: bool = False) -> None:
