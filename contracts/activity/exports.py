@@ -1,41 +1,46 @@
-"""A person's deadlines and outages as an iCalendar feed, at an address that only they know."""
+"""A person's deadlines and outages as an iCalendar feed."""
 
 from datetime import UTC, date, datetime
 
 import icalendar
 from django.conf import settings
-from django.contrib.auth.decorators import login_not_required
-from django.http import HttpResponse
-from django.shortcuts import get_object_or_404
+from django.urls import reverse
 from django.utils import translation
 
-from contracts.common.agenda import events_for
-from contracts.common.http import Request
+from contracts.common.agenda import Event, events_for
+from contracts.common.containment import contained, passed_over
 from contracts.parties.models import User
-from contracts.parties.selectors import digest_of
+from contracts.terms.clock import day_of
+from contracts.terms.text import msg
 
 
 def _universal(when: date) -> date:
     return when.astimezone(UTC) if isinstance(when, datetime) else when
 
 
-@login_not_required
-def feed(request: Request, secret: str) -> HttpResponse:
-    person = get_object_or_404(User, feed_digest=digest_of(secret), is_active=True)
+def _component(event: Event, now: datetime) -> icalendar.Event:
+    component = icalendar.Event()
+    component.add("uid", f"{event.key}@{settings.ALLOWED_HOSTS[-1]}")
+    component.add("dtstamp", _universal(now))
+    component.add("summary", str(event.title))
+    component.add("url", settings.CHOSEI_URL + event.url)
+    component.add("dtstart", _universal(event.start))
+    if event.end:
+        component.add("dtend", _universal(event.end))
+    return component
+
+
+def calendar_feed(person: User, now: datetime) -> bytes:
+    """The feed, in the person's language. If an event cannot be written, an entry on today's date says so."""
     calendar = icalendar.Calendar()
     for name, value in {"prodid": "-//Chosei//JA", "version": "2.0", "x-wr-calname": "Chosei"}.items():
         calendar.add(name, value)
-    with translation.override(person.language):
-        for event in events_for(person, request.now):
-            entry = icalendar.Event()
-            entry.add("uid", f"{event.key}@{settings.ALLOWED_HOSTS[-1]}")
-            entry.add("dtstamp", _universal(request.now))
-            entry.add("summary", str(event.title))
-            entry.add("url", settings.CHOSEI_URL + event.url)
-            entry.add("dtstart", _universal(event.start))
-            if event.end:
-                entry.add("dtend", _universal(event.end))
-            calendar.add_component(entry)
-    return HttpResponse(
-        calendar.to_ical(), content_type="text/calendar; charset=utf-8", headers={"Cache-Control": "private, no-store"}
-    )
+    with translation.override(person.language), passed_over() as missing:
+        for event in events_for(person, now):
+            with contained(event.key):
+                calendar.add_component(_component(event, now))
+        if missing:
+            title = msg("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
+            warning = Event(key="incomplete", title=title, url=reverse("home"), start=day_of(now))
+            calendar.add_component(_component(warning, now))
+    return calendar.to_ical()

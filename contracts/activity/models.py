@@ -60,7 +60,7 @@ class AuditEntry(Visible, Immutable):
 
 
 class Notice(Visible):
-    """Shown in the portal; and, while `mail_due_at` is set, waiting in the outbox."""
+    """A message to one person, shown in the portal. While `mail_due_at` is set, it also waits to be mailed."""
 
     recipient = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="notices")
     key = models.CharField(max_length=200)
@@ -105,7 +105,7 @@ class Comment(Visible, Immutable):
 
 
 def attachment_path(instance: models.Model, filename: str) -> str:
-    """A user's file name never reaches the file store."""
+    """A random name, so that a user's file name never reaches the file store."""
     return f"attachments/{uuid.uuid4().hex}"
 
 

@@ -1,28 +1,34 @@
+"""The pages of the audit log, notices and comments, and the calendar feed."""
+
 from typing import Any
 
 from django.apps import apps
+from django.contrib.auth.decorators import login_not_required
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import redirect, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 
+from contracts.activity.exports import calendar_feed
 from contracts.activity.filters import LogFilter
 from contracts.activity.forms import CommentForm
 from contracts.activity.models import Attachment, AuditEntry, Notice
 from contracts.activity.selectors.changes import changes_of
-from contracts.activity.services.audit import log
-from contracts.activity.services.threads import WRITERS, contract_of, post_comment
+from contracts.activity.selectors.threads import contract_of
+from contracts.activity.services.notices import mark_read
+from contracts.activity.services.threads import WRITERS, log_download, post_comment
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
-from contracts.terms.text import msg
+from contracts.parties.models import User
+from contracts.parties.selectors import digest_of
 
 
-class Log(ListPage):
+class AuditLog(ListPage):
     title = _("操作履歴")
     intro = _("自社と、自社が当事者である契約に対するすべての変更です。記録は誰にも変更・削除できません。")
     filterset_class = LogFilter
@@ -71,13 +77,13 @@ class Notices(ListPage):
 
 def open_notice(request: Request, pk: int) -> HttpResponse:
     notice = get_visible(Notice, request.user, pk=pk)
-    Notice.objects.filter(pk=pk, read_at=None).update(read_at=request.now)
+    mark_read(actor=request.user, notice=notice, now=request.now)
     return redirect(notice.url)
 
 
 @require_POST
 def read_all(request: Request) -> HttpResponse:
-    Notice.objects.visible_to(request.user).filter(read_at=None).update(read_at=request.now)
+    mark_read(actor=request.user, now=request.now)
     return redirect("activity:notices")
 
 
@@ -105,12 +111,13 @@ class PostComment(ActionView):
 
 def attachment(request: Request, pk: int) -> HttpResponseBase:
     found = get_visible(Attachment, request.user, pk=pk)
-    log(
-        request.user,
-        msg("添付ファイルをダウンロード"),
-        found,
-        contract=found.comment.contract,
-        company=request.user.company,
-        after={},
-    )
+    log_download(actor=request.user, attachment=found, now=request.now)
     return download(found.file.open("rb"), found.name, content_type="application/octet-stream")
+
+
+@login_not_required
+def feed(request: Request, secret: str) -> HttpResponse:
+    """A person's calendar, at an address that only they know."""
+    person = get_object_or_404(User, feed_digest=digest_of(secret), is_active=True)
+    content, headers = calendar_feed(person, request.now), {"Cache-Control": "private, no-store"}
+    return HttpResponse(content, content_type="text/calendar; charset=utf-8", headers=headers)

@@ -27,7 +27,7 @@ DUTIES = {
 
 
 class PercentField(DecimalField):
-    """Typed as 1.05, meaning 1.05%."""
+    """A tax rate in percent: 1.05 means 1.05%."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(min_value=0, max_value=20, decimal_places=6, **kwargs)
@@ -111,7 +111,7 @@ class CalendarDayForm(forms.Form):
         choices=[*CalendarDay.Kind.choices, ("standard", _("標準のカレンダーに戻す"))],
         widget=forms.RadioSelect,
     )
-    name = forms.CharField(label=_("名称"), max_length=60, required=False)
+    name = forms.CharField(label=_("名称"), max_length=CalendarDay.NAME_LENGTH, required=False)
 
 
 class PreferencesForm(forms.Form):

@@ -9,14 +9,15 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.importers import Importer, Preview
+from contracts.common.validators import FIRST_DAY, LAST_DAY
 from contracts.parties.models import CalendarDay, Role, Side
 from contracts.parties.services import companies
 from contracts.tabular import cells
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.tabular.table import Column, Spec, read_table
-from contracts.tabular.writing import Table
+from contracts.tabular.writing import OutputTable
 from contracts.terms.calendar import is_usual_closing_day, national_holidays
-from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
+from contracts.terms.clock import FIRST_YEAR
 from contracts.terms.text import msg
 
 Kind = CalendarDay.Kind
@@ -38,13 +39,15 @@ def _spec() -> Spec:
 
 
 @dataclass
-class Days:
+class CalendarChanges:
+    """The days that a file adds or replaces, each with its kind and name, and the counts for the preview."""
+
     wanted: dict[date, tuple[str, str]] = field(default_factory=dict)
     replaced: int = 0
     unchanged: int = 0
 
 
-class HolidayImporter(Importer[Days]):
+class HolidayImporter(Importer[CalendarChanges]):
     key = "holidays"
     title = _("祝日・休業日")
     help = _(
@@ -56,18 +59,18 @@ class HolidayImporter(Importer[Days]):
     counts_in = _("日")
     under_contract = False
 
-    def read(self, reading: Reading) -> Days:
+    def read(self, reading: FileReading) -> CalendarChanges:
         stored = {entry.day: (entry.kind, entry.name) for entry in CalendarDay.objects.visible_to(self.user)}
-        days, seen = Days(), set()
+        days, seen = CalendarChanges(), set()
         for row in read_table(reading, _spec()):
             day, kind, name = row["day"], row["kind"] or Kind.HOLIDAY, row["name"] or ""
             if day in seen:
                 reading.fault(msg("同じ日付が前の行にもあります。"), row=row.number, column=row.header("day"))
-            elif len(name) > 60:
+            elif len(name) > CalendarDay.NAME_LENGTH:
                 reading.fault(msg("名称は60文字までです。"), row=row.number, column=row.header("name"))
             elif kind == Kind.OPEN and not is_usual_closing_day(day):
                 reading.fault(msg("営業日に変えられるのは12月29日から1月3日までの日です。"), row=row.number)
-            elif not FIRST_YEAR <= day.year <= LAST_YEAR + 1:
+            elif not FIRST_DAY <= day <= LAST_DAY:
                 reading.note(msg("契約に使えない年（%(year)s年より前など）の日は登録しません。", year=FIRST_YEAR))
                 days.unchanged += 1
             elif stored.get(day) == (kind, name) or (kind == Kind.HOLIDAY and day in national_holidays(day.year)):
@@ -78,7 +81,7 @@ class HolidayImporter(Importer[Days]):
             seen.add(day)
         return days
 
-    def preview(self, data: Days) -> Preview:
+    def preview(self, data: CalendarChanges) -> Preview:
         return Preview(
             added=len(data.wanted) - data.replaced,
             replaced=data.replaced,
@@ -87,10 +90,10 @@ class HolidayImporter(Importer[Days]):
             rows=[[day, Kind(kind).label, name] for day, (kind, name) in sorted(data.wanted.items())],
         )
 
-    def commit(self, data: Days) -> None:
+    def commit(self, data: CalendarChanges) -> None:
         companies.set_calendar_days(actor=self.user, days=data.wanted)
 
-    def template(self) -> Table:
+    def template(self) -> OutputTable:
         holidays = sorted(national_holidays(self.now.year).items())
         return _spec().headers, [[day, str(Kind.HOLIDAY.label), name] for day, name in holidays]
 

@@ -119,10 +119,12 @@ class CalendarDay(CompanyRecord):
         OPEN = "open", _("年末年始の営業日")
         HOLIDAY = "holiday", _("国民の祝日・休日")
 
+    NAME_LENGTH = 60
+
     company = models.ForeignKey(Company, models.CASCADE, related_name="calendar_days")
     day = models.DateField(_("日付"))
     kind = models.CharField(_("区分"), max_length=10, choices=Kind)
-    name = models.CharField(_("名称"), max_length=60, blank=True)
+    name = models.CharField(_("名称"), max_length=NAME_LENGTH, blank=True)
 
     class Meta:
         verbose_name = _("営業日カレンダー")
@@ -192,7 +194,7 @@ class User(AbstractBaseUser, CompanyRecord, Versioned):
 
 
 class ApiToken(CompanyRecord):
-    """Only a digest is kept. A token acts as its owner, within its scopes."""
+    """A key to the API, which acts as its owner within its scopes. Only a digest of its secret is kept."""
 
     company = models.ForeignKey(Company, models.CASCADE, related_name="+")
     user = models.ForeignKey(User, models.CASCADE, related_name="tokens", verbose_name=_("利用者"))

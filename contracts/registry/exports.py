@@ -2,37 +2,51 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from django.utils import translation
 from django.utils.translation import gettext as _
+from import_export import resources
 
 from contracts.common import formats
+from contracts.common.pdf import render_pdf
 from contracts.registry.models import Contract
 from contracts.registry.rules import unit_fields
-from contracts.registry.rules.unit_fields import Kind, Values
-from contracts.tabular.headers import POWER
-from contracts.tabular.writing import Page
-from contracts.terms.clauses import cite
+from contracts.registry.rules.columns import COLUMNS, SITE_COLUMNS, AppendixField, FigureWidget
+from contracts.registry.rules.unit_fields import SETTINGS, Kind, Values
+from contracts.registry.selectors import contract_as_of, table_on
+from contracts.tabular.writing import Cell, Page, to_workbook
 from contracts.terms.provisions import Form
+from contracts.terms.text import cite
 
-SETTINGS = (
-    "black_start_annual_fee", "pump_rate", "pump_monthly_charge", "price_cap", "thermal", "output_bands",
-    "downtime_bands", "meter_factor", "loss_rate", "balancing_group",
-)  # fmt: skip
 _PLANT = (
     "address", "unit_number", "kind", "rated_kw", "contract_kw", "voltage_kv", "point_number", "power_factor",
     "electrical_system", "frequency_hz", "receiving_point", "response_minutes", "remarks",
 )  # fmt: skip
-_OF_SITE = ("site_name", "address", "voltage_kv", "point_number")
-_LOAD = ("aggregator", "unit_number", "kind", "rated_kw", "contract_kw", *_OF_SITE, "response_minutes", "remarks")
+_LOAD = ("aggregator", "unit_number", "kind", "rated_kw", "contract_kw", *SITE_COLUMNS, "response_minutes", "remarks")
 _UNBROKEN = ("code", "point_number", "kind", "unit_number")
-_FIGURES = ("DecimalField", "PositiveBigIntegerField", "PositiveIntegerField", "PositiveSmallIntegerField")
+
+
+class TableResource(resources.Resource):
+    """Writes the lines of one table through the fields that also read them."""
+
+    def __init__(self, form: Form, keys: Sequence[str]) -> None:
+        super().__init__()
+        self.form = form
+        self.fields.update({key: COLUMNS[key] for key in keys})
+
+    def get_export_headers(self, selected_fields: Sequence[str] | None = None) -> list[str]:
+        return [field.header(self.form) for field in self.get_export_fields(selected_fields)]
+
+    def export_field(self, field: AppendixField, instance: Values, **kwargs: object) -> Cell:
+        return super().export_field(field, instance, form=self.form, **kwargs)
 
 
 @dataclass(frozen=True)
-class Table:
+class AppendixTable:
+    """One table of the 別紙: its columns, by their `keys`, and its units, by their codes."""
+
     form: Form
     name: str  # of its sheet
     title: str
@@ -40,38 +54,28 @@ class Table:
     units: Mapping[str, Values]
     by_site: bool = False  # a unit takes a line for each of its sites
 
-    def _unit_of(self, key: str) -> str:
-        appendix = self.form.appendix
-        if key == "output_bands":
-            return appendix.output_unit if appendix.band_unit == "kW" else appendix.band_unit
-        return appendix.output_unit if key in ("rated_kw", "contract_kw") else "kW"
-
     @property
     def headers(self) -> list[str]:
-        own = {"code": _("設備ID"), "site_name": _("需要家の名称")}
-        return [
-            own.get(key) or unit_fields.label_of(key).replace("[kW]", f"[{self._unit_of(key)}]") for key in self.keys
-        ]
+        return TableResource(self.form, self.keys).get_export_headers()
 
-    def _value(self, key: str, value: Any) -> Any:
-        scale = POWER[self._unit_of(key).lower()]
-        if key in unit_fields.BANDS:
-            return " / ".join(formats.number(Decimal(edge) / scale) for edge in value) or None
-        if key in ("kind", "thermal"):
-            return str(Kind(value).label) if key == "kind" else "○" if value else None
-        if value is not None and is_figure(key):
-            return Decimal(value) / scale
-        return value or None
-
-    def lines(self) -> Iterator[tuple[str, list[Any]]]:
-        """Each line, with its unit's code if it is the unit's first."""
+    def records(self) -> Iterator[Values]:
+        """The values of each line, by column. A unit's own values, its code among them, are on its first line alone."""
         for code, values in self.units.items():
+            sites = unit_fields.sites_in(values) if self.by_site else []
             own: Values = values | {"code": code}
-            for index, site in enumerate((values["sites"] if self.by_site else ()) or [None]):
-                line = {} if index else dict(own)
-                if site or (self.by_site and values["kind"] == Kind.LOAD):
-                    line |= dict(zip(_OF_SITE, (site and site[key] for key in unit_fields.SITE_FIELDS), strict=True))
-                yield "" if index else code, [self._value(key, line[key]) if key in line else None for key in self.keys]
+            if self.by_site and values["kind"] == Kind.LOAD:
+                own |= dict.fromkeys(SITE_COLUMNS)
+            lines: list[Values] = [
+                dict(zip(SITE_COLUMNS, (site[key] for key in unit_fields.SITE_FIELDS), strict=True)) for site in sites
+            ]
+            yield own | lines[0] if lines else own
+            yield from lines[1:]
+
+    def lines(self) -> Iterator[tuple[str, list[Cell]]]:
+        """The cells of each line, with its unit's code if it is the unit's first."""
+        records = list(self.records())
+        for record, cells in zip(records, TableResource(self.form, self.keys).export(records), strict=True):
+            yield str(record.get("code", "")), list(cells)
 
     @property
     def styles(self) -> list[str]:
@@ -82,7 +86,7 @@ class Table:
         return list(zip(self.headers, self.styles, strict=True))
 
     @property
-    def display(self) -> list[dict[str, Any]]:
+    def display(self) -> list[dict[str, object]]:
         """For templates. Unlike a file, which is read back, these show the monthly fees that were left blank."""
         filled = replace(self, units={code: unit_fields.with_instalments(unit) for code, unit in self.units.items()})
         styles = self.styles
@@ -99,21 +103,22 @@ class Table:
 
 
 def is_figure(key: str) -> bool:
-    return key in unit_fields.FIELDS and unit_fields.FIELDS[key].get_internal_type() in _FIGURES
+    return key in COLUMNS and isinstance(COLUMNS[key].widget, FigureWidget)
 
 
 def _keys(form: Form, candidates: Sequence[str], kinds: Sequence[str], units: Mapping[str, Values]) -> list[str]:
     """The form's own columns, and any other in which a unit has a value."""
     own = {"kind", *(key for kind in kinds for key in unit_fields.fields_for(form, kind))}
     if "site_name" in candidates:
-        own |= set(_OF_SITE)
+        own |= set(SITE_COLUMNS)
     used = (
         key for key in candidates if key in own or any(unit_fields.is_set(key, unit[key]) for unit in units.values())
     )
     return ["code", "name", *used]
 
 
-def tables_of(form: Form, units: Mapping[str, Values]) -> list[Table]:
+def tables_of(form: Form, units: Mapping[str, Values]) -> list[AppendixTable]:
+    """The tables that the form has, less those in which no unit belongs."""
     loads = {code: unit for code, unit in units.items() if unit["kind"] == Kind.LOAD or unit["sites"]}
     plants = {code: unit for code, unit in units.items() if code not in loads}
     fee_title = _("%(table)s 月間料金等一覧表") % {"table": cite(form.appendix.fee_table)}
@@ -124,20 +129,40 @@ def tables_of(form: Form, units: Mapping[str, Values]) -> list[Table]:
         ("精算条件", _("設備ごとの精算条件"), ("unit_number", *SETTINGS), units, form.energy or form.supply),
     )
     return [
-        Table(form, name, title, _keys(form, keys, [unit["kind"] for unit in own.values()], own), own, keys is _LOAD)
+        AppendixTable(
+            form, name, title, _keys(form, keys, [str(unit["kind"]) for unit in own.values()], own), own, keys is _LOAD
+        )
         for name, title, keys, own, applies in layouts
         if own and applies
     ]
 
 
-def one_table(form: Form, units: Mapping[str, Values]) -> Table:
-    """Every column on one sheet, for filling in."""
-    order = dict.fromkeys(("kind", "unit_number", "aggregator", "rated_kw", "contract_kw", *_OF_SITE, *_PLANT))
-    return Table(form, "別紙", "", _keys(form, [*order, *unit_fields.FEES, *SETTINGS], Kind.values, units), units, True)
+def one_table(form: Form, units: Mapping[str, Values]) -> AppendixTable:
+    """Every column on one sheet: the template of an upload."""
+    order = dict.fromkeys(("kind", "unit_number", "aggregator", "rated_kw", "contract_kw", *SITE_COLUMNS, *_PLANT))
+    return AppendixTable(
+        form, "別紙", "", _keys(form, [*order, *unit_fields.FEES, *SETTINGS], Kind.values, units), units, True
+    )
 
 
-def page_of(contract: Contract, table: Table, note: str = "") -> Page:
+def page_of(contract: Contract, table: AppendixTable, note: str = "") -> Page:
     """Files keep their Japanese headings in any language, so that they can be read back."""
+    records = [
+        record | {"company": contract.provider.name} if "code" in record else record for record in table.records()
+    ]
     with translation.override("ja"):
-        lines = [[contract.provider.name if code else None, *cells] for code, cells in table.lines()]
-        return Page(table.name, ["事業者名", *table.headers], lines, table.title, [note] if note else ())
+        dataset = TableResource(table.form, ["company", *table.keys]).export(records)
+    return Page(table.name, dataset.headers, list(map(list, dataset)), table.title, [note] if note else ())
+
+
+def appendix_file(contract: Contract, day: date, kind: str) -> tuple[bytes, str]:
+    """The 別紙 of a day as a "pdf" or an "xlsx", with the file's name."""
+    then, units = contract_as_of(contract, day), table_on(contract, day)
+    with translation.override("ja"):
+        tables = tables_of(contract.form, units) or [one_table(contract.form, units)]
+        if kind == "pdf":
+            content = render_pdf("registry/pdf/appendix.html", {"contract": then, "day": day, "tables": tables})
+        else:
+            note = f"契約番号 {contract.number}　{day:%Y/%m/%d} 現在"
+            content = to_workbook([page_of(then, table, note) for table in tables])
+    return content, f"{contract.number}_別紙_{day:%Y%m%d}.{kind}"

@@ -15,7 +15,7 @@ def _forms() -> list[tuple[str, str]]:
     return [(form.id, str(form.short_title)) for form in FORMS.values()]
 
 
-class RequestFilters(django_filters.FilterSet):
+class ContractRequestFilters(django_filters.FilterSet):
     contract = ContractFilter()
     kind = django_filters.ChoiceFilter(
         label=_("申請の種類"), choices=ChangeRequest.Kind.choices, empty_label=_("すべて")

@@ -21,7 +21,7 @@ from contracts.terms.identifiers import point_number_fault
 from contracts.terms.overrides import effective_form
 from contracts.terms.provisions import Form
 
-# Who speaks for each party on the contract itself.
+# The roles that speak for a party on the contract itself: they ask for changes to it, and answer such requests.
 SPEAKERS = (Role.CLERK, Role.OPERATOR)
 
 
@@ -113,7 +113,7 @@ class Contract(Visible, Versioned):
     )
     discarded = models.BooleanField(_("破棄済み"), default=False)  # a draft; its audit trail keeps the row
     bundle_digest = models.CharField(max_length=64, blank=True, editable=False)  # of the bundle that it was loaded from
-    inputs_revision = models.PositiveBigIntegerField(default=0, editable=False)  # see `changes.inputs_changed`
+    inputs_revision = models.PositiveBigIntegerField(default=0, editable=False)  # see `services.locking.inputs_changed`
 
     class Meta:
         verbose_name = _("契約")
@@ -249,7 +249,7 @@ class UnitTerms(Visible):
 
 
 class Site(Visible):
-    """One 需要家 of a load."""
+    """One customer's site (需要家) among those that make up a load."""
 
     contract_path = "terms__unit__contract"
 
@@ -294,7 +294,7 @@ class ChangeRequest(Approvable):
     # Of a correction: a day on which the wrong value holds. Of a termination: the contract's `terminated_on`.
     effective_on = models.DateField(_("適用日"))
     reason = models.TextField(_("理由"))
-    unit_patches = models.JSONField(_("設備の変更"), default=list, blank=True)  # see `patches`
+    unit_patches = models.JSONField(_("設備の変更"), default=list, blank=True)  # see `rules.unit_changes.Patch`
     contract_before = models.JSONField(_("変更前"), default=dict, blank=True)
     contract_after = models.JSONField(_("変更後"), default=dict, blank=True)
     predecessor = models.ForeignKey(
@@ -331,7 +331,7 @@ class ChangeRequest(Approvable):
 
     @property
     def can_be_withdrawn(self) -> bool:
-        """A merger may fall through after it was approved."""
+        """True until it is carried out, since a merger may fall through after it was approved."""
         return self.status in (self.Status.PENDING, self.Status.APPROVED) and self.applied_at is None
 
     def may_be_decided_by(self, user: User) -> bool:

@@ -1,3 +1,5 @@
+"""Reads of contracts, and of their units and parties as they stand on a day."""
+
 from copy import copy
 from datetime import date
 from decimal import Decimal
@@ -5,7 +7,10 @@ from decimal import Decimal
 from django.db.models import Q, QuerySet
 
 from contracts.parties.models import Company, User
-from contracts.registry.models import ChangeRequest, Contract, UnitTerms
+from contracts.parties.selectors import may_act_for
+from contracts.registry.models import SIGNED, ChangeRequest, Contract, UnitTerms
+from contracts.registry.rules import unit_fields
+from contracts.registry.rules.unit_fields import Values
 
 RATE_OF_SIDE = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
@@ -16,8 +21,8 @@ def contracts_of(user: User) -> QuerySet[Contract]:
 
 
 def live_contracts_of(user: User) -> QuerySet[Contract]:
-    """Those on which there is work to do: signed, and not yet closed."""
-    return contracts_of(user).filter(status__in=[Contract.Status.IN_FORCE, Contract.Status.ENDED])
+    """The contracts on which there is work to do: signed, and not yet closed."""
+    return contracts_of(user).filter(status__in=SIGNED)
 
 
 def terms_in_force(first_day: date, last_day: date | None = None) -> QuerySet[UnitTerms]:
@@ -29,8 +34,14 @@ def terms_in_force(first_day: date, last_day: date | None = None) -> QuerySet[Un
 
 
 def units_on(contract: Contract, day: date) -> QuerySet[UnitTerms]:
-    """別紙1 as of a day."""
+    """The stored rows of a contract's 別紙 that hold on a day."""
     return terms_in_force(day).filter(unit__contract=contract)
+
+
+def table_on(contract: Contract, day: date) -> dict[str, Values]:
+    """A contract's 別紙 on a day, as plain values by unit code."""
+    rows = units_on(contract, day).prefetch_related("sites")
+    return {terms.unit.code: unit_fields.values_of(terms) for terms in rows}
 
 
 def contract_as_of(contract: Contract, day: date) -> Contract:
@@ -66,3 +77,14 @@ def tsos_dealing_with(provider: Company) -> set[int]:
         Q(provider=provider) | Q(pk__in=successions.values("contract")), discarded=False
     )
     return set(contracts.values_list("tso", flat=True))
+
+
+def number_is_free(contract: Contract, change: ChangeRequest) -> bool:
+    """Whether the contract can keep its number under the successor, who may have another contract of that number."""
+    return not Contract.objects.filter(tso=change.successor, number=contract.number).exists()
+
+
+def knows_details(user: User, provider: Company) -> bool:
+    """Whether a TSO may see a provider's address and rates. One that has merely linked it sees its name alone."""
+    signed = Contract.objects.visible_to(user).filter(provider=provider).exclude(status=Contract.Status.DRAFT)
+    return signed.exists() or may_act_for(user, provider)

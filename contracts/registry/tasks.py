@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from contracts.registry.services.calendar import advance_all
+from contracts.registry.services.daily import advance_all
 
 
 @shared_task

@@ -1,3 +1,5 @@
+"""The form on an upload's preview, on which a person maps columns and units and answers questions."""
+
 import hashlib
 from collections.abc import Mapping
 from typing import Any
@@ -5,7 +7,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext as _
 
-from contracts.tabular.reading import Choices, Reading
+from contracts.tabular.reading import Choices, FileReading
 from contracts.tabular.text import shown
 
 KINDS = ("answers", "columns", "units")
@@ -23,7 +25,7 @@ def digest_of_choices(values: Mapping[str, Any]) -> str:
 class ChoicesForm(forms.Form):
     """A reading's questions, and a field for each of its columns and of the names that are not a unit's id."""
 
-    def __init__(self, reading: Reading, **kwargs: Any) -> None:
+    def __init__(self, reading: FileReading, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.subjects: dict[str, tuple[str, str]] = {}
         for question in reading.questions:
@@ -57,7 +59,7 @@ class ChoicesForm(forms.Form):
         return digest_of_choices({name: field.initial for name, field in self.fields.items()})
 
     def choices(self) -> Choices:
-        """Only what the person changed: the rest stays with the reader, and is not remembered."""
+        """The mappings and answers that the person changed. What the file reader found by itself is not remembered."""
         choices = Choices()
         for name in self.changed_data:
             if name in self.data:

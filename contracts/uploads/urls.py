@@ -4,7 +4,7 @@ from contracts.uploads import views
 
 app_name = "uploads"
 urlpatterns = [
-    path("", views.History.as_view(), name="history"),
+    path("", views.UploadList.as_view(), name="history"),
     path("<int:pk>/", views.UploadPage.as_view(), name="upload"),
     path("<int:pk>/original/", views.original, name="original"),
     path("contracts/<int:contract_pk>/<slug:key>/", views.NewUpload.as_view(), name="new"),

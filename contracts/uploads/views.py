@@ -1,3 +1,5 @@
+"""The pages of an upload (choosing a file, the preview, the receipt), its template, and the list of uploads."""
+
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
@@ -34,7 +36,7 @@ from contracts.uploads.selectors.previews import inspect
 from contracts.uploads.services import uploads
 
 
-def _importer(request: Request, key: str, contract_pk: int | None) -> Importer[Any]:
+def _importer(request: Request, key: str, contract_pk: int | None) -> Importer[object]:
     contract = None if contract_pk is None else get_visible(Contract, request.user, pk=contract_pk)
     return importer_for(key, user=request.user, contract=contract, now=request.now)
 
@@ -194,7 +196,7 @@ def original(request: Request, pk: int) -> HttpResponseBase:
         raise Http404 from None
 
 
-class History(ListPage):
+class UploadList(ListPage):
     title = _("取込の履歴")
     intro = _("自社が送ったファイルと、その結果です。確認待ちのファイルは7日後に消えます。")
     empty = _("まだファイルを取り込んでいません。各画面の「取り込む」から始められます。")

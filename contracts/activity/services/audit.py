@@ -1,28 +1,17 @@
 """The audit log: who changed what and when, each entry sealed with the digest of the one before."""
 
-import hashlib
-import json
-from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
+from collections.abc import Mapping
+from datetime import datetime
 
 from django.db import models, transaction
 from django.utils import timezone
 
 from contracts.activity.hooks import HasParties
 from contracts.activity.models import AuditEntry, Chain
+from contracts.activity.selectors.audit import seal_of
 from contracts.common.snapshots import plain_values, snapshot
 from contracts.parties.models import Company, User
-from contracts.terms.text import Message, msg
-
-_SEALED = (
-    "chain", "position", "actor_id", "actor_name", "contract_id", "company_id",
-    "action", "subject_type", "subject_id", "subject_name", "before", "after",
-)  # fmt: skip
-
-
-def _seal(entry: AuditEntry, previous: str) -> str:
-    content = [previous, entry.at.astimezone(UTC).isoformat(), *(getattr(entry, name) for name in _SEALED)]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+from contracts.terms.text import Message
 
 
 @transaction.atomic
@@ -37,7 +26,7 @@ def log(
     after: Mapping[str, object] | None = None,
     at: datetime | None = None,
 ) -> AuditEntry:
-    """Both parties to `contract` see the entry, unless `company` keeps it to one.
+    """Add an entry. Both parties to `contract` see it, unless `company` keeps it to one.
 
     `after` defaults to the subject's fields; pass `{}` for a deletion or a download. Only what differs is kept.
     """
@@ -66,34 +55,8 @@ def log(
         before={name: old[name] for name in changed if name in old},
         after={name: new[name] for name in changed if name in new},
     )
-    entry.digest = _seal(entry, chain.head)
+    entry.digest = seal_of(entry, chain.head)
     entry.save()
     chain.length, chain.head = entry.position, entry.digest
     chain.save()
     return entry
-
-
-def chain_faults() -> Iterator[Message]:
-    """Every place where the log was altered, thinned or cut short."""
-    heads = {chain.key: chain for chain in Chain.objects.all()}
-    reached: dict[str, tuple[int, str]] = {}
-    for entry in AuditEntry.objects.order_by("chain", "position").iterator():
-        head = heads.get(entry.chain)
-        if (
-            head
-            and entry.position > head.length
-            and Chain.objects.filter(key=head.key, length__gte=entry.position).exists()
-        ):
-            continue  # written since the check began
-        position, previous = reached.get(entry.chain, (0, ""))
-        if entry.position != position + 1 or entry.digest != _seal(entry, previous):
-            yield msg(
-                "監査ログ %(chain)s の %(position)s 件目が改変されたか、その前の記録が失われています。",
-                chain=entry.chain,
-                position=entry.position,
-            )
-        reached[entry.chain] = (entry.position, entry.digest)
-    for key in sorted(heads.keys() | reached.keys()):
-        head = heads.get(key) or Chain.objects.filter(key=key).first() or Chain()
-        if reached.get(key, (0, "")) != (head.length, head.head):
-            yield msg("監査ログ %(chain)s の末尾が、記録された件数・ハッシュ値と一致しません。", chain=key)

@@ -3,19 +3,21 @@
 import hashlib
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Protocol, cast
 
 from django.core.files import File
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from contracts.activity.hooks import HasParties, lock_unclosed_contract
+from contracts.activity.hooks import lock_unclosed_contract
 from contracts.activity.models import Attachment, Comment
+from contracts.activity.selectors.threads import contract_of
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal
 from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
+from contracts.common.visibility import Visible
 from contracts.parties.models import Role, User
 from contracts.terms.text import msg
 
@@ -23,20 +25,19 @@ WRITERS = (Role.OPERATOR, Role.CLERK, Role.FINANCE)
 MAX_ATTACHMENT_MB = 50
 
 
-def contract_of(subject: Any) -> HasParties:
-    for step in filter(None, subject.contract_path.split("__")):
-        subject = getattr(subject, step)
-    return subject
+class HasThread(Protocol):
+    """What a model adds to take comments: its page, and the roles that hear of a post."""
+
+    thread_roles: Sequence[str]
+
+    def get_absolute_url(self) -> str: ...
 
 
 @transaction.atomic
 def post_comment(
-    *, actor: User, subject: Any, text: str, files: Sequence[File] = (), now: datetime, quiet: bool = False
+    *, actor: User, subject: Visible, text: str, files: Sequence[File] = (), now: datetime, quiet: bool = False
 ) -> Comment:
-    """`subject` is a model with `thread_roles`, who hear of a post, and `get_absolute_url`.
-
-    A service that sends its own notice passes `quiet`.
-    """
+    """Post in a record's thread, and tell the other party. A service that sends its own notice passes `quiet`."""
     contract = lock_unclosed_contract(actor, contract_of(subject).pk, *WRITERS)
     if not text.strip() and not files:
         raise Refusal(_("コメントを書くか、ファイルを選んでください。"), field="text")
@@ -74,14 +75,15 @@ def post_comment(
         message = msg(
             "%(company)s が「%(subject)s」にコメントしました。", company=actor.company.name, subject=str(subject)
         )
-        url = subject.get_absolute_url() + "#thread"
+        threaded = cast(HasThread, subject)
+        url = threaded.get_absolute_url() + "#thread"
         notify_counterparty(
-            actor,
-            contract,
-            subject.thread_roles,
-            message,
-            key=f"comment:{comment.pk}",
-            url=url,
-            now=now,
+            actor, contract, threaded.thread_roles, message, key=f"comment:{comment.pk}", url=url, now=now
         )
     return comment
+
+
+def log_download(*, actor: User, attachment: Attachment, now: datetime) -> None:
+    """Record that a person downloaded an attachment. Only their own company sees the entry."""
+    action, contract = msg("添付ファイルをダウンロード"), attachment.comment.contract
+    log(actor, action, attachment, contract=contract, company=actor.company, after={}, at=now)

@@ -1,1 +1,1 @@
-"""The REST API: its routes are in `views`."""
+"""How the REST API knows who is calling."""

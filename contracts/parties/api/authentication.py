@@ -1,4 +1,5 @@
-from datetime import timedelta
+"""Signing in to the API with a bearer token."""
+
 from typing import Any
 
 from django.utils import timezone
@@ -8,6 +9,7 @@ from rest_framework import authentication, exceptions
 
 from contracts.parties.models import ApiToken, User
 from contracts.parties.selectors import digest_of
+from contracts.parties.services.people import note_token_use
 
 
 class TokenAuthentication(authentication.BaseAuthentication):
@@ -22,8 +24,7 @@ class TokenAuthentication(authentication.BaseAuthentication):
             raise exceptions.AuthenticationFailed(
                 _("トークンが無効か、期限切れです。設定画面で新しく発行してください。")
             )
-        if token.last_used_at is None or now - token.last_used_at > timedelta(minutes=10):
-            ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
+        note_token_use(token=token, now=now)
         return token.user, token
 
     def authenticate_header(self, request: Any) -> str:

@@ -1,9 +1,9 @@
-"""A company's own settings: its particulars, tax rates and calendar."""
+"""A company's own settings: its details, tax rates and calendar."""
 
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import TypedDict, Unpack
 
 from django.db import transaction
 from django.utils import timezone
@@ -14,9 +14,16 @@ from contracts.common.snapshots import snapshot
 from contracts.parties import hooks
 from contracts.parties.hooks import log
 from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
-from contracts.parties.selectors import is_unattended
+from contracts.parties.selectors import may_act_for
 from contracts.terms.calendar import is_usual_closing_day
 from contracts.terms.text import msg
+
+
+class CompanyDetails(TypedDict, total=False):
+    name: str
+    address: str
+    requires_totp: bool
+    separates_duties: bool
 
 
 def lock_company(company_id: int) -> Company:
@@ -24,30 +31,20 @@ def lock_company(company_id: int) -> Company:
 
 
 def make_known(provider: Company, tso: Company) -> None:
+    """Let a TSO see a provider. The first TSO to do so counts as the one that entered it."""
     if not provider.known_to.exists():
         provider.entered_by = tso
         provider.save(update_fields=["entered_by"])
     provider.known_to.add(tso)
 
 
-def may_act_for(actor: User, company: Company) -> bool:
-    """Only the TSO that entered a provider, and not once that would reach another TSO's records.
-
-    Those are its contracts and drafts with the provider, and any that the provider has handed over or is to take over.
-    """
-    if not actor.can(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO) or not is_unattended(company):
-        return False
-    first = {company.entered_by_id} if company.entered_by_id else set(company.known_to.values_list("pk", flat=True))
-    return first | hooks.tsos_dealing_with(company) == {actor.company_id}
-
-
 @transaction.atomic
-def update_company(*, actor: User, version: int | None, **values: Any) -> Company:
+def update_company(*, actor: User, version: int | None, **values: Unpack[CompanyDetails]) -> Company:
     actor.require(Role.ADMINISTRATOR)
     company = lock_company(actor.company_id)
     before = snapshot(company)
     company.advance(version)
-    for name in ("name", "address", "requires_totp", "separates_duties"):
+    for name in CompanyDetails.__annotations__:
         setattr(company, name, values.get(name, getattr(company, name)))
     company.full_clean()
     company.save()
@@ -87,7 +84,7 @@ def set_tax_rate(
 
 @transaction.atomic
 def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None], version: int | None = None) -> None:
-    """Each day takes a kind and a name; None returns it to the standard calendar."""
+    """Change a TSO's calendar. Each day takes a kind and a name; None returns it to the standard calendar."""
     actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)
     contract_ids = hooks.lock_contracts(actor.company)
     company = _lock_settings(actor.company_id, version)

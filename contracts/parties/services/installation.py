@@ -2,10 +2,7 @@
 
 from collections.abc import Sequence
 
-from django.conf import settings
 from django.db import transaction
-from django.urls import reverse
-from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
 
 from contracts.common.errors import Refusal
@@ -17,17 +14,8 @@ from contracts.terms.identifiers import normalize
 from contracts.terms.text import msg
 
 
-def setup_key() -> str:
-    return salted_hmac("chosei.setup", "first administrator", algorithm="sha256").hexdigest()[:32]
-
-
-def setup_url() -> str:
-    """Shown only on the server's console, so that a passer-by cannot claim an empty installation."""
-    return settings.CHOSEI_URL + reverse("parties:setup", args=[setup_key()])
-
-
 @transaction.atomic
-def found_company(
+def add_company_and_person(
     *,
     side: str,
     company_name: str,
@@ -54,7 +42,7 @@ def set_up(*, company_name: str, registration_number: str, email: str, name: str
     if User.objects.exists():
         raise Refusal(_("初期設定はすでに済んでいます。ログインしてください。"))
     roles = [Role.ADMINISTRATOR, Role.CLERK]
-    return found_company(
+    return add_company_and_person(
         side=Side.TSO,
         company_name=company_name,
         registration_number=registration_number,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from allauth.mfa.models import Authenticator
+from django.conf import settings
 from django.contrib.auth.tokens import default_token_generator
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -14,8 +15,8 @@ from contracts.common.snapshots import snapshot
 from contracts.common.visibility import get_visible
 from contracts.parties.hooks import log, send_invitation
 from contracts.parties.models import ROLES_OF_SIDE, ApiToken, Company, Role, User
-from contracts.parties.selectors import digest_of, people_of
-from contracts.parties.services.companies import lock_company, may_act_for
+from contracts.parties.selectors import digest_of, may_act_for, people_of
+from contracts.parties.services.companies import lock_company
 from contracts.terms.text import msg
 
 MAX_TOKEN_DAYS = 366
@@ -105,9 +106,15 @@ def update_preferences(*, actor: User, wants_mail: bool) -> None:
     log(actor, msg("自分の設定を変更"), actor, company=actor.company, before=before)
 
 
+def set_language(*, actor: User, language: str) -> None:
+    """Set the language of a person's mail and calendar feed. One that the portal does not have is ignored."""
+    if language in dict(settings.LANGUAGES):
+        User.objects.filter(pk=actor.pk).update(language=language)
+
+
 @transaction.atomic
 def replace_feed(*, actor: User, revoke: bool = False) -> str:
-    """Any earlier address stops working. The secret is returned once and not kept."""
+    """Give the calendar feed a new secret, which is returned and not kept. Any earlier address stops working."""
     secret = "" if revoke else secrets.token_urlsafe(32)
     User.objects.filter(pk=actor.pk).update(feed_digest=secret and digest_of(secret))
     log(
@@ -122,7 +129,7 @@ def replace_feed(*, actor: User, revoke: bool = False) -> str:
 
 @transaction.atomic
 def create_token(*, actor: User, name: str, scopes: Sequence[str], days: int, now: datetime) -> str:
-    """The secret is returned once and not kept."""
+    """Make an API token. Its secret is returned once and not kept."""
     secret = f"chosei_{secrets.token_urlsafe(32)}"
     token = ApiToken.objects.create(
         company=actor.company,
@@ -136,6 +143,12 @@ def create_token(*, actor: User, name: str, scopes: Sequence[str], days: int, no
     )
     log(actor, msg("APIトークンを発行"), token, company=actor.company, at=now)
     return secret
+
+
+def note_token_use(*, token: ApiToken, now: datetime) -> None:
+    """Keep a token's time of last use, to within ten minutes, so that not every API call writes."""
+    if token.last_used_at is None or now - token.last_used_at > timedelta(minutes=10):
+        ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
 
 
 @transaction.atomic

@@ -1,3 +1,5 @@
+"""How django-allauth's sign-in pages are adapted to the portal."""
+
 from allauth.account.adapter import DefaultAccountAdapter
 from django.http import HttpRequest
 

@@ -1,4 +1,4 @@
-"""One's own company: its particulars, tax rates and calendar."""
+"""One's own company: its details, tax rates and calendar."""
 
 from typing import Any
 
@@ -61,7 +61,7 @@ class SetTaxRate(CompanyAction):
         return Done(str(self.back_url), _("事業税率を登録しました。"))
 
 
-class Calendar(ListPage):
+class CalendarDayList(ListPage):
     template_name = "parties/list.html"
     title = _("営業日カレンダー")
     intro = _(

@@ -14,6 +14,7 @@ from contracts.common.errors import Refusal
 from contracts.common.http import Request
 from contracts.parties.forms import PasswordForm, SetupForm
 from contracts.parties.models import User
+from contracts.parties.selectors import setup_key
 from contracts.parties.services import installation, people
 
 
@@ -30,7 +31,7 @@ def _enter(request: Request, form_class: Any, create: Any, **context: Any) -> Ht
 
 @login_not_required
 def setup(request: Request, key: str) -> HttpResponse:
-    if not constant_time_compare(key, installation.setup_key()) or User.objects.exists():
+    if not constant_time_compare(key, setup_key()) or User.objects.exists():
         raise Http404
     intro = _("一般送配電事業者と、その最初の管理者を登録します。同僚と提供者は、このあと画面から招待できます。")
     return _enter(request, SetupForm, installation.set_up, title=_("Chosei の初期設定"), intro=intro)

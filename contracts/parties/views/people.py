@@ -13,9 +13,8 @@ from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.forms import InviteForm, NewPersonForm, PersonForm
 from contracts.parties.models import Company, Role, Side, User
-from contracts.parties.selectors import invitation_url
+from contracts.parties.selectors import invitation_url, may_act_for
 from contracts.parties.services import people
-from contracts.parties.services.companies import may_act_for
 
 
 def _state(person: User) -> tuple[Any, str]:

@@ -94,7 +94,7 @@ class Tokens(ListPage):
 
 @never_cache
 def new_token(request: Request) -> HttpResponse:
-    """Not an `ActionView`, which would keep its answer, and with it the secret."""
+    """Make a token and show its secret. This is no `ActionView`, since that would store the secret in its answer."""
     form = TokenForm(request.POST if request.method == "POST" else None)
     back = reverse("parties:tokens")
     if not form.is_valid():

@@ -8,14 +8,19 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from contracts.common.api import VisibleField
+from contracts.common.forms import reason_field
+from contracts.common.serializers import like
 from contracts.parties.models import Company
+from contracts.registry.forms.units import AmendmentOptions, code_field
 from contracts.registry.models import ChangeRequest, Contract, Site, Unit, UnitTerms
 from contracts.registry.rules import unit_fields
+from contracts.registry.selectors import table_on
 from contracts.terms.forms import FORMS
 
 
-def _edges() -> serializers.Field:
-    return serializers.ListField(child=serializers.DecimalField(15, 3), required=False, max_length=50)
+def _edges(digits: int = 15) -> serializers.Field:
+    child = serializers.DecimalField(digits, 3)
+    return serializers.ListField(child=child, required=False, max_length=unit_fields.MAX_BANDS)
 
 
 class PartySerializer(serializers.ModelSerializer):
@@ -58,6 +63,10 @@ class UnitValuesSerializer(serializers.ModelSerializer):
 
 
 class UnitTermsSerializer(UnitValuesSerializer):
+    # A page or a file may have stored an edge of 15 digits in 万kW, and that must still be written out.
+    output_bands = _edges(22)
+    downtime_bands = _edges(22)
+
     class Meta:
         model = UnitTerms
         fields = ["valid_from", "valid_until", *unit_fields.FIELDS, "sites"]
@@ -81,7 +90,7 @@ class UnitSerializer(serializers.ModelSerializer):
 
     @cached_property
     def _rows(self) -> Any:
-        """One for the whole page: building its fields takes longer than writing a unit."""
+        """One serializer serves the whole page, since building its fields takes longer than writing a unit."""
         return UnitTermsSerializer(many=True)
 
 
@@ -107,14 +116,14 @@ class ChangeRequestSerializer(serializers.ModelSerializer):
 
 
 class UnitChangeSerializer(serializers.Serializer):
-    code = serializers.CharField(max_length=60)
+    code = like(code_field())
     values = UnitValuesSerializer(allow_null=True, help_text="The fields to set. Null takes the unit out.")
 
 
 class AmendmentSerializer(serializers.Serializer):
     contract = VisibleField(Contract)
-    effective_on = serializers.DateField()
-    reason = serializers.CharField(max_length=2000)
+    effective_on = like(AmendmentOptions, "effective_on")
+    reason = like(AmendmentOptions, "reason")
     units = UnitChangeSerializer(many=True, allow_empty=False)
 
     def validate_units(self, units: list[dict[str, Any]]) -> dict[str, Any]:
@@ -123,6 +132,12 @@ class AmendmentSerializer(serializers.Serializer):
             raise serializers.ValidationError(_("同じ設備IDが2回あります。"))
         return wanted
 
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        clashes = unit_fields.code_clashes(table_on(attrs["contract"], attrs["effective_on"]))
+        if code := next(filter(clashes, attrs["units"]), None):
+            raise serializers.ValidationError({"units": unit_fields.code_taken(code)})
+        return attrs
+
 
 class ChangeAnswerSerializer(serializers.Serializer):
-    answer = serializers.CharField(max_length=2000, allow_blank=True, default="")
+    answer = like(reason_field(required=False), default="")

@@ -19,7 +19,7 @@ from contracts.registry.api.serializers import (
     ContractSerializer,
     UnitSerializer,
 )
-from contracts.registry.filters import ContractFilters, RequestFilters
+from contracts.registry.filters import ContractFilters, ContractRequestFilters
 from contracts.registry.models import ChangeRequest, Contract, Unit
 from contracts.registry.selectors import terms_in_force
 from contracts.registry.services import requests
@@ -59,7 +59,7 @@ class ChangeRequestViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Vie
     queryset = ChangeRequest.objects.select_related("successor")
     serializer_class = ChangeRequestSerializer
 
-    class filterset_class(RequestFilters):
+    class filterset_class(ContractRequestFilters):
         contract = IntegerFilter("contract_id")
 
     @extend_schema(request=AmendmentSerializer, responses={201: ChangeRequestSerializer})

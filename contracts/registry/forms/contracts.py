@@ -20,10 +20,11 @@ from contracts.parties.models import Company, Side, User
 from contracts.registry.forms.units import offset_field
 from contracts.registry.models import Contract
 from contracts.registry.rules import contract_fields, unit_fields
+from contracts.terms.contract_terms import Term
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
 from contracts.terms.identifiers import AREA_LABELS
-from contracts.terms.overrides import Term, terms_for
+from contracts.terms.overrides import terms_for
 
 
 class RangesField(forms.CharField):
@@ -58,7 +59,7 @@ def _term_field(form_id: str, term: Term) -> forms.Field:
 
 
 class ContractForm(forms.Form):
-    """For a new contract, a draft, or the correction of a signed one."""
+    """The fields and terms of a new contract or a draft, or the correction of those of a signed one."""
 
     def __init__(self, *, user: User, form_id: str, contract: Contract | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -154,7 +155,7 @@ class CopyForm(forms.Form):
     end = DateField(label=_("提供終了日"))
 
 
-class AnswerForm(forms.Form):
+class ChangeAnswerForm(forms.Form):
     def __init__(self, *, required: bool, on_paper: bool, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         hint = _("相手方から書面で得た回答の日付と文書名を入力してください。") if on_paper else ""

@@ -3,19 +3,20 @@
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.forms import CodeField, DateField, DecimalField, TextField, fields_of, formfield
-from contracts.registry.exports import SETTINGS
+from contracts.common.forms import CodeField, DateField, DecimalField, fields_of, formfield, reason_field
 from contracts.registry.models import Contract, Site, validate_point_number
 from contracts.registry.rules import parsers, unit_fields
-from contracts.registry.rules.unit_fields import Values
+from contracts.registry.rules.unit_fields import SETTINGS, Values
 from contracts.tabular.cells import CellError
-from contracts.tabular.headers import normal
 from contracts.terms.identifiers import normalize
+
+if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
 
 MAX_SITES = 5000
 _ANY_POWER = _("「14MW」「35万kW」のように単位を付けても入力できます。")
@@ -81,6 +82,10 @@ def _field(name: str) -> Any:
     return model_field.formfield(form_class=special) if special else formfield(model_field)
 
 
+def code_field(help_text: "StrOrPromise" = "") -> CodeField:
+    return CodeField(label=_("設備ID"), max_length=unit_fields.CODE_LENGTH, help_text=help_text)
+
+
 def offset_field(table: dict[str, Values]) -> forms.Field:
     return forms.ChoiceField(
         label=_("契約電力の振替先"),
@@ -95,8 +100,8 @@ def offset_field(table: dict[str, Values]) -> forms.Field:
     )
 
 
-class UnitForm(forms.Form):
-    """`table` is the 別紙 that the unit is in, or joins; `code` is empty for a new unit."""
+class UnitTermsForm(forms.Form):
+    """A unit's values. `table` is the 別紙 that the unit is in, or joins; `code` is empty for a new unit."""
 
     def __init__(self, *, contract: Contract, table: dict[str, Values], code: str, kind: str, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -105,7 +110,7 @@ class UnitForm(forms.Form):
         self.signed = contract.status != Contract.Status.DRAFT
         if not code:
             hint = _("計量値や単価のファイルで使う短い記号です（例: G1）。後から変えられません。")
-            self.fields["code"] = CodeField(label=_("設備ID"), max_length=60, help_text=hint)
+            self.fields["code"] = code_field(help_text=hint)
         names = unit_fields.fields_for(contract.form, kind)
         names += [
             name for name, value in self.old.items() if name not in (*names, "kind") and unit_fields.is_set(name, value)
@@ -125,12 +130,13 @@ class UnitForm(forms.Form):
 
     def _add_sites(self) -> list[int]:
         sent = {int(found[1]) for key in self.data if (found := re.fullmatch(r"site_([0-9]{1,4})_name", key))}
-        numbers = sorted(sent)[:MAX_SITES] or list(range(1, len(self.old["sites"]) + 3))
+        sites = unit_fields.sites_in(self.old)
+        numbers = sorted(sent)[:MAX_SITES] or list(range(1, len(sites) + 3))
         for number in numbers:
             own = fields_of(Site, *unit_fields.SITE_FIELDS) | {
                 "point_number": PointNumberField(label=_("供給地点特定番号"))
             }
-            site = self.old["sites"][number - 1] if 0 < number <= len(self.old["sites"]) else {}
+            site = sites[number - 1] if 0 < number <= len(sites) else {}
             for key, field in own.items():
                 field.required = False
                 field.label = _("%(number)s件目の%(label)s") % {"number": number, "label": field.label}
@@ -152,7 +158,7 @@ class UnitForm(forms.Form):
         )
         if self.contract.form.life.contract_kw_fixed:
             self.fields["offset"] = offset_field({code: unit for code, unit in self.table.items() if code != self.code})
-        self.fields["reason"] = TextField(label=_("理由"), max_length=2000)
+        self.fields["reason"] = reason_field()
 
     def _bound(self, *names: str) -> list[forms.BoundField]:
         return [self[name] for name in names if name in self.fields]
@@ -177,8 +183,8 @@ class UnitForm(forms.Form):
 
     def clean_code(self) -> str:
         code: str = self.cleaned_data["code"]
-        if normal(code) in map(normal, self.table):
-            raise forms.ValidationError(_("設備ID %(code)s は、この契約ですでに使われています。") % {"code": code})
+        if code in self.table or unit_fields.code_clashes(self.table)(code):
+            raise forms.ValidationError(unit_fields.code_taken(code))
         return code
 
     def _sites(self) -> Iterator[Values]:
@@ -197,10 +203,10 @@ class UnitForm(forms.Form):
             self.add_error(
                 "mode", _("訂正は初めに遡ります。適用日や振替先を決めて変えるときは「契約変更」を選んでください。")
             )
-        typed_values = {name: data[name] for name in self.names if name in data} | {"kind": self.kind}
+        entered = {name: data[name] for name in self.names if name in data} | {"kind": self.kind}
         if self.site_numbers:
-            typed_values["sites"] = list(self._sites())
-        self.values = self.old | unit_fields.plain(typed_values)
+            entered["sites"] = list(self._sites())
+        self.values = self.old | unit_fields.plain(entered)
         for name, problem in unit_fields.faults(self.contract.form, self.values, complete=self.signed):
             if name not in self.errors:
                 self.add_error(name if name in self.fields else None, problem)
@@ -210,3 +216,14 @@ class UnitForm(forms.Form):
         """Only what was changed, so that a request does not undo another that takes effect in between."""
         changed = {name: value for name, value in self.values.items() if value != self.old[name]}
         return {self.code: changed} if self.code else {self.cleaned_data["code"]: self.values}
+
+
+class AmendmentOptions(forms.Form):
+    effective_on = DateField(label=_("適用日"), help_text=_("この日から新しい内容になります。"))
+    reason = reason_field()
+
+
+class CorrectionOptions(AmendmentOptions):
+    effective_on = DateField(
+        label=_("どの日の別紙の誤りか"), required=False, help_text=_("空欄なら、今日の時点の別紙と比べます。")
+    )

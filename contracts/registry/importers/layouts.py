@@ -1,87 +1,15 @@
 """The 別紙 as files have them: the contracts' own tables, this product's exports, or one flat sheet."""
 
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from typing import Any
 
-from contracts.registry.rules import parsers
-from contracts.tabular import cells
+from contracts.registry.rules.columns import COLUMNS, SITE_COLUMNS
 from contracts.tabular.headers import normal
-from contracts.tabular.reading import Reading
-from contracts.tabular.table import DITTO, POWER, VOLTAGE, Column, Row, Spec, read_tables
-from contracts.terms.identifiers import normalize
+from contracts.tabular.reading import FileReading
+from contracts.tabular.table import DITTO, Row, Spec, read_tables
 from contracts.terms.text import msg
 
-KINDS = {
-    "発電設備": "generator", "揚水発電設備": "pumped", "蓄電池": "battery", "負荷設備": "load",
-    "発電": "generator", "発電機": "generator", "発電所": "generator", "揚水": "pumped", "揚水発電": "pumped",
-    "蓄電設備": "battery", "負荷": "load", "需要家": "load", "DR": "load",
-    **{kind: kind for kind in ("generator", "pumped", "battery", "load")},
-}  # fmt: skip
-
-
-def _column(key: str, header: str, parse: Any = cells.text, *aliases: str, **options: Any) -> Column:
-    return Column(key, header, parse, aliases, optional=True, **options)
-
-
-def _bands(unit: str) -> Column:
-    """A list cannot be scaled as one number, so each unit of measure is a column of its own."""
-    scale = POWER[unit.lower()]
-
-    def parse(cell: object) -> list[Decimal]:
-        return [edge * scale for edge in parsers.edges(cell)]
-
-    return _column(f"output_bands:{unit}", f"出力帯の下限[{unit}]", parse, f"出力帯[{unit}]")
-
-
-_COLUMNS = (
-    _column("company", "事業者名"),
-    _column("code", "設備ID"),
-    _column(
-        "name", "契約電源等の名称", cells.text, "契約電源等", "契約設備等", "契約設備等名", "契約電源等名", "発電所名", "設備名",
-        fill_down=True,
-    ),
-    _column("aggregator", "アグリゲータ名", cells.text, "アグリゲーター名"),
-    _column("unit_number", "号機"),
-    _column("kind", "設備の種類", cells.choice(KINDS), "種類", "種別"),
-    _column("address", "所在地", cells.text, "住所"),
-    _column("rated_kw", "定格出力[kW]", cells.non_negative, units=POWER),
-    _column(
-        "contract_kw", "契約電力[kW]", cells.non_negative, "電源Ⅰ周波数調整力契約電力", "電源Ⅱ周波数調整力契約電力",
-        units=POWER,
-    ),
-    _column("voltage_kv", "電圧[kV]", cells.non_negative, "受電電圧", "供給電圧", units=VOLTAGE),
-    _column(
-        "point_number", "地点特定番号", lambda cell: normalize(cells.code(cell)),
-        "受電地点特定番号", "供給地点特定番号", "供給(受電)地点特定番号",
-    ),
-    _column("site_name", "需要家の名称", cells.text, "需要家(発電所)名", "需要家名", "需要家"),
-    _column("power_factor", "力率[%]", cells.non_negative),
-    _column("electrical_system", "電気方式"),
-    _column("frequency_hz", "周波数[Hz]", cells.integer),
-    _column(
-        "receiving_point", "受電地点（責任分界点・財産分界点）", cells.text,
-        "受電地点", "受電地点(送電上の責任分界点・財産分界点)", "受電地点(送電上の責任分界点)",
-    ),
-    _column("response_minutes", "指令応動時間[分]", cells.integer),
-    _column("response_minutes:hours", "指令応動時間[時間]", lambda cell: cells.integer(cells.number(cell) * 60)),
-    _column("remarks", "備考"),
-    _column("annual_fee", "年間料金[円]", cells.integer),
-    _column("monthly_fee", "月間料金（4月～2月）[円]", cells.integer),
-    _column("final_month_fee", "月間料金（3月）[円]", cells.integer),
-    _column("fee_remarks", "その他"),
-    _column("black_start_annual_fee", "ブラックスタート機能維持費（年経費）[円]", cells.integer, "ブラックスタート機能維持費"),
-    _column("pump_rate", "揚水運転単価[円/kWh]", cells.non_negative),
-    _column("pump_monthly_charge", "揚水運転の月額料金[円]", cells.integer),
-    _column("price_cap", "上限電力量単価[円/kWh]", cells.non_negative),
-    _column("thermal", "火力発電設備", cells.flag, "火力"),
-    *map(_bands, ("kW", "MW", "万kW")),
-    _column("downtime_bands", "停止時間区分の下限[時間]", parsers.edges, "停止時間区分"),
-    _column("meter_factor", "送電端補正係数", cells.non_negative),
-    _column("loss_rate", "損失率", parsers.share),
-    _column("loss_rate:percent", "損失率[%]", lambda cell: parsers.share(f"{str(cell).rstrip('%％')}%")),
-    _column("balancing_group", "需要抑制BG"),
-)  # fmt: skip
+_COLUMNS = [column for declared in COLUMNS.values() for column in declared.accepted()]
 
 
 def _spec(name: str, title: str, *present: str) -> Spec:
@@ -97,12 +25,11 @@ SPECS = (
     _spec("settings", "name", "meter_factor"),
     _spec("plants", "name"),
 )
-_OF_SITE = ("site_name", "address", "voltage_kv", "point_number")
 _OF_PLANT = ("address", "receiving_point")  # merged down a plant's units
 
 
 @dataclass
-class Entry:
+class UnitEntry:
     """One unit as one table has it: its first line, and a line more for each further site."""
 
     row: Row
@@ -124,14 +51,15 @@ def _given(row: Row) -> dict[str, Any]:
     return given
 
 
-def _continues(entry: Entry, row: Row, given: dict[str, Any]) -> bool:
+def _continues(entry: UnitEntry, row: Row, given: dict[str, Any]) -> bool:
     """Whether a line is one more site of the unit above."""
     same = all(given.get(key) in (None, entry.given.get(key)) for key in ("code", "name", "unit_number"))
     return "site_name" in given and entry.row.block is row.block and same
 
 
-def read_entries(reading: Reading, provider: str) -> list[Entry]:
-    entries: list[Entry] = []
+def read_entries(reading: FileReading, provider: str) -> list[UnitEntry]:
+    """Each unit of each table in the file. `provider` is the name that the column 事業者名 should have."""
+    entries: list[UnitEntry] = []
     tables = read_tables(reading, SPECS)
     # 別紙1 comes first, since it says what the units of the fee table are.
     for row in (row for name in ("sites", "aggregators", "plants", "settings", "fees") for row in tables[name]):
@@ -149,17 +77,17 @@ def read_entries(reading: Reading, provider: str) -> list[Entry]:
             _check_same_unit(reading, above, row, given)
             above.sites.append((row, _site(given)))
         else:
-            entries.append(Entry(row, given, [(row, _site(given))] if given.get("site_name") else []))
+            entries.append(UnitEntry(row, given, [(row, _site(given))] if given.get("site_name") else []))
     return entries
 
 
 def _site(given: dict[str, Any]) -> dict[str, Any]:
-    return {key.removeprefix("site_"): given.get(key) for key in _OF_SITE}
+    return {key.removeprefix("site_"): given.get(key) for key in SITE_COLUMNS}
 
 
-def _check_same_unit(reading: Reading, entry: Entry, row: Row, given: dict[str, Any]) -> None:
+def _check_same_unit(reading: FileReading, entry: UnitEntry, row: Row, given: dict[str, Any]) -> None:
     for key, value in given.items():
-        if key in _OF_SITE or value is None:
+        if key in SITE_COLUMNS or value is None:
             continue
         place: dict[str, Any] = {"row": row.number, "column": row.header(key)}
         if entry.given.get(key) is None:

@@ -1,5 +1,6 @@
 """A file's units, checked against a contract's 別紙 of one day. Nothing is saved here: the services do that."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
@@ -10,12 +11,13 @@ from import_export import fields, resources
 from import_export.instance_loaders import BaseInstanceLoader
 from import_export.results import RowResult
 
-from contracts.registry.importers.layouts import Entry, read_entries
-from contracts.registry.models import Contract, Unit
+from contracts.registry.importers.layouts import UnitEntry, read_entries
+from contracts.registry.models import Contract
 from contracts.registry.rules import unit_fields
-from contracts.registry.rules.unit_fields import Kind, Values
+from contracts.registry.rules.columns import COLUMNS
+from contracts.registry.rules.unit_fields import GivenValue, Kind, Value, Values
 from contracts.tabular.headers import normal
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
 from contracts.terms.text import msg
 
 KEYS = (*unit_fields.FIELDS, "sites")
@@ -37,7 +39,16 @@ class UnitRow:
         return {key: getattr(self, key) for key in KEYS}
 
 
+class _SitesField(fields.Field):
+    """A load's sites. They are no column, but are gathered from its lines."""
+
+    def clean(self, row: Mapping[str, GivenValue], **kwargs: object) -> Value:
+        return unit_fields.plain({"sites": row["sites"]})["sites"]
+
+
 class UnitResource(resources.Resource):
+    """Lays a file's values over the 別紙 in `table`, checks each unit, and keeps the new and changed in `wanted`."""
+
     class Meta:
         import_id_fields = ("code",)
         instance_loader_class = BaseInstanceLoader
@@ -47,22 +58,24 @@ class UnitResource(resources.Resource):
 
     def __init__(self, contract: Contract, table: dict[str, Values]) -> None:
         super().__init__()
-        self.fields.update({key: fields.Field(key, key) for key in ("code", *KEYS)})
+        self.fields.update(
+            {key: COLUMNS[key] for key in ("code", *unit_fields.FIELDS)}, sites=_SitesField("sites", "sites")
+        )
         self.form, self.complete = contract.form, contract.status != Contract.Status.DRAFT
         self.table = table
         self.wanted: dict[str, Values] = {}
 
-    def before_import_row(self, row: Any, **kwargs: Any) -> None:
+    def before_import_row(self, row: dict[str, object], **kwargs: object) -> None:
         for key in [key for key, value in row.items() if value is ABSENT]:
             del row[key]
 
-    def get_instance(self, instance_loader: Any, row: Any) -> UnitRow | None:
+    def get_instance(self, instance_loader: BaseInstanceLoader, row: Mapping[str, str]) -> UnitRow | None:
         return UnitRow(row["code"], self.table[row["code"]]) if row["code"] in self.table else None
 
-    def init_instance(self, row: Any = None) -> UnitRow:
+    def init_instance(self, row: object = None) -> UnitRow:
         return UnitRow("", unit_fields.blank_row())
 
-    def validate_instance(self, instance: UnitRow, *args: Any, **kwargs: Any) -> None:
+    def validate_instance(self, instance: UnitRow, *args: object, **kwargs: object) -> None:
         errors: dict[str, list[str]] = {}
         for name, problem in unit_fields.faults(self.form, instance.values, complete=self.complete):
             errors.setdefault(name, []).append(problem)
@@ -74,30 +87,30 @@ class UnitResource(resources.Resource):
 
 
 @dataclass
-class Found:
+class UnitInFile:
     """One unit, put together from every table that names it."""
 
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[UnitEntry] = field(default_factory=list)
     given: dict[str, Any] = field(default_factory=dict)
 
     def place(self, key: str) -> dict[str, Any]:
+        """The row and the column at which the file gives a field, as the arguments of a fault."""
         row = next((entry.row for entry in self.entries if key in entry.given), self.entries[0].row)
         return {"row": row.number, "column": row.header(key) or unit_fields.label_of(key)}
 
 
 @dataclass(frozen=True)
-class Import:
+class ImportedUnits:
     wanted: dict[str, Values]  # the new and the changed
     unchanged: int
 
 
-def read_units(reading: Reading, contract: Contract, table: dict[str, Values]) -> Import:
-    """Units that the file does not name stay as they are."""
+def read_units(reading: FileReading, contract: Contract, table: dict[str, Values]) -> ImportedUnits:
+    """Read a file, and find what it changes in `table`. Units that the file does not name stay as they are."""
     found = _identified(reading, contract, table, read_entries(reading, contract.provider.name))
     dataset = tablib.Dataset(headers=["code", *KEYS])
     for code, unit in found.items():
-        given = unit_fields.plain({key: value for key, value in unit.given.items() if key in KEYS})
-        dataset.append([code, *(given.get(key, ABSENT) for key in KEYS)])
+        dataset.append([code, *(unit.given.get(key, ABSENT) for key in KEYS)])
     resource = UnitResource(contract, table)
     result = resource.import_data(dataset)
     for error in [*result.base_errors, *(error for _number, errors in result.row_errors() for error in errors)]:
@@ -112,12 +125,12 @@ def read_units(reading: Reading, contract: Contract, table: dict[str, Values]) -
             reading.warn(warning, row=found[code].entries[0].row.number)
     if left := len(table.keys() - found.keys()):
         reading.note(msg("ファイルにない%(count)s件の設備は、そのまま残ります。", count=left))
-    return Import(resource.wanted, result.totals[RowResult.IMPORT_TYPE_SKIP])
+    return ImportedUnits(resource.wanted, result.totals[RowResult.IMPORT_TYPE_SKIP])
 
 
 def _identified(
-    reading: Reading, contract: Contract, table: dict[str, Values], entries: list[Entry]
-) -> dict[str, Found]:
+    reading: FileReading, contract: Contract, table: dict[str, Values], entries: list[UnitEntry]
+) -> dict[str, UnitInFile]:
     """The contracts' own tables have no 設備ID: a unit is then known by its name, and a new one is given an id."""
     codes: dict[str, set[str]] = {}
     for code, values in table.items():
@@ -125,32 +138,37 @@ def _identified(
     for entry in entries:
         if entry.given.get("code"):
             codes.setdefault(normal(entry.full_name), set()).add(entry.given["code"])
-    taken = {*contract.units.values_list("code", flat=True), *(code for same in codes.values() for code in same)}
+    used = (*contract.units.values_list("code", flat=True), *(code for same in codes.values() for code in same))
+    taken = set(map(normal, used))
     serials = {prefix: count(1) for prefix in _PREFIXES.values()}
-    found: dict[str, Found] = {}
+    clashes = unit_fields.code_clashes(table)
+    found: dict[str, UnitInFile] = {}
     for entry in entries:
         same, row = codes.setdefault(normal(entry.full_name), set()), entry.row
         code = entry.given.get("code") or next(iter(same), "")
         if not entry.given.get("code") and len(same) > 1:
             reading.fault(msg("同じ名前の設備が複数あります。「設備ID」の列で区別してください。"), row=row.number)
             continue
-        if len(code) > (Unit._meta.get_field("code").max_length or 0):
+        if len(code) > unit_fields.CODE_LENGTH:
             reading.fault(msg("設備IDが長すぎます。"), row=row.number, column=row.header("code"))
             continue
+        if code and clashes(code):
+            reading.fault(unit_fields.code_taken(code), row=row.number, column=row.header("code"))
+            continue
         known = (found[code].given if code in found else table.get(code, {})).get("kind")
-        kind = entry.given["kind"] = entry.given.get("kind") or known or _kind(reading, contract, entry)
+        kind = entry.given["kind"] = str(entry.given.get("kind") or known or _kind(reading, contract, entry))
         if not code:
             code = next(
-                new for serial in serials[_PREFIXES[kind]] if (new := f"{_PREFIXES[kind]}{serial}") not in taken
+                new for serial in serials[_PREFIXES[kind]] if normal(new := f"{_PREFIXES[kind]}{serial}") not in taken
             )
             same.add(code)
-        _settle_sites(reading, entry)
-        _merge(reading, found.setdefault(code, Found()), entry)
+        _gather_sites(reading, entry)
+        _merge(reading, found.setdefault(code, UnitInFile()), entry)
     return found
 
 
-def _kind(reading: Reading, contract: Contract, entry: Entry) -> str:
-    """The contracts' tables do not say, so ask wherever the table leaves room for doubt."""
+def _kind(reading: FileReading, contract: Contract, entry: UnitEntry) -> str:
+    """A unit's kind where the file has none. The contracts' tables do not say, so ask wherever the table leaves room for doubt."""
     usual = Kind.LOAD if entry.sites else Kind.GENERATOR
     doubtful = contract.form.supply if entry.sites else any(word in entry.full_name for word in ("揚水", "蓄電"))
     if not doubtful:
@@ -161,7 +179,7 @@ def _kind(reading: Reading, contract: Contract, entry: Entry) -> str:
     )
 
 
-def _settle_sites(reading: Reading, entry: Entry) -> None:
+def _gather_sites(reading: FileReading, entry: UnitEntry) -> None:
     """In a table of sites, the address, voltage and number are a site's, except on the line of a plant that has none."""
     given = entry.given
     if "site_name" not in given or not (entry.sites or given["kind"] == Kind.LOAD):
@@ -172,14 +190,14 @@ def _settle_sites(reading: Reading, entry: Entry) -> None:
         reading.fault(msg("空欄です。値を入力してください。"), row=row.number, column=row.header("site_name"))
     given["sites"] = []
     for row, site in entry.sites:
-        problems = unit_fields.site_faults(unit_fields.plain({"sites": [site]})["sites"][0]) if site["name"] else ()
+        problems = unit_fields.site_faults(unit_fields.plain_site(site)) if site["name"] else ()
         for key, problem in problems:
             reading.fault(problem, row=row.number, column=row.header("site_name" if key == "name" else key))
         if site["name"] and not problems:
             given["sites"].append(site)
 
 
-def _merge(reading: Reading, unit: Found, entry: Entry) -> None:
+def _merge(reading: FileReading, unit: UnitInFile, entry: UnitEntry) -> None:
     if twin := next((other for other in unit.entries if other.row.block is entry.row.block), None):
         problem = msg("%(row)s行目と同じ設備です。号機や設備IDで区別してください。", row=twin.row.number)
         reading.fault(problem, row=entry.row.number)

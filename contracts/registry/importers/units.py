@@ -1,28 +1,29 @@
 """別紙1 and the fee table from a file: straight into a draft, or as a request under a signed contract."""
 
+from collections.abc import Sequence
 from datetime import date
 from itertools import compress
 from typing import Any, ClassVar
 
-from django import forms
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.forms import DateField, TextField
 from contracts.common.importers import Importer, Preview
 from contracts.parties.models import Role
 from contracts.registry import exports
-from contracts.registry.importers.resources import Import, read_units
+from contracts.registry.forms.units import AmendmentOptions, CorrectionOptions
+from contracts.registry.importers.resources import ImportedUnits, read_units
 from contracts.registry.models import SIGNED, SPEAKERS, Contract
 from contracts.registry.rules import unit_changes
-from contracts.registry.selectors import nearest_day
+from contracts.registry.selectors import nearest_day, table_on
 from contracts.registry.services import drafts, requests
-from contracts.tabular.reading import Reading
+from contracts.tabular.reading import FileReading
+from contracts.tabular.writing import Cell
 from contracts.terms.clock import day_of
 
 
-class UnitImporter(Importer[Import]):
+class UnitImporter(Importer[ImportedUnits]):
     key = "units"
     title = _("別紙1・料金表")
     help = _(
@@ -43,14 +44,14 @@ class UnitImporter(Importer[Import]):
     def units(self) -> None:
         return None
 
-    def read(self, reading: Reading) -> Import:
-        return read_units(reading, self.contract, unit_changes.table_on(self.contract, self.day))
+    def read(self, reading: FileReading) -> ImportedUnits:
+        return read_units(reading, self.contract, table_on(self.contract, self.day))
 
-    def preview(self, data: Import) -> Preview:
+    def preview(self, data: ImportedUnits) -> Preview:
         changes = unit_changes.diff(self.contract, self.day, data.wanted)
         added = sum(patch["before"] is None for patch in changes)
         headers = [gettext("設備ID"), gettext("設備名"), gettext("項目"), gettext("変更前"), gettext("変更後")]
-        lines = [
+        lines: list[list[Cell]] = [
             [patch["code"], patch["name"], *map(str, line)] for patch in changes for line in unit_changes.lines(patch)
         ]
         if added == len(changes):
@@ -62,41 +63,32 @@ class UnitImporter(Importer[Import]):
             added=added, replaced=len(changes) - added, unchanged=data.unchanged, headers=headers, rows=lines
         )
 
-    def commit(self, data: Import) -> None:
+    def commit(self, data: ImportedUnits) -> None:
         drafts.set_units(actor=self.user, contract=self.contract, units=data.wanted, now=self.now)
 
-    def template(self) -> tuple[Any, Any]:
-        table = exports.one_table(self.contract.form, unit_changes.table_on(self.contract, self.day))
+    def template(self) -> tuple[Sequence[str], list[Sequence[Cell]]]:
+        table = exports.one_table(self.contract.form, table_on(self.contract, self.day))
         page = exports.page_of(self.contract, table)
-        return page.headers, page.rows
+        return page.headers, list(page.rows)
 
 
 class RequestImporter(UnitImporter):
+    """Under a signed contract, a file becomes a request. The preview tries it, to show what would be refused."""
+
     roles = SPEAKERS
     statuses = SIGNED
 
-    def preview(self, data: Import) -> Preview:
+    def preview(self, data: ImportedUnits) -> Preview:
         if data.wanted:
             with requests.rehearsal():
                 self.commit(data)
         return super().preview(data)
 
-    def _arguments(self, data: Import) -> dict[str, Any]:
+    def _arguments(self, data: ImportedUnits) -> dict[str, Any]:
         return {"actor": self.user, "contract": self.contract, "units": data.wanted, "now": self.now}
 
     def done_url(self) -> str:
         return f"{reverse('registry:requests')}?contract={self.contract.pk}"
-
-
-class AmendmentOptions(forms.Form):
-    effective_on = DateField(label=_("適用日"), help_text=_("この日から新しい内容になります。"))
-    reason = TextField(label=_("理由"), max_length=2000)
-
-
-class CorrectionOptions(AmendmentOptions):
-    effective_on = DateField(
-        label=_("どの日の別紙の誤りか"), required=False, help_text=_("空欄なら、今日の時点の別紙と比べます。")
-    )
 
 
 class AmendmentImporter(RequestImporter):
@@ -105,7 +97,7 @@ class AmendmentImporter(RequestImporter):
     help = _("今の別紙と違う所が、1件の申請になります。相手方が同意すると、適用日から別紙が変わります。")
     options_form = AmendmentOptions
 
-    def commit(self, data: Import) -> None:
+    def commit(self, data: ImportedUnits) -> None:
         requests.request_amendment(**self._arguments(data), **self.options)
 
 
@@ -115,5 +107,5 @@ class CorrectionImporter(RequestImporter):
     help = _("今の別紙と違う所が、1件の申請になります。相手方が同意すると、誤った値が入った初めの日に遡って直ります。")
     options_form = CorrectionOptions
 
-    def commit(self, data: Import) -> None:
+    def commit(self, data: ImportedUnits) -> None:
         requests.request_correction(**self._arguments(data), as_of=self.day, reason=self.options["reason"])

@@ -1,7 +1,7 @@
 """A contract's own fields (dates, terms, rates, its 電源Ⅱ contract): how they are checked, compared and shown."""
 
-from collections.abc import Iterator, Mapping
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
@@ -13,15 +13,19 @@ from contracts.common.errors import Refusal
 from contracts.registry.models import SIGNED, Contract, UnitTerms
 from contracts.registry.rules import unit_changes, unit_fields
 from contracts.terms.clock import fiscal_year
+from contracts.terms.contract_terms import TERMS
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.forms import FORMS
-from contracts.terms.overrides import TERMS, effective_form, missing_terms, plain_terms, terms_for
+from contracts.terms.overrides import effective_form, missing_terms, plain_terms, terms_for
 from contracts.terms.provisions import Form
 from contracts.terms.text import Message, msg
 
 RATES = ("revenue_tax_rate", "business_tax_rate")
 FIELDS: dict[str, Any] = {name: Contract._meta.get_field(name) for name in ("start", "end", *RATES, "energy_contract")}
 MAX_YEARS = 30
+
+# A contract's fields and terms by name, as a form or a program gives them.
+GivenValues = Mapping[str, str | int | Decimal | date | time | Contract | Sequence[str] | None]
 
 
 class SettledTwice(Refusal):
@@ -36,8 +40,8 @@ def values_of(contract: Contract) -> dict[str, Any]:
     )
 
 
-def plain(form_id: str, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Some or all of those values, in one spelling."""
+def plain(form_id: str, values: GivenValues) -> dict[str, Any]:
+    """Some or all of a contract's values, spelled as `values_of` spells them, so that they can be compared."""
 
     def own(value: Any) -> Any:
         if isinstance(value, Decimal):
@@ -54,7 +58,7 @@ def plain(form_id: str, values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: own(value) if name in FIELDS else terms.get(name) for name, value in values.items()}
 
 
-def assign(contract: Contract, values: Mapping[str, Any]) -> None:
+def assign(contract: Contract, values: GivenValues) -> None:
     """Set plain values on a contract and check the whole. Nothing is saved."""
     terms = dict(contract.terms)
     for name, value in values.items():
@@ -106,7 +110,7 @@ def _check_link(contract: Contract, form: Form) -> None:
         )
 
 
-def gaps(contract: Contract) -> list[Fault]:
+def missing_inputs(contract: Contract) -> list[Fault]:
     """What must still be entered before the contract can be settled."""
     form = contract.form
     found = [Fault(msg("契約条件の「%(label)s」が未入力です。", label=term.label)) for term in missing_terms(form)]
@@ -121,7 +125,7 @@ def gaps(contract: Contract) -> list[Fault]:
     return list(dict.fromkeys(found))
 
 
-def _twins(contract: Contract) -> Iterator[tuple[UnitTerms, UnitTerms]]:
+def _namesakes(contract: Contract) -> Iterator[tuple[UnitTerms, UnitTerms]]:
     """This contract's rows, each with a namesake whose energy another contract settles on some of the same days."""
     if not contract.form.energy:
         return
@@ -144,8 +148,11 @@ def _twins(contract: Contract) -> Iterator[tuple[UnitTerms, UnitTerms]]:
 
 
 def refuse_double_energy(contract: Contract, codes: set[str] | None = None) -> None:
-    """A name alone may be a coincidence, and is only warned of. With the same point number it is the same unit."""
-    for own, other in _twins(contract):
+    """Refuse a unit whose energy another contract settles too, known by the same name and the same point number.
+
+    A name alone may be a coincidence, and gets only a warning.
+    """
+    for own, other in _namesakes(contract):
         if own.point_number and own.point_number == other.point_number and (codes is None or own.unit.code in codes):
             problem = _(
                 "%(unit)s の電力量は、同じ期間に契約 %(number)s で精算されます。どちらかの契約から外してください。"
@@ -155,7 +162,9 @@ def refuse_double_energy(contract: Contract, codes: set[str] | None = None) -> N
 
 def warnings(contract: Contract) -> Iterator[str]:
     form = contract.form
-    for name, number in dict.fromkeys((own.full_name, other.unit.contract.number) for own, other in _twins(contract)):
+    for name, number in dict.fromkeys(
+        (own.full_name, other.unit.contract.number) for own, other in _namesakes(contract)
+    ):
         yield _(
             "同じ名前の設備 %(unit)s が契約 %(number)s にもあります。同じ設備なら、電力量が二重に精算されます。"
         ) % {
@@ -174,11 +183,11 @@ def label_of(name: str) -> str:
     return str(FIELDS[name].verbose_name if name in FIELDS else TERMS[name].label)
 
 
-def percent(rate: Any) -> str:
+def percent(rate: Decimal | str) -> str:
     return f"{formats.number(Decimal(rate) * 100)}%"
 
 
-def shown(form_id: str, name: str, value: Any) -> Any:
+def shown(form_id: str, name: str, value: Any) -> str:
     """A plain value as a person reads it. A term that is not set shows what the form says."""
     if name in RATES:
         return _("各社の登録税率") if value is None else percent(value)
@@ -199,6 +208,6 @@ def shown(form_id: str, name: str, value: Any) -> Any:
     return f"{value:%H:%M}" if term.type == "time" and value is not None else formats.display(value)
 
 
-def lines(form_id: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> list[tuple[str, Any, Any]]:
+def lines(form_id: str, before: GivenValues, after: GivenValues) -> list[tuple[str, str, str]]:
     """Label, before and after of each value that a correction changes."""
     return [(label_of(name), shown(form_id, name, before[name]), shown(form_id, name, after[name])) for name in after]

@@ -10,20 +10,20 @@ from contracts.terms.text import msg
 
 
 def power(value: object) -> Decimal:
-    """kW, unless the number is followed by MW or 万kW."""
+    """Read a power as kW. A number may be followed by its unit, such as MW or 万kW."""
     text = unicodedata.normalize("NFKC", str(value)).strip()
     unit = re.search(r"\s*([万千]?kW|MW)$", text, re.IGNORECASE)
     return cells.number(text[: unit.start()]) * POWER[unit[1].lower()] if unit else cells.number(text)
 
 
 def share(value: object) -> Decimal:
-    """0.042, or 4.2%."""
+    """Read a share that is written as 0.042 or as 4.2%."""
     text = unicodedata.normalize("NFKC", str(value)).strip()
     return cells.number(text[:-1]) / 100 if text.endswith("%") else cells.number(text)
 
 
 def edges(value: object, *, with_units: bool = False) -> list[Decimal]:
-    """Lower edges of bands. A comma only groups digits, so it cannot part them."""
+    """Read the lower edges of bands, as 0 / 8 / 56. A comma groups digits, so it cannot separate edges."""
     parts = re.split(r"[/、;\n]", unicodedata.normalize("NFKC", str(value)).strip())
     try:
         return [(power if with_units else cells.number)(part.strip()) for part in parts]

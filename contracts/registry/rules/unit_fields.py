@@ -3,19 +3,26 @@
 Values are JSON-safe and in one spelling, so two rows are the same exactly when they compare equal.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from django.core.exceptions import ValidationError
+from django.db.models import Field
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
-from contracts.registry.models import Site, UnitTerms
+from contracts.registry.models import Site, Unit, UnitTerms
+from contracts.tabular.headers import normal
 from contracts.terms.provisions import Form
 
-Values = dict[str, Any]
+SiteValues = dict[str, str | None]
+# A decimal is a string; a list holds the edges of bands, or sites.
+Value = str | int | bool | list[str] | list[SiteValues] | None
+Values = dict[str, Value]
+# A value as a form, the API or a file gives it. `plain` makes a `Value` of it.
+GivenValue = str | int | Decimal | Sequence[str | int | Decimal] | Sequence[Mapping[str, str | Decimal | None]] | None
 Kind = UnitTerms.Kind
 
 FIELDS = {
@@ -24,8 +31,15 @@ FIELDS = {
     if field.name not in ("id", "unit", "valid_from", "valid_until")
 }
 SITE_FIELDS = ("name", "address", "voltage_kv", "point_number")
+_SITE_FIELDS = {field.name: field for field in Site._meta.fields}
 FEES = ("annual_fee", "monthly_fee", "final_month_fee", "fee_remarks")
+SETTINGS = (
+    "black_start_annual_fee", "pump_rate", "pump_monthly_charge", "price_cap", "thermal", "output_bands",
+    "downtime_bands", "meter_factor", "loss_rate", "balancing_group",
+)  # fmt: skip
 BANDS = ("output_bands", "downtime_bands")
+MAX_BANDS = 50
+CODE_LENGTH = Unit._meta.get_field("code").max_length or 0
 # No charge and no price sheet depends on these.
 DESCRIPTIVE = frozenset((
     "unit_number", "address", "voltage_kv", "point_number", "aggregator", "power_factor", "electrical_system",
@@ -80,11 +94,11 @@ def label_of(name: str) -> str:
     return _("需要家") if name == "sites" else str(FIELDS[name].verbose_name)
 
 
-def _figure(value: Any) -> str:
+def _figure(value: str | int | Decimal) -> str:
     return f"{Decimal(value).normalize():f}"
 
 
-def _plain(field: Any, value: Any) -> Any:
+def _plain(field: Field, value: Any) -> Any:
     if value is None or value == "":
         return None if field.null else _plain(field, field.get_default()) if field.has_default() else ""
     if field.name in BANDS:
@@ -96,14 +110,29 @@ def _plain(field: Any, value: Any) -> Any:
     return str(value).replace("\r\n", "\n").strip() if kind in ("CharField", "TextField") else value
 
 
-def plain(values: Mapping[str, Any]) -> Values:
+def plain_site(site: Mapping[str, object]) -> SiteValues:
+    return {key: _plain(_SITE_FIELDS[key], site.get(key)) for key in SITE_FIELDS}
+
+
+def plain(values: Mapping[str, GivenValue]) -> Values:
     """Some or all of a row's values, in their one spelling."""
     return {
-        name: [{key: _plain(Site._meta.get_field(key), site.get(key)) for key in SITE_FIELDS} for site in value or ()]
-        if name == "sites"
-        else _plain(FIELDS[name], value)
+        name: list(map(plain_site, sites_in(values))) if name == "sites" else _plain(FIELDS[name], value)
         for name, value in values.items()
     }
+
+
+def number_in(values: Mapping[str, GivenValue], name: str) -> Decimal:
+    """A row's figure, with 0 for one that is blank."""
+    return Decimal(cast("str | int | Decimal", values.get(name) or 0))
+
+
+def edges_in(values: Values, name: str) -> list[Decimal]:
+    return [Decimal(edge) for edge in cast("list[str]", values[name])]
+
+
+def sites_in(values: Mapping[str, GivenValue]) -> list[SiteValues]:
+    return cast("list[SiteValues]", values["sites"] or [])
 
 
 def blank_row() -> Values:
@@ -111,7 +140,7 @@ def blank_row() -> Values:
 
 
 def values_of(terms: UnitTerms) -> Values:
-    """Prefetch `sites` for many."""
+    """A stored row as plain values. To read many rows, prefetch their `sites`."""
     sites = [{key: getattr(site, key) for key in SITE_FIELDS} for site in terms.sites.all()]
     return plain({name: getattr(terms, name) for name in FIELDS} | {"sites": sites})
 
@@ -120,11 +149,12 @@ def full_name(values: Values) -> str:
     return f"{values['name']} {values['unit_number']}".strip()
 
 
-def is_set(name: str, value: Any) -> bool:
+def is_set(name: str, value: Value) -> bool:
+    """Whether a value differs from that of a blank row."""
     return value != plain({name: None})[name]
 
 
-def shown(name: str, value: Any) -> Any:
+def shown(name: str, value: Any) -> str:
     """A value as a person reads it."""
     if name == "sites":
         lines = (
@@ -135,15 +165,15 @@ def shown(name: str, value: Any) -> Any:
     if value is None:
         return formats.EMPTY
     if name == "kind":
-        return Kind(value).label
+        return str(Kind(value).label)
     if name in BANDS:
         return " / ".join(map(formats.number, value or ["0"]))
     return formats.number(value) if FIELDS[name].get_internal_type() == "DecimalField" else formats.display(value)
 
 
-def _field_faults(model: Any, values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _field_faults(fields: Mapping[str, Field], values: Mapping[str, Value]) -> Iterator[tuple[str, str]]:
     for name, value in values.items():
-        field = model._meta.get_field(name)
+        field = fields[name]
         if not field.blank or value not in field.empty_values:
             try:
                 field.clean(value, None)
@@ -151,36 +181,47 @@ def _field_faults(model: Any, values: Mapping[str, Any]) -> Iterator[tuple[str, 
                 yield name, " ".join(error.messages)
 
 
-def site_faults(site: Values) -> list[tuple[str, str]]:
-    return list(_field_faults(Site, site))
+def code_taken(code: str) -> str:
+    return _("設備ID %(code)s は、この契約ですでに使われています。") % {"code": code}
+
+
+def code_clashes(existing: Iterable[str]) -> Callable[[str], bool]:
+    """Make a test of whether a code differs only in case, width or spaces from an existing one or one tested before."""
+    known = set(existing)
+    spellings = {normal(code): code for code in known}
+    return lambda code: code not in known and spellings.setdefault(normal(code), code) != code
+
+
+def site_faults(site: SiteValues) -> list[tuple[str, str]]:
+    return list(_field_faults(_SITE_FIELDS, site))
 
 
 def faults(form: Form, values: Values, *, complete: bool) -> list[tuple[str, str]]:
     """Each field at fault, and why. A draft need not be `complete`: its fee table may come later."""
-    found = list(_field_faults(UnitTerms, {name: values[name] for name in FIELDS}))
-    for number, site in enumerate(values["sites"], 1):
+    found = list(_field_faults(FIELDS, {name: values[name] for name in FIELDS}))
+    for number, site in enumerate(sites_in(values), 1):
         for key, problem in site_faults(site):
-            parts = {"number": number, "label": Site._meta.get_field(key).verbose_name, "problem": problem}  # type: ignore[union-attr]
+            parts = {"number": number, "label": _SITE_FIELDS[key].verbose_name, "problem": problem}
             found.append(("sites", _("%(number)s件目の%(label)s: %(problem)s") % parts))
-    if Decimal(values["meter_factor"]) <= 0:
+    if number_in(values, "meter_factor") <= 0:
         found.append(("meter_factor", _("0より大きい値にしてください。補正しないときは 1 です。")))
-    if Decimal(values["loss_rate"] or 0) >= 1:
+    if number_in(values, "loss_rate") >= 1:
         found.append(("loss_rate", _("0.042 のように、1未満の割合で入力してください。")))
-    if Decimal(values["power_factor"] or 0) > 100:
+    if number_in(values, "power_factor") > 100:
         found.append(("power_factor", _("100以下で入力してください。")))
     if values["frequency_hz"] not in (None, 50, 60):
         found.append(("frequency_hz", _("50 か 60 を入力してください。")))
     for name in BANDS:
-        edges = [Decimal(edge) for edge in values[name]]
+        edges = edges_in(values, name)
         if any(low >= high for low, high in pairwise(edges)):
             found.append((name, _("下限は小さい順に、重ならないように並べてください。")))
-        elif len(edges) > 50 or any(edge != round(edge, 3) for edge in edges):
+        elif len(edges) > MAX_BANDS or any(edge != round(edge, 3) for edge in edges):
             found.append((name, _("区分は50個まで、下限は小数第3位までにしてください。")))
         elif edges and name == "downtime_bands" and edges[0]:
             found.append((name, _("最初の区分は 0 から始めてください。")))
         elif edges and edges[0] < 0 and values["kind"] != Kind.BATTERY:
             found.append((name, _("負の下限を使えるのは蓄電池だけです。")))
-    for name in needed_for(form, values["kind"]):
+    for name in needed_for(form, str(values["kind"])):
         if values[name] is None and complete:
             found.append((name, _("精算に必要です。入力してください。")))
         elif name == "contract_kw" and values[name] == "0":
@@ -190,7 +231,9 @@ def faults(form: Form, values: Values, *, complete: bool) -> list[tuple[str, str
 
 def with_instalments(values: Values) -> Values:
     """A row with the monthly fees that are left to follow from its annual fee."""
-    annual, monthly, last = values["annual_fee"], values["monthly_fee"], values["final_month_fee"]
+    annual, monthly, last = (
+        cast("int | None", values[name]) for name in ("annual_fee", "monthly_fee", "final_month_fee")
+    )
     if annual is None:
         return values
     monthly = annual // 12 if monthly is None else monthly
@@ -198,15 +241,15 @@ def with_instalments(values: Values) -> Values:
 
 
 def warnings(form: Form, values: Values) -> Iterator[str]:
-    """What is allowed, and likely a slip."""
-    rated, fees = Decimal(values["rated_kw"] or 0), with_instalments(values)
-    if rated and Decimal(values["contract_kw"] or 0) > rated:
+    """Values that are allowed, but are likely to be typing errors."""
+    rated, fees = number_in(values, "rated_kw"), with_instalments(values)
+    if rated and number_in(values, "contract_kw") > rated:
         yield _("契約電力が定格出力を上回っています。")
     if fees["annual_fee"] is not None:
-        total = 11 * fees["monthly_fee"] + max(0, fees["final_month_fee"])
+        total = 11 * number_in(fees, "monthly_fee") + max(Decimal(0), number_in(fees, "final_month_fee"))
         if total != fees["annual_fee"]:
             yield _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {"total": formats.yen(total)}
-    edges = [Decimal(edge) for edge in values["output_bands"]]
+    edges = edges_in(values, "output_bands")
     if rated and edges and form.prices:
         share = form.prices.narrow_band_share
         if edges[-1] >= rated:

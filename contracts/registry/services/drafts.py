@@ -1,8 +1,6 @@
 """A contract from its first entry to its signing. Until then a clerk edits it freely."""
 
-from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Any
 
 from django.core.files import File
 from django.db import IntegrityError, transaction
@@ -14,11 +12,15 @@ from contracts.common.errors import Refusal
 from contracts.common.snapshots import snapshot
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, User
+from contracts.parties.services.companies import lock_company
 from contracts.registry.models import SIGNED, Contract
 from contracts.registry.rules import contract_fields, unit_changes
-from contracts.registry.services.base import log_patches, status_on, tell
+from contracts.registry.rules.periods import status_on
+from contracts.registry.selectors import table_on
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import DAY, day_of
+from contracts.registry.services.notices import notify_parties
+from contracts.registry.services.units import apply_patches, log_patches
+from contracts.terms.clock import day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
 from contracts.terms.text import msg
@@ -42,9 +44,9 @@ def _save(contract: Contract) -> None:
 
 @transaction.atomic
 def create_contract(
-    *, actor: User, form_id: str, provider: Company, number: str, values: Mapping[str, Any], now: datetime
+    *, actor: User, form_id: str, provider: Company, number: str, values: contract_fields.GivenValues, now: datetime
 ) -> Contract:
-    """`values` are those of `particulars`: the dates, and any terms, rates and link."""
+    """Make a draft. `values` holds its dates, and any terms, rates and link."""
     actor.require(Role.CLERK, side=Side.TSO)
     provider = get_visible(Company, actor, pk=provider.pk, side=Side.PROVIDER)
     if form_id not in FORMS:
@@ -58,7 +60,13 @@ def create_contract(
 
 @transaction.atomic
 def edit_draft(
-    *, actor: User, contract: Contract, number: str, values: Mapping[str, Any], version: int | None, now: datetime
+    *,
+    actor: User,
+    contract: Contract,
+    number: str,
+    values: contract_fields.GivenValues,
+    version: int | None,
+    now: datetime,
 ) -> Contract:
     contract = lock_contract(actor, contract, Role.CLERK, statuses=DRAFT)
     before = snapshot(contract)
@@ -77,7 +85,7 @@ def set_units(
     contract = lock_contract(actor, contract, Role.CLERK, statuses=DRAFT)
     contract.advance(version)
     changes = unit_changes.diff(contract, contract.start, units)
-    unit_changes.apply(contract, changes, contract.start, dated=False)
+    apply_patches(contract, changes, contract.start, dated=False)
     contract.save()
     log_patches(actor, contract, msg("下書きの別紙を編集"), changes, now)
     return contract
@@ -85,7 +93,7 @@ def set_units(
 
 @transaction.atomic
 def discard(*, actor: User, contract: Contract, version: int | None = None, now: datetime) -> None:
-    """The row stays, unseen, for the audit log's sake, and gives up its number."""
+    """Discard a draft. Its row stays, unseen, for the audit log's sake, and gives up its number."""
     contract = lock_contract(actor, contract, Role.CLERK, statuses=DRAFT)
     contract.advance(version)
     if linked := contract.availability_contracts.first():
@@ -106,26 +114,26 @@ def sign(*, actor: User, contract: Contract, signed_on: date, version: int | Non
     contract.advance(version)
     if signed_on > day_of(now):
         raise Refusal(_("締結日は今日以前の日付にしてください。"), field="signed_on")
-    if gaps := contract_fields.gaps(contract):
+    if gaps := contract_fields.missing_inputs(contract):
         raise BadInput(gaps)
     contract_fields.assign(contract, {})
     linked = contract.energy_contract
     if linked and linked.status == Contract.Status.DRAFT:
         raise Refusal(_("対応する電源Ⅱ契約 %(number)s の締結を先に登録してください。") % {"number": linked.number})
     # Two contracts signed at once for one unit must see each other.
-    Company.objects.select_for_update(no_key=True).get(pk=contract.provider_id)
+    lock_company(contract.provider_id)
     contract_fields.refuse_double_energy(contract)
     contract.signed_on, contract.status = signed_on, status_on(contract, day_of(now))
     contract.save()
     log(actor, msg("契約の締結を登録"), contract, contract=contract, before=before, at=now)
     news = msg("締結が登録されました。契約条件と別紙が契約書のとおりか確かめてください。")
-    tell(contract, actor, news, key=f"contract:{contract.pk}:signed", now=now)
+    notify_parties(contract, actor, news, key=f"contract:{contract.pk}:signed", now=now)
     return contract
 
 
 @transaction.atomic
 def attach_signed_copy(*, actor: User, contract: Contract, file: File, note: str = "", now: datetime) -> Contract:
-    """An earlier copy stays in the contract's thread."""
+    """Attach the signed contract document. An earlier copy stays in the contract's thread."""
     contract = lock_contract(actor, contract, Role.CLERK, statuses=(*DRAFT, *SIGNED))
     before = snapshot(contract)
     comment = post_comment(actor=actor, subject=contract, text=note, files=[file], now=now)
@@ -133,12 +141,6 @@ def attach_signed_copy(*, actor: User, contract: Contract, file: File, note: str
     contract.save(update_fields=["signed_copy"])
     log(actor, msg("締結済みの契約書を添付"), contract, contract=contract, before=before, at=now)
     return contract
-
-
-def next_span(contract: Contract) -> tuple[date, date]:
-    """The same season a year on; after a contract of a year or more, the year that follows it."""
-    after = contract.end + DAY
-    return max(after, contract_fields.years_later(contract.start)), contract_fields.years_later(after) - DAY
 
 
 @transaction.atomic
@@ -163,4 +165,4 @@ def copy_for_next_year(
         actor=actor, form_id=source.form_id, provider=source.provider, number=number, values=values, now=now
     )
     Contract.objects.filter(pk=draft.pk).update(copied_from=source)
-    return set_units(actor=actor, contract=draft, units=unit_changes.table_on(source, source.last_day), now=now)
+    return set_units(actor=actor, contract=draft, units=table_on(source, source.last_day), now=now)

@@ -10,30 +10,25 @@ from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import Refusal, require_text
 from contracts.common.snapshots import snapshot
-from contracts.parties.models import Role, Side, User
-from contracts.registry import hooks
+from contracts.parties.models import Role, User
 from contracts.registry.hooks import issued_through
-from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
-from contracts.registry.services.base import AlreadyIssued, as_message, loses_period, refuse_issued, status_on, tell
+from contracts.registry.models import SPEAKERS, Contract, Demand
+from contracts.registry.rules.periods import PeriodAlreadyIssued, loses_period, refuse_issued, status_on
+from contracts.registry.rules.termination import (
+    Ground,
+    NoGround,
+    grounds_for,
+    lapsing_with,
+    obstacles_to_closing,
+    overdue_demands,
+    power_i_end_days,
+)
 from contracts.registry.services.locking import inputs_changed, lock_contract
+from contracts.registry.services.notices import as_message, notify_parties
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
-
-Ground = Contract.Ground
-COMMON_GROUNDS = (
-    Ground.IMPOSSIBLE,
-    Ground.INSOLVENCY,
-    Ground.EXECUTION,
-    Ground.DISHONOUR,
-    Ground.TAX_ARREARS,
-    Ground.ANTISOCIAL,
-)
-
-
-class NoGround(Refusal):
-    code = "no_ground"
 
 
 def lock_with_dependants(actor: User, contract: Contract) -> Contract:
@@ -43,37 +38,8 @@ def lock_with_dependants(actor: User, contract: Contract) -> Contract:
     return lock_contract(actor, contract, *SPEAKERS)
 
 
-def dependants(contract: Contract) -> list[Contract]:
-    """The signed 電源Ⅰ contracts, between the same parties, whose energy this contract settles."""
-    linked = contract.availability_contracts.filter(provider=contract.provider_id, tso=contract.tso_id)
-    return list(linked.exclude(status=Contract.Status.DRAFT).order_by("pk"))
-
-
-def power_i_end_days(contract: Contract) -> list[date]:
-    """The days on which a 電源Ⅰ contract was ended, on which this one may be too (Shikoku II Art. 21-5)."""
-    if not contract.form.life.may_end_with_power_i:
-        return []
-    return sorted({linked.terminated_on for linked in dependants(contract) if linked.terminated_on})
-
-
-def ripe_demands(contract: Contract, side: str, today: date) -> list[Demand]:
-    return list(contract.demands.filter(side=side, status=Demand.Status.OPEN, cure_by__lt=today))
-
-
-def grounds_for(contract: Contract, side: str, today: date) -> list[Contract.Ground]:
-    """The grounds on which a party may end the contract today without the other's consent."""
-    grounds = [*COMMON_GROUNDS, *map(Ground, contract.form.life.further_grounds)]
-    if side != Side.TSO and Ground.UNFILED in grounds:
-        grounds.remove(Ground.UNFILED)
-    if power_i_end_days(contract):
-        grounds.insert(0, Ground.WITH_POWER_I)
-    if ripe_demands(contract, side, today):
-        grounds.insert(0, Ground.UNCURED)
-    return grounds
-
-
 def end_early(actor: User | None, contract: Contract, day: date, ground: str, note: str, now: datetime) -> None:
-    """Call under `lock_with_dependants`."""
+    """End a contract on a day, and those that lapse with it. Call it under `lock_with_dependants`."""
     limit = contract.terminated_on - DAY if contract.terminated_on else contract.end
     if day > limit:
         raise Refusal(_("%(day)s 以前の日付にしてください。") % {"day": formats.day(limit)}, field="effective_on")
@@ -90,7 +56,7 @@ def end_early(actor: User | None, contract: Contract, day: date, ground: str, no
             "その月以降の日付で合意により解約し、返す額は「協議により定めた金額」で精算してください。"
         )
         names = {"number": contract.number, "month": formats.month(through)}
-        raise AlreadyIssued(problem % names, field="effective_on")
+        raise PeriodAlreadyIssued(problem % names, field="effective_on")
     contract.status = status_on(contract, day_of(now))
     contract.advance(None)
     contract.save()
@@ -99,19 +65,10 @@ def end_early(actor: User | None, contract: Contract, day: date, ground: str, no
         news = msg(
             "%(day)s 付で終了します（%(ground)s）。", day=f"{day:%Y/%m/%d}", ground=as_message(Ground(ground).label)
         )
-        tell(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+        notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
     inputs_changed(contract, day)
     for linked in lapsing_with(contract, day):
         end_early(None, linked, day, Ground.LAPSED, contract.number, now)
-
-
-def lapsing_with(contract: Contract, day: date) -> list[Contract]:
-    """The contracts that lose effect if this one is ended on a day (Okinawa Art. 15-4)."""
-    return [
-        linked
-        for linked in dependants(contract)
-        if linked.form.life.lapses_with_power_ii and linked.status in SIGNED and day < linked.last_day
-    ]
 
 
 @transaction.atomic
@@ -140,7 +97,7 @@ def terminate(
     elif effective_on < today:
         raise Refusal(_("解除日は今日以降にしてください。"), field="effective_on")
     end_early(actor, contract, effective_on, ground, require_text(reason, "reason"), now)
-    for demand in ripe_demands(contract, actor.side, today) if ground == Ground.UNCURED else ():
+    for demand in overdue_demands(contract, actor.side, today) if ground == Ground.UNCURED else ():
         _close_demand(actor, demand, Demand.Status.ENFORCED, msg("催告に基づき解除"), now)
     return contract
 
@@ -171,20 +128,20 @@ def serve_demand(
     if served_on < today:
         days = {"served": f"{served_on:%Y/%m/%d}", "day": f"{demand.cure_by:%Y/%m/%d}"}
         news = msg("%(served)s に書面で届けた催告が登録されました。期限は %(day)s です。", **days)
-    tell(contract, actor, news, key=f"demand:{demand.pk}", url=demand.get_absolute_url(), now=now)
+    notify_parties(contract, actor, news, key=f"demand:{demand.pk}", url=demand.get_absolute_url(), now=now)
     return demand
 
 
 @transaction.atomic
 def resolve_demand(*, actor: User, demand: Demand, now: datetime) -> Demand:
-    """Its sender accepts that the breach is cured, or drops it."""
+    """Close a demand: its sender accepts that the breach is cured, or drops it."""
     contract = lock_contract(actor, demand.contract_id, *SPEAKERS, side=demand.side)
     demand = contract.demands.get(pk=demand.pk)
     if demand.status != Demand.Status.OPEN:
         raise Refusal(_("この催告はすでに「%(status)s」です。") % {"status": demand.get_status_display()})
     _close_demand(actor, demand, Demand.Status.CURED, msg("催告を解消"), now)
     key, url = f"demand:{demand.pk}:cured", demand.get_absolute_url()
-    tell(contract, actor, msg("催告は解消されました。"), key=key, url=url, now=now)
+    notify_parties(contract, actor, msg("催告は解消されました。"), key=key, url=url, now=now)
     return demand
 
 
@@ -215,17 +172,8 @@ def set_renewal(*, actor: User, contract: Contract, renew: bool, version: int | 
     action = msg("更新しない旨の申出を取下げ") if renew else msg("更新しない旨を申出")
     log(actor, action, contract, contract=contract, before=before, at=now)
     news = msg("更新しない旨の申出が取り下げられました。") if renew else msg("更新しない旨の申出がありました。")
-    tell(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+    notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
     return contract
-
-
-def obstacles_to_closing(contract: Contract) -> list[Message]:
-    found = [*hooks.open_disputes(contract), *hooks.open_debts(contract)]
-    if contract.change_requests.filter(status=ChangeRequest.Status.PENDING).exists():
-        found.append(msg("回答の済んでいない申請があります。"))
-    if contract.demands.filter(status=Demand.Status.OPEN).exists():
-        found.append(msg("解消されていない催告があります。"))
-    return found
 
 
 @transaction.atomic
@@ -234,26 +182,28 @@ def close(*, actor: User, contract: Contract, now: datetime) -> Contract:
     contract = lock_contract(actor, contract, Role.CLERK, statuses=(Contract.Status.ENDED,))
     if obstacles := obstacles_to_closing(contract):
         raise BadInput(map(Fault, obstacles))
-    return _move(
+    return _set_status(
         actor, contract, Contract.Status.CLOSED, msg("契約を完了"), msg("すべての支払が済み、完了しました。"), now
     )
 
 
 @transaction.atomic
 def reopen(*, actor: User, contract: Contract, reason: str, now: datetime) -> Contract:
-    """So that a fault found after closing can be corrected and paid."""
+    """Undo the closing of a contract, so that a fault found after closing can be corrected and paid."""
     contract = lock_contract(actor, contract, Role.CLERK, statuses=(Contract.Status.CLOSED,))
     if status_on(contract, day_of(now)) == Contract.Status.CLOSED:
         raise Refusal(_("提供開始の前に終了した契約には、精算するものがありません。"))
     action = msg("契約の完了を取消し（%(reason)s）", reason=require_text(reason, "reason"))
-    return _move(actor, contract, Contract.Status.ENDED, action, msg("完了が取り消されました。"), now)
+    return _set_status(actor, contract, Contract.Status.ENDED, action, msg("完了が取り消されました。"), now)
 
 
-def _move(actor: User, contract: Contract, status: str, action: Message, news: Message, now: datetime) -> Contract:
+def _set_status(
+    actor: User, contract: Contract, status: str, action: Message, news: Message, now: datetime
+) -> Contract:
     before = snapshot(contract)
     contract.status = status
     contract.advance(None)
     contract.save()
     log(actor, action, contract, contract=contract, before=before, at=now)
-    tell(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+    notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
     return contract

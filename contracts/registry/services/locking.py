@@ -51,7 +51,7 @@ def lock_unclosed_contract(actor: User, contract_id: int, *roles: str) -> Contra
 
 
 def lock_contracts_of(company_id: int) -> list[Contract]:
-    """For a write that may bear on any of a company's contracts. Call it before locking the company."""
+    """Lock all of a company's contracts, for a write that may bear on any of them. Call it before locking the company."""
     rows = Contract.objects.filter(Q(provider=company_id) | Q(tso=company_id)).order_by("pk")
     return list(rows.select_for_update(no_key=True))
 

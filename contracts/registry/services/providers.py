@@ -11,22 +11,16 @@ from contracts.common.errors import Forbidden, Refusal
 from contracts.common.snapshots import snapshot
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, TaxRate, User
-from contracts.parties.services.companies import lock_company, make_known, may_act_for
-from contracts.registry.models import Contract
+from contracts.parties.selectors import may_act_for
+from contracts.parties.services.companies import lock_company, make_known
 from contracts.terms.text import msg
-
-
-def knows_details(user: User, provider: Company) -> bool:
-    """A TSO that has merely linked a provider by its number sees its name alone."""
-    signed = Contract.objects.visible_to(user).filter(provider=provider).exclude(status=Contract.Status.DRAFT)
-    return signed.exists() or may_act_for(user, provider)
 
 
 @transaction.atomic
 def add_provider(
     *, actor: User, registration_number: str, name: str, address: str, rate: Decimal, valid_from: date, now: datetime
 ) -> tuple[Company, bool]:
-    """The provider, and whether it is new. One that another TSO has entered is linked and left as it is."""
+    """Return the provider, and whether it is new. One that another TSO has entered is linked and left as it is."""
     actor.require(Role.CLERK, side=Side.TSO)
     identity = {"side": Side.PROVIDER, "registration_number": registration_number}
     details = {"name": name, "address": address, "is_demo": actor.company.is_demo}

@@ -1,11 +1,10 @@
 """What one party asks for and the other consents to: amendments, corrections, agreed ends and succession."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from datetime import date, datetime
-from decimal import Decimal
-from typing import Any
+from typing import TypedDict, Unpack
 
 from django.db import transaction
 from django.db.models import Q
@@ -20,16 +19,29 @@ from contracts.parties.models import Company, Role, Side, User
 from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields, unit_changes
-from contracts.registry.selectors import nearest_day
+from contracts.registry.rules.periods import loses_period, refuse_issued, status_on
+from contracts.registry.rules.unit_fields import number_in
+from contracts.registry.selectors import nearest_day, table_on
 from contracts.registry.services import endings, succession
-from contracts.registry.services.base import as_message, log_patches, loses_period, refuse_issued, status_on, tell
 from contracts.registry.services.locking import inputs_changed, lock_contract
+from contracts.registry.services.notices import as_message, notify_parties
+from contracts.registry.services.units import apply_patches, log_patches
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import last_day_provided
 from contracts.terms.faults import BadInput
 from contracts.terms.text import Message, msg
 
 Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
+
+
+class _Content(TypedDict, total=False):
+    """The fields of a `ChangeRequest` that only some kinds have."""
+
+    unit_patches: list[unit_changes.Patch]
+    contract_before: contract_fields.GivenValues
+    contract_after: contract_fields.GivenValues
+    predecessor: Company
+    successor: Company
 
 
 class NothingChanged(Refusal):
@@ -41,7 +53,7 @@ class NothingChanged(Refusal):
 
 @contextmanager
 def rehearsal() -> Iterator[None]:
-    """Whatever is written inside is undone; a refusal still comes out."""
+    """Try out a service: whatever is written inside is undone, but a refusal is still raised."""
     with transaction.atomic():
         yield
         transaction.set_rollback(True)
@@ -63,7 +75,10 @@ def request_amendment(
     version: int | None = None,
     now: datetime,
 ) -> ChangeRequest:
-    """`offset` names a unit that gives up, or takes over, the contract kW by which the others change."""
+    """Ask to change units from a day on.
+
+    `offset` names a unit that gives up, or takes over, the contract kW by which the others change.
+    """
     contract = _open(actor, contract, version)
     if effective_on < day_of(now):
         problem = _("適用日は今日以降にしてください。過去の入力の誤りは「誤記の訂正」で直します。")
@@ -72,7 +87,7 @@ def request_amendment(
     changes = unit_changes.diff(contract, effective_on, _with_offset(contract, effective_on, units, offset))
     if not changes:
         raise NothingChanged
-    return _file(actor, contract, Kind.AMENDMENT, effective_on, reason, now, unit_patches=changes)
+    return _submit(actor, contract, Kind.AMENDMENT, effective_on, reason, now, unit_patches=changes)
 
 
 @transaction.atomic
@@ -81,7 +96,7 @@ def request_correction(
     actor: User,
     contract: Contract,
     units: unit_changes.Wanted | None = None,
-    values: Mapping[str, Any] | None = None,
+    values: contract_fields.GivenValues | None = None,
     as_of: date | None = None,
     reason: str,
     version: int | None = None,
@@ -101,11 +116,11 @@ def request_correction(
     if not changes and not after:
         raise NothingChanged
     if not after and actor.can(Role.CLERK) and unit_changes.only_fills_blanks(changes):
-        unit_changes.apply(contract, changes, day, dated=False)
+        apply_patches(contract, changes, day, dated=False)
         contract.advance(None)
         contract.save()
         log_patches(actor, contract, msg("別紙の空欄を補記"), changes, now)
-        tell(
+        notify_parties(
             contract,
             actor,
             msg("別紙の空欄が補記されました。"),
@@ -113,8 +128,18 @@ def request_correction(
             now=now,
         )
         return None
-    content = {"contract_before": {name: old.get(name) for name in after}, "contract_after": after}
-    return _file(actor, contract, Kind.CORRECTION, day, reason, now, unit_patches=changes, **content)
+    before = {name: old.get(name) for name in after}
+    return _submit(
+        actor,
+        contract,
+        Kind.CORRECTION,
+        day,
+        reason,
+        now,
+        unit_patches=changes,
+        contract_before=before,
+        contract_after=after,
+    )
 
 
 @transaction.atomic
@@ -132,11 +157,11 @@ def request_termination(
     """Propose to end the contract by agreement; with `codes`, for those units alone."""
     contract = _open(actor, contract, version)
     if not codes:
-        return _file(actor, contract, Kind.TERMINATION, effective_on, reason, now)
+        return _submit(actor, contract, Kind.TERMINATION, effective_on, reason, now)
     day = _first_day_without(contract, effective_on)
     _within_provision(contract, day)
     changes = unit_changes.diff(contract, day, _with_offset(contract, day, dict.fromkeys(codes), offset))
-    return _file(actor, contract, Kind.PARTIAL_TERMINATION, effective_on, reason, now, unit_patches=changes)
+    return _submit(actor, contract, Kind.PARTIAL_TERMINATION, effective_on, reason, now, unit_patches=changes)
 
 
 @transaction.atomic
@@ -156,8 +181,9 @@ def request_succession(
         raise Refusal(problem, field="registration_number")
     if successor == actor.company:
         raise Refusal(_("自社の登録番号です。承継先の登録番号を入力してください。"), field="registration_number")
-    parties = {"predecessor": actor.company, "successor": successor}
-    return _file(actor, contract, Kind.SUCCESSION, effective_on, reason, now, **parties)
+    return _submit(
+        actor, contract, Kind.SUCCESSION, effective_on, reason, now, predecessor=actor.company, successor=successor
+    )
 
 
 @transaction.atomic
@@ -198,20 +224,26 @@ def _first_day_without(contract: Contract, terminated_on: date) -> date:
 def _with_offset(contract: Contract, day: date, units: unit_changes.Wanted, offset: str) -> unit_changes.Wanted:
     if not offset:
         return units
-    table = unit_changes.table_on(contract, day)
+    table = table_on(contract, day)
     if offset in units or offset not in table:
         raise Refusal(_("振替先には、適用日の別紙にある他の設備を選んでください。"), field="offset")
-    left = Decimal(table[offset]["contract_kw"] or 0)
+    left = number_in(table[offset], "contract_kw")
     for code, values in units.items():
-        old = table.get(code, {}).get("contract_kw") or 0
-        left += Decimal(old) - Decimal(0 if values is None else values.get("contract_kw", old) or 0)
+        old = table.get(code, {})
+        left += number_in(old, "contract_kw") - number_in({} if values is None else {**old, **values}, "contract_kw")
     if left < 0:
         raise Refusal(_("振替先の契約電力が足りません。"), field="offset")
     return {**units, offset: {"contract_kw": left} if left else None}
 
 
-def _file(
-    actor: User, contract: Contract, kind: str, effective_on: date, reason: str, now: datetime, **content: Any
+def _submit(
+    actor: User,
+    contract: Contract,
+    kind: str,
+    effective_on: date,
+    reason: str,
+    now: datetime,
+    **content: Unpack[_Content],
 ) -> ChangeRequest:
     alone = kind in (Kind.TERMINATION, Kind.SUCCESSION)
     waiting = contract.change_requests.filter(kind=kind, status__in=[Status.PENDING, Status.APPROVED], applied_at=None)
@@ -234,7 +266,7 @@ def _file(
     facts = {"effective_on": effective_on, "reason": change.reason}
     log(actor, msg("%(kind)sを申請", kind=what), change, contract=contract, after=facts, at=now)
     news = msg("%(kind)sの申請が届きました。内容を確かめて回答してください。", kind=what)
-    tell(contract, actor, news, key=f"change:{change.pk}", url=change.get_absolute_url(), now=now)
+    notify_parties(contract, actor, news, key=f"change:{change.pk}", url=change.get_absolute_url(), now=now)
     return change
 
 
@@ -259,7 +291,7 @@ def _decide(
         Status.WITHDRAWN: msg("申請を取下げ"),
     }
     decide(actor, change, status, actions[status], answer=answer, contract=contract, now=now)
-    tell(contract, actor, news, key=f"change:{change.pk}:{status}", url=change.get_absolute_url(), now=now)
+    notify_parties(contract, actor, news, key=f"change:{change.pk}:{status}", url=change.get_absolute_url(), now=now)
     return contract, change
 
 
@@ -288,8 +320,8 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
         raise Refusal(problem, field="effective_on")
     _within_provision(contract, day)
     refuse_issued(contract, day)
-    unit_changes.apply(contract, change.unit_patches, day, dated=True)
-    if not unit_changes.table_on(contract, day):
+    apply_patches(contract, change.unit_patches, day, dated=True)
+    if not table_on(contract, day):
         raise Refusal(_("設備が1つも残りません。契約の全部の解約を申し出てください。"))
     contract.advance(None)
     contract.save()
@@ -303,15 +335,15 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
         if current.get(name) != old:
             raise unit_changes.Overtaken(contract_fields.label_of(name))
     if change.contract_after:
-        known_gaps = set(map(str, contract_fields.gaps(contract)))
+        known_gaps = set(map(str, contract_fields.missing_inputs(contract)))
         through = issued_through(contract)
         contract_fields.assign(contract, change.contract_after)
         if through and ("start" in change.contract_after or loses_period(contract, through)):
             raise Refusal(_("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。"))
-        if gaps := [gap for gap in contract_fields.gaps(contract) if str(gap) not in known_gaps]:
+        if gaps := [gap for gap in contract_fields.missing_inputs(contract) if str(gap) not in known_gaps]:
             raise BadInput(gaps)
         contract.status = status_on(contract, day_of(now))
-    unit_changes.apply(contract, change.unit_patches, change.effective_on, dated=False)
+    apply_patches(contract, change.unit_patches, change.effective_on, dated=False)
     contract.advance(None)
     contract.save()
     if change.contract_after:

@@ -16,15 +16,12 @@ from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields
-from contracts.registry.selectors import RATE_OF_SIDE
-from contracts.registry.services.base import refuse_issued, tell
+from contracts.registry.rules.periods import refuse_issued
+from contracts.registry.selectors import RATE_OF_SIDE, number_is_free
 from contracts.registry.services.locking import inputs_changed
+from contracts.registry.services.notices import notify_parties
 from contracts.terms.clock import day_of
 from contracts.terms.text import msg
-
-
-def number_is_free(contract: Contract, change: ChangeRequest) -> bool:
-    return not Contract.objects.filter(tso=change.successor, number=contract.number).exists()
 
 
 def schedule(contract: Contract, change: ChangeRequest, now: datetime) -> None:
@@ -40,7 +37,7 @@ def schedule(contract: Contract, change: ChangeRequest, now: datetime) -> None:
 
 
 def hand_over(contract: Contract, change: ChangeRequest, now: datetime) -> None:
-    """Call with the contract locked."""
+    """Put the successor in its predecessor's place. Call it with the contract locked."""
     before, rate, predecessor = snapshot(contract), RATE_OF_SIDE[change.side], contract.party(change.side)
     change.contract_before, change.applied_at = {rate: contract_fields.values_of(contract)[rate]}, now
     change.save(update_fields=["contract_before", "applied_at"])
@@ -56,7 +53,7 @@ def hand_over(contract: Contract, change: ChangeRequest, now: datetime) -> None:
     log(None, msg("契約を承継"), contract, contract=contract, before=before, at=now)
     news = msg("%(old)s から %(new)s に承継されました。", old=predecessor.name, new=contract.party(change.side).name)
     key = f"change:{change.pk}:applied"
-    tell(contract, None, news, key=key, now=now)
+    notify_parties(contract, None, news, key=key, now=now)
     farewell = msg("契約 %(number)s: %(news)s", number=contract.number, news=news)
     notify(predecessor, SPEAKERS, farewell, key=key, url=reverse("registry:contracts"), now=now)
     inputs_changed(contract, change.effective_on)

@@ -1,18 +1,21 @@
-"""What the registry's forms share."""
+"""What the registry's form pages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any, ClassVar
 
 from django.core.exceptions import ValidationError
-from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
+from contracts.parties.models import Role
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.rules.termination import lapsing_with
 from contracts.registry.selectors import nearest_day
 from contracts.registry.services.requests import rehearsal
 from contracts.terms.clock import day_of
@@ -27,7 +30,7 @@ class RehearsedAction(ActionView):
             return list(self.cautions(form))
 
     def cautions(self, form: Any) -> Iterable[Any]:
-        """Called with the rehearsal's writes in place."""
+        """Warnings for the confirmation step. They are worked out while the rehearsal's writes are in place."""
         return ()
 
 
@@ -54,6 +57,10 @@ class ContractAction(RehearsedAction):
         return Done(change.get_absolute_url(), message % {"request": change})
 
 
+class ClerkAction(ContractAction):
+    roles = (Role.CLERK,)
+
+
 def day_asked(request: Request, contract: Contract) -> date:
     """The day in `?on=`, or today, brought inside the provision period."""
     try:
@@ -65,3 +72,14 @@ def day_asked(request: Request, contract: Contract) -> date:
 
 def span_of(contract: Contract) -> str:
     return formats.between(formats.day(contract.start), formats.day(contract.end))
+
+
+def reissue_caution(contract: Contract) -> Iterator[str]:
+    if through := issued_through(contract):
+        caution = _("%(day)s までの精算は発行済みです。訂正で金額が変わる月は、再算定と再発行が必要になります。")
+        yield caution % {"day": formats.day(through)}
+
+
+def lapse_cautions(contract: Contract, day: date) -> Iterator[str]:
+    for linked in lapsing_with(contract, day):
+        yield _("電源Ⅰ契約 %(number)s も、同じ日に効力を失います。") % {"number": linked.number}

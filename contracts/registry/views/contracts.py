@@ -18,8 +18,8 @@ from contracts.parties.models import Role, Side, User
 from contracts.registry.filters import ContractFilters
 from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
 from contracts.registry.rules import contract_fields
+from contracts.registry.rules.termination import obstacles_to_closing, power_i_end_days
 from contracts.registry.selectors import contracts_of, nearest_day, units_on
-from contracts.registry.services import endings
 from contracts.registry.views.base import span_of
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
@@ -144,8 +144,8 @@ def contract_page(request: Request, pk: int) -> HttpResponse:
         "open_demands": [demand for demand in demands if demand.status == Demand.Status.OPEN],
         "related": [(label, rows) for label, rows in related if rows],
         "steps": list(_steps(user, contract, today)),
-        "may_follow": contract.status in SIGNED and not contract.terminated_on and endings.power_i_end_days(contract),
-        "gaps": contract_fields.gaps(contract) if contract.status == Contract.Status.DRAFT else (),
-        "obstacles": endings.obstacles_to_closing(contract) if contract.status == Contract.Status.ENDED else (),
+        "may_follow": contract.status in SIGNED and not contract.terminated_on and power_i_end_days(contract),
+        "gaps": contract_fields.missing_inputs(contract) if contract.status == Contract.Status.DRAFT else (),
+        "obstacles": obstacles_to_closing(contract) if contract.status == Contract.Status.ENDED else (),
     }
     return render(request, "registry/contract.html", context)

@@ -9,16 +9,16 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.parties.models import Company, Role, Side
 from contracts.registry.forms.contracts import ContractForm, CopyForm, SignedCopyForm, SignForm
-from contracts.registry.hooks import issued_through
 from contracts.registry.models import Contract
-from contracts.registry.rules import contract_fields, unit_changes, unit_fields
+from contracts.registry.rules import contract_fields, unit_fields
+from contracts.registry.rules.periods import next_span
+from contracts.registry.selectors import table_on
 from contracts.registry.services import drafts, requests
-from contracts.registry.views.base import ContractAction, RehearsedAction, span_of
+from contracts.registry.views.base import ClerkAction, ContractAction, RehearsedAction, reissue_caution, span_of
 from contracts.terms.forms import FORMS
 
 
@@ -97,16 +97,6 @@ class EditContract(ContractAction):
         return self.requested(self.change)
 
 
-def reissue_caution(contract: Contract) -> Iterator[Any]:
-    if through := issued_through(contract):
-        caution = _("%(day)s までの精算は発行済みです。訂正で金額が変わる月は、再算定と再発行が必要になります。")
-        yield caution % {"day": formats.day(through)}
-
-
-class ClerkAction(ContractAction):
-    roles = (Role.CLERK,)
-
-
 class Sign(ClerkAction):
     title = _("締結を登録")
     intro = _("登録すると、単価の登録や精算が始まります。以後の変更と訂正には、相手方の同意が必要です。")
@@ -124,7 +114,7 @@ class Sign(ClerkAction):
     def cautions(self, form: Any) -> Iterator[Any]:
         contract = self.contract
         yield from contract_fields.warnings(contract)
-        for code, values in unit_changes.table_on(contract, contract.start).items():
+        for code, values in table_on(contract, contract.start).items():
             yield from (f"{code}: {warning}" for warning in unit_fields.warnings(contract.form, values))
         for company, own in (
             (contract.provider, contract.revenue_tax_rate),
@@ -172,7 +162,7 @@ class Copy(ClerkAction):
     confirm = checks_version = False
 
     def form_kwargs(self) -> dict[str, Any]:
-        start, end = drafts.next_span(self.contract)
+        start, end = next_span(self.contract)
         old, years = self.contract.number, start.year - self.contract.start.year
         number = re.sub(r"(?<!\d)20\d\d(?!\d)", lambda year: str(int(year[0]) + years), old, count=1)
         return {"initial": {"number": f"{old}-{start.year}" if number == old else number, "start": start, "end": end}}

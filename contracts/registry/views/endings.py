@@ -13,13 +13,12 @@ from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.registry.forms.contracts import DemandForm, TerminateForm
 from contracts.registry.models import SIGNED, SPEAKERS, Demand
+from contracts.registry.rules.termination import grounds_for, power_i_end_days
 from contracts.registry.services import endings
-from contracts.registry.views.base import ContractAction, span_of
-from contracts.registry.views.drafts import ClerkAction
-from contracts.registry.views.requests import lapse_cautions
-from contracts.terms.clauses import cite
+from contracts.registry.views.base import ClerkAction, ContractAction, lapse_cautions, span_of
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
+from contracts.terms.text import cite
 
 
 class ServeDemand(ContractAction):
@@ -98,10 +97,10 @@ class Terminate(ContractAction):
 
     def facts(self) -> list[tuple[Any, Any]]:
         facts = [(_("提供期間"), span_of(self.contract)), (_("根拠条項"), cite(self.contract.form.life.clause))]
-        return facts + [(_("電源Ⅰ契約の終了日"), day) for day in endings.power_i_end_days(self.contract)]
+        return facts + [(_("電源Ⅰ契約の終了日"), day) for day in power_i_end_days(self.contract)]
 
     def form_kwargs(self) -> dict[str, Any]:
-        grounds = endings.grounds_for(self.contract, self.request.user.side, day_of(self.request.now))
+        grounds = grounds_for(self.contract, self.request.user.side, day_of(self.request.now))
         return {"contract": self.contract, "grounds": grounds}
 
     def review(self, form: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A TSO's providers."""
+"""The pages on which a TSO enters and edits its providers."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -17,11 +17,11 @@ from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.forms import TaxRateForm
 from contracts.parties.models import Company, Role, Side
-from contracts.parties.selectors import is_unattended
-from contracts.parties.services.companies import may_act_for, set_tax_rate
+from contracts.parties.selectors import is_unattended, may_act_for
+from contracts.parties.services.companies import set_tax_rate
 from contracts.registry.forms.contracts import NewProviderForm, ProviderForm
 from contracts.registry.rules import contract_fields
-from contracts.registry.selectors import contracts_of
+from contracts.registry.selectors import contracts_of, knows_details
 from contracts.registry.services import providers
 from contracts.registry.views.base import RehearsedAction
 from contracts.terms.clock import day_of, fiscal_year
@@ -57,7 +57,7 @@ def provider_page(request: Request, pk: int) -> HttpResponse:
     user = request.user
     provider = get_visible(Company, user, pk=pk, side=Side.PROVIDER)
     user.require(side=Side.TSO)
-    facts, known = [(_("登録番号"), provider.registration_number)], providers.knows_details(user, provider)
+    facts, known = [(_("登録番号"), provider.registration_number)], knows_details(user, provider)
     rates = (
         [(rate.valid_from, contract_fields.percent(rate.rate)) for rate in provider.tax_rates.all()] if known else ()
     )

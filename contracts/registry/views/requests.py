@@ -9,19 +9,19 @@ from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
-from contracts.common.errors import Forbidden
 from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.selectors import is_unattended
-from contracts.registry.filters import RequestFilters
-from contracts.registry.forms.contracts import AgreedEndForm, AnswerForm, SuccessionForm
-from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.filters import ContractRequestFilters
+from contracts.registry.forms.contracts import AgreedEndForm, ChangeAnswerForm, SuccessionForm
+from contracts.registry.models import SPEAKERS, ChangeRequest
 from contracts.registry.rules import contract_fields, unit_changes
-from contracts.registry.services import endings, requests
-from contracts.registry.views.base import ContractAction, RehearsedAction, day_asked
-from contracts.registry.views.drafts import reissue_caution
+from contracts.registry.rules.termination import dependants
+from contracts.registry.selectors import table_on
+from contracts.registry.services import requests
+from contracts.registry.views.base import ContractAction, RehearsedAction, day_asked, lapse_cautions, reissue_caution
 from contracts.terms.deadlines import last_day_provided
 
 Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
@@ -31,7 +31,7 @@ class RequestList(ListPage):
     title = _("契約の申請")
     intro = _("契約変更、誤記の訂正、解約、承継の申請です。相手方が同意すると成立します。")
     empty = _("申請はまだありません。契約のページや、別紙の設備から申請できます。")
-    filterset_class = RequestFilters
+    filterset_class = ContractRequestFilters
     search = ("reason", "contract__number")
     columns = (
         Column(_("申請"), str, sort="kind", link=ChangeRequest.get_absolute_url),
@@ -48,7 +48,7 @@ class RequestList(ListPage):
         return ChangeRequest.objects.visible_to(self.request.user).select_related("contract", "requested_by__company")
 
 
-def substance(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
+def request_facts(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
     yield _("申請の種類"), change.get_kind_display()
     if change.kind == Kind.CORRECTION:
         yield _("適用"), _("誤った値が入った初めの日に遡る")
@@ -66,12 +66,7 @@ def substance(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
 
 def details(change: ChangeRequest) -> dict[str, Any]:
     terms = contract_fields.lines(change.contract.form_id, change.contract_before, change.contract_after)
-    return {"patches": unit_changes.described(change.unit_patches), "term_lines": terms}
-
-
-def lapse_cautions(contract: Contract, day: Any) -> Iterator[Any]:
-    for linked in endings.lapsing_with(contract, day):
-        yield _("電源Ⅰ契約 %(number)s も、同じ日に効力を失います。") % {"number": linked.number}
+    return {"patches": unit_changes.with_lines(change.unit_patches), "term_lines": terms}
 
 
 def consequences(change: ChangeRequest) -> Iterator[Any]:
@@ -95,7 +90,7 @@ def consequences(change: ChangeRequest) -> Iterator[Any]:
             )
             % names
         )
-        for linked in filter(None, [contract.energy_contract, *endings.dependants(contract)]):
+        for linked in filter(None, [contract.energy_contract, *dependants(contract)]):
             if linked.party(change.side) == change.predecessor:
                 yield _("関連する契約 %(number)s の承継は、別に通知してください。") % {"number": linked.number}
 
@@ -103,7 +98,7 @@ def consequences(change: ChangeRequest) -> Iterator[Any]:
 def request_page(request: Request, pk: int) -> HttpResponse:
     user = request.user
     change = get_visible(ChangeRequest, user, pk=pk)
-    pending, facts = change.status == Status.PENDING, list(substance(change))
+    pending, facts = change.status == Status.PENDING, list(request_facts(change))
     for label, person, when in (
         (_("申請"), change.requested_by, change.requested_at),
         (change.get_status_display(), change.decided_by, change.decided_at),
@@ -124,9 +119,9 @@ def request_page(request: Request, pk: int) -> HttpResponse:
     return render(request, "registry/request.html", context | details(change))
 
 
-class Answer(RehearsedAction):
+class AnswerChange(RehearsedAction):
     template_name = "registry/request_form.html"
-    form_class = AnswerForm
+    form_class = ChangeAnswerForm
     roles = SPEAKERS
     service: ClassVar[Any]
     needs_reason = by_requester = False
@@ -136,15 +131,15 @@ class Answer(RehearsedAction):
         self.change = get_visible(ChangeRequest, user, pk=url_kwargs["pk"])
         self.contract, self.back_url = self.change.contract, self.change.get_absolute_url()
         user.require(*SPEAKERS, side=self.change.side if self.by_requester else None)
-        if not self.by_requester and not requests.may_decide(user, self.change):
-            raise Forbidden(_("自社の申請には回答できません。相手方の回答をお待ちください。"))
+        if not self.by_requester:
+            self.change.check_decider(user)
 
     def form_kwargs(self) -> dict[str, Any]:
         on_paper = not self.by_requester and self.request.user.side == self.change.side
         return {"required": self.needs_reason, "on_paper": on_paper}
 
     def facts(self) -> Iterator[tuple[Any, Any]]:
-        return substance(self.change)
+        return request_facts(self.change)
 
     def context(self, form: Any) -> dict[str, Any]:
         return details(self.change)
@@ -155,7 +150,7 @@ class Answer(RehearsedAction):
         return Done(self.back_url, _("「%(request)s」は「%(status)s」になりました。") % parts)
 
 
-class Approve(Answer):
+class ApproveChange(AnswerChange):
     title = _("申請に同意")
     submit_label = _("同意する")
     service = staticmethod(requests.approve)
@@ -164,22 +159,22 @@ class Approve(Answer):
         return [*consequences(self.change), *super().review(form)]
 
 
-class Reject(Answer):
+class RejectChange(AnswerChange):
     title = _("申請に同意しない")
     submit_label = _("同意しないと回答する")
     service = staticmethod(requests.reject)
     needs_reason = danger = True
 
 
-class Withdraw(Answer):
+class WithdrawChange(AnswerChange):
     title = _("申請を取り下げる")
     submit_label = _("取り下げる")
     service = staticmethod(requests.withdraw)
     by_requester = danger = True
 
 
-class Ask(ContractAction):
-    """Its confirmation step shows the request as the other party will see it."""
+class RequestChange(ContractAction):
+    """A form that makes a request. Its confirmation step shows the request as the other party will see it."""
 
     template_name = "registry/request_form.html"
     submit_label = _("申請する")
@@ -189,19 +184,19 @@ class Ask(ContractAction):
         return consequences(self.change)
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
-        return substance(self.change)
+        return request_facts(self.change)
 
     def context(self, form: Any) -> dict[str, Any]:
         return details(self.change) if self.change else {}
 
 
-class AgreeEnd(Ask):
+class AgreeEnd(RequestChange):
     title = _("解約を申し出る")
     intro = _("相手方が同意すると、契約の全部または一部の設備の提供が終わります。")
     form_class = AgreedEndForm
 
     def form_kwargs(self) -> dict[str, Any]:
-        table = unit_changes.table_on(self.contract, day_asked(self.request, self.contract))
+        table = table_on(self.contract, day_asked(self.request, self.contract))
         return {"contract": self.contract, "table": table}
 
     def perform(self, form: Any) -> Done:
@@ -210,7 +205,7 @@ class AgreeEnd(Ask):
         return self.requested(self.change)
 
 
-class Succession(Ask):
+class Succession(RequestChange):
     title = _("承継を通知する")
     intro = _("自社の契約上の地位を、他の会社に引き継ぎます。相手方の承認で成立し、承継日に切り替わります。")
     form_class = SuccessionForm

@@ -9,28 +9,24 @@ from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
-from django.utils import translation
 from django.utils.translation import gettext_lazy as _
 
-from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.flows import Done
 from contracts.common.http import Request, download
-from contracts.common.pdf import render_pdf
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, User
 from contracts.registry import exports
-from contracts.registry.forms.units import UnitForm
+from contracts.registry.forms.units import UnitTermsForm
 from contracts.registry.models import SIGNED, SPEAKERS, Contract, Unit, UnitTerms
 from contracts.registry.rules import unit_changes, unit_fields
-from contracts.registry.selectors import contract_as_of, nearest_day, units_on
+from contracts.registry.rules.unit_changes import Patch
+from contracts.registry.selectors import nearest_day, table_on, units_on
 from contracts.registry.services import drafts, requests
-from contracts.registry.views.base import ContractAction, day_asked
-from contracts.registry.views.drafts import reissue_caution
-from contracts.tabular.writing import to_workbook
+from contracts.registry.services.units import log_download
+from contracts.registry.views.base import ContractAction, day_asked, reissue_caution
 from contracts.terms.clock import DAY
-from contracts.terms.text import msg
 
 UNITS_PER_PAGE = 50
 
@@ -58,7 +54,9 @@ def appendix(request: Request, pk: int) -> HttpResponse:
         "contract": contract,
         "day": day,
         "page": page,
-        "tables": [(table, [line | {"url": links.get(line["code"])} for line in table.display]) for table in shown],
+        "tables": [
+            (table, [line | {"url": links.get(str(line["code"]))} for line in table.display]) for table in shown
+        ],
         "change_days": sorted({edge for span in edges for edge in span if edge}),
         "may_edit": _may_edit(request.user, contract),
     }
@@ -68,17 +66,8 @@ def appendix(request: Request, pk: int) -> HttpResponse:
 def export(request: Request, pk: int, kind: str) -> HttpResponseBase:
     contract = get_visible(Contract, request.user, pk=pk)
     day = day_asked(request, contract)
-    then, units = contract_as_of(contract, day), unit_changes.table_on(contract, day)
-    with translation.override("ja"):
-        shown = exports.tables_of(contract.form, units) or [exports.one_table(contract.form, units)]
-        if kind == "pdf":
-            content = render_pdf("registry/pdf/appendix.html", {"contract": then, "day": day, "tables": shown})
-        else:
-            note = f"契約番号 {contract.number}　{day:%Y/%m/%d} 現在"
-            content = to_workbook([exports.page_of(then, table, note) for table in shown])
-    name = f"{contract.number}_別紙_{day:%Y%m%d}.{kind}"
-    user = request.user
-    log(user, msg("別紙をダウンロード"), contract, contract=contract, company=user.company, after={"filename": name})
+    content, name = exports.appendix_file(contract, day, kind)
+    log_download(actor=request.user, contract=contract, filename=name, now=request.now)
     return download(content, name)
 
 
@@ -92,7 +81,11 @@ def _history(unit: Unit, spans: list[UnitTerms]) -> Iterator[tuple[Any, Any, Any
                 yield (
                     later.valid_from,
                     _("変更"),
-                    unit_changes.lines({"before": {name: old[name] for name in changed}, "after": changed}),
+                    unit_changes.lines(
+                        Patch(
+                            code=unit.code, name=unit.name, before={name: old[name] for name in changed}, after=changed
+                        )
+                    ),
                 )
             continue
         if earlier and earlier.valid_until:
@@ -121,7 +114,7 @@ def unit_page(request: Request, unit_pk: int) -> HttpResponse:
 
 
 class UnitAction(ContractAction):
-    """Under `contracts/<pk>/` there is no unit yet."""
+    """A form about one unit. `unit` is None when the address names only the contract, to add a unit to it."""
 
     unit: Any = None
 
@@ -137,19 +130,19 @@ class UnitAction(ContractAction):
 
 class EditUnit(UnitAction):
     template_name = "registry/unit_form.html"
-    form_class = UnitForm
+    form_class = UnitTermsForm
     change: Any = None
 
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)
         self.day = day_asked(self.request, self.contract)
-        self.table = unit_changes.table_on(self.contract, self.day)
+        self.table = table_on(self.contract, self.day)
         if self.unit and self.unit.code not in self.table:
             first = self.unit.terms.first()
             if first is None:
                 raise Http404
             self.day = nearest_day(self.contract, first.valid_from or self.contract.start)
-            self.table = unit_changes.table_on(self.contract, self.day)
+            self.table = table_on(self.contract, self.day)
         self.code = self.unit.code if self.unit else ""
         usual = self.table.get(self.code, {}).get("kind", UnitTerms.Kind.GENERATOR)
         self.kind = self.request.GET["kind"] if self.request.GET.get("kind") in UnitTerms.Kind.values else usual
@@ -171,7 +164,7 @@ class EditUnit(UnitAction):
         changes = [] if not self.change else self.change.unit_patches
         return {
             "kinds": UnitTerms.Kind.choices,
-            "patches": unit_changes.described(changes or getattr(self, "filled", [])),
+            "patches": unit_changes.with_lines(changes or getattr(self, "filled", [])),
         }
 
     def review(self, form: Any) -> Any:
@@ -203,9 +196,7 @@ class EditUnit(UnitAction):
             return Done(self.back_url, " ".join(map(str, notes)))
         call = self.call | {"units": form.wanted, "reason": data["reason"]}
         if data["mode"] == "amendment":
-            if self.code and self.code not in unit_changes.table_on(
-                self.contract, nearest_day(self.contract, data["effective_on"])
-            ):
+            if self.code and self.code not in table_on(self.contract, nearest_day(self.contract, data["effective_on"])):
                 raise Refusal(_("この設備は、その日の別紙にありません。"), field="effective_on")
             self.change = requests.request_amendment(
                 **call, effective_on=data["effective_on"], offset=data.get("offset", "")

@@ -9,24 +9,24 @@ from contracts.common.importers import Importer
 from contracts.parties.models import User
 from contracts.registry.models import Contract
 
-Kind = TypeVar("Kind", bound="type[Importer[Any]]")
+ImporterClass = TypeVar("ImporterClass", bound="type[Importer[Any]]")
 
 
-_registered: dict[str, type[Importer[Any]]] = {}
+_registered: dict[str, type[Importer[object]]] = {}
 
 
-def register(importer: Kind) -> Kind:
+def register(importer: ImporterClass) -> ImporterClass:
     assert importer.key not in _registered, importer.key
     _registered[importer.key] = importer
     return importer
 
 
-def all_importers() -> dict[str, type[Importer[Any]]]:
+def all_importers() -> dict[str, type[Importer[object]]]:
     return dict(sorted(_registered.items()))
 
 
-def importer_for(key: str, *, user: User, contract: Contract | None, now: datetime) -> Importer[Any]:
-    """A 404 if there is no such importer for this contract, and `Forbidden` if the person may not use it."""
+def importer_for(key: str, *, user: User, contract: Contract | None, now: datetime) -> Importer[object]:
+    """The importer of that key. Raises a 404 if the contract has none, and `Forbidden` if the person may not use it."""
     kind = all_importers().get(key)
     if kind is None or kind.under_contract != bool(contract) or (contract and not kind.applies_to(contract)):
         raise Http404
@@ -35,5 +35,5 @@ def importer_for(key: str, *, user: User, contract: Contract | None, now: dateti
     return importer
 
 
-def title_of(key: str) -> Any:
-    return getattr(all_importers().get(key), "title", key)
+def title_of(key: str) -> str:
+    return str(getattr(all_importers().get(key), "title", key))

@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.utils.datastructures import MultiValueDict
@@ -16,7 +15,7 @@ from contracts.common.importers import Importer, Preview
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.registry.models import Contract
-from contracts.tabular.reading import Choices, Reading
+from contracts.tabular.reading import Choices, FileReading
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
 from contracts.uploads.models import Upload
@@ -25,9 +24,11 @@ from contracts.uploads.selectors.importers import importer_for
 
 @dataclass(frozen=True)
 class Inspection:
-    importer: Importer[Any]
-    reading: Reading
-    data: Any = None
+    """What came of reading an upload: its faults and questions, or its data and their preview."""
+
+    importer: Importer[object]
+    reading: FileReading
+    data: object = None
     preview: Preview | None = None  # None while there is a fault or an open question
 
     @property
@@ -39,7 +40,7 @@ class Inspection:
 
     @property
     def seal(self) -> str:
-        """What a person confirms. If it differs at the commit, they have not seen what would happen."""
+        """A digest of what the preview showed. If it differs at the commit, the person confirmed something else."""
         counts = self.preview and (self.preview.added, self.preview.replaced, self.preview.unchanged)
         shown = [counts, len(self.reading.skipped), self.importer.upload.choices]
         return hashlib.sha256(json.dumps(shown, sort_keys=True).encode()).hexdigest()
@@ -56,7 +57,7 @@ def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None 
     importer.options = form.cleaned_data
     content = _stored(upload) if content is None else content
     units = importer.units() if valid else None
-    reading = Reading(upload.filename, content or b"", units=units, choices=Choices(**upload.choices))
+    reading = FileReading(upload.filename, content or b"", units=units, choices=Choices(**upload.choices))
     for name, errors in form.errors.items():
         for error in errors:
             reading.fault(str(error), column=str(form[name].label) if name in form.fields else "")
@@ -89,8 +90,8 @@ def _stored(upload: Upload) -> bytes | None:
     return content if hashlib.sha256(content).hexdigest() == upload.sha256 else None
 
 
-def _may_repeat(upload: Upload, reading: Reading) -> bool:
-    """A file sent again after a correction would undo the correction, so that needs saying."""
+def _may_repeat(upload: Upload, reading: FileReading) -> bool:
+    """Ask before a file is imported a second time, since that would undo any correction made in between."""
     same = Upload.objects.filter(
         company=upload.company_id,
         contract=upload.contract_id,

@@ -1,3 +1,5 @@
+"""An upload's steps: it is received, its columns and units are mapped, and it is committed or discarded."""
+
 import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -9,12 +11,14 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from contracts.activity.services.audit import log
+from contracts.common.containment import contained
 from contracts.common.errors import Refusal, Stale
 from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
 from contracts.common.models import Counter
 from contracts.common.visibility import get_visible
-from contracts.parties.models import Company, User
+from contracts.parties.models import User
+from contracts.parties.services.companies import lock_company
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract, lock_contracts_of
 from contracts.tabular.reading import Choices, too_large
@@ -94,7 +98,7 @@ def choose(*, actor: User, upload: Upload, choices: Choices, now: datetime) -> N
 
 @transaction.atomic
 def commit(*, actor: User, upload: Upload, seal: str, skip_unusable: bool, now: datetime) -> Upload:
-    """All or nothing, and only what the preview with that `seal` showed. A second commit does nothing."""
+    """Import all that the preview with that `seal` showed, or nothing. A second commit does nothing."""
     upload = _locked(actor, upload, now)
     if upload.status == Upload.Status.PENDING:
         found = inspect(upload, user=actor, now=now)
@@ -121,12 +125,13 @@ def discard(*, actor: User, upload: Upload, now: datetime) -> None:
     _delete(_locked_pending(actor, upload, now))
 
 
-@transaction.atomic
 def discard_abandoned(*, now: datetime) -> None:
-    for upload in Upload.objects.filter(
-        status=Upload.Status.PENDING, sent_at__lt=now - PENDING_KEPT
-    ).select_for_update():
-        _delete(upload)
+    """Delete the uploads that nobody confirmed in time, each in a transaction of its own."""
+    abandoned = Upload.objects.filter(status=Upload.Status.PENDING, sent_at__lt=now - PENDING_KEPT)
+    for pk in list(abandoned.values_list("pk", flat=True)):
+        with contained(Upload(pk=pk)), transaction.atomic():
+            if upload := abandoned.select_for_update().filter(pk=pk).first():
+                _delete(upload)
 
 
 def _apply(actor: User, upload: Upload, found: Inspection, skip_unusable: bool, now: datetime) -> None:
@@ -173,7 +178,7 @@ def _lock(actor: User, upload: Upload) -> None:
         upload.contract = lock_contract(actor, upload.contract_id, statuses=all_importers()[upload.importer].statuses)
     else:
         lock_contracts_of(actor.company_id)
-        Company.objects.select_for_update(no_key=True).get(pk=actor.company_id)
+        lock_company(actor.company_id)
 
 
 def _locked(actor: User, upload: Upload, now: datetime) -> Upload:
