@@ -27,7 +27,7 @@ class ReceiptFilters(FilterSet):
 
 
 class BoardFilters(FilterSet):
-    """The view applies these, since they are not columns of the database."""
+    """The view applies these filters itself, since they are not columns of the database."""
 
     week = DateFilter(label=_("週"), method=_as_is)
     state = ChoiceFilter(

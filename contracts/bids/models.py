@@ -1,4 +1,4 @@
-"""Prices are only ever added: a receipt and its sheets never change, and `timeline` says which is in force."""
+"""Prices are only ever added: a receipt and its sheets never change, and `rules.timeline` says which is in force."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.activity.models import Approvable
-from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.common.models import Immutable
 from contracts.common.visibility import Visible
 from contracts.parties.models import Role, Side
@@ -160,8 +160,8 @@ class ChangeRequest(Approvable):
         return reverse("bids:request", args=[self.pk])
 
     @property
-    def entries(self) -> list[Entry]:
-        return [Entry.from_json(entry) for entry in self.proposal]
+    def entries(self) -> list[PriceEntry]:
+        return [PriceEntry.from_json(entry) for entry in self.proposal]
 
     @property
     def tone(self) -> str:

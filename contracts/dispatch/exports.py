@@ -8,25 +8,21 @@ from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.dispatch.rules.trades import Bid, bid_of
 from contracts.dispatch.selectors import activation_records, overpower_record, start_record
 from contracts.tabular import cells, events
-from contracts.tabular.reading import Reading
 from contracts.tabular.table import Column
-from contracts.tabular.writing import Table
+from contracts.tabular.writing import OutputTable
 
 BID_PRICE = Column("bid_price", "入札価格[円/kWh]", cells.number, aliases=("入札単価",), optional=True)
 BIDS = replace(events.TRADES, columns=[*events.TRADES.columns, BID_PRICE])
 
 
-def read_bids(reading: Reading) -> list[Bid]:
-    return events.read_trades(reading, BIDS, Bid)
-
-
-def write_bids(bids: Iterable[Bid]) -> Table:
+def write_bids(bids: Iterable[Bid]) -> OutputTable:
     bids = list(bids)
     _headers, rows = events.write_trades(bids)
     return BIDS.headers, [[*row, bid.bid_price] for row, bid in zip(rows, bids, strict=True)]
 
 
-def table_of(model: Any, rows: Iterable[Any]) -> Table:
+def table_of(model: type[Start | Overpower | Activation | Trade], rows: Iterable[Any]) -> OutputTable:
+    """The file's table for some rows of one model."""
     if model is Start:
         return events.write_starts(map(start_record, rows))
     if model is Overpower:

@@ -1,57 +1,89 @@
+"""The uploads of starts, overpower runs, past activations and trades. Each file is the bundle's table of that name."""
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
+from django import forms
+from django.core.exceptions import ValidationError
+from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.errors import Refusal
 from contracts.common.importers import Importer, Preview
-from contracts.dispatch.exports import read_bids, write_bids
+from contracts.common.validators import validate_year
+from contracts.dispatch.exports import BIDS, write_bids
+from contracts.dispatch.forms.records import PastForm
 from contracts.dispatch.models import Activation, Overpower, Start
+from contracts.dispatch.rules.activations import ACTIVATION_FIELDS, activation_changes, check_past, check_replaceable
 from contracts.dispatch.rules.bidding import warnings_for
-from contracts.dispatch.rules.trades import Bid, bid_of
+from contracts.dispatch.rules.comparison import Changes
+from contracts.dispatch.rules.starts import check_unit_record, unit_record_changes, unsaved_rows
+from contracts.dispatch.rules.storage import values_of
+from contracts.dispatch.rules.trades import Bid, bid_of, check_bid, trade_changes
+from contracts.dispatch.selectors import issued_warnings
 from contracts.dispatch.services import activations, starts, trades
-from contracts.dispatch.services.base import Changes, issued_warnings
-from contracts.dispatch.services.loading import values_of
-from contracts.dispatch.views.base import url_of
 from contracts.parties.models import Role
 from contracts.registry.models import SIGNED, Contract
 from contracts.tabular import events
-from contracts.tabular.reading import Reading
-from contracts.tabular.writing import Table
+from contracts.tabular.reading import FileReading
+from contracts.tabular.table import Spec
+from contracts.tabular.writing import OutputTable
 from contracts.terms.clock import day_of
+from contracts.terms.records import Record
+
+
+def read_bids(reading: FileReading) -> list[Bid]:
+    return events.read_trades(reading, BIDS, Bid)
 
 
 @dataclass(frozen=True)
-class Parsed:
+class ParsedRecords:
     records: list[Any]
     changes: Changes
 
 
-class RecordImporter(Importer[Parsed]):
+class DispatchImporter(Importer[ParsedRecords]):
     """Rows that are already stored are not checked again, so even a loaded contract's export goes back in."""
 
     api_area = "dispatch"
     roles = (Role.CLERK,)
     statuses = SIGNED
     provision = ""
+    spec: Spec
+    page_form: type[forms.Form] = forms.Form  # the form that enters one record by hand
     write: Any  # the table's writer
 
     @classmethod
     def applies_to(cls, contract: Contract) -> bool:
         return bool(getattr(contract.form, cls.provision))
 
-    def passes(self, reading: Reading, record: Any, check: Callable[..., None], *args: Any) -> bool:
-        """A row that the contract cannot take is listed, and left out only on confirmation."""
+    def passes(self, reading: FileReading, record: Any, check: Callable[..., None], *args: Any) -> bool:
+        """Whether a row passes `check` and the page's field checks. One that fails is left out only on confirmation."""
         try:
             check(*args)
+            self._check_cells(record)
         except Refusal as refusal:
-            reading.skip(str(refusal), row=record.row)
+            column = next((each.header for each in self.spec.columns if each.key == refusal.field), "")
+            reading.skip(str(refusal), row=record.row, column=column)
             return False
         return True
 
-    def preview(self, data: Parsed) -> Preview:
+    def _check_cells(self, record: Record) -> None:
+        """Hold dates and texts to the page's limits. The rules hold numbers to those of their columns."""
+        for column in self.spec.columns:
+            value, field = getattr(record, column.key), self.page_form.base_fields.get(column.key)
+            try:
+                if isinstance(value, date):
+                    validate_year(value)
+                elif isinstance(field, forms.CharField):
+                    field.run_validators(value)
+            except ValidationError as error:
+                raise Refusal(" ".join(error.messages), field=column.key) from None
+
+    def preview(self, data: ParsedRecords) -> Preview:
         changes = data.changes
         marked = [(_("追加"), each) for each in changes.added] + [(_("訂正"), each) for _row, each in changes.replaced]
         return self._preview(changes, marked)
@@ -66,11 +98,11 @@ class RecordImporter(Importer[Parsed]):
             rows=[[str(mark), *row] for (mark, _each), row in zip(marked, rows, strict=True)],
         )
 
-    def template(self) -> Table:
+    def template(self) -> OutputTable:
         return self.write([])
 
     def done_url(self) -> str:
-        return url_of(self.key, self.contract)
+        return reverse(f"dispatch:{self.key}", args=[self.contract.pk])
 
 
 def _without(records: Sequence[Any], dropped: Sequence[Any]) -> list[Any]:
@@ -78,25 +110,27 @@ def _without(records: Sequence[Any], dropped: Sequence[Any]) -> list[Any]:
     return [each for each in records if each.row not in rows]
 
 
-class RunningImporter(RecordImporter):
+class UnitRecordImporter(DispatchImporter):
     provision = "energy"
     model: Any
     parse: Any  # the table's reader
 
-    def read(self, reading: Reading) -> Parsed:
+    def read(self, reading: FileReading) -> ParsedRecords:
         records = self.parse(reading)
-        new = starts.changes_from(self.contract, self.model, records).new
-        rows = starts.rows_from(self.contract, self.model, new)
+        new = unit_record_changes(self.contract, self.model, records).new
+        rows = unsaved_rows(self.contract, self.model, new)
         checked = zip(new, rows, strict=True)
         bad = [
-            each for each, row in checked if not self.passes(reading, each, starts.check, self.contract, row, self.now)
+            each
+            for each, row in checked
+            if not self.passes(reading, each, check_unit_record, self.contract, row, self.now)
         ]
         records = _without(records, bad)
         for warning in issued_warnings(self.contract, day_of(min(row.span[0] for row in rows))) if rows else ():
             reading.warn(warning)
-        return Parsed(records, starts.changes_from(self.contract, self.model, records))
+        return ParsedRecords(records, unit_record_changes(self.contract, self.model, records))
 
-    def commit(self, data: Parsed) -> None:
+    def commit(self, data: ParsedRecords) -> None:
         starts.import_records(
             actor=self.user,
             contract=self.contract,
@@ -107,8 +141,8 @@ class RunningImporter(RecordImporter):
         )
 
 
-class StartImporter(RunningImporter):
-    key, model = "starts", Start
+class StartImporter(UnitRecordImporter):
+    key, model, spec = "starts", Start, events.STARTS
     title = _("起動")
     help = _(
         "1行に1件の起動です。記録番号か、設備・区分・起動日時が同じ記録があれば訂正します。ファイルにない記録は削除しません。"
@@ -116,8 +150,8 @@ class StartImporter(RunningImporter):
     parse, write = staticmethod(events.read_starts), staticmethod(events.write_starts)
 
 
-class OverpowerImporter(RunningImporter):
-    key, model = "overpower", Overpower
+class OverpowerImporter(UnitRecordImporter):
+    key, model, spec = "overpower", Overpower, events.OVERPOWER
     title = _("OP運転")
     help = _(
         "1行に1件のOP運転です。記録番号か、設備と開始が同じ記録があれば訂正します。ファイルにない記録は削除しません。"
@@ -125,48 +159,48 @@ class OverpowerImporter(RunningImporter):
     parse, write = staticmethod(events.read_overpower), staticmethod(events.write_overpower)
 
 
-class ActivationImporter(RecordImporter):
+class ActivationImporter(DispatchImporter):
     key, provision = "activations", "supply"
+    spec, page_form = events.ACTIVATIONS, PastForm
     title = _("指令の事後登録")
     help = _(
         "過去の市場供出指示と発動指令です。記録番号か、区分と開始が同じ事後登録があれば訂正します。甲が辞退した要請は含めません。"
     )
     write = staticmethod(events.write_activations)
 
-    def read(self, reading: Reading) -> Parsed:
+    def read(self, reading: FileReading) -> ParsedRecords:
         records = events.read_activations(reading)
-        changes = activations.changes_from(self.contract, records)
-        bad = [
-            each for row, each in changes.replaced if not self.passes(reading, each, activations.check_replaceable, row)
-        ]
+        changes = activation_changes(self.contract, records)
+        bad = [each for row, each in changes.replaced if not self.passes(reading, each, check_replaceable, row)]
         for each in _without(changes.new, bad):
-            row = Activation(contract=self.contract, **values_of(each, *activations.FIELDS))
-            if not self.passes(reading, each, activations.check_past, self.contract, row, self.now):
+            row = Activation(contract=self.contract, **values_of(each, *ACTIVATION_FIELDS))
+            if not self.passes(reading, each, check_past, self.contract, row, self.now):
                 bad.append(each)
         for warning in issued_warnings(self.contract, self.contract.start) if changes.new else ():
             reading.warn(warning)
         records = _without(records, bad)
-        return Parsed(records, activations.changes_from(self.contract, records))
+        return ParsedRecords(records, activation_changes(self.contract, records))
 
-    def commit(self, data: Parsed) -> None:
+    def commit(self, data: ParsedRecords) -> None:
         activations.import_records(actor=self.user, contract=self.contract, given=data.records, now=self.now)
 
 
-class TradeImporter(RecordImporter):
+class TradeImporter(DispatchImporter):
     key, provision, roles = "trades", "supply", (Role.OPERATOR,)
+    spec = BIDS
     title = _("入札・約定")
     help = _("1行に1件の入札です。ファイルにある受渡日と市場の組ごとに、報告済みの内容をすべて置き換えます。")
     write = staticmethod(write_bids)
 
     def _changes(self, bids: Sequence[Bid]) -> Changes:
-        return trades.changes_from(self.contract, {(bid.day, bid.market) for bid in bids}, bids)
+        return trade_changes(self.contract, {(bid.day, bid.market) for bid in bids}, bids)
 
-    def read(self, reading: Reading) -> Parsed:
+    def read(self, reading: FileReading) -> ParsedRecords:
         bids = read_bids(reading)
         bad = [
             bid
             for bid in self._changes(bids).new
-            if not self.passes(reading, bid, trades.check, self.contract, bid, self.now)
+            if not self.passes(reading, bid, check_bid, self.contract, bid, self.now)
         ]
         bids = _without(bids, bad)
         changes = self._changes(bids)
@@ -182,14 +216,14 @@ class TradeImporter(RecordImporter):
             ]
             for warning in warnings:
                 reading.warn(warning)
-        return Parsed(bids, changes)
+        return ParsedRecords(bids, changes)
 
-    def preview(self, data: Parsed) -> Preview:
+    def preview(self, data: ParsedRecords) -> Preview:
         changes = data.changes
         marked = [(_("削除"), bid_of(row)) for row in changes.untouched]
         marked += [(_("訂正"), each) for _row, each in changes.replaced] + [(_("追加"), each) for each in changes.added]
         return self._preview(changes, marked)
 
-    def commit(self, data: Parsed) -> None:
+    def commit(self, data: ParsedRecords) -> None:
         books = {(bid.day, bid.market) for bid in data.records}
         trades.report(actor=self.user, contract=self.contract, books=books, bids=data.records, now=self.now)

@@ -65,7 +65,7 @@ class Start(Visible, Versioned):
 
     @property
     def span(self) -> tuple[datetime, datetime]:
-        """When it bears on a charge."""
+        """The time for which the start is charged: the moment at which it happened."""
         return self.started_at, self.started_at
 
 
@@ -158,7 +158,7 @@ class Activation(Visible, Versioned):
 
     @property
     def readings(self) -> list[str]:
-        """The Readings that decide what it comes to."""
+        """The ids of the Readings that decide how this activation is settled."""
         applies = {
             "free-to-decline": self.grounds and self.status != self.Status.VOID,
             "stopped-instruction": self.stopped_from and self.kind == self.Kind.MARKET and self.stands,
@@ -171,7 +171,7 @@ class Activation(Visible, Versioned):
 
     @property
     def until(self) -> datetime:
-        """Its end, after any stop order."""
+        """When the activation ends, after any stop order."""
         return self.stopped_from or self.end
 
     @property
@@ -185,7 +185,7 @@ class Activation(Visible, Versioned):
         return self.status == self.Status.ISSUED or (self.stands and unseen_stop)
 
     def state_at(self, now: datetime) -> tuple[Any, str]:
-        """A badge's label and tone: the status, and where a standing one is in its life."""
+        """The label and the tone of the activation's badge: its status, or that it is under way or called off."""
         if self.awaits_answer:
             return _("終了指令の確認待ち") if self.stop_ordered_at else self.get_status_display(), "warn"
         if self.stands and self.until == self.start:

@@ -6,17 +6,22 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from django.db.models import Sum
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
 
 from contracts.bids.hooks import FrozenSpan
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
+from contracts.parties.models import User
+from contracts.registry.hooks import issued_through
 from contracts.registry.models import Contract
-from contracts.registry.selectors import units_on
+from contracts.registry.selectors import contracts_of, units_on
 from contracts.terms import records
 from contracts.terms.clock import DAY, JST, SLOT, at, day_of, slot_start
 
 
 def trimmed(value: Decimal) -> Decimal:
-    """Without the zeros that its column pads it with."""
+    """A stored decimal without the zeros that its column pads it with."""
     return Decimal(f"{value.normalize():f}")
 
 
@@ -124,3 +129,18 @@ def frozen_spans(contract: Contract, now: datetime) -> list[FrozenSpan]:
         if (parts := activation_records(row))
     ]
     return [span for span in spans if span.decided_at <= now < span.end]
+
+
+def issued_warnings(contract: Contract, first_day: date) -> list[str]:
+    """A warning, if a change from this day would reach back into a period that is already issued."""
+    if first_day <= (issued_through(contract) or date.min):
+        return [_("帳票を発行済みの期間にかかります。確定すると、その期間は再算定の対象になります。")]
+    return []
+
+
+def contract_with(provision: str, user: User, pk: int) -> Contract:
+    """A visible contract whose form has that provision, `energy` or `supply`. Any other gives a 404."""
+    contract: Contract = get_object_or_404(contracts_of(user), pk=pk)
+    if not getattr(contract.form, provision):
+        raise Http404
+    return contract

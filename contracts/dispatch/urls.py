@@ -19,7 +19,7 @@ urlpatterns = [
     path("activations/<int:pk>/decline/", orders.Decline.as_view(), name="decline"),
     path("activations/<int:pk>/stop/", orders.Stop.as_view(), name="stop"),
     path("activations/<int:pk>/relieve/", orders.Relieve.as_view(), name="relieve"),
-    path("activations/<int:pk>/correct/", orders.Correct.as_view(), name="correct-activation"),
+    path("activations/<int:pk>/correct/", orders.CorrectActivation.as_view(), name="correct-activation"),
     path("activations/<int:pk>/void/", orders.Void.as_view(), name="void"),
     path(f"{CONTRACT}trades/", trades.Trades.as_view(), name="trades"),
     path(f"{CONTRACT}trades/new/", trades.ChooseDay.as_view(), name="choose-day"),
@@ -32,8 +32,8 @@ urlpatterns = [
 for model in (Start, Overpower):
     section, stem, _form = starts.ROUTES[model]
     urlpatterns += [
-        path(f"{CONTRACT}{section}/new/", starts.Record.as_view(model=model), name=f"record-{stem}"),
+        path(f"{CONTRACT}{section}/new/", starts.NewRecord.as_view(model=model), name=f"record-{stem}"),
         path(f"{section}/<int:pk>/", starts.detail, {"model": model}, name=stem),
-        path(f"{section}/<int:pk>/correct/", starts.Correct.as_view(model=model), name=f"correct-{stem}"),
-        path(f"{section}/<int:pk>/remove/", starts.Remove.as_view(model=model), name=f"remove-{stem}"),
+        path(f"{section}/<int:pk>/correct/", starts.CorrectRecord.as_view(model=model), name=f"correct-{stem}"),
+        path(f"{section}/<int:pk>/remove/", starts.RemoveRecord.as_view(model=model), name=f"remove-{stem}"),
     ]

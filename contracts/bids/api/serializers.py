@@ -1,3 +1,5 @@
+"""The API's requests and answers. Which prices a unit may have is checked by the draft, as it is for the grid and files."""
+
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -6,11 +8,16 @@ from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
+from contracts.bids.forms.prices import ChangeForm, PriceApprovalForm, RequestForm
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
-from contracts.bids.rules.prices import BANDED, HEAT, Entry, Prices
+from contracts.bids.rules.prices import BANDED, HEAT, PriceEntry, Prices
+from contracts.bids.selectors.registrations import WeekStatus
 from contracts.common.api import VisibleField
 from contracts.common.errors import Refusal
-from contracts.registry.models import Contract
+from contracts.common.forms import fields_of
+from contracts.common.serializers import like
+from contracts.common.validators import validate_year
+from contracts.registry.models import Contract, Unit
 from contracts.terms.records import Band
 
 
@@ -24,17 +31,12 @@ class ExactField(serializers.DecimalField):
         return value
 
 
-def _in_century(value: Any) -> None:
-    if not 2000 <= value.year <= 2099:
-        raise serializers.ValidationError(_("2000年から2099年までの日付を指定してください。"))
-
-
 def day_field(**options: Any) -> Any:
-    return serializers.DateField(validators=[_in_century], **options)
+    return serializers.DateField(validators=[validate_year], **options)
 
 
 def moment_field(**options: Any) -> Any:
-    return serializers.DateTimeField(validators=[_in_century], **options)
+    return serializers.DateTimeField(validators=[validate_year], **options)
 
 
 class PriceBandSerializer(serializers.Serializer):
@@ -51,8 +53,8 @@ class HeatCurveSerializer(serializers.Serializer):
 
 
 class UnitPricesSerializer(serializers.Serializer):
-    unit = serializers.CharField(max_length=60, help_text="The unit's 設備ID.")
-    day = day_field(
+    unit = like(fields_of(Unit, "code")["code"], help_text="The unit's 設備ID.")
+    day = serializers.DateField(
         required=False, allow_null=True, help_text="Where an amendment divides the week: any day of the part meant."
     )
     v1 = PriceBandSerializer(many=True)
@@ -67,7 +69,7 @@ def plain_prices(unit: str, prices: Prices) -> dict[str, Any]:
     return {"unit": unit, **{kind: prices.bands(kind) for kind in BANDED}, "v4": prices.v4, "heat_curve": curve}
 
 
-def entries_of(data: Mapping[str, Any]) -> list[Entry]:
+def entries_of(data: Mapping[str, Any]) -> list[PriceEntry]:
     units = dict(data["contract"].units.values_list("code", "pk"))
     entries = []
     for given in data["units"]:
@@ -79,7 +81,7 @@ def entries_of(data: Mapping[str, Any]) -> list[Entry]:
         )
         heat = tuple(curve[name] for name in HEAT) if (curve := given.get("heat_curve")) else ()
         prices = Prices(v1, v2, v3, Band(**given["v4"]) if given.get("v4") else None, heat)
-        entries.append(Entry(units[given["unit"]], prices, given.get("day")))
+        entries.append(PriceEntry(units[given["unit"]], prices, given.get("day")))
     return entries
 
 
@@ -94,22 +96,20 @@ class InitialPricesSerializer(serializers.Serializer):
 
 
 class WeekPricesSerializer(InitialPricesSerializer):
-    week = day_field(help_text="The Saturday on which the week starts.")
+    week = serializers.DateField(help_text="The Saturday on which the week starts.")
 
 
 class PriceChangeSerializer(WeekPricesSerializer):
-    start = moment_field(required=False, help_text="By default, the first slot whose gate is open.")
-    end = moment_field(required=False, help_text="Not included. By default, the end of the week.")
+    start = like(ChangeForm, "start", help_text="By default, the first slot whose gate is open.")
+    end = like(ChangeForm, "end", help_text="Not included. By default, the end of the week.")
 
 
 class PriceProposalSerializer(WeekPricesSerializer):
-    reason = serializers.CharField(max_length=2000)
+    reason = like(RequestForm, "reason")
 
 
 class PriceAnswerSerializer(serializers.Serializer):
-    answer = serializers.CharField(
-        max_length=2000, required=False, allow_blank=True, help_text="A rejection needs one."
-    )
+    answer = like(PriceApprovalForm, "answer", help_text="A rejection needs one.")
 
 
 class PriceReceiptSerializer(serializers.ModelSerializer):
@@ -155,12 +155,14 @@ class PriceRequestSerializer(serializers.ModelSerializer):
 class PricesAcceptedSerializer(serializers.Serializer):
     receipt = PriceReceiptSerializer(allow_null=True)
     request = PriceRequestSerializer(allow_null=True, help_text="What awaits the TSO's approval, if anything does.")
-    warnings = serializers.ListField(child=serializers.CharField(), help_text="Likely slips. They stop nothing.")
+    warnings = serializers.ListField(
+        child=serializers.CharField(), help_text="Likely typing errors. They stop nothing."
+    )
 
 
 class DeadlineQuerySerializer(serializers.Serializer):
     contract = serializers.IntegerField(required=False, min_value=1, max_value=2**63 - 1)
-    since = day_field(required=False, help_text="By default, today.")
+    since = serializers.DateField(required=False, help_text="By default, today.")
     weeks = serializers.IntegerField(required=False, min_value=1, max_value=54, help_text="By default, 4.")
 
 
@@ -172,13 +174,13 @@ class PriceDeadlineSerializer(serializers.Serializer):
     registered = serializers.IntegerField(help_text="How many units are registered.")
     missing = serializers.SerializerMethodField(help_text="The 設備ID of those that are not.")
 
-    def get_missing(self, standing: Any) -> list[str]:
+    def get_missing(self, standing: WeekStatus) -> list[str]:
         return sorted(standing.missing)
 
 
 class InForceQuerySerializer(serializers.Serializer):
     contract = VisibleField(Contract)
-    at = moment_field(required=False, help_text="By default, now.")
+    at = serializers.DateTimeField(required=False, help_text="By default, now.")
 
 
 class PriceInForceSerializer(serializers.Serializer):

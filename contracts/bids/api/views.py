@@ -1,7 +1,8 @@
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any
 
+from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
 from rest_framework.decorators import action
@@ -12,14 +13,18 @@ from rest_framework.routers import SimpleRouter
 from contracts.bids.api import serializers
 from contracts.bids.api.filters import ReceiptFilters, RequestFilters, SheetFilters
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
-from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
-from contracts.bids.rules.labels import why
-from contracts.bids.rules.prices import Entry
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
+from contracts.bids.rules.labels import why_in_force
+from contracts.bids.rules.prices import PriceEntry
 from contracts.bids.rules.timeline import in_force
 from contracts.bids.selectors.deadlines import schedules
-from contracts.bids.selectors.registrations import standings
+from contracts.bids.selectors.registrations import week_statuses
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.services import prices, requests
+from contracts.common.api import error_body
+from contracts.common.containment import contained, passed_over
+from contracts.common.formats import noted
+from contracts.common.serializers import contain_rows
 from contracts.common.viewsets import ViewSet
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contracts_of, units_on
@@ -28,7 +33,7 @@ from contracts.terms.clock import WEEK, day_of, week_of
 ACCEPTED = {201: serializers.PricesAcceptedSerializer}
 
 
-def _warnings(draft: Draft, entries: Sequence[Entry]) -> list[str]:
+def _warnings(draft: WeekDraft, entries: Sequence[PriceEntry]) -> list[str]:
     return [
         str(warning)
         for entry in entries
@@ -61,13 +66,12 @@ class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
     serializer_class = serializers.PriceSheetSerializer
     filterset_class: Any = SheetFilters
 
-    def _query(self, serializer_class: Any) -> Any:
-        serializer = serializer_class(data=self.request.query_params, context=self.get_serializer_context())
-        serializer.is_valid(raise_exception=True)
-        return serializer.validated_data
-
-    def _page(self, rows: Any, serializer_class: Any) -> Response:
-        return self.get_paginated_response(serializer_class(self.paginate_queryset(rows), many=True).data)
+    def _page(self, rows: Any, serializer_class: Any, passed: Iterable[str] = ()) -> Response:
+        """Answer with one page's rows, and an error row for each record that was `passed` over in making them."""
+        serializer = serializer_class(rows, many=True)
+        contain_rows(serializer)
+        errors = [{"id": None, **error_body("unreadable", noted(_("表示できません"), name))} for name in passed]
+        return self.get_paginated_response([*serializer.data, *errors])
 
     @extend_schema(request=serializers.WeekPricesSerializer, responses=ACCEPTED)
     @action(["post"], detail=False)
@@ -75,7 +79,7 @@ class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
         """Register a week's prices. Until its deadline this may be repeated, and the last holds."""
         given = self.submission(serializers.WeekPricesSerializer)
         receipt = prices.register_week(**given)
-        return _accepted(_warnings(Draft(receipt.contract, given["week"], given["now"]), given["entries"]), receipt)
+        return _accepted(_warnings(WeekDraft(receipt.contract, given["week"], given["now"]), given["entries"]), receipt)
 
     @extend_schema(request=serializers.PriceChangeSerializer, responses=ACCEPTED)
     @action(["post"], detail=False)
@@ -101,15 +105,17 @@ class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
     @action(detail=False, filterset_class=None)
     def deadlines(self, request: Request) -> Response:
         """Each week's deadline, and the units that are not yet registered."""
-        asked, now = self._query(serializers.DeadlineQuerySerializer), self.request.now
+        asked, now = self.validated(serializers.DeadlineQuerySerializer, request.query_params), self.request.now
         contracts = contracts_of(self.request.user).exclude(status=Contract.Status.DRAFT)
         if "contract" in asked:
             contracts = contracts.filter(pk=asked["contract"])
         first = week_of(asked.get("since") or day_of(now))
         last = first + WEEK * (asked.get("weeks", 4) - 1)
-        weeks = [(each, week) for each in schedules(contracts, first, last) for week in each.weeks(first, last)]
-        page: Any = self.paginate_queryset(weeks)
-        return self.get_paginated_response(serializers.PriceDeadlineSerializer(standings(page, now), many=True).data)
+        with passed_over() as missing:
+            found = schedules(contracts, first, last, guard=contained)
+            page: Any = self.paginate_queryset([(each, week) for each in found for week in each.weeks(first, last)])
+            statuses = week_statuses(page, now, guard=contained)
+        return self._page(statuses, serializers.PriceDeadlineSerializer, dict.fromkeys(missing))
 
     @extend_schema(
         parameters=[serializers.InForceQuerySerializer], responses=serializers.PriceInForceSerializer(many=True)
@@ -117,15 +123,15 @@ class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
     @action(detail=False, url_path="in-force", filterset_class=None)
     def in_force(self, request: Request) -> Response:
         """Each unit's prices at a moment, and why."""
-        asked = self._query(serializers.InForceQuerySerializer)
+        asked = self.validated(serializers.InForceQuerySerializer, request.query_params)
         contract, moment = asked["contract"], asked.get("at") or self.request.now
         sheets = sheets_by_unit([contract], moment, moment + timedelta.resolution)
         rows = []
         for terms in units_on(contract, day_of(moment)):
             if sheet := in_force(sheets[terms.unit_id], moment):
                 sheet.unit = terms.unit
-            rows.append({"unit": terms.unit.code, "sheet": sheet, "reason": why(sheet)})
-        return self._page(rows, serializers.PriceInForceSerializer)
+            rows.append({"unit": terms.unit.code, "sheet": sheet, "reason": why_in_force(sheet)})
+        return self._page(self.paginate_queryset(rows), serializers.PriceInForceSerializer)
 
 
 class Receipts(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):

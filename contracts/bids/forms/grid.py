@@ -1,6 +1,6 @@
 """Prices laid out as `bids/grid.html` draws them: a block for each unit, a row for each band."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -8,10 +8,10 @@ from typing import Any
 from django.utils.translation import gettext_lazy as _
 
 from contracts.bids.models import Sheet
-from contracts.bids.rules.band_spans import Cells, Part, part_around
-from contracts.bids.rules.drafts import Draft, Line
+from contracts.bids.rules.band_spans import BandSpan, Cells, band_span_of_prices, cell_rows, columns_of
+from contracts.bids.rules.drafts import PriceLine, WeekDraft
 from contracts.bids.rules.labels import span_label, url_of
-from contracts.bids.rules.prices import BANDED, HEAT, Prices
+from contracts.bids.rules.prices import Prices
 from contracts.bids.rules.timeline import segments
 from contracts.common.formats import number
 from contracts.registry.models import Unit
@@ -29,38 +29,22 @@ HEADINGS = {
 }
 
 
-def shown(cell: str, value: Decimal | None) -> str:
+def cell_text(cell: str, value: Decimal | None) -> str:
     if value is None:
         return ""
     kind = cell.partition("-")[0]
     return number(value, 2 if kind in ("v1", "v2", "v4") or (kind == "v3" and value % 1) else None)
 
 
-def texts(cells: Cells) -> dict[str, str]:
-    return {cell: shown(cell, value) for cell, value in cells.items()}
-
-
-def columns_of(parts: Iterable[Part]) -> list[str]:
-    """Only those that some unit has."""
-    used = {kind for part in parts for kind in (*part.edges, *(("v4", "v4_kw", *HEAT) if part.thermal else ()))}
-    return [column for column in HEADINGS if column in used]
-
-
-def cell_rows(part: Part, columns: Sequence[str]) -> list[list[str | None]]:
-    """The name of the cell at each place. The grid and its Excel file have the same shape, so one pastes into the other."""
-    own = set(part.cells)
-    return [
-        [
-            cell if (cell := f"{column}-{index}" if column in BANDED else column if index == 0 else "") in own else None
-            for column in columns
-        ]
-        for index in range(max(map(len, part.edges.values())))
-    ]
+def cell_texts(cells: Cells) -> dict[str, str]:
+    return {cell: cell_text(cell, value) for cell, value in cells.items()}
 
 
 @dataclass
-class Block:
-    part: Part
+class PriceBlock:
+    """One unit's rows in the grid."""
+
+    part: BandSpan
     values: Mapping[str, str]
     old: Mapping[str, str] | None = None  # what to show a change against
     notes: Sequence[Any] = ()
@@ -105,7 +89,7 @@ class Block:
         ]
 
 
-def table(blocks: Sequence[Block], label: Any) -> dict[str, Any]:
+def table(blocks: Sequence[PriceBlock], label: Any) -> dict[str, Any]:
     columns = columns_of(block.part for block in blocks)
     return {
         "label": label,
@@ -115,14 +99,16 @@ def table(blocks: Sequence[Block], label: Any) -> dict[str, Any]:
     }
 
 
-def block_of(unit: Unit, prices: Prices, terms: WeeklyPrices, old: Sheet | None = None, **options: Any) -> Block:
+def block_of(unit: Unit, prices: Prices, terms: WeeklyPrices, old: Sheet | None = None, **options: Any) -> PriceBlock:
     """Stored prices, beside the version that they replaced if one is given."""
-    part = part_around(unit, prices, terms)
-    return Block(part, texts(part.cells_of(prices)), texts(part.cells_of(old.prices)) if old else None, **options)
+    part = band_span_of_prices(unit, prices, terms)
+    return PriceBlock(
+        part, cell_texts(part.cells_of(prices)), cell_texts(part.cells_of(old.prices)) if old else None, **options
+    )
 
 
-def in_force_table(draft: Draft, lines: Sequence[Line], label: Any) -> dict[str, Any]:
-    """The prices that apply as things stand, with a block for each stretch between changes."""
+def in_force_table(draft: WeekDraft, lines: Sequence[PriceLine], label: Any) -> dict[str, Any]:
+    """The prices that apply as things stand, with a block for each span between changes."""
     blocks = []
     for line in lines:
         unit, old = line.part.unit, line.usual
@@ -135,5 +121,5 @@ def in_force_table(draft: Draft, lines: Sequence[Line], label: Any) -> dict[str,
                 blocks.append(block_of(unit, sheet.prices, draft.terms, old, notes=notes, badge=badge, link=link))
                 old = sheet
             else:
-                blocks.append(Block(line.part, {}, notes=notes, badge=(_("単価なし"), "bad")))
+                blocks.append(PriceBlock(line.part, {}, notes=notes, badge=(_("単価なし"), "bad")))
     return table(blocks, label)

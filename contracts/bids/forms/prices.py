@@ -11,13 +11,13 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.bids.forms import grid
-from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft, Line
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, PriceLine, WeekDraft
 from contracts.bids.rules.errors import DeadlinePassed
 from contracts.bids.rules.labels import some_of, span_label
-from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.selectors.sheets import latest_serial
 from contracts.common.formats import day, moment, number
-from contracts.common.forms import DateTimeField, TextField
+from contracts.common.forms import DateTimeField, reason_field
 from contracts.tabular import cells
 from contracts.terms.clock import day_of
 
@@ -25,17 +25,17 @@ LISTED_ERRORS = 30
 LISTED_WARNINGS = 50
 
 
-class Section:
+class GridSection:
     """One contract's share of the grid."""
 
-    def __init__(self, draft: Draft, data: Any) -> None:
+    def __init__(self, draft: WeekDraft, data: Any) -> None:
         self.draft, self.data, self.refusal = draft, data, draft.refusal()
         self.marker = f"seen-{draft.contract.pk}"
         self.sent = self.marker in data
-        self.errors: dict[Line, dict[str, str]] = {}
-        self.chosen: list[tuple[Line, Prices]] = []  # what would be recorded
-        self.untouched: list[tuple[Line, Prices]] = []
-        self.blank: list[Line] = []
+        self.errors: dict[PriceLine, dict[str, str]] = {}
+        self.chosen: list[tuple[PriceLine, Prices]] = []  # what would be recorded
+        self.untouched: list[tuple[PriceLine, Prices]] = []
+        self.blank: list[PriceLine] = []
 
     @cached_property
     def seen(self) -> int:
@@ -44,7 +44,7 @@ class Section:
         text = self.data[self.marker]
         return int(text) if text.isdecimal() and len(text) < 10 else 0
 
-    def _typed(self, line: Line) -> dict[str, str] | None:
+    def _entered(self, line: PriceLine) -> dict[str, str] | None:
         names = {cell: f"p-{line.key}-{cell}" for cell in line.part.cells}
         return {cell: self.data[name] for cell, name in names.items() if name in self.data} or None
 
@@ -53,13 +53,13 @@ class Section:
         for line in self.draft.lines:
             if line.locked:
                 continue
-            if (typed := self._typed(line)) is None:
+            if (entered := self._entered(line)) is None:
                 problem = gettext("%(unit)s は、この画面を開いた後に契約内容が変わりました。単価を確かめてください。")
                 yield problem % {"unit": line}
                 continue
             values: dict[str, Decimal] = {}
             errors = {}
-            for cell, text in typed.items():
+            for cell, text in entered.items():
                 try:
                     if not cells.is_blank(text):
                         values[cell] = cells.number(text)
@@ -79,16 +79,18 @@ class Section:
                 (self.untouched if line.is_unchanged(prices) else self.chosen).append((line, prices))
 
     @property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[PriceEntry]:
         return [line.entry(prices) for line, prices in self.chosen]
 
-    def _block(self, line: Line, values: dict[str, str], **options: Any) -> grid.Block:
+    def _block(self, line: PriceLine, values: dict[str, str], **options: Any) -> grid.PriceBlock:
         notes = [gettext("%(day)s から") % {"day": day(line.day)}] if line.divided else []
         if line.part.cap is not None:
             notes.append(gettext("上限 %(cap)s円") % {"cap": number(line.part.cap, 2)})
-        return grid.Block(line.part, values, grid.texts(line.base_cells) if line.base else None, notes, **options)
+        return grid.PriceBlock(
+            line.part, values, grid.cell_texts(line.base_cells) if line.base else None, notes, **options
+        )
 
-    def _badge(self, line: Line) -> tuple[str, str]:
+    def _badge(self, line: PriceLine) -> tuple[str, str]:
         if line.locked:
             return gettext("変更できません"), "neutral"
         if line.outdated:
@@ -105,7 +107,7 @@ class Section:
         blocks = [
             self._block(
                 line,
-                self._typed(line) or grid.texts(line.base_cells),
+                self._entered(line) or grid.cell_texts(line.base_cells),
                 badge=None if self.refusal else self._badge(line),
                 prefix="" if line.locked or self.refusal else f"p-{line.key}",
                 errors=self.errors.get(line, {}),
@@ -115,7 +117,7 @@ class Section:
         return grid.table(blocks, self.draft.contract.number)
 
     def outcome(self) -> dict[str, Any] | None:
-        """What applies instead, once the deadline has passed."""
+        """The table of the prices that apply, once the deadline has passed."""
         if not isinstance(self.refusal, DeadlinePassed) or isinstance(self.draft, InitialDraft):
             return None
         label = gettext("%(contract)s に適用する単価") % {"contract": self.draft.contract.number}
@@ -123,7 +125,7 @@ class Section:
 
     @cached_property
     def difference(self) -> dict[str, Any]:
-        blocks = [self._block(line, grid.texts(line.part.cells_of(prices))) for line, prices in self.chosen]
+        blocks = [self._block(line, grid.cell_texts(line.part.cells_of(prices))) for line, prices in self.chosen]
         for block in blocks:
             block.old = block.old or {}  # a unit's first prices are all new
         return grid.table(blocks, self.draft.contract.number) | {"changes": sum(block.changes for block in blocks)}
@@ -136,16 +138,16 @@ class Section:
 
 
 class GridForm(forms.Form):
-    def __init__(self, *, drafts: Sequence[Draft], **kwargs: Any) -> None:
+    def __init__(self, *, drafts: Sequence[WeekDraft], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.sections = [Section(draft, self.data) for draft in drafts]
+        self.sections = [GridSection(draft, self.data) for draft in drafts]
 
     @property
     def is_open(self) -> bool:
         return any(not section.refusal for section in self.sections)
 
     @property
-    def submitting(self) -> list[Section]:
+    def submitting(self) -> list[GridSection]:
         return [section for section in self.sections if section.chosen]
 
     def clean(self) -> None:
@@ -163,7 +165,7 @@ class GridForm(forms.Form):
                 self.add_error(None, same if registered else gettext("単価を入力してください。"))
 
     def choose(self) -> None:
-        """A last say on which lines are recorded."""
+        """A subclass may change here which lines are recorded."""
 
     def warnings(self) -> list[Any]:
         found = []
@@ -203,10 +205,10 @@ class ChangeForm(GridForm):
         section.chosen = [(line, prices) for line, prices in offered if line.part.start < end and start < line.part.end]
 
     @property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[PriceEntry]:
         start = self.timed.span[0]
         return [
-            Entry(line.part.unit.pk, prices, day_of(max(start, line.part.start)))
+            PriceEntry(line.part.unit.pk, prices, day_of(max(start, line.part.start)))
             for line, prices in self.section.chosen
         ]
 
@@ -220,13 +222,17 @@ class ChangeForm(GridForm):
         return overwritten + super().warnings()
 
 
+def request_reason_field() -> forms.Field:
+    return reason_field(_("協議を申請する理由"))
+
+
 class RequestForm(GridForm):
-    reason = TextField(label=_("協議を申請する理由"), max_length=2000)
+    reason = request_reason_field()
 
 
-class ApprovalForm(forms.Form):
-    answer = TextField(label=_("コメント"), required=False, max_length=2000)
+class PriceApprovalForm(forms.Form):
+    answer = reason_field(_("コメント"), required=False)
 
 
-class RejectionForm(forms.Form):
-    answer = TextField(label=_("却下の理由"), max_length=2000)
+class PriceRejectionForm(forms.Form):
+    answer = reason_field(_("却下の理由"))

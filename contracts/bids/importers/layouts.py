@@ -1,4 +1,4 @@
-"""別紙2 as a file: the grid's own layout, Chugoku II's two tables, Winter's list, and the bundle's `prices`."""
+"""Reading a price table: the grid's own layout, Chugoku II's two tables, Winter's list, or the bundle's `prices`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,80 +6,19 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from operator import attrgetter
-from typing import Any
 
-from contracts.bids.forms import grid
 from contracts.bids.rules.band_spans import ZERO
-from contracts.bids.rules.drafts import Draft, InitialDraft, Line
+from contracts.bids.rules.columns import STARTS, WEEK
+from contracts.bids.rules.drafts import InitialDraft, PriceLine, WeekDraft
 from contracts.bids.rules.labels import week_name
 from contracts.bids.rules.prices import BANDED, HEAT, Prices
 from contracts.tabular import cells
-from contracts.tabular.columns import UNIT
 from contracts.tabular.prices import PRICES, read_prices
-from contracts.tabular.reading import Reading
-from contracts.tabular.table import POWER, Block, Column, Row, Spec, read_blocks
-from contracts.tabular.text import narrow
-from contracts.tabular.writing import Table
+from contracts.tabular.reading import FileReading
+from contracts.tabular.table import Block, Row, read_blocks
 from contracts.terms.clock import day_of
 from contracts.terms.records import Band
 from contracts.terms.text import msg
-
-_STRUCK_OUT = re.compile(r"[-‐‑‒–—―−－ー─/／\\＼\s]+")
-_RANGE = re.compile(r"(?P<lower>[-▲△]?[\d.,]+)? ?(?:時間|h)? ?(?:[~〜]|以上|(?<=\d) ?- ?\d).*")
-
-
-def _unless_struck_out(cell: str) -> str:
-    return "" if _STRUCK_OUT.fullmatch(cell) else cell
-
-
-def _lower_edge(cell: str) -> str:
-    """Of a range such as 14～24.5 or 35（定格出力）～. Any other text is left for the parser to judge."""
-    try:
-        found = _RANGE.fullmatch(re.sub(r"\(.*?\)", "", narrow(cell)))
-    except cells.CellError:
-        return cell
-    return (found["lower"] or "0") if found else _unless_struck_out(cell)
-
-
-def _figure(key: str, header: str, *aliases: str, **options: Any) -> Column:
-    return Column(key, header, cells.number, aliases, **{"optional": True, "prepare": _unless_struck_out, **options})
-
-
-_UNIT = replace(UNIT, aliases=(*UNIT.aliases, "契約電源等名", "契約設備等名", "契約設備"), fill_down=True)
-_DAY = Column("day", "適用開始日", cells.day, optional=True)
-_HOURS = _figure("hours", "停止時間[時間]", "停止時間帯区分（時間）", "停止時間区分", prepare=_lower_edge)
-_V3 = _figure("v3", "V3[円/回]", "V3", "起動費単価（V3：円/回）", "起動費単価", "起動費", "V3 起動費")
-WEEK = Spec(
-    "week",
-    [
-        _UNIT,
-        _DAY,
-        _figure("band", "出力帯[kW]", "出力帯の下限", units=POWER, prepare=_lower_edge),
-        _HOURS,
-        _figure(
-            "v1",
-            "V1[円/kWh]",
-            "上げ調整電力量に適用する単価（V1：円/kWh）",
-            "上げ調整電力量に適用する単価",
-            "申出単価(V1)",
-            "V1 上げ",
-            optional=False,
-            blank=True,
-        ),
-        _figure(
-            "v2", "V2[円/kWh]", "下げ調整電力量に適用する単価（V2：円/kWh）", "下げ調整電力量に適用する単価", "V2 下げ"
-        ),
-        _V3,
-        _figure(
-            "v4", "V4[円/kWh]", "需給ひっ迫対応電力量に適用する単価（V4：円/kWh）", "需給ひっ迫対応電力量に適用する単価"
-        ),
-        _figure("v4_kw", "V4の基準出力[kW]", "V4基準出力", "基準出力", units=POWER),
-        *(_figure(name, f"定数{name}", name) for name in HEAT),
-        _figure("cap", "上限電力量単価[円/kWh]"),
-    ],
-)
-STARTS = Spec("starts", [_UNIT, *(replace(column, optional=False, blank=True) for column in (_HOURS, _V3))])
-_HEADERS = {column.key: column.header for column in WEEK.columns}
 
 
 @dataclass
@@ -91,7 +30,7 @@ class _Figures:
     heat: dict[str, Decimal] = field(default_factory=dict)
     cap: Decimal | None = None
 
-    def add(self, reading: Reading, row: Row) -> None:
+    def add(self, reading: FileReading, row: Row) -> None:
         values = row.values
         # Chugoku II has no column for V4's threshold: V4 stands in the row of the band that starts there.
         threshold = "v4_kw" if "v4_kw" in row.block.header.places else "band"
@@ -122,7 +61,7 @@ class _Figures:
         return Prices(v1, v2, v3, v4[0] if v4 else None, tuple(self.heat[name] for name in HEAT if name in self.heat))
 
 
-def read_lines(reading: Reading, draft: Draft) -> list[tuple[Line, Prices]]:
+def read_lines(reading: FileReading, draft: WeekDraft) -> list[tuple[PriceLine, Prices]]:
     """The file's prices, checked against the draft. Units whose cells are all empty are left out."""
     blocks = read_blocks(reading, [WEEK, STARTS, PRICES])
     if reading.faults:
@@ -145,7 +84,7 @@ def read_lines(reading: Reading, draft: Draft) -> list[tuple[Line, Prices]]:
     return matched
 
 
-def _from_bundle(reading: Reading, draft: Draft) -> Iterator[tuple[Line, tuple[int | None, Prices]]]:
+def _from_bundle(reading: FileReading, draft: WeekDraft) -> Iterator[tuple[PriceLine, tuple[int | None, Prices]]]:
     reading.note(msg("精算バンドルの形式として読み、選んだ期間の初めに適用される単価だけを使います。"))
     units = dict(draft.contract.units.values_list("code", "pk"))
     sheets = read_prices(reading)
@@ -160,8 +99,8 @@ def _from_bundle(reading: Reading, draft: Draft) -> Iterator[tuple[Line, tuple[i
 
 
 def _from_tables(
-    reading: Reading, draft: Draft, blocks: Sequence[Block]
-) -> Iterator[tuple[Line, tuple[int | None, Prices]]]:
+    reading: FileReading, draft: WeekDraft, blocks: Sequence[Block]
+) -> Iterator[tuple[PriceLine, tuple[int | None, Prices]]]:
     if not isinstance(draft, InitialDraft):
         _check_period(reading, draft, blocks)
     gathered: dict[tuple[str, date | None], _Figures] = {}
@@ -169,7 +108,7 @@ def _from_tables(
         if code := reading.unit(row["unit"], row=row.number):
             gathered.setdefault((code, row.values.get("day")), _Figures(row.number)).add(reading, row)
     units = dict(draft.contract.units.values_list("code", "pk"))
-    taken: set[Line] = set()
+    taken: set[PriceLine] = set()
     for (code, day), figures in gathered.items():
         if (prices := figures.prices) == Prices():
             continue
@@ -203,7 +142,7 @@ def _starts_on(period: str, days: set[date]) -> bool:
         return [int(figure) for figure in re.findall(r"\d+", first)] in [[day.month, day.day] for day in days]
 
 
-def _check_period(reading: Reading, draft: Draft, blocks: Sequence[Block]) -> None:
+def _check_period(reading: FileReading, draft: WeekDraft, blocks: Sequence[Block]) -> None:
     days = {draft.week, day_of(draft.week_span[0])}
     for period in {period for block in blocks for period in _periods(block) if period}:
         if not _starts_on(period, days):
@@ -213,31 +152,3 @@ def _check_period(reading: Reading, draft: Draft, blocks: Sequence[Block]) -> No
                 week=week_name(draft.week),
             )
             reading.ask("period", question, {"use": msg("このファイルの単価を、選んだ週に使う")})
-
-
-def write_lines(lines: Sequence[Line], *, prefill: bool) -> Table:
-    """What is registered; or, with `prefill`, what the grid would start from."""
-    columns = grid.columns_of(line.part for line in lines)
-    labels = [
-        key
-        for key, wanted in (
-            ("day", any(line.divided for line in lines)),
-            ("band", "v2" in columns),
-            ("hours", "v3" in columns),
-        )
-        if wanted
-    ]
-    rows: list[list[Any]] = []
-    for line in lines:
-        part = line.part
-        values = line.base_cells if prefill or line.held else {}
-        for index, row in enumerate(grid.cell_rows(part, columns)):
-            band, hours = (part.edges.get(kind, ())[index : index + 1] for kind in ("v1", "v3"))
-            named = {
-                "day": line.day if line.divided else None,
-                "band": min(band, default=None),
-                "hours": min(hours, default=None),
-            }
-            figures = [values.get(cell or "") for cell in row]
-            rows.append([part.unit.code, part.unit.name, *(named[key] for key in labels), *figures])
-    return [UNIT.header, "設備名", *(_HEADERS[key] for key in (*labels, *columns))], rows

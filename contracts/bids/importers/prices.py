@@ -1,3 +1,5 @@
+"""The uploads of a week's prices, of a change, and of initial prices."""
+
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
@@ -6,26 +8,28 @@ from typing import Any
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.bids.exports import write_lines
 from contracts.bids.forms import grid
+from contracts.bids.forms.prices import request_reason_field
 from contracts.bids.importers import layouts
-from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft, Line
-from contracts.bids.rules.labels import some_of, span_label, url_of
-from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, PriceLine, WeekDraft
+from contracts.bids.rules.labels import price_table_name, some_of, span_label, url_of
+from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.sheets import latest_serial
-from contracts.bids.services import prices as services
-from contracts.bids.services import requests
+from contracts.bids.services.prices import change_week, register_initial, register_week
+from contracts.bids.services.requests import request_change
 from contracts.common.errors import Stale
-from contracts.common.forms import DateField, TextField
+from contracts.common.forms import DateField
 from contracts.common.importers import Importer, OptionsForm, Preview
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract
-from contracts.tabular.reading import Reading
-from contracts.tabular.writing import Table
+from contracts.tabular.reading import FileReading
+from contracts.tabular.writing import OutputTable
 from contracts.terms.clock import day_of, week_of
 from contracts.terms.text import msg
 
-Matched = list[tuple[Line, Prices]]
+Matched = list[tuple[PriceLine, Prices]]
 
 
 class WeekOptions(OptionsForm):
@@ -36,7 +40,7 @@ class WeekOptions(OptionsForm):
 
 
 class ChangeOptions(WeekOptions):
-    reason = TextField(label=_("協議を申請する理由"), max_length=2000)
+    reason = request_reason_field()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -45,7 +49,6 @@ class ChangeOptions(WeekOptions):
 
 
 class PriceImporter(Importer[Matched]):
-    help = _("ひな形のほか、契約書の別紙2の様式（出力帯が万kWのものも）をそのまま読めます。")
     roles = (Role.OPERATOR,)
     side = Side.PROVIDER
     api_area = "prices"
@@ -56,17 +59,22 @@ class PriceImporter(Importer[Matched]):
     def applies_to(cls, contract: Contract) -> bool:
         return contract.form.prices is not None
 
-    def make_draft(self) -> Draft:
+    @property
+    def help(self) -> str:
+        text = gettext("ひな形のほか、契約書の%(table)sの様式（出力帯が万kWのものも）をそのまま読めます。")
+        return text % {"table": price_table_name(self.contract)}
+
+    def make_draft(self) -> WeekDraft:
         raise NotImplementedError
 
-    def submit(self, entries: Sequence[Entry], **who: Any) -> None:
+    def submit(self, entries: Sequence[PriceEntry], **who: Any) -> None:
         raise NotImplementedError
 
     @cached_property
-    def draft(self) -> Draft:
+    def draft(self) -> WeekDraft:
         return self.make_draft()
 
-    def read(self, reading: Reading) -> Matched:
+    def read(self, reading: FileReading) -> Matched:
         self.draft.check_open()
         matched = layouts.read_lines(reading, self.draft)
         if reading.faults:
@@ -85,7 +93,7 @@ class PriceImporter(Importer[Matched]):
         return matched
 
     @staticmethod
-    def _entries(matched: Matched) -> list[Entry]:
+    def _entries(matched: Matched) -> list[PriceEntry]:
         return [line.entry(prices) for line, prices in matched if not line.is_unchanged(prices)]
 
     def preview(self, data: Matched) -> Preview:
@@ -97,8 +105,8 @@ class PriceImporter(Importer[Matched]):
                 [
                     str(line),
                     str(line.part.cell_label(cell)),
-                    grid.shown(cell, old.get(cell)),
-                    grid.shown(cell, new.get(cell)),
+                    grid.cell_text(cell, old.get(cell)),
+                    grid.cell_text(cell, new.get(cell)),
                 ]
                 for cell in line.part.cells
                 if old.get(cell) != new.get(cell)
@@ -116,8 +124,8 @@ class PriceImporter(Importer[Matched]):
     def commit(self, data: Matched) -> None:
         self.submit(self._entries(data), actor=self.user, contract=self.contract, now=self.now)
 
-    def template(self) -> Table:
-        return layouts.write_lines(self.draft.lines, prefill=True)
+    def template(self) -> OutputTable:
+        return write_lines(self.draft.lines, prefill=True)
 
     def done_url(self) -> str:
         return url_of("contract", self.contract.pk)
@@ -128,14 +136,14 @@ class WeekImporter(PriceImporter):
     title = _("申出単価")
     options_form = WeekOptions
 
-    def make_draft(self) -> Draft:
+    def make_draft(self) -> WeekDraft:
         [schedule] = schedules([self.contract])
-        return Draft(
+        return WeekDraft(
             self.contract, self.options.get("week") or schedule.open_week(self.now) or schedule.last_week, self.now
         )
 
-    def submit(self, entries: Sequence[Entry], **who: Any) -> None:
-        services.register_week(week=self.draft.week, entries=entries, **who)
+    def submit(self, entries: Sequence[PriceEntry], **who: Any) -> None:
+        register_week(week=self.draft.week, entries=entries, **who)
 
 
 class ChangeImporter(PriceImporter):
@@ -146,19 +154,19 @@ class ChangeImporter(PriceImporter):
     def make_draft(self) -> ChangeDraft:
         return ChangeDraft(self.contract, self.options.get("week") or week_of(day_of(self.now)), self.now)
 
-    def submit(self, entries: Sequence[Entry], **who: Any) -> None:
+    def submit(self, entries: Sequence[PriceEntry], **who: Any) -> None:
         if self.draft.terms.by_agreement:
-            requests.request_change(week=self.draft.week, entries=entries, reason=self.options["reason"], **who)
+            request_change(week=self.draft.week, entries=entries, reason=self.options["reason"], **who)
         else:
-            services.change_week(week=self.draft.week, entries=entries, **who)
+            change_week(week=self.draft.week, entries=entries, **who)
 
 
 class InitialImporter(PriceImporter):
     key = "initial-prices"
     title = _("初期登録単価")
 
-    def make_draft(self) -> Draft:
+    def make_draft(self) -> WeekDraft:
         return InitialDraft(self.contract, self.now)
 
-    def submit(self, entries: Sequence[Entry], **who: Any) -> None:
-        services.register_initial(entries=entries, **who)
+    def submit(self, entries: Sequence[PriceEntry], **who: Any) -> None:
+        register_initial(entries=entries, **who)

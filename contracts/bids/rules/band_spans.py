@@ -1,6 +1,6 @@
-"""What must be priced: each unit, over each stretch in which its agreed bands stay the same."""
+"""What must be priced: each unit, over each span of time in which its agreed bands stay the same."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -20,14 +20,15 @@ ZERO = Decimal(0)
 _ONE_BAND: tuple[Decimal, ...] = (ZERO,)
 _LIMITS = {"v3": 10**12, "v4_kw": 10**9, **dict.fromkeys(HEAT, 10**15)}
 _PRICE_LIMIT = 10**6
+_THERMAL_CELLS = ("v4", "v4_kw", *HEAT)
 
 # A cell of the grid is named "v1-0" (the lowest band's V1), "v4", "v4_kw", "a", "b" or "c".
 Cells = Mapping[str, Decimal]
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
-    """Two parts are equal when the same cells are asked of them."""
+class BandSpan:
+    """One unit's bands and cap over a span of time. Two spans are equal if they ask for the same prices."""
 
     unit: Unit
     start: datetime = field(compare=False)
@@ -42,7 +43,7 @@ class Part:
     @property
     def cells(self) -> list[str]:
         banded = [f"{kind}-{index}" for kind, edges in self.edges.items() for index in range(len(edges))]
-        return [*banded, *(("v4", "v4_kw", *HEAT) if self.thermal else ())]
+        return [*banded, *(_THERMAL_CELLS if self.thermal else ())]
 
     def band_label(self, kind: str, index: int) -> str:
         edges = self.edges[kind]
@@ -66,7 +67,7 @@ class Part:
         return msg("%(kind)s（%(band)s kW）", kind=kind.upper(), band=self.band_label(kind, int(index)))
 
     def cells_of(self, prices: Prices | None) -> dict[str, Decimal]:
-        """Prices laid on these bands. After an amendment, a new band takes the price that held at its lower edge."""
+        """The prices as cells on these bands. After an amendment, a new band takes the price that held at its lower edge."""
         if prices is None:
             return {}
         cells = {
@@ -109,7 +110,7 @@ class Part:
         return on_bands and capped and (self.thermal or prices.v4 is None)
 
     def misfits(self, prices: Prices) -> Iterator[Message]:
-        """Where prices from a file or the API are not of this unit's shape."""
+        """The ways in which prices from a file or the API differ from this unit's agreed bands."""
         for kind in BANDED:
             given, agreed = tuple(band.lower for band in prices.bands(kind)), self.edges.get(kind)
             if given and agreed is None:
@@ -157,7 +158,7 @@ class Part:
         return None
 
     def narrow_bands(self) -> list[str]:
-        """Those below the form's share of rated output. The highest band ends at the rating."""
+        """The bands that are narrower than the form's share of rated output. The highest band ends at the rating."""
         edges = self.edges["v1"]
         if not self.rated_kw or len(edges) == 1:
             return []
@@ -166,13 +167,13 @@ class Part:
         return [self.band_label("v1", index) for index, (low, high) in enumerate(spans) if high - low < least]
 
 
-def part_of(row: UnitTerms, terms: WeeklyPrices, start: datetime, end: datetime) -> Part:
+def band_span_of(row: UnitTerms, terms: WeeklyPrices, start: datetime, end: datetime) -> BandSpan:
     edges = {"v1": _ONE_BAND}
     if "V2" in terms.kinds:  # a form with V1 alone has no bands
         edges = dict.fromkeys(("v1", "v2"), tuple(row.output_edges))
     if "V3" in terms.kinds and (row.downtime_bands or row.kind in (row.Kind.GENERATOR, row.Kind.PUMPED)):
         edges["v3"] = tuple(row.downtime_edges)
-    return Part(
+    return BandSpan(
         unit=row.unit,
         start=max(start, at(row.valid_from)) if row.valid_from else start,
         end=min(end, at(row.valid_until)) if row.valid_until else end,
@@ -185,13 +186,13 @@ def part_of(row: UnitTerms, terms: WeeklyPrices, start: datetime, end: datetime)
     )
 
 
-def parts_of(contract: Contract, terms: WeeklyPrices, start: datetime, end: datetime) -> list[Part]:
-    """By unit, then by time. An amendment that leaves the cells as they were divides nothing."""
-    parts: list[Part] = []
+def band_spans_of(contract: Contract, terms: WeeklyPrices, start: datetime, end: datetime) -> list[BandSpan]:
+    """A contract's band spans, by unit and then by time. An amendment that changes no cell starts no new span."""
+    parts: list[BandSpan] = []
     if start >= end:
         return parts
     for row in terms_in_force(day_of(start), day_of(end - timedelta.resolution)).filter(unit__contract=contract):
-        part = part_of(row, terms, start, end)
+        part = band_span_of(row, terms, start, end)
         if parts and parts[-1] == part and parts[-1].end == part.start:
             parts[-1] = replace(parts[-1], end=part.end)
         else:
@@ -199,9 +200,27 @@ def parts_of(contract: Contract, terms: WeeklyPrices, start: datetime, end: date
     return parts
 
 
-def part_around(unit: Unit, prices: Prices, terms: WeeklyPrices) -> Part:
-    """The shape that stored prices have, whatever the unit's bands are now."""
+def band_span_of_prices(unit: Unit, prices: Prices, terms: WeeklyPrices) -> BandSpan:
+    """A band span made from stored prices, so that they can be shown whatever the unit's bands are today."""
     output = tuple(sorted({band.lower for band in (*prices.v1, *prices.v2)})) or _ONE_BAND
     edges = {"v1": output} | ({"v2": output} if prices.v2 else {})
     edges |= {"v3": tuple(band.lower for band in prices.v3)} if prices.v3 else {}
-    return Part(unit, EARLIEST, LATEST, edges, False, bool(prices.v4 or prices.heat), None, None, terms)
+    return BandSpan(unit, EARLIEST, LATEST, edges, False, bool(prices.v4 or prices.heat), None, None, terms)
+
+
+def columns_of(parts: Iterable[BandSpan]) -> list[str]:
+    """The grid's columns: the kinds of cell that at least one of these units has."""
+    used = {kind for part in parts for kind in (*part.edges, *(_THERMAL_CELLS if part.thermal else ()))}
+    return [column for column in (*BANDED, *_THERMAL_CELLS) if column in used]
+
+
+def cell_rows(part: BandSpan, columns: Sequence[str]) -> list[list[str | None]]:
+    """The names of a unit's cells, row by row. The grid and its Excel file share this, so one pastes into the other."""
+    own = set(part.cells)
+    return [
+        [
+            cell if (cell := f"{column}-{index}" if column in BANDED else column if index == 0 else "") in own else None
+            for column in columns
+        ]
+        for index in range(max(map(len, part.edges.values())))
+    ]

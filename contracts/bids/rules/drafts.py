@@ -1,6 +1,6 @@
-"""What a provider may submit at a given moment, and what stands so far.
+"""What a provider may submit at a given moment, and what is registered already.
 
-The grid, uploads, the API and the services all ask a `Draft`, so they cannot disagree.
+The grid, uploads, the API and the services all ask a `WeekDraft`, so they cannot disagree.
 """
 
 from collections import defaultdict
@@ -17,35 +17,34 @@ from django.utils.translation import gettext as _
 from contracts.bids.hooks import frozen_spans
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
-from contracts.bids.rules.band_spans import Part, parts_of
-from contracts.bids.rules.labels import some_of, week_label
-from contracts.bids.rules.prices import Entry, Prices
-from contracts.bids.rules.timeline import in_force, overlaps, segments
-from contracts.bids.rules.warnings import slips
+from contracts.bids.rules.band_spans import BandSpan, band_spans_of
+from contracts.bids.rules.labels import price_table_name, some_of, week_label
+from contracts.bids.rules.prices import PriceEntry, Prices
+from contracts.bids.rules.timeline import covers, in_force, overlaps, segments
+from contracts.bids.rules.warnings import price_warnings
 from contracts.bids.selectors.deadlines import Schedule, schedules
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.common.errors import Refusal, Stale
 from contracts.common.formats import day, moment
 from contracts.registry.models import Contract
-from contracts.terms.clauses import cite
 from contracts.terms.clock import DAY, WEEK, at, day_of, first_open_slot, on_slot_edge, week_of
 from contracts.terms.faults import BadInput, Fault
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, cite, msg
 
 
 @dataclass(eq=False)
-class Line:
-    """A part, with the versions that matter to whoever prices it."""
+class PriceLine:
+    """One band span to be priced, with the sheet that is registered for it and the sheet to compare it with."""
 
-    part: Part
+    part: BandSpan
     held: Sheet | None  # already registered: the same prices again would change nothing
     usual: Sheet | None  # last week's, or failing that the initial prices
     locked: bool = False
-    divided: bool = False  # the unit has other parts
+    divided: bool = False  # an amendment gives the unit more than one band span
 
     @property
     def base(self) -> Sheet | None:
-        """Where the grid starts from, and what a change is shown against."""
+        """The sheet that fills the grid at first, and against which a change is shown."""
         return self.held or self.usual
 
     @cached_property
@@ -62,7 +61,7 @@ class Line:
 
     @cached_property
     def key(self) -> str:
-        """Names its cells in a form. It stays put while gates close, and changes if the bands are amended."""
+        """The prefix of the line's inputs in a form. It stays the same while gates close, and changes if the bands are amended."""
         return f"{self.part.unit.pk}-{crc32(repr((self.last_day, self.part.edges)).encode()):x}"
 
     @property
@@ -73,23 +72,25 @@ class Line:
     def is_unchanged(self, prices: Prices) -> bool:
         return self.held is not None and self.held.prices == prices
 
-    def entry(self, prices: Prices) -> Entry:
-        return Entry(self.part.unit.pk, prices, self.last_day)
+    def entry(self, prices: Prices) -> PriceEntry:
+        return PriceEntry(self.part.unit.pk, prices, self.last_day)
 
     def warnings(self, prices: Prices) -> Iterator[Message]:
         if self.outdated:
             yield msg("%(place)s: 登録済みの単価を、いまの契約の区分に合わせて置き換えます。", place=self)
         usual = self.usual or self.held
-        for slip in slips(self.part, self.part.cells_of(prices), self.part.cells_of(usual.prices if usual else None)):
-            yield msg("%(place)s: %(problem)s", place=self, problem=slip)
+        for warning in price_warnings(
+            self.part, self.part.cells_of(prices), self.part.cells_of(usual.prices if usual else None)
+        ):
+            yield msg("%(place)s: %(problem)s", place=self, problem=warning)
 
     def __str__(self) -> str:
         return f"{self.part.unit}（{day(self.day)}～）" if self.divided else str(self.part.unit)
 
 
 @dataclass(eq=False)
-class Draft:
-    """A week's registration. The other kinds are below."""
+class WeekDraft:
+    """A week's registration, before its deadline. Subclasses serve changes and initial prices."""
 
     contract: Contract
     week: date
@@ -109,6 +110,10 @@ class Draft:
         return self.schedule.due_at(self.week)
 
     @property
+    def table_name(self) -> str:
+        return price_table_name(self.contract)
+
+    @property
     def week_span(self) -> tuple[datetime, datetime]:
         return max(at(self.week), self.provided[0]), min(at(self.week + WEEK), self.provided[1])
 
@@ -122,24 +127,24 @@ class Draft:
         return sheets_by_unit([self.contract], at(self.week) - timedelta(seconds=1), at(self.week + WEEK))
 
     @cached_property
-    def lines(self) -> list[Line]:
-        lines = [self._line(part) for part in parts_of(self.contract, self.terms, *self.span)]
+    def lines(self) -> list[PriceLine]:
+        lines = [self._line(part) for part in band_spans_of(self.contract, self.terms, *self.span)]
         for line, following in pairwise(lines):
             if line.part.unit.pk == following.part.unit.pk:
                 line.divided = following.divided = True
         return lines
 
-    def _line(self, part: Part) -> Line:
+    def _line(self, part: BandSpan) -> PriceLine:
         sheets = self.sheets[part.unit.pk]
         current, last = in_force(sheets, part.start), in_force(sheets, at(self.week) - timedelta(seconds=1))
         initial = in_force((sheet for sheet in sheets if sheet.initial), part.start)
-        return Line(part, None if current is initial else current, last if last and not last.initial else initial)
+        return PriceLine(part, None if current is initial else current, last if last and not last.initial else initial)
 
-    def lines_for(self, unit_id: int, on: date | None) -> list[Line]:
+    def lines_for(self, unit_id: int, on: date | None) -> list[PriceLine]:
         return [line for line in self._by_unit[unit_id] if on is None or line.day <= on <= line.last_day]
 
     @cached_property
-    def _by_unit(self) -> dict[int, list[Line]]:
+    def _by_unit(self) -> dict[int, list[PriceLine]]:
         found = defaultdict(list)
         for line in self.lines:
             found[line.part.unit.pk].append(line)
@@ -184,8 +189,8 @@ class Draft:
             elif held:
                 yield _("期限内に登録した設備の単価は、各コマのゲートクローズまで変更できます。")
 
-    def check_unfrozen(self, lines: Sequence[Line]) -> None:
-        """Prices given for an activation that is already decided stand (Winter, 第18条)."""
+    def check_unfrozen(self, lines: Sequence[PriceLine]) -> None:
+        """Refuse to replace prices that apply to an activation which is already decided (Winter, Art. 18)."""
         if starts := [line.part.start for line in lines if line.held]:
             self._refuse_if_frozen(min(starts))
 
@@ -199,12 +204,12 @@ class Draft:
             problem = _(
                 "発動の決定から終了（%(until)s）までは単価を変更できません（%(clause)s）。終了後にやり直してください。"
             )
-            raise errors.Frozen(problem % {"until": moment(until), "clause": cite(self.terms.clause)})
+            raise errors.PricesFrozen(problem % {"until": moment(until), "clause": cite(self.terms.clause)})
 
-    def match(self, entries: Iterable[Entry], seen: int | None = None) -> list[tuple[Line, Prices]]:
-        """Each entry with the lines that it prices. `seen` is the last receipt that its sender knew of."""
+    def match(self, entries: Iterable[PriceEntry], seen: int | None = None) -> list[tuple[PriceLine, Prices]]:
+        """Check the entries, and pair each line with its prices. `seen` is the last receipt that the sender knew of."""
         faults: list[Fault] = []
-        matched: dict[Line, Prices] = {}
+        matched: dict[PriceLine, Prices] = {}
         for entry in entries:
             lines = self.lines_for(entry.unit_id, entry.day)
             if not lines:
@@ -233,7 +238,7 @@ class Draft:
 
 
 @dataclass(eq=False)
-class ChangeDraft(Draft):
+class ChangeDraft(WeekDraft):
     """After the deadline: a change made freely, or by agreement, from the first slot whose gate is open."""
 
     start: datetime | None = None
@@ -249,7 +254,7 @@ class ChangeDraft(Draft):
         first, stop = self.week_span
         return max(first, self.first_open, self.start or first), min(stop, self.end or stop)
 
-    def _line(self, part: Part) -> Line:
+    def _line(self, part: BandSpan) -> PriceLine:
         line = super()._line(part)
         registered = any(not sheet.initial and overlaps(sheet, *self.week_span) for sheet in self.sheets[part.unit.pk])
         line.locked = not registered and not self.terms.by_agreement
@@ -285,27 +290,27 @@ class ChangeDraft(Draft):
         if self.lines and all(line.locked for line in self.lines):
             raise self._not_registered(self.lines)
 
-    def _not_registered(self, lines: Sequence[Line]) -> Refusal:
+    def _not_registered(self, lines: Sequence[PriceLine]) -> Refusal:
         problem = _("%(units)s は期限内に登録していないため、この週の単価を変更できません。")
         return errors.NotRegisteredInTime(" ".join([problem % {"units": some_of(lines)}, *self.outcome()]))
 
-    def match(self, entries: Iterable[Entry], seen: int | None = None) -> list[tuple[Line, Prices]]:
+    def match(self, entries: Iterable[PriceEntry], seen: int | None = None) -> list[tuple[PriceLine, Prices]]:
         matched = super().match(entries, seen)
         if locked := [line for line, _prices in matched if line.locked]:
             raise self._not_registered(locked)
         return matched
 
-    def check_unfrozen(self, lines: Sequence[Line]) -> None:
+    def check_unfrozen(self, lines: Sequence[PriceLine]) -> None:
         self._refuse_if_frozen(self.now)
 
-    def displaces(self, line: Line) -> list[Sheet]:
-        """Changes set for later in the span, which a new one would overwrite."""
+    def displaces(self, line: PriceLine) -> list[Sheet]:
+        """The changes already registered for later in the span, which this one would overwrite."""
         start, end = max(line.part.start, self.span[0]), min(line.part.end, self.span[1])
         later = (part.sheet for part in segments(self.sheets[line.part.unit.pk], start, end))
         return [sheet for sheet in later if sheet and sheet.start and sheet.start > line.part.start]
 
 
-class InitialDraft(Draft):
+class InitialDraft(WeekDraft):
     """Initial prices, which apply from the first week whose deadline is still ahead."""
 
     def __init__(self, contract: Contract, now: datetime) -> None:
@@ -322,13 +327,13 @@ class InitialDraft(Draft):
     def sheets(self) -> dict[int, list[Sheet]]:
         return sheets_by_unit([self.contract], at(self.week) - WEEK)
 
-    def _line(self, part: Part) -> Line:
+    def _line(self, part: BandSpan) -> PriceLine:
         sheets = self.sheets[part.unit.pk]
         held = in_force((sheet for sheet in sheets if sheet.initial), part.start)
         usual = held or max(sheets, key=lambda sheet: sheet.pk, default=None)
         if part.unit.pk in self.unpriced:
-            return Line(part, None, usual)
-        return Line(part, held, usual, locked=self.open_week is None)
+            return PriceLine(part, None, usual)
+        return PriceLine(part, held, usual, locked=self.open_week is None)
 
     @cached_property
     def requested(self) -> set[int]:
@@ -336,8 +341,8 @@ class InitialDraft(Draft):
         pending = self.contract.price_requests.filter(week=None, status=ChangeRequest.Status.PENDING)
         return {entry.unit_id for request in pending for entry in request.entries}
 
-    def start_of(self, line: Line) -> datetime | None:
-        """First prices that reach no closed slot need no start: they are the initial prices that a bundle knows."""
+    def start_of(self, line: PriceLine) -> datetime | None:
+        """When a line's prices begin. A unit's first initial prices have no start, unless that would price a closed slot."""
         unit = line.part.unit.pk
         first = line is self.lines_for(unit, None)[0] and not any(sheet.initial for sheet in self.sheets[unit])
         return None if first and unit not in self.unpriced and unit not in self.requested else line.part.start
@@ -348,19 +353,12 @@ class InitialDraft(Draft):
         closed = self.provided[0], at(self.open_week) if self.open_week else self.provided[1]
         covered = {unit for unit, sheets in self.sheets.items() if any(sheet.start is None for sheet in sheets)}
         covered |= self.requested
-        parts = [part for part in parts_of(self.contract, self.terms, *closed) if part.unit.pk not in covered]
+        parts = [part for part in band_spans_of(self.contract, self.terms, *closed) if part.unit.pk not in covered]
         spans = defaultdict(list)
-        rows = Sheet.objects.filter(unit__in={part.unit.pk for part in parts}).order_by("start")
+        rows = Sheet.objects.filter(unit__in={part.unit.pk for part in parts}).order_by()
         for unit, start, end in rows.values_list("unit_id", "start", "end"):
             spans[unit].append((start or closed[0], end or closed[1]))
-
-        def has_gap(part: Part) -> bool:
-            reached = part.start
-            for start, end in spans[part.unit.pk]:
-                reached = max(reached, end) if start <= reached else reached
-            return reached < part.end
-
-        return {part.unit.pk for part in parts if has_gap(part)}
+        return {part.unit.pk for part in parts if not covers(spans[part.unit.pk], part.start, part.end)}
 
     def check_open(self) -> None:
         if self.open_week is None and not self.unpriced:
@@ -368,3 +366,19 @@ class InitialDraft(Draft):
 
     def _competes(self, sheet: Sheet) -> bool:
         return sheet.initial
+
+
+def preview_approval(
+    request: ChangeRequest, week: date, now: datetime
+) -> tuple[ChangeDraft, list[tuple[PriceLine, Prices]]]:
+    """What approving a week's request at this moment would record. Raises the refusal that approving would."""
+    draft = ChangeDraft(request.contract, week, now)
+    draft.check_gates()
+    # A unit that has since left the contract, or a part of the week that has since closed, drops out.
+    entries = [entry for entry in request.entries if draft.lines_for(entry.unit_id, entry.day)]
+    if not entries:
+        problem = _("申請された単価を適用できるコマは、%(start)s 以降に残っていません。却下してください。")
+        raise errors.GateClosed(problem % {"start": moment(draft.span[0])})
+    matched = draft.match(entries)
+    draft.check_unfrozen([line for line, _prices in matched])
+    return draft, matched

@@ -1,3 +1,5 @@
+"""The refusals of prices, each with its code in the API."""
+
 from contracts.common.errors import Refusal
 
 
@@ -23,7 +25,7 @@ class NotRegisteredInTime(Refusal):
     code = "not_registered_in_time"
 
 
-class Frozen(Refusal):
+class PricesFrozen(Refusal):
     code = "frozen_during_activation"
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime
-from typing import Any
 from urllib.parse import urlencode
 
 from django.urls import reverse
@@ -10,7 +9,9 @@ from django.utils.translation import gettext as _
 
 from contracts.bids.models import Receipt, Sheet
 from contracts.common.formats import between, day, joined, moment
+from contracts.registry.models import Contract
 from contracts.terms.clock import DAY, at, day_of
+from contracts.terms.text import cite
 
 
 def week_label(week: date) -> str:
@@ -18,8 +19,13 @@ def week_label(week: date) -> str:
 
 
 def week_name(week: date) -> str:
-    """For stored messages, which are read in either language."""
+    """A week in figures alone, for stored messages, which are read in either language."""
     return f"{week:%Y/%m/%d}～{week + 6 * DAY:%m/%d}"
+
+
+def price_table_name(contract: Contract) -> str:
+    """The appendix in which the contract's form lists prices, or a plain word if the form has none."""
+    return cite(contract.form.appendix.price_table) or _("単価表")
 
 
 def span_label(start: datetime | None, end: datetime | None) -> str:
@@ -31,6 +37,7 @@ def span_label(start: datetime | None, end: datetime | None) -> str:
 
 
 def some_of(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
     listed = list(dict.fromkeys(map(str, names)))
     shown = joined(listed[:most])
     return (
@@ -38,12 +45,12 @@ def some_of(names: Iterable[object], most: int = 5) -> str:
     )
 
 
-def url_of(route: str, *args: int, **query: Any) -> str:
+def url_of(route: str, *args: int, **query: date | int | None) -> str:
     given = urlencode({name: value for name, value in query.items() if value})
     return reverse(f"bids:{route}", args=args) + (f"?{given}" if given else "")
 
 
-def why(sheet: Sheet | None) -> str:
+def why_in_force(sheet: Sheet | None) -> str:
     if sheet is None:
         return _("登録された単価も初期登録単価もありません。")
     if sheet.initial:

@@ -5,12 +5,29 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
 from itertools import starmap
-from typing import Any
+from typing import Literal, TypedDict
 
 from contracts.terms.records import Band, PriceSheet
 
 BANDED = ("v1", "v2", "v3")
 HEAT = ("a", "b", "c")
+_KINDS: tuple[Literal["v1", "v2", "v3", "v4"], ...] = ("v1", "v2", "v3", "v4")
+
+
+class PricesJson(TypedDict, total=False):
+    """`Prices` as they are stored. A band is its lower edge and its price."""
+
+    v1: list[list[str]]
+    v2: list[list[str]]
+    v3: list[list[str]]
+    v4: list[list[str]]
+    heat: list[str]
+
+
+class PriceEntryJson(TypedDict):
+    unit: int
+    prices: PricesJson
+    day: str | None
 
 
 @lru_cache(maxsize=20_000)
@@ -31,17 +48,18 @@ class Prices:
         return cls(sheet.v1, sheet.v2, sheet.v3, sheet.v4)
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Prices":
-        v1, v2, v3, v4 = [tuple(starmap(_band, data.get(kind, ()))) for kind in (*BANDED, "v4")]
+    def from_json(cls, data: PricesJson) -> "Prices":
+        v1, v2, v3, v4 = [tuple(starmap(_band, data.get(kind, ()))) for kind in _KINDS]
         return cls(v1, v2, v3, v4[0] if v4 else None, tuple(map(Decimal, data.get("heat", ()))))
 
-    def to_json(self) -> dict[str, Any]:
-        data: dict[str, Any] = {
-            kind: [[f"{band.lower:f}", f"{band.price:f}"] for band in bands]
-            for kind in (*BANDED, "v4")
-            if (bands := self.bands(kind))
-        }
-        return data | ({"heat": [f"{constant:f}" for constant in self.heat]} if self.heat else {})
+    def to_json(self) -> PricesJson:
+        data: PricesJson = {}
+        for kind in _KINDS:
+            if bands := self.bands(kind):
+                data[kind] = [[f"{band.lower:f}", f"{band.price:f}"] for band in bands]
+        if self.heat:
+            data["heat"] = [f"{constant:f}" for constant in self.heat]
+        return data
 
     def bands(self, kind: str) -> tuple[Band, ...]:
         return ((self.v4,) if self.v4 else ()) if kind == "v4" else getattr(self, kind)
@@ -67,16 +85,21 @@ class Prices:
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
-    """What a provider submits for one unit. Where an amendment divides the week, `day` picks the part that holds it."""
+class PriceEntry:
+    """What a provider submits for one unit. Where an amendment divides the week, `day` is any day of the span meant."""
 
     unit_id: int
     prices: Prices
     day: date | None = None
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Entry":
-        return cls(data["unit"], Prices.from_json(data["prices"]), data["day"] and date.fromisoformat(data["day"]))
+    def from_json(cls, data: PriceEntryJson) -> "PriceEntry":
+        day = date.fromisoformat(data["day"]) if data["day"] else None
+        return cls(data["unit"], Prices.from_json(data["prices"]), day)
 
-    def to_json(self) -> dict[str, Any]:
-        return {"unit": self.unit_id, "prices": self.prices.to_json(), "day": self.day and self.day.isoformat()}
+    def to_json(self) -> PriceEntryJson:
+        return {
+            "unit": self.unit_id,
+            "prices": self.prices.to_json(),
+            "day": self.day.isoformat() if self.day else None,
+        }

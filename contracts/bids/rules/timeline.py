@@ -1,4 +1,4 @@
-"""Which version of a unit's prices is in force when, and the same answer in the bundle's terms."""
+"""Which version of a unit's prices is in force at each moment, and those versions as a bundle holds them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -28,14 +28,23 @@ def overlaps(sheet: Sheet, start: datetime, end: datetime) -> bool:
     return (sheet.start or EARLIEST) < end and start < (sheet.end or LATEST)
 
 
+def covers(spans: Iterable[tuple[datetime, datetime]], start: datetime, end: datetime) -> bool:
+    """Whether the spans together leave no gap between `start` and `end`."""
+    for since, until in sorted(spans):
+        if since > start:
+            break
+        start = max(start, until)
+    return start >= end
+
+
 def in_force(sheets: Iterable[Sheet], moment: datetime) -> Sheet | None:
-    """Of one unit's sheets."""
+    """Which of one unit's sheets gives the price at a moment, if any does."""
     covering = (sheet for sheet in sheets if (sheet.start or EARLIEST) <= moment < (sheet.end or LATEST))
     return max(covering, key=_rank, default=None)
 
 
 def segments(sheets: Iterable[Sheet], start: datetime, end: datetime) -> list[Segment]:
-    """A span, cut wherever the sheet in force changes."""
+    """A span of time, cut wherever the sheet in force changes."""
     waiting = sorted(
         (sheet for sheet in sheets if overlaps(sheet, start, end)), key=lambda s: s.start or EARLIEST, reverse=True
     )

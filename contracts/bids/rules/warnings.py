@@ -1,19 +1,18 @@
-"""Prices that the contract allows but that look like a slip of the hand. They get a warning, never a refusal."""
+"""Prices that the contract allows but that look like a typing error. They get a warning, never a refusal."""
 
 from collections.abc import Iterator
 
-from contracts.bids.rules.band_spans import Cells, Part
+from contracts.bids.rules.band_spans import BandSpan, Cells
 from contracts.bids.rules.prices import HEAT
 from contracts.common.formats import display, number
-from contracts.terms.clauses import cite
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, cite, msg
 
 # A digit too many or too few is a factor of ten, give or take the week's real movement.
 LEAP = 5
 
 
-def slips(part: Part, cells: Cells, usual: Cells) -> Iterator[Message]:
-    """`usual` is last week's, or the nearest thing to it."""
+def price_warnings(part: BandSpan, cells: Cells, usual: Cells) -> Iterator[Message]:
+    """`usual` holds the prices to compare with: last week's, or failing that the unit's initial prices."""
     for cell, value in cells.items():
         old = usual.get(cell)
         if old and cell not in HEAT and (value >= old * LEAP or value * LEAP <= old):

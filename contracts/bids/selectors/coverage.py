@@ -1,28 +1,23 @@
 """Which units have time in a month that no price sheet covers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from datetime import date, datetime
+from collections.abc import Sequence
+from datetime import date
 
 from django.db.models import Exists, OuterRef, Q
 
 from contracts.bids.models import Sheet
-from contracts.bids.rules.timeline import EARLIEST, LATEST
+from contracts.bids.rules.timeline import EARLIEST, LATEST, covers
 from contracts.registry.models import Contract
 from contracts.registry.selectors import terms_in_force
 from contracts.terms.clock import DAY, Month, at
 
 
-def _covers(spans: Iterable[tuple[datetime, datetime]], start: datetime, end: datetime) -> bool:
-    for since, until in sorted(spans):
-        if since > start:
-            break
-        start = max(start, until)
-    return start >= end
-
-
 def unpriced_counts(contracts: Sequence[Contract], months: Sequence[Month]) -> Counter[tuple[int, Month]]:
-    """By contract and month, in two queries. Initial prices with no start cover everything, as most units' do."""
+    """How many units lack a price, by contract and month, in two queries.
+
+    Most units have initial prices with no start. Those cover all time, so the queries leave such units out.
+    """
     if not months:
         return Counter()
     by_id, first, last = {each.pk: each for each in contracts}, min(months).first, max(months).last
@@ -39,6 +34,6 @@ def unpriced_counts(contracts: Sequence[Contract], months: Sequence[Month]) -> C
         for month in months:
             start = max(month.first, by_id[pk].start, valid_from or date.min)
             end = min(month.last + DAY, by_id[pk].last_day + DAY, valid_until or date.max)
-            if start < end and not _covers(spans[unit], at(start), at(end)):
+            if start < end and not covers(spans[unit], at(start), at(end)):
                 found.add((pk, month, unit))
     return Counter((pk, month) for pk, month, _unit in found)

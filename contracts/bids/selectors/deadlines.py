@@ -1,6 +1,7 @@
 """Weekly deadlines: the stored one where there is one, and otherwise what the TSO's calendar says today."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date, datetime
 
 from contracts.bids.models import Deadline
@@ -9,6 +10,9 @@ from contracts.registry.models import Contract
 from contracts.terms.clock import WEEK, day_of, week_of
 from contracts.terms.deadlines import price_deadline
 from contracts.terms.provisions import WeeklyPrices
+
+# Wraps the work on one contract of many. Lists and jobs pass `contained`, which leaves a faulty contract out.
+Guard = Callable[[Contract], AbstractContextManager[object]]
 
 
 class Schedule:
@@ -44,9 +48,15 @@ class Schedule:
         ]
 
 
-def schedules(contracts: Iterable[Contract], first: date = date.min, last: date = date.max) -> list[Schedule]:
-    """Of those contracts that have prices. `first` and `last` bound the weeks that will be asked about."""
-    found = {contract.pk: Schedule(contract, terms, {}) for contract in contracts if (terms := contract.form.prices)}
+def schedules(
+    contracts: Iterable[Contract], first: date = date.min, last: date = date.max, *, guard: Guard = nullcontext
+) -> list[Schedule]:
+    """A schedule for each contract that has prices. `first` and `last` bound the weeks that will be asked about."""
+    found = {}
+    for contract in contracts:
+        with guard(contract):
+            if terms := contract.form.prices:
+                found[contract.pk] = Schedule(contract, terms, {})
     rows = Deadline.objects.filter(contract__in=found, week__range=(first, last)).order_by()
     for contract_id, week, due_at in rows.values_list("contract_id", "week", "due_at"):
         found[contract_id].stored[week] = due_at
@@ -54,7 +64,7 @@ def schedules(contracts: Iterable[Contract], first: date = date.min, last: date 
 
 
 def announced_weeks(schedule: Schedule, now: datetime) -> list[date]:
-    """Those that people are told to register now: the next to close, if it is near, and any that close within a week."""
+    """The weeks that people are asked to register: the next to close, if it is near, and any that close within a week."""
     first = schedule.open_week(now)
     if first is None or schedule.due_at(first) > now + 3 * WEEK:
         return []

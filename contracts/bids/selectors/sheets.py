@@ -1,3 +1,5 @@
+"""The stored versions of prices, for pages and for settlement."""
+
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, datetime
@@ -28,7 +30,7 @@ def sheets_by_unit(
 
 
 def latest_serial(contract: Contract, as_of: datetime = LATEST) -> int:
-    """What a form remembers, so that it cannot overwrite a version registered after it was opened."""
+    """The serial of the last receipt. A form keeps it, so as not to overwrite prices registered after it was opened."""
     return contract.price_receipts.filter(received_at__lte=as_of).aggregate(last=Max("serial"))["last"] or 0
 
 

@@ -18,7 +18,7 @@ from contracts.terms.text import msg
 
 
 @transaction.atomic
-def load_history(contract: Contract, sheets: Iterable[PriceSheet], now: datetime) -> None:
+def load_prices(contract: Contract, sheets: Iterable[PriceSheet], now: datetime) -> None:
     # Stored in the order of the bundle's precedence, so that "the newest wins" means "the last to start wins".
     ordered = sorted(sheets, key=lambda sheet: (sheet.start or EARLIEST, LATEST - (sheet.end or LATEST)))
     if not ordered:

@@ -9,24 +9,29 @@ from django.utils.translation import gettext as _
 from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
-from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
 from contracts.bids.rules.labels import week_name
-from contracts.bids.rules.prices import Entry
+from contracts.bids.rules.prices import PriceEntry
 from contracts.bids.services.receipts import record, record_week
 from contracts.bids.services.requests import open_request
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clauses import cite
-from contracts.terms.text import msg
+from contracts.terms.text import cite, msg
 
 
 @transaction.atomic
 def register_week(
-    *, actor: User, contract: Contract, week: date, entries: Sequence[Entry], seen: int | None = None, now: datetime
+    *,
+    actor: User,
+    contract: Contract,
+    week: date,
+    entries: Sequence[PriceEntry],
+    seen: int | None = None,
+    now: datetime,
 ) -> Receipt:
     """Until the deadline, a unit's week may be registered any number of times; the last holds."""
-    draft = Draft(lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER), week, now)
+    draft = WeekDraft(lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER), week, now)
     draft.check_open()
     action = msg("申出単価を登録（%(week)s）", week=week_name(week))
     return record_week(draft, draft.match(entries, seen), action, actor)
@@ -38,13 +43,13 @@ def change_week(
     actor: User,
     contract: Contract,
     week: date,
-    entries: Sequence[Entry],
+    entries: Sequence[PriceEntry],
     start: datetime | None = None,
     end: datetime | None = None,
     seen: int | None = None,
     now: datetime,
 ) -> Receipt:
-    """By default from the first slot whose gate is open, to the end of the week."""
+    """Change a registered week's prices: by default, from the first slot whose gate is open to the end of the week."""
     contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
     draft = ChangeDraft(contract, week, now, start, end)
     if draft.terms.by_agreement:
@@ -62,9 +67,9 @@ def change_week(
 
 @transaction.atomic
 def register_initial(
-    *, actor: User, contract: Contract, entries: Sequence[Entry], seen: int | None = None, now: datetime
+    *, actor: User, contract: Contract, entries: Sequence[PriceEntry], seen: int | None = None, now: datetime
 ) -> tuple[Receipt | None, ChangeRequest | None]:
-    """They apply to weeks whose deadline is still ahead.
+    """Register initial prices, which apply to weeks whose deadline is still ahead.
 
     Where closed weeks have no price at all, a request asks the TSO to let these fill them: a provider that has
     seen how its units were run must not set that price alone.
@@ -83,7 +88,7 @@ def register_initial(
             Sheet(unit=line.part.unit, start=draft.start_of(line), figures=prices.to_json()) for line, prices in matched
         ]
         receipt = record(draft, sheets, msg("初期登録単価を登録"), actor)
-    if reaching_back := [Entry(unit, prices) for unit, prices in earliest.items() if unit in draft.unpriced]:
+    if reaching_back := [PriceEntry(unit, prices) for unit, prices in earliest.items() if unit in draft.unpriced]:
         reason = _("提出期限を過ぎた週のうち単価のない期間にも、この初期登録単価を適用するため。")
         request = open_request(contract, None, reaching_back, reason, actor=actor, now=now)
     return receipt, request

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 from contracts.activity.services.audit import log
 from contracts.bids.models import Receipt, Sheet
-from contracts.bids.rules.drafts import Draft, InitialDraft, Line
+from contracts.bids.rules.drafts import InitialDraft, PriceLine, WeekDraft
 from contracts.bids.rules.prices import Prices
 from contracts.bids.rules.timeline import EARLIEST, in_force
 from contracts.bids.services import deadlines
@@ -27,7 +27,7 @@ def open_receipt(
     week: date | None = None,
     due_at: datetime | None = None,
 ) -> Receipt:
-    """Each contract counts by itself: providers never wait for one another, nor learn how busy the others are."""
+    """Each contract numbers its own receipts, so providers never wait for one another, nor learn how busy others are."""
     serial = Counter.take(f"prices:{contract.pk}")
     return Receipt.objects.create(
         contract=contract,
@@ -42,7 +42,7 @@ def open_receipt(
     )
 
 
-def record(draft: Draft, sheets: Sequence[Sheet], action: Message, actor: User) -> Receipt:
+def record(draft: WeekDraft, sheets: Sequence[Sheet], action: Message, actor: User) -> Receipt:
     """Save new sheets under one receipt, and log them beside those that they replace."""
     contract, week = draft.contract, None if isinstance(draft, InitialDraft) else draft.week
     deadlines.store(draft.schedule.unstored([draft.week]))
@@ -72,7 +72,7 @@ def record(draft: Draft, sheets: Sequence[Sheet], action: Message, actor: User) 
     return receipt
 
 
-def record_week(draft: Draft, matched: Sequence[tuple[Line, Prices]], action: Message, actor: User) -> Receipt:
+def record_week(draft: WeekDraft, matched: Sequence[tuple[PriceLine, Prices]], action: Message, actor: User) -> Receipt:
     draft.check_unfrozen([line for line, _prices in matched])
     sheets = [
         Sheet(unit=line.part.unit, start=line.part.start, end=line.part.end, figures=prices.to_json())

@@ -12,19 +12,17 @@ from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
-from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, Line
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, preview_approval
 from contracts.bids.rules.labels import week_name
-from contracts.bids.rules.prices import Entry, Prices
+from contracts.bids.rules.prices import PriceEntry
 from contracts.bids.services.receipts import record, record_week
 from contracts.common.errors import require_text
-from contracts.common.formats import moment
 from contracts.common.models import Counter
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clauses import cite
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, cite, msg
 
 Status = ChangeRequest.Status
 
@@ -35,9 +33,9 @@ def _tell(actor: User, request: ChangeRequest, news: Message, now: datetime) -> 
 
 
 def open_request(
-    contract: Contract, week: date | None, entries: Sequence[Entry], reason: str, *, actor: User, now: datetime
+    contract: Contract, week: date | None, entries: Sequence[PriceEntry], reason: str, *, actor: User, now: datetime
 ) -> ChangeRequest:
-    """For services, which hold the lock and have checked the entries."""
+    """Save a request and tell the TSO. The calling service holds the lock and has checked the entries."""
     serial = Counter.take(f"price-requests:{contract.pk}")
     request = ChangeRequest.objects.create(
         contract=contract,
@@ -59,12 +57,12 @@ def request_change(
     actor: User,
     contract: Contract,
     week: date,
-    entries: Sequence[Entry],
+    entries: Sequence[PriceEntry],
     reason: str,
     seen: int | None = None,
     now: datetime,
 ) -> ChangeRequest:
-    """It mends a missed deadline too. No price changes until it is approved."""
+    """Ask to change a week's prices, or to register them after the deadline. No price changes until it is approved."""
     contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
     draft = ChangeDraft(contract, week, now)
     if not draft.terms.by_agreement:
@@ -73,23 +71,9 @@ def request_change(
         )
         raise errors.WrongProcedure(problem % {"clause": cite(draft.terms.clause)})
     draft.check_open()
-    require_text(reason, "reason", _("協議を申請する理由を入力してください。"))
+    reason = require_text(reason, "reason", _("協議を申請する理由を入力してください。"))
     asked = [line.entry(prices) for line, prices in draft.match(entries, seen)]
-    return open_request(contract, week, asked, reason.strip(), actor=actor, now=now)
-
-
-def prospect(request: ChangeRequest, week: date, now: datetime) -> tuple[ChangeDraft, list[tuple[Line, Prices]]]:
-    """What approving a week's request at this moment would record. Raises what would stop it."""
-    draft = ChangeDraft(request.contract, week, now)
-    draft.check_gates()
-    # A unit that has since left the contract, or a part of the week that has since closed, drops out.
-    entries = [entry for entry in request.entries if draft.lines_for(entry.unit_id, entry.day)]
-    if not entries:
-        problem = _("申請された単価を適用できるコマは、%(start)s 以降に残っていません。却下してください。")
-        raise errors.GateClosed(problem % {"start": moment(draft.span[0])})
-    matched = draft.match(entries)
-    draft.check_unfrozen([line for line, _prices in matched])
-    return draft, matched
+    return open_request(contract, week, asked, reason, actor=actor, now=now)
 
 
 def _take_up(actor: User, request: ChangeRequest, role: str, side: str) -> ChangeRequest:
@@ -100,7 +84,7 @@ def _take_up(actor: User, request: ChangeRequest, role: str, side: str) -> Chang
 
 
 def _fill_closed_weeks(request: ChangeRequest, actor: User, now: datetime) -> Receipt:
-    """Sheets with no start rank below every other, so they change no price that exists."""
+    """Give a price to the closed weeks that have none. Sheets with no start rank lowest, so no other price changes."""
     draft = InitialDraft(request.contract, now)
     draft.kind = Receipt.Kind.AGREED
     units = request.contract.units.in_bulk()
@@ -115,7 +99,7 @@ def approve(*, actor: User, request: ChangeRequest, answer: str = "", now: datet
     before = snapshot(request)
     if request.week:
         action = msg("協議により申出単価を登録（%(week)s）", week=week_name(request.week))
-        request.receipt = record_week(*prospect(request, request.week, now), action, actor)
+        request.receipt = record_week(*preview_approval(request, request.week, now), action, actor)
     else:
         request.receipt = _fill_closed_weeks(request, actor, now)
     approved = msg("単価の協議を承認")

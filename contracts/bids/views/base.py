@@ -1,12 +1,18 @@
-"""What an address names."""
+"""What the pages share: the contract and the week that an address names, and the warning about unreadable records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime
 
+from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.http import Http404
+from django.utils.translation import gettext as _
 
+from contracts.bids.rules.labels import some_of
 from contracts.bids.selectors.deadlines import Schedule, schedules
+from contracts.common.containment import contained, passed_over
+from contracts.common.formats import noted
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.registry.models import Contract
@@ -15,7 +21,7 @@ from contracts.terms.clock import day_of, week_of
 
 
 def schedule_of(request: Request, contract_pk: int) -> Schedule:
-    """A 404 for another company's contract, a draft, or a form without prices."""
+    """The contract's schedule. Gives a 404 for another company's contract, a draft, or a form without prices."""
     found = schedules(contracts_of(request.user).filter(pk=contract_pk).exclude(status=Contract.Status.DRAFT))
     if not found:
         raise Http404
@@ -23,7 +29,7 @@ def schedule_of(request: Request, contract_pk: int) -> Schedule:
 
 
 def asked_week(request: Request) -> date | None:
-    """A posted form names its week, so one that arrives late is refused and never lands on the next."""
+    """The week that a request names. A form posts its own, so one that arrives late is never taken for the next week."""
     try:
         day = DateField(required=False).clean(request.POST.get("week") or request.GET.get("week"))
     except ValidationError:
@@ -33,5 +39,19 @@ def asked_week(request: Request) -> date | None:
 
 def next_week_of(found: Sequence[Schedule], now: datetime) -> date:
     """The first week that any of these contracts can still register; failing that, the nearest to today."""
-    weeks = [week for schedule in found if (week := schedule.open_week(now))]
+    weeks = []
+    for schedule in found:
+        with contained(schedule.contract):
+            if week := schedule.open_week(now):
+                weeks.append(week)
     return min(weeks, default=min(week_of(day_of(now)), max((each.last_week for each in found), default=date.max)))
+
+
+@contextmanager
+def warn_of_passed_over(request: Request) -> Iterator[None]:
+    """Tell the reader of the page which records were contained inside this, and so are missing from it."""
+    with passed_over() as missing:
+        yield
+    if missing:
+        problem = _("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
+        messages.warning(request, noted(problem, some_of(missing)))

@@ -1,7 +1,7 @@
 """The grid: a week's registration for all of a provider's contracts, a change, and initial prices."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from django.urls import reverse
@@ -9,14 +9,16 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
-from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
 from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.services import prices, requests
-from contracts.bids.views.base import asked_week, next_week_of, schedule_of
+from contracts.bids.views.base import asked_week, next_week_of, schedule_of, warn_of_passed_over
+from contracts.common.containment import contained
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, moment
 from contracts.parties.models import Role, Side
+from contracts.registry.models import Contract
 from contracts.registry.selectors import live_contracts_of
 from contracts.terms.clock import WEEK, day_of, first_open_slot, week_of
 
@@ -28,7 +30,7 @@ class GridView(ActionView):
     side = Side.PROVIDER
     importer = ""
     week: date | None = None
-    drafts: list[Draft]
+    drafts: list[WeekDraft]
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"drafts": self.drafts}
@@ -43,16 +45,31 @@ class GridView(ActionView):
         return {"actor": request.user, "contract": section.draft.contract, "seen": section.seen, "now": request.now}
 
 
-class Register(GridView):
+def _read_draft(contract: Contract, week: date, now: datetime) -> WeekDraft:
+    """A draft whose stored prices are read at once, so that a faulty one fails here and not in the grid of all."""
+    draft = WeekDraft(contract, week, now)
+    for line in draft.lines:
+        _cells = line.base_cells
+    return draft
+
+
+class RegisterPrices(GridView):
     importer = "prices"
     week: date
 
     def load(self, **url_kwargs: Any) -> None:
-        found = schedules(live_contracts_of(self.request.user), week_of(day_of(self.request.now)))
+        now = self.request.now
+        contracts = list(live_contracts_of(self.request.user))
         if only := self.request.GET.get("contract"):
-            found = [schedule for schedule in found if str(schedule.contract.pk) == only]
-        self.week = asked_week(self.request) or next_week_of(found, self.request.now)
-        self.drafts = [Draft(each.contract, self.week, self.request.now) for each in found if self.week in each]
+            contracts = [contract for contract in contracts if str(contract.pk) == only]
+        with warn_of_passed_over(self.request):
+            found = schedules(contracts, week_of(day_of(now)), guard=contained)
+            self.week = asked_week(self.request) or next_week_of(found, now)
+            self.drafts = []
+            for schedule in found:
+                if self.week in schedule:
+                    with contained(schedule.contract):
+                        self.drafts.append(_read_draft(schedule.contract, self.week, now))
         self.title = gettext("申出単価の登録")
         self.back_url = url_of("index", week=self.week)
 
@@ -68,7 +85,7 @@ class Register(GridView):
         return Done(receipts[0].get_absolute_url(), done % {"number": some_of(receipts)})
 
 
-class Change(GridView):
+class ChangePrices(GridView):
     importer = "price-changes"
     week: date
 
@@ -117,7 +134,7 @@ class Change(GridView):
         return Done(request.get_absolute_url(), done % {"number": request})
 
 
-class Initial(GridView):
+class RegisterInitialPrices(GridView):
     importer = "initial-prices"
     title = _("初期登録単価の登録")
 

@@ -13,8 +13,9 @@ from django.views.decorators.http import require_safe
 
 from contracts.bids.filters import RequestFilters
 from contracts.bids.forms import grid
-from contracts.bids.forms.prices import ApprovalForm, RejectionForm
+from contracts.bids.forms.prices import PriceApprovalForm, PriceRejectionForm
 from contracts.bids.models import ChangeRequest
+from contracts.bids.rules.drafts import preview_approval
 from contracts.bids.rules.labels import span_label, week_label
 from contracts.bids.rules.timeline import in_force
 from contracts.bids.selectors.sheets import sheets_by_unit
@@ -46,7 +47,7 @@ def _facts(request: ChangeRequest) -> list[tuple[Any, Any]]:
 
 
 def _proposal(request: ChangeRequest, terms: WeeklyPrices, now: datetime) -> dict[str, Any]:
-    """Beside the prices that it would replace, or did."""
+    """The table of the requested prices, beside those that they would replace or did replace."""
     units, week = request.contract.units.in_bulk(), request.week
     sheets = sheets_by_unit([request.contract], at(week), at(week + WEEK)) if week else {}
     then = request.decided_at or now
@@ -67,7 +68,7 @@ def _outlook(request: ChangeRequest, now: datetime) -> dict[str, Any]:
     if request.status != ChangeRequest.Status.PENDING or not request.week:
         return {}
     try:
-        draft, matched = requests.prospect(request, request.week, now)
+        draft, matched = preview_approval(request, request.week, now)
     except (Refusal, BadInput) as obstacle:
         return {"obstacle": str(obstacle)}
     return {
@@ -111,7 +112,7 @@ def request_page(request: Request, pk: int) -> HttpResponseBase:
     return render(request, "bids/request.html", context | _outlook(asked, request.now))
 
 
-class Decision(ActionView):
+class PriceDecision(ActionView):
     template_name = "bids/decide.html"
 
     def load(self, pk: int = 0, **url_kwargs: Any) -> None:
@@ -130,8 +131,8 @@ class Decision(ActionView):
         return {"actor": self.request.user, "request": self.asked, "now": self.request.now}
 
 
-class Approve(Decision):
-    form_class = ApprovalForm
+class ApprovePrices(PriceDecision):
+    form_class = PriceApprovalForm
     roles, side = (Role.CLERK,), Side.TSO
     title, submit_label = _("単価の協議の承認"), _("承認する")
 
@@ -143,8 +144,8 @@ class Approve(Decision):
         return Done(self.back_url, gettext("承認しました。受付番号は %(number)s です。") % {"number": approved.receipt})
 
 
-class Reject(Decision):
-    form_class = RejectionForm
+class RejectPrices(PriceDecision):
+    form_class = PriceRejectionForm
     roles, side = (Role.CLERK,), Side.TSO
     title, submit_label, danger = _("単価の協議の却下"), _("却下する"), True
 
@@ -153,7 +154,7 @@ class Reject(Decision):
         return Done(self.back_url, gettext("申請 %(number)s を却下しました。") % {"number": self.asked})
 
 
-class Withdraw(Decision):
+class WithdrawPrices(PriceDecision):
     roles, side = (Role.OPERATOR,), Side.PROVIDER
     title, submit_label, danger, confirm = _("単価の協議の取下げ"), _("取り下げる"), True, False
 

@@ -3,7 +3,6 @@
 from datetime import date
 from typing import Any
 
-from django import forms
 from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http.response import HttpResponseBase
@@ -14,14 +13,14 @@ from django.views.decorators.http import require_safe
 
 from contracts.bids.filters import ReceiptFilters
 from contracts.bids.forms import grid
+from contracts.bids.forms.timeline import SlotForm
 from contracts.bids.models import Receipt
-from contracts.bids.rules.labels import span_label, week_label, why
+from contracts.bids.rules.labels import span_label, week_label, why_in_force
 from contracts.bids.rules.timeline import EARLIEST, LATEST, Segment, in_force, segments
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.views.base import schedule_of
 from contracts.common.charts import Line, chart
-from contracts.common.formats import noted, number
-from contracts.common.forms import DateField
+from contracts.common.formats import number
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
@@ -87,23 +86,8 @@ def receipt_page(request: Request, pk: int) -> HttpResponseBase:
     return render(request, "bids/receipt.html", context)
 
 
-class SlotForm(forms.Form):
-    day = DateField(label=_("日付"), required=False)
-    slot = forms.TypedChoiceField(
-        label=_("コマ"),
-        required=False,
-        coerce=int,
-        choices=[(slot, noted(clock.slot_label(slot), slot)) for slot in range(1, clock.SLOTS_PER_DAY + 1)],
-    )
-
-    def __init__(self, units: QuerySet[Unit], *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields["unit"] = forms.ModelChoiceField(units, label=_("契約設備"), required=False, empty_label=None)
-        self.order_fields(["unit"])
-
-
 def _steps(kind: str, title: str, parts: list[Segment], days: list[date], marked: date) -> dict[str, Any] | None:
-    """A line for each band that any of the sheets has."""
+    """A step chart of one kind of price, with a line for each band that any of the sheets has."""
     edges = sorted({band.lower for part in parts if part.sheet for band in part.sheet.prices.bands(kind)})
     slots = [len(range(clock.next_slot_number(part.start), clock.next_slot_number(part.end))) for part in parts]
     lines = [
@@ -159,10 +143,10 @@ def timeline_page(request: Request, unit_pk: int) -> HttpResponseBase:
         "slot": span_label(moment, None) + f"{moment + SLOT:%H:%M}",
         "gate": clock.gate_closure(moment, schedule.terms.cutoff),
         "sheet": sheet,
-        "why": why(sheet) if first <= moment < stop else gettext("提供期間の外です。"),
+        "why": why_in_force(sheet) if first <= moment < stop else gettext("提供期間の外です。"),
         "grid": sheet and grid.table([grid.block_of(unit, sheet.prices, schedule.terms)], str(unit)),
         "charts": [drawn for drawn in charts if drawn],
-        "parts": [(part, why(part.sheet), part.start <= moment < part.end) for part in reversed(parts)],
+        "parts": [(part, why_in_force(part.sheet), part.start <= moment < part.end) for part in reversed(parts)],
         "replaced": [other for other in reversed(sheets) if other not in holding and not other.initial],
     }
     return render(request, "bids/timeline.html", context)

@@ -14,24 +14,25 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
+from contracts.bids.exports import week_workbook
 from contracts.bids.filters import BoardFilters
 from contracts.bids.forms import grid
-from contracts.bids.importers import layouts
 from contracts.bids.models import ChangeRequest
-from contracts.bids.rules.drafts import ChangeDraft, Draft, InitialDraft
+from contracts.bids.rules.drafts import InitialDraft, WeekDraft
 from contracts.bids.rules.labels import some_of, span_label, week_label
 from contracts.bids.selectors.deadlines import schedules
-from contracts.bids.selectors.registrations import Standing, standings
+from contracts.bids.selectors.registrations import WeekStatus, week_statuses
 from contracts.bids.selectors.sheets import price_sheets_for
-from contracts.bids.views.base import asked_week, next_week_of, schedule_of
+from contracts.bids.views.base import asked_week, next_week_of, schedule_of, warn_of_passed_over
+from contracts.common.containment import contained
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.parties.models import Role
 from contracts.registry.models import SIGNED, Contract
 from contracts.registry.selectors import contracts_of
 from contracts.tabular.prices import write_prices
-from contracts.tabular.writing import Page, to_csv, to_workbook
-from contracts.terms.clock import DAY, WEEK, day_of, week_of
+from contracts.tabular.writing import to_csv
+from contracts.terms.clock import WEEK, day_of, week_of
 from contracts.terms.readings import readings_of_prices
 
 WEEKS_A_PAGE = 10
@@ -50,18 +51,18 @@ class Board(ListPage):
         user, now = self.request.user, self.request.now
         contracts = contracts_of(user).exclude(status=Contract.Status.DRAFT)
         asked = asked_week(self.request)
-        found = schedules(contracts, asked or week_of(day_of(now)) - WEEK)
-        self.week: date = asked or next_week_of(found, now)
-        if not asked and self.week < week_of(day_of(now)):
-            self.week = week_of(day_of(now))
-        self.standings = {row.contract.pk: row for row in standings([(each, self.week) for each in found], now)}
+        with warn_of_passed_over(self.request):
+            found = schedules(contracts, asked or week_of(day_of(now)) - WEEK, guard=contained)
+            self.week: date = asked or max(next_week_of(found, now), week_of(day_of(now)))
+            statuses = week_statuses([(each, self.week) for each in found], now, guard=contained)
+        self.standings = {row.contract.pk: row for row in statuses}
         self.columns = self._columns()
         state = self.request.GET.get("state")
         shown = [pk for pk, row in self.standings.items() if not state or bool(row.missing) == (state == "missing")]
         return contracts.filter(pk__in=shown)
 
     def _columns(self) -> list[Column]:
-        def of(contract: Contract) -> Standing:
+        def of(contract: Contract) -> WeekStatus:
             return self.standings[contract.pk]
 
         def action(contract: Contract) -> tuple[str, str]:
@@ -128,7 +129,7 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
             blocks.append(
                 grid.block_of(line.part.unit, sheet.prices, schedule.terms, notes=notes, link=link, badge=badge)
             )
-    weeks = standings([(schedule, week) for week in page], now)
+    weeks = week_statuses([(schedule, week) for week in page], now)
     context = {
         "contract": contract,
         "terms": schedule.terms,
@@ -147,9 +148,9 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
     return render(request, "bids/contract.html", context)
 
 
-def _week_of(request: Request, contract_pk: int) -> Draft:
+def _week_of(request: Request, contract_pk: int) -> WeekDraft:
     schedule = schedule_of(request, contract_pk)
-    draft = Draft(schedule.contract, asked_week(request) or next_week_of([schedule], request.now), request.now)
+    draft = WeekDraft(schedule.contract, asked_week(request) or next_week_of([schedule], request.now), request.now)
     if draft.week not in schedule:
         raise Http404
     return draft
@@ -159,16 +160,16 @@ def _week_of(request: Request, contract_pk: int) -> Draft:
 def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
     draft = _week_of(request, contract_pk)
     contract, week = draft.contract, draft.week
-    [standing] = standings([(draft.schedule, week)], request.now)
+    [status] = week_statuses([(draft.schedule, week)], request.now)
     page = Paginator(draft.lines, UNITS_A_PAGE).get_page(request.GET.get("page"))
     context = {
         "contract": contract,
         "week": week,
-        "standing": standing,
+        "standing": status,
         "previous": week - WEEK if week - WEEK in draft.schedule else None,
         "following": week + WEEK if week + WEEK in draft.schedule else None,
         "page": page,
-        "grid": grid.in_force_table(draft, list(page), standing.label),
+        "grid": grid.in_force_table(draft, list(page), status.label),
         "timeline_query": f"?day={day_of(draft.span[0])}",
         "receipts": contract.price_receipts.filter(week=week).select_related("actor"),
         "requests": contract.price_requests.filter(week=week),
@@ -179,15 +180,9 @@ def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
 
 @require_safe
 def export_week(request: Request, contract_pk: int) -> HttpResponseBase:
-    """別紙2. While the week runs it holds the prices from the next open slot, which are those an upload would change."""
     draft = _week_of(request, contract_pk)
-    contract, lines = draft.contract, draft.lines
-    if request.now > draft.due_at:
-        lines = ChangeDraft(contract, draft.week, request.now).lines or lines
-    headers, rows = layouts.write_lines(lines, prefill="prefill" in request.GET)
-    period = f"適用期間 {draft.week:%Y/%m/%d}～{draft.week + 6 * DAY:%Y/%m/%d}"
-    page = Page("別紙2", headers, rows, title=f"別紙2 申出単価（{contract.number}）", notes=[period])
-    return download(to_workbook([page]), f"申出単価_{contract.number}_{draft.week:%Y%m%d}.xlsx")
+    name = f"申出単価_{draft.contract.number}_{draft.week:%Y%m%d}.xlsx"
+    return download(week_workbook(draft, prefill="prefill" in request.GET), name)
 
 
 @require_safe

@@ -1,36 +1,25 @@
-from decimal import Decimal
-from typing import Any
+"""The API's requests and answers. A request's fields are made from those of the page that does the same."""
 
-from django.utils.translation import gettext as _
+from decimal import Decimal
+
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from contracts.common.api import VisibleField
+from contracts.common.forms import ReasonForm
+from contracts.common.serializers import like
+from contracts.dispatch.forms.records import (
+    ActivationReliefForm,
+    IssueForm,
+    OverpowerForm,
+    PastForm,
+    StartForm,
+    TradeDayForm,
+    figure_field,
+)
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.registry.models import Contract, Unit
-from contracts.terms.clock import FIRST_YEAR, LAST_YEAR
-
-
-def _in_range(value: Any) -> None:
-    if not FIRST_YEAR <= value.year <= LAST_YEAR:
-        problem = _("%(first)s年から%(last)s年までの日付にしてください。")
-        raise serializers.ValidationError(problem % {"first": FIRST_YEAR, "last": LAST_YEAR})
-
-
-def _moment(**options: Any) -> serializers.DateTimeField:
-    return serializers.DateTimeField(validators=[_in_range], **options)
-
-
-def _quantity(**options: Any) -> serializers.DecimalField:
-    return serializers.DecimalField(15, 4, min_value=Decimal(0), **options)
-
-
-def _price() -> serializers.DecimalField:
-    return serializers.DecimalField(12, 6, allow_null=True, default=None)
-
-
-def _text(**options: Any) -> serializers.CharField:
-    return serializers.CharField(max_length=1000, **options)
+from contracts.terms.clock import SLOTS_PER_DAY
 
 
 class SeenSerializer(serializers.Serializer):
@@ -43,7 +32,7 @@ class SeenSerializer(serializers.Serializer):
 
 
 class ReasonSerializer(SeenSerializer):
-    reason = _text()
+    reason = like(ReasonForm, "reason")
 
 
 class StartSerializer(serializers.ModelSerializer):
@@ -60,8 +49,8 @@ class StartSerializer(serializers.ModelSerializer):
 class NewStartSerializer(serializers.Serializer):
     unit = VisibleField(Unit)
     planned = serializers.BooleanField()
-    started_at = _moment()
-    stopped_at = _moment(help_text="When the unit last stopped.")
+    started_at = like(StartForm, "started_at")
+    stopped_at = like(StartForm, "stopped_at", help_text="When the unit last stopped.")
 
 
 class CorrectedStartSerializer(NewStartSerializer, SeenSerializer):
@@ -80,8 +69,8 @@ class OverpowerSerializer(serializers.ModelSerializer):
 
 class NewOverpowerSerializer(serializers.Serializer):
     unit = VisibleField(Unit)
-    start = _moment()
-    end = _moment()
+    start = like(OverpowerForm, "start")
+    end = like(OverpowerForm, "end")
 
 
 class CorrectedOverpowerSerializer(NewOverpowerSerializer, SeenSerializer):
@@ -92,7 +81,7 @@ class ActivationSerializer(serializers.ModelSerializer):
     number = serializers.CharField(source="label")
     awaits_answer = serializers.BooleanField(help_text="The activation, or its stop order, is not yet acknowledged.")
     grounds = serializers.SerializerMethodField(
-        help_text="The limits of Art. 7 that it passes. If any, it may be declined."
+        help_text="The operating limits that it passes. If any, it may be declined."
     )
 
     class Meta:
@@ -110,9 +99,9 @@ class ActivationSerializer(serializers.ModelSerializer):
 
 class ActivationSpanSerializer(serializers.Serializer):
     kind = serializers.ChoiceField(Activation.Kind.choices)
-    start = _moment()
-    end = _moment()
-    note = _text(allow_blank=True, default="")
+    start = serializers.DateTimeField()
+    end = serializers.DateTimeField()
+    note = like(IssueForm, "note", default="")
 
 
 class IssuedActivationSerializer(ActivationSpanSerializer):
@@ -120,9 +109,9 @@ class IssuedActivationSerializer(ActivationSpanSerializer):
 
 
 class ActivationPastSerializer(ActivationSpanSerializer):
-    stopped_from = _moment(allow_null=True, default=None)
-    excused_kw = _quantity(default=Decimal(0))
-    exemption = _text(allow_blank=True, default="")
+    stopped_from = serializers.DateTimeField(allow_null=True, default=None)
+    excused_kw = like(PastForm, "excused_kw", default=Decimal(0))
+    exemption = like(PastForm, "exemption", default="")
 
 
 class RecordedActivationSerializer(ActivationPastSerializer):
@@ -134,12 +123,12 @@ class CorrectedActivationSerializer(ActivationPastSerializer, SeenSerializer):
 
 
 class StopOrderSerializer(SeenSerializer):
-    stopped_from = _moment(help_text="The activation's start calls it off.")
+    stopped_from = serializers.DateTimeField(help_text="The activation's start calls it off.")
 
 
 class ActivationReliefSerializer(SeenSerializer):
-    excused_kw = _quantity()
-    exemption = _text(allow_blank=True)
+    excused_kw = like(ActivationReliefForm, "excused_kw", required=True)
+    exemption = like(ActivationReliefForm, "exemption", required=True)
 
 
 class ActivationUsageSerializer(serializers.Serializer):
@@ -157,17 +146,17 @@ class TradeSerializer(serializers.ModelSerializer):
 
 
 class TradeLineSerializer(serializers.Serializer):
-    slot = serializers.IntegerField(min_value=1, max_value=48)
+    slot = serializers.IntegerField(min_value=1, max_value=SLOTS_PER_DAY)
     market = serializers.ChoiceField(Trade.Market.choices)
-    bid_kwh = _quantity()
-    bid_price = _price()
-    cleared_kwh = _quantity()
-    price = _price()
+    bid_kwh = like(figure_field(Trade, "bid_kwh"), required=True)
+    bid_price = like(figure_field(Trade, "bid_price"), allow_null=True, default=None)
+    cleared_kwh = like(figure_field(Trade, "cleared_kwh"), required=True)
+    price = like(figure_field(Trade, "price"), allow_null=True, default=None)
 
 
 class TradeDaySerializer(serializers.Serializer):
     contract = VisibleField(Contract)
-    day = serializers.DateField(validators=[_in_range])
+    day = like(TradeDayForm, "day")
     trades = serializers.ListField(child=TradeLineSerializer(), max_length=2000)
 
 

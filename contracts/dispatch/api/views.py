@@ -7,15 +7,14 @@ from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
 from contracts.common.viewsets import ViewSet
-from contracts.dispatch.api import serializers as bodies
+from contracts.dispatch.api import serializers
 from contracts.dispatch.api.filters import ActivationFilter, OverpowerFilter, StartFilter, TradeFilter
-from contracts.dispatch.api.serializers import UsageQuery
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.dispatch.rules.bidding import warnings_for
 from contracts.dispatch.rules.limits import days_used, supply_of, usage_of
-from contracts.dispatch.rules.trades import Bid
+from contracts.dispatch.rules.trades import Bid, market_days
+from contracts.dispatch.selectors import contract_with
 from contracts.dispatch.services import activations, starts, trades
-from contracts.dispatch.views.base import contract_with
 from contracts.terms.records import Market
 
 
@@ -32,6 +31,8 @@ class Records(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
 
 
 class Running(Records):
+    """What the routes of starts and of overpower runs share."""
+
     new: Any
     corrected: Any
 
@@ -41,126 +42,125 @@ class Running(Records):
     def update(self, request: Any, pk: str) -> Response:
         return self.answer(starts.correct(row=self.get_object(), **self.by, **self.validated(self.corrected)))
 
-    @extend_schema(request=bodies.ReasonSerializer, responses={204: None})
+    @extend_schema(request=serializers.ReasonSerializer, responses={204: None})
     @action(["post"], detail=True)
     def remove(self, request: Any, pk: str) -> Response:
         """The record and the reason stay in the audit log."""
-        starts.remove(row=self.get_object(), **self.by, **self.validated(bodies.ReasonSerializer))
+        starts.remove(row=self.get_object(), **self.by, **self.validated(serializers.ReasonSerializer))
         return Response(status=204)
 
 
 @extend_schema_view(
-    create=extend_schema(request=bodies.NewStartSerializer),
-    update=extend_schema(request=bodies.CorrectedStartSerializer),
+    create=extend_schema(request=serializers.NewStartSerializer),
+    update=extend_schema(request=serializers.CorrectedStartSerializer),
 )
 class Starts(Running):
     """Actual and planned starts. A clerk writes them."""
 
     queryset = Start.objects.select_related("unit")
-    serializer_class = bodies.StartSerializer
+    serializer_class = serializers.StartSerializer
     filterset_class = StartFilter
-    new, corrected = bodies.NewStartSerializer, bodies.CorrectedStartSerializer
+    new, corrected = serializers.NewStartSerializer, serializers.CorrectedStartSerializer
 
 
 @extend_schema_view(
-    create=extend_schema(request=bodies.NewOverpowerSerializer),
-    update=extend_schema(request=bodies.CorrectedOverpowerSerializer),
+    create=extend_schema(request=serializers.NewOverpowerSerializer),
+    update=extend_schema(request=serializers.CorrectedOverpowerSerializer),
 )
 class OverpowerRuns(Running):
     """Ordered overpower runs. A clerk writes them."""
 
     queryset = Overpower.objects.select_related("unit")
-    serializer_class = bodies.OverpowerSerializer
+    serializer_class = serializers.OverpowerSerializer
     filterset_class = OverpowerFilter
-    new, corrected = bodies.NewOverpowerSerializer, bodies.CorrectedOverpowerSerializer
+    new, corrected = serializers.NewOverpowerSerializer, serializers.CorrectedOverpowerSerializer
 
 
 class Activations(Records):
     """Winter's market instructions and dispatches."""
 
     queryset = Activation.objects.order_by("-start", "-pk")
-    serializer_class = bodies.ActivationSerializer
+    serializer_class = serializers.ActivationSerializer
     filterset_class = ActivationFilter
 
     def _change(self, service: Any, body: Any) -> Response:
         return self.answer(service(activation=self.get_object(), **self.by, **self.validated(body)))
 
-    @extend_schema(request=bodies.IssuedActivationSerializer)
+    @extend_schema(request=serializers.IssuedActivationSerializer)
     def create(self, request: Any) -> Response:
         """A clerk issues one. A dispatch starts no sooner than the response time."""
-        return self.answer(activations.issue(**self.by, **self.validated(bodies.IssuedActivationSerializer)), 201)
+        return self.answer(activations.issue(**self.by, **self.validated(serializers.IssuedActivationSerializer)), 201)
 
-    @extend_schema(request=bodies.RecordedActivationSerializer, responses={201: bodies.ActivationSerializer})
+    @extend_schema(request=serializers.RecordedActivationSerializer, responses={201: serializers.ActivationSerializer})
     @action(["post"], detail=False)
     def record(self, request: Any) -> Response:
         """A clerk records one that was given outside the portal."""
-        values = self.validated(bodies.RecordedActivationSerializer)
+        values = self.validated(serializers.RecordedActivationSerializer)
         return self.answer(activations.record_past(**self.by, **values), 201)
 
-    @extend_schema(request=bodies.CorrectedActivationSerializer)
+    @extend_schema(request=serializers.CorrectedActivationSerializer)
     def update(self, request: Any, pk: str) -> Response:
         """A clerk corrects one that is over, or was recorded afterwards."""
-        return self._change(activations.correct, bodies.CorrectedActivationSerializer)
+        return self._change(activations.correct, serializers.CorrectedActivationSerializer)
 
-    @extend_schema(request=bodies.SeenSerializer)
+    @extend_schema(request=serializers.SeenSerializer)
     @action(["post"], detail=True)
     def acknowledge(self, request: Any, pk: str) -> Response:
         """An operator acknowledges it, and any stop order."""
-        return self._change(activations.acknowledge, bodies.SeenSerializer)
+        return self._change(activations.acknowledge, serializers.SeenSerializer)
 
-    @extend_schema(request=bodies.ReasonSerializer)
+    @extend_schema(request=serializers.ReasonSerializer)
     @action(["post"], detail=True)
     def decline(self, request: Any, pk: str) -> Response:
         """An operator declines one that has `grounds`, before it starts."""
-        return self._change(activations.decline, bodies.ReasonSerializer)
+        return self._change(activations.decline, serializers.ReasonSerializer)
 
-    @extend_schema(request=bodies.StopOrderSerializer)
+    @extend_schema(request=serializers.StopOrderSerializer)
     @action(["post"], detail=True)
     def stop(self, request: Any, pk: str) -> Response:
         """A clerk orders a stop. Energy that has cleared is still owed."""
-        return self._change(activations.order_stop, bodies.StopOrderSerializer)
+        return self._change(activations.order_stop, serializers.StopOrderSerializer)
 
-    @extend_schema(request=bodies.ActivationReliefSerializer)
+    @extend_schema(request=serializers.ActivationReliefSerializer)
     @action(["post"], detail=True)
     def relieve(self, request: Any, pk: str) -> Response:
         """A clerk sets its excused kW and its exemption."""
-        return self._change(activations.relieve, bodies.ActivationReliefSerializer)
+        return self._change(activations.relieve, serializers.ActivationReliefSerializer)
 
-    @extend_schema(request=bodies.ReasonSerializer)
+    @extend_schema(request=serializers.ReasonSerializer)
     @action(["post"], detail=True)
     def void(self, request: Any, pk: str) -> Response:
         """A clerk strikes out one that was entered by mistake."""
-        return self._change(activations.void, bodies.ReasonSerializer)
+        return self._change(activations.void, serializers.ReasonSerializer)
 
-    @extend_schema(parameters=[UsageQuery], responses=bodies.ActivationUsageSerializer)
+    @extend_schema(parameters=[serializers.UsageQuery], responses=serializers.ActivationUsageSerializer)
     @action(["get"], detail=False)
     def usage(self, request: Any) -> Response:
-        """A contract's activations against the limits of Art. 7."""
-        query = UsageQuery(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        contract = contract_with("supply", request.user, query.validated_data["contract"])
+        """A contract's activations against the operating limits."""
+        query = self.validated(serializers.UsageQuery, request.query_params)
+        contract = contract_with("supply", request.user, query["contract"])
         used, supply = usage_of(contract), supply_of(contract)
         found = {"count": used.count, "days": days_used(used), "warnings": used.warnings}
         limits = {"count_limit": supply.count_limit, "day_limit": supply.day_limit}
-        return Response(bodies.ActivationUsageSerializer(found | limits).data)
+        return Response(serializers.ActivationUsageSerializer(found | limits).data)
 
 
 class Trades(Records):
     """A Winter provider's sell bids on the exchange, and what they cleared."""
 
     queryset = Trade.objects.all()
-    serializer_class = bodies.TradeSerializer
+    serializer_class = serializers.TradeSerializer
     filterset_class = TradeFilter
 
-    @extend_schema(request=bodies.TradeDaySerializer, responses={200: bodies.ReportedTradesSerializer})
+    @extend_schema(request=serializers.TradeDaySerializer, responses={200: serializers.ReportedTradesSerializer})
     def create(self, request: Any) -> Response:
         """An operator reports all of one day's trades, in place of any reported before."""
-        body = self.validated(bodies.TradeDaySerializer)
+        body = self.validated(serializers.TradeDaySerializer)
         contract, day = body["contract"], body["day"]
         bids = [Bid(day=day, **line | {"market": Market(line["market"])}) for line in body["trades"]]
-        trades.report(contract=contract, books=trades.books_of(day), bids=bids, **self.by)
+        trades.report(contract=contract, books=market_days(day), bids=bids, **self.by)
         reported = {"trades": contract.trades.filter(day=day), "warnings": warnings_for(contract, [day], bids)}
-        return Response(bodies.ReportedTradesSerializer(reported).data)
+        return Response(serializers.ReportedTradesSerializer(reported).data)
 
 
 router = SimpleRouter()

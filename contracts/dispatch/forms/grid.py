@@ -7,18 +7,18 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext as _
 
-from contracts.common.forms import DecimalField
+from contracts.dispatch.forms.records import figure_field
 from contracts.dispatch.models import Trade
-from contracts.dispatch.rules.bidding import Asked
+from contracts.dispatch.rules.bidding import InstructedSlot
 from contracts.dispatch.rules.trades import FIGURES, Bid
 from contracts.terms.clock import SLOTS_PER_DAY, slot_label
 from contracts.terms.records import Market
 
 MOST_LINES = 20  # of one slot
-Line = tuple[int, int]  # a slot, and which of its trades
+GridLine = tuple[int, int]  # a slot, and which of its trades
 
 
-def _name(line: Line, market: str, figure: str) -> str:
+def _name(line: GridLine, market: str, figure: str) -> str:
     return f"{market}-{line[0]}-{line[1]}-{figure}"
 
 
@@ -34,19 +34,19 @@ class TradeGrid(forms.Form):
         stored: Iterable[Bid],
         slots: Iterable[int],
         depth: int,
-        asked: Mapping[int, Asked],
+        asked: Mapping[int, InstructedSlot],
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         self.day, self.asked = day, asked
-        placed: dict[tuple[Line, str], Bid] = {}
+        placed: dict[tuple[GridLine, str], Bid] = {}
         for bid in stored:
             index = sum(line[0] == bid.slot and market == bid.market for line, market in placed)
             placed[(bid.slot, index), bid.market] = bid
         every = ((slot, index) for slot in range(1, SLOTS_PER_DAY + 1) for index in range(MOST_LINES))
-        typed = {line for line in every if _name(line, Market.SPOT, "bid_kwh") in self.data}
+        posted = {line for line in every if _name(line, Market.SPOT, "bid_kwh") in self.data}
         shown = {(slot, index) for slot in slots for index in range(depth)}
-        self.lines = sorted(shown | typed | {line for line, _market in placed})
+        self.lines = sorted(shown | posted | {line for line, _market in placed})
         for line in self.lines:
             for market in Market:
                 for figure in FIGURES:
@@ -54,17 +54,9 @@ class TradeGrid(forms.Form):
                     self.fields[_name(line, market, figure)] = self._field(line, market, figure, value)
 
     @staticmethod
-    def _field(line: Line, market: Market, figure: str, value: Any) -> forms.Field:
-        column: Any = Trade._meta.get_field(figure)
-        label = f"{slot_label(line[0])} {Trade.Market(market).label} {column.verbose_name}"
-        field = DecimalField(
-            label=label,
-            required=False,
-            initial=value,
-            min_value=0 if figure.endswith("kwh") else None,
-            max_digits=column.max_digits,
-            decimal_places=column.decimal_places,
-        )
+    def _field(line: GridLine, market: Market, figure: str, value: Any) -> forms.Field:
+        field = figure_field(Trade, figure, initial=value)
+        field.label = label = f"{slot_label(line[0])} {Trade.Market(market).label} {field.label}"
         field.widget.attrs["aria-label"] = label
         return field
 

@@ -1,21 +1,32 @@
+"""The forms for starts, overpower runs, activations and reports."""
+
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.core.validators import MinValueValidator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.activity.forms import FilesField
 from contracts.common.formats import moment
-from contracts.common.forms import DateField, DateTimeField, DecimalField, IntegerField, TextField
-from contracts.dispatch.models import Activation, Report
+from contracts.common.forms import DateField, DateTimeField, DecimalField, IntegerField, TextField, reason_field
+from contracts.dispatch.models import Activation, Report, Trade
 from contracts.dispatch.rules.limits import supply_of
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms.clock import SLOT, SLOTS_PER_DAY, at, day_of
 
 
-class UnitForm(forms.Form):
+def figure_field(model: type[Activation | Trade], name: str, **options: Any) -> DecimalField:
+    """An optional number that takes what its column can store. The API's fields are made from it too."""
+    column: Any = model._meta.get_field(name)
+    least = next((each.limit_value for each in column.validators if isinstance(each, MinValueValidator)), None)
+    limits = {"min_value": least, "max_digits": column.max_digits, "decimal_places": column.decimal_places}
+    return DecimalField(**{"label": column.verbose_name, "required": False} | limits | options)
+
+
+class UnitChoiceForm(forms.Form):
     unit = forms.ModelChoiceField(Unit.objects.none(), label=_("契約設備"), empty_label=_("選んでください"))
 
     def __init__(self, *args: Any, contract: Contract, **kwargs: Any) -> None:
@@ -26,7 +37,7 @@ class UnitForm(forms.Form):
             field.initial = only[0].pk
 
 
-class StartForm(UnitForm):
+class StartForm(UnitChoiceForm):
     planned = forms.TypedChoiceField(
         label=_("区分"),
         choices=[("False", _("実績")), ("True", _("計画"))],
@@ -41,7 +52,7 @@ class StartForm(UnitForm):
     )
 
 
-class OverpowerForm(UnitForm):
+class OverpowerForm(UnitChoiceForm):
     start = DateTimeField(label=_("開始日時"))
     end = DateTimeField(label=_("終了日時"), help_text=_("少しでも重なるコマが、V4の対象になります。"))
 
@@ -77,7 +88,7 @@ class SpanForm(forms.Form):
 
     @property
     def values(self) -> dict[str, Any]:
-        """As the services take them."""
+        """The cleaned values as the services take them: each slot edge as a moment."""
         values = dict(self.cleaned_data)
         midnight = at(values.pop("day"))
         edges = (name for name, field in self.fields.items() if isinstance(field, EdgeField))
@@ -96,21 +107,17 @@ class IssueForm(SpanForm):
             self.fields["start"].help_text = hint % {"when": moment(earliest)}
 
 
-class ReliefForm(forms.Form):
-    excused_kw = DecimalField(
-        label=_("入札免除電力[kW]"),
-        required=False,
-        min_value=0,
-        max_digits=13,
-        decimal_places=3,
+class ActivationReliefForm(forms.Form):
+    excused_kw = figure_field(
+        Activation,
+        "excused_kw",
         help_text=_(
             "市場供出指示で、設備トラブルの連絡など正当な理由があって入札しなかった容量です。入札したものとみなします。"
         ),
     )
-    exemption = TextField(
-        label=_("免除理由"),
+    exemption = reason_field(
+        _("免除理由"),
         required=False,
-        max_length=1000,
         help_text=_(
             "乙の責による場合や、天変地異等と認めた場合に記入します。記入すると、この指令の全コマが未達時割戻の対象外になります。"
         ),
@@ -120,7 +127,7 @@ class ReliefForm(forms.Form):
         return self.cleaned_data["excused_kw"] or Decimal(0)
 
 
-class PastForm(ReliefForm, IssueForm):
+class PastForm(ActivationReliefForm, IssueForm):
     stopped_from = EdgeField(
         range(2 * SLOTS_PER_DAY),
         label=_("終了指令による終了"),
@@ -156,7 +163,7 @@ class StopForm(forms.Form):
         field.error_messages["invalid_choice"] = gettext("そのコマはすでに終わっています。時刻を選び直してください。")
 
 
-class ReportForm(forms.Form):
+class ProviderReportForm(forms.Form):
     total: forms.Field = DecimalField(
         label=_("供出実績電力量の合計[kWh]"), min_value=0, max_digits=13, decimal_places=3
     )
@@ -176,3 +183,7 @@ class ReportForm(forms.Form):
                     "税抜きの金額です。損失となる場合は負の値にします。30分ごとの内訳には、報告済みの入札・約定を使います。"
                 ),
             )
+
+
+class TradeDayForm(forms.Form):
+    day = DateField(label=_("受渡日"))

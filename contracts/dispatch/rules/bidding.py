@@ -1,9 +1,10 @@
-"""Bids held against what a market instruction asks for (Art. 8). These are warnings: a report says what happened."""
+"""Bids held against what a market instruction asks for (Art. 8). A report says what happened, so a breach is only a warning."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
+from itertools import product
 
 from contracts.bids.rules.timeline import in_force
 from contracts.bids.selectors.sheets import sheets_by_unit
@@ -16,6 +17,7 @@ from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.registry.selectors import terms_in_force
 from contracts.terms.clock import DAY, at, day_and_slot, slot_label, slot_numbers, slot_start
+from contracts.terms.provisions import SupplyClauses
 from contracts.terms.records import ActivationKind, Market
 from contracts.terms.runs import in_provision_hours
 from contracts.terms.text import Message, msg
@@ -25,7 +27,7 @@ _MARKETS = {Market.SPOT: msg("スポット"), Market.INTRADAY: msg("時間前")}
 
 
 @dataclass(frozen=True)
-class Asked:
+class InstructedSlot:
     """What one instructed slot calls for."""
 
     kwh: Decimal  # the contract kW less what is excused, for half an hour
@@ -34,7 +36,10 @@ class Asked:
     penalised: bool  # whether bidding less is a shortfall
 
     def price_range(self, market: Market) -> tuple[Decimal, Decimal | None] | None:
-        """Art. 8-4. Until the area price is uploaded, an intraday bid has only a floor."""
+        """The lowest and highest price that a bid may ask (Art. 8-4).
+
+        Until the area price is uploaded, an intraday bid has only a floor.
+        """
         if not self.v1:
             return None
         if market == Market.SPOT:
@@ -48,29 +53,30 @@ class Asked:
         return "～".join("" if edge is None else number(edge, 2) for edge in edges)
 
 
-def asked_on(contract: Contract, days: Iterable[date]) -> dict[Slot, Asked]:
+def instructed_slots(contract: Contract, days: Iterable[date]) -> dict[Slot, InstructedSlot]:
     """Each slot of those days that is under a market instruction."""
-    days, activations = set(days), activations_for(contract)
+    bounds = [(at(day), at(day, time.max)) for day in set(days)]
     excused: dict[Slot, Decimal] = {}
     exempt = set()
-    for each in activations:
-        for slot in map(day_and_slot, slot_numbers(each.start, each.end)):
+    for each, (opens, closes) in product(activations_for(contract), bounds):
+        for slot in map(day_and_slot, slot_numbers(max(each.start, opens), min(each.end, closes))):
             if each.exemption:
                 exempt.add(slot)
-            if each.kind == ActivationKind.MARKET and slot[0] in days:
+            if each.kind == ActivationKind.MARKET:
                 excused[slot] = max(each.excused_kw, excused.get(slot, Decimal(0)))
     if not excused:
         return {}
-    units = list(terms_in_force(min(days), max(days)).filter(unit__contract=contract))
-    sheets = sheets_by_unit([contract], at(min(days)), at(max(days) + DAY))
-    published = hooks.market_prices(contract, min(days), max(days))
+    first, last = min(excused)[0], max(excused)[0]
+    units = list(terms_in_force(first, last).filter(unit__contract=contract))
+    sheets = sheets_by_unit([contract], at(first), at(last + DAY))
+    published = hooks.market_prices(contract, first, last)
     area_prices = {(each.day, each.slot): each.area_price for each in published}
     supply, calendar = supply_of(contract), calendar_of(contract.tso)
     found = {}
     for slot, kw in sorted(excused.items()):
         start, own = slot_start(*slot), [terms for terms in units if terms.covers(slot[0])]
         priced = (in_force(sheets[terms.unit_id], start) for terms in own)
-        found[slot] = Asked(
+        found[slot] = InstructedSlot(
             kwh=max(Decimal(0), sum(terms.contract_kw or 0 for terms in own) - kw) / 2,
             v1=sorted(band.price for sheet in priced if sheet for band in sheet.prices.v1),
             area_price=area_prices.get(slot),
@@ -80,21 +86,21 @@ def asked_on(contract: Contract, days: Iterable[date]) -> dict[Slot, Asked]:
 
 
 def offered(bids: Sequence[Bid]) -> Decimal:
-    """Energy offered in both markets counts once."""
+    """The energy that one slot's bids offer. Energy offered in both markets counts once."""
     spot = [bid for bid in bids if bid.market == Market.SPOT]
     intraday = sum((bid.bid_kwh for bid in bids if bid.market == Market.INTRADAY), Decimal(0))
     return max(sum((bid.bid_kwh for bid in spot), Decimal(0)), sum(bid.cleared_kwh for bid in spot) + intraday)
 
 
 def warnings_for(contract: Contract, days: Iterable[date], bids: Iterable[Bid]) -> list[Message]:
-    """`bids` are all that those days have. Slots in a row with the same fault are named once."""
-    asked = asked_on(contract, days)
+    """The warnings on those days' bids, all of which must be given. Consecutive slots with one fault are named once."""
+    asked = instructed_slots(contract, days)
     by_slot: dict[Slot, list[Bid]] = {slot: [] for slot in asked}
     for bid in bids:
         by_slot.setdefault((bid.day, bid.slot), []).append(bid)
     spans: list[tuple[date, list[int], Message]] = []
     for (day, slot), own in sorted(by_slot.items()):
-        for message in _slot_warnings(asked.get((day, slot)), own):
+        for message in _slot_warnings(asked.get((day, slot)), own, supply_of(contract).clauses):
             same = (slots for on, slots, said in spans if on == day and said == message and slots[-1] >= slot - 1)
             if earlier := next(same, None):
                 earlier.append(slot)
@@ -112,7 +118,7 @@ def warnings_for(contract: Contract, days: Iterable[date], bids: Iterable[Bid]) 
     ]
 
 
-def _slot_warnings(asked: Asked | None, bids: Sequence[Bid]) -> Iterator[Message]:
+def _slot_warnings(asked: InstructedSlot | None, bids: Sequence[Bid], clauses: SupplyClauses) -> Iterator[Message]:
     for bid in bids:
         market = _MARKETS[bid.market]
         if bid.cleared_kwh > bid.bid_kwh:
@@ -123,18 +129,18 @@ def _slot_warnings(asked: Asked | None, bids: Sequence[Bid]) -> Iterator[Message
         names = {"market": market, "prescribed": asked.price_text(bid.market)}
         if bid.bid_price is not None and (bid.bid_price < low or (high is not None and bid.bid_price > high)):
             yield msg(
-                "%(market)sの入札価格 %(price)s円が、所定の価格（%(prescribed)s円）と異なります（第8条第4項）。",
+                "%(market)sの入札価格 %(price)s円が、所定の価格（%(prescribed)s円）と異なります（%(clause)s）。",
                 price=number(bid.bid_price, 2),
                 **names,
-            )
+            ).citing(clauses.bid_price)
         elif bid.cleared_kwh and bid.price is not None and bid.price < low:
             # A sell bid never clears below its own price.
             yield msg(
-                "%(market)sの約定価格が、所定の入札価格（%(prescribed)s円）を下回っています（第8条第4項）。", **names
-            )
+                "%(market)sの約定価格が、所定の入札価格（%(prescribed)s円）を下回っています（%(clause)s）。", **names
+            ).citing(clauses.bid_price)
     if asked and asked.penalised and offered(bids) < asked.kwh:
         yield msg(
-            "入札量 %(offered)s kWh が、指示された %(asked)s kWh に足りません。未達時割戻の対象になります（第16条）。",
+            "入札量 %(offered)s kWh が、指示された %(asked)s kWh に足りません。未達時割戻の対象になります（%(clause)s）。",
             offered=number(offered(bids)),
             asked=number(asked.kwh),
-        )
+        ).citing(clauses.shortfall)

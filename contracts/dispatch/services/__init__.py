@@ -1,1 +1,1 @@
-"""Writes, by what they are about."""
+"""Every write. Each service checks, locks and logs."""

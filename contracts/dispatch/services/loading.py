@@ -1,49 +1,15 @@
 """Records of the past, from a bundle. Response times and answers do not apply to them."""
 
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
-from typing import Any
-
-from django.core.exceptions import ValidationError
-from django.core.validators import DecimalValidator
-from django.db import models
+from collections.abc import Sequence
 
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
+from contracts.dispatch.rules.storage import unstorable, values_of
 from contracts.registry.models import Contract
 from contracts.terms import records
 from contracts.terms.faults import BadInput, Fault
-from contracts.terms.text import Message, msg
 
 
-def unstorable(row: models.Model) -> Iterator[Message]:
-    """The values that the database would round or cut short."""
-    for field in row._meta.concrete_fields:
-        value: Any = getattr(row, field.attname)
-        if isinstance(field, models.DecimalField) and value is not None:
-            try:
-                DecimalValidator(field.max_digits, field.decimal_places)(Decimal(value).normalize())
-            except ValidationError:
-                yield msg(
-                    "%(label)s「%(value)s」は桁数が多すぎます。整数部%(whole)s桁、小数%(places)s桁までにしてください。",
-                    label=field.verbose_name,
-                    value=value,
-                    whole=field.max_digits - field.decimal_places,
-                    places=field.decimal_places,
-                )
-        elif isinstance(field, models.CharField) and field.max_length and len(value or "") > field.max_length:
-            yield msg(
-                "%(label)s「%(value)s」は長すぎます。%(length)s文字までにしてください。",
-                label=field.verbose_name,
-                value=value,
-                length=field.max_length,
-            )
-
-
-def values_of(record: records.Record, *names: str) -> dict[str, Any]:
-    return {name: getattr(record, name) for name in names}
-
-
-def load_history(
+def load_records(
     contract: Contract,
     *,
     starts: Sequence[records.Start] = (),
@@ -51,7 +17,10 @@ def load_history(
     activations: Sequence[records.Activation] = (),
     trades: Sequence[records.Trade] = (),
 ) -> None:
-    """Into a contract that has none yet, inside the caller's transaction. A fault's `file` is its table's name."""
+    """Store a bundle's records under a contract that has none yet, inside the caller's transaction.
+
+    A fault's `file` is its table's name.
+    """
     units = dict(contract.units.values_list("code", "pk"))
     activations = sorted(activations, key=lambda each: each.start)
     activation_rows = [
@@ -67,7 +36,10 @@ def load_history(
         Trade(contract=contract, **values_of(each, "day", "slot", "market", "bid_kwh", "cleared_kwh", "price"))
         for each in trades
     ]
-    tables: Any = (("activations", activations, activation_rows), ("trades", trades, trade_rows))
+    tables: list[tuple[str, Sequence[records.Record], Sequence[Activation | Trade]]] = [
+        ("activations", activations, activation_rows),
+        ("trades", trades, trade_rows),
+    ]
     if faults := [
         Fault(message, table, record.row)
         for table, given, rows in tables

@@ -12,28 +12,32 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.bids.views.base import warn_of_passed_over
+from contracts.common.containment import contained
 from contracts.common.formats import moment
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
 from contracts.common.visibility import get_visible
-from contracts.dispatch.filters import ActivationFilter
+from contracts.dispatch.filters import ActivationListFilter
 from contracts.dispatch.models import Activation
+from contracts.dispatch.rules.activations import days_in_reach
 from contracts.dispatch.rules.bidding import warnings_for
 from contracts.dispatch.rules.limits import days_used, response_time, supply_of, usage_of
 from contracts.dispatch.rules.trades import bid_of
 from contracts.dispatch.selectors import activation_records, cleared_between, contract_kw_on, trades_between, trimmed
 from contracts.dispatch.views.base import RecordList, may_write, url_of
-from contracts.dispatch.views.chart import picture_of
+from contracts.dispatch.views.chart import activation_chart
 from contracts.parties.models import Role, User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import nearest_day
-from contracts.terms.clock import day_of, days_touched
-from contracts.terms.readings import READINGS
+from contracts.terms.clock import day_of
+from contracts.terms.readings import reading_texts
+from contracts.terms.text import cite
 
 Status = Activation.Status
 
 
-def standing_of(contract: Contract, now: datetime) -> dict[str, Any]:
+def usage_context(contract: Contract, now: datetime) -> dict[str, Any]:
     """What `dispatch/usage.html` shows."""
     used, day = usage_of(contract), nearest_day(contract, day_of(now))
     response = response_time(contract, day)
@@ -54,7 +58,7 @@ def _relief(row: Activation) -> str:
 class Activations(RecordList):
     template_name = "dispatch/activations.html"
     model, section, provision, writer = Activation, "activations", "supply", Role.CLERK
-    filterset_class = ActivationFilter
+    filterset_class = ActivationListFilter
     title = _("指令")
     empty = _("指令はまだありません。乙の契約担当が発令すると、甲の運用担当に通知されます。")
 
@@ -82,8 +86,12 @@ class Activations(RecordList):
             links.append(
                 Link(_("取引所の価格ファイルを取り込む"), reverse("uploads:new", args=[self.contract.pk, "jepx"]))
             )
-        shown = {"picture": picture_of(self.contract), "links": links}
-        return super().context() | standing_of(self.contract, self.request.now) | shown
+        context = super().context() | {"links": links, "supply": supply_of(self.contract)}
+        with warn_of_passed_over(self.request):
+            context["picture"] = activation_chart(self.contract)
+            with contained(self.contract):
+                context |= usage_context(self.contract, self.request.now)
+        return context
 
 
 def span_facts(row: Activation) -> Iterator[tuple[Any, Any]]:
@@ -100,7 +108,7 @@ def span_facts(row: Activation) -> Iterator[tuple[Any, Any]]:
             yield label, text
 
 
-def _life_facts(row: Activation) -> Iterator[tuple[Any, Any]]:
+def _event_facts(row: Activation) -> Iterator[tuple[Any, Any]]:
     for label, when, who in (
         (_("発令"), row.issued_at, row.issued_by),
         (_("応答"), row.answered_at, row.answered_by),
@@ -133,28 +141,29 @@ def _actions(user: User, row: Activation, now: datetime) -> Iterator[Link]:
 
 
 def still_owed(row: Activation) -> str:
-    """What a stop order from `row.until` leaves standing."""
+    """A sentence on the cleared energy that must still be delivered after a stop order, or "" if there is none."""
     if not (cleared := cleared_between(row, row.until)):
         return ""
-    text = gettext("終了後のコマで約定済みの %(kwh)s kWh は、終了指令の後も供出が必要です（第7条(6)）。")
-    return text % {"kwh": f"{trimmed(sum((each.cleared_kwh for each in cleared), Decimal(0))):,}"}
+    text = gettext("終了後のコマで約定済みの %(kwh)s kWh は、終了指令の後も供出が必要です（%(clause)s）。")
+    kwh = trimmed(sum((each.cleared_kwh for each in cleared), Decimal(0)))
+    return text % {"kwh": f"{kwh:,}", "clause": cite(supply_of(row.contract).clauses.stop_order)}
 
 
 def detail(request: Request, pk: int) -> HttpResponse:
     row = get_visible(Activation, request.user, pk=pk)
     parts = activation_records(row) if row.stands else []
     trades = trades_between(row.contract, parts[0].start, parts[-1].end) if parts else []
-    days = days_touched(row.start, row.end) if trades else []
+    days = days_in_reach(row.contract, row.start, row.end) if trades else []
     of_days = map(bid_of, row.contract.trades.filter(day__in=days))
     context = {
         "contract": row.contract,
         "row": row,
         "state": row.state_at(request.now),
-        "facts": [*span_facts(row), *_life_facts(row)],
+        "facts": [*span_facts(row), *_event_facts(row)],
         "actions": list(_actions(request.user, row, request.now)),
         "owed": still_owed(row) if row.stands and row.stopped_from else "",
-        "readings": [READINGS[each].text for each in row.readings],
+        "readings": reading_texts(row.readings, row.contract.form),
         "trades": [bid_of(each) for each in trades],
         "warnings": warnings_for(row.contract, days, of_days) if row.kind == row.Kind.MARKET else (),
     }
-    return render(request, "dispatch/activation.html", context | standing_of(row.contract, request.now))
+    return render(request, "dispatch/activation.html", context | usage_context(row.contract, request.now))

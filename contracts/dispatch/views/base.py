@@ -4,18 +4,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import Http404
 from django.http.response import HttpResponseBase
-from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.http import download
 from contracts.common.lists import Link, ListPage
 from contracts.dispatch.exports import table_of
+from contracts.dispatch.selectors import contract_with
 from contracts.parties.models import User
 from contracts.registry.models import SIGNED, Contract
-from contracts.registry.selectors import contracts_of
 from contracts.tabular.writing import to_csv, to_xlsx
 
 # The lists that a form has, by the provision that gives it them.
@@ -23,13 +21,6 @@ SECTIONS = {
     "energy": (("starts", _("起動")), ("overpower", _("OP運転"))),
     "supply": (("activations", _("指令")), ("trades", _("入札・約定")), ("reports", _("報告"))),
 }
-
-
-def contract_with(provision: str, user: User, pk: int) -> Contract:
-    contract: Contract = get_object_or_404(contracts_of(user), pk=pk)
-    if not getattr(contract.form, provision):
-        raise Http404
-    return contract
 
 
 def url_of(name: str, *args: Any) -> str:
@@ -67,7 +58,7 @@ class RecordList(ListPage):
         return may_write(self.request.user, self.contract, self.writer)
 
     def entries(self) -> Iterable[Link]:
-        """The forms that add to the list."""
+        """Links to the forms that add to the list."""
         return ()
 
     def actions(self) -> Iterable[Link]:

@@ -1,4 +1,4 @@
-"""The ways in: all of a person's contracts, and one contract's first list."""
+"""The list of a person's contracts, and the way to one contract's first list."""
 
 from typing import Any
 

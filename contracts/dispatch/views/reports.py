@@ -1,4 +1,4 @@
-"""The reports of Art. 13-3 and Art. 19."""
+"""A Winter provider's reports (Art. 13-3, 19): the list, one report's page, and sending and receiving one."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,11 +12,12 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.formats import month as month_text
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
-from contracts.dispatch.forms.records import ReportForm
+from contracts.dispatch.forms.records import ProviderReportForm
 from contracts.dispatch.models import Report
-from contracts.dispatch.selectors import trimmed
-from contracts.dispatch.services import reports as services
-from contracts.dispatch.views.base import contract_with, may_write, sections_of, url_of
+from contracts.dispatch.rules.reports import calculated_total, required_report, required_reports
+from contracts.dispatch.selectors import contract_with, trimmed
+from contracts.dispatch.services.reports import receive, submit
+from contracts.dispatch.views.base import may_write, sections_of, url_of
 from contracts.parties.models import Role
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month, day_of
@@ -27,7 +28,7 @@ def reports(request: Request, contract_pk: int) -> HttpResponse:
     context = {
         "contract": contract,
         "sections": sections_of(contract, "reports"),
-        "duties": services.duties_of(contract),
+        "duties": required_reports(contract),
         "today": day_of(request.now),
         "writable": may_write(request.user, contract, Role.OPERATOR),
     }
@@ -35,7 +36,7 @@ def reports(request: Request, contract_pk: int) -> HttpResponse:
 
 
 def _own_facts(contract: Contract, kind: str, month: Month, reported: Any = None) -> Iterator[tuple[Any, Any]]:
-    own = services.own_figure(contract, kind, month)
+    own = calculated_total(contract, kind, month)
     label = _("ポータルの計算値[円]") if kind == Report.Kind.REFUND else _("ポータルの計算値[kWh]")
     yield label, _("計量値や単価がそろっていないため、まだ計算できません。") if own is None else own
     if own is not None and reported is not None:
@@ -65,13 +66,13 @@ def detail(request: Request, pk: int) -> HttpResponse:
 
 class Submit(ActionView):
     roles = (Role.OPERATOR,)
-    form_class = ReportForm
+    form_class = ProviderReportForm
     submit_label = _("提出する")
     confirm = False
 
     def load(self, **url_kwargs: Any) -> None:
         self.contract = contract_with("supply", self.request.user, url_kwargs["contract_pk"])
-        duty = services.duty_of(self.contract, url_kwargs["kind"], url_kwargs["month"])
+        duty = required_report(self.contract, url_kwargs["kind"], url_kwargs["month"])
         if duty is None:
             raise Http404
         self.duty, self.title, self.back_url = duty, duty.title, url_of("reports", self.contract)
@@ -87,7 +88,7 @@ class Submit(ActionView):
         return {"kind": self.duty.kind}
 
     def perform(self, form: Any) -> Done:
-        row = services.submit(
+        row = submit(
             actor=self.request.user,
             contract=self.contract,
             kind=self.duty.kind,
@@ -118,5 +119,5 @@ class Receive(ActionView):
         return _facts(self.row)
 
     def perform(self, form: Any) -> Done:
-        services.receive(actor=self.request.user, report=self.row, now=self.request.now)
+        receive(actor=self.request.user, report=self.row, now=self.request.now)
         return Done(self.back_url, _("報告を確認済みにしました。"))

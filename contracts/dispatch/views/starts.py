@@ -16,12 +16,13 @@ from contracts.common.forms import ReasonForm
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
 from contracts.common.visibility import get_visible
-from contracts.dispatch.filters import OverpowerFilter, StartFilter
+from contracts.dispatch.filters import OverpowerListFilter, StartListFilter
 from contracts.dispatch.forms.records import OverpowerForm, StartForm
 from contracts.dispatch.models import Overpower, Start
+from contracts.dispatch.rules.starts import UNIT_RECORD_FIELDS, review_unit_record
+from contracts.dispatch.selectors import contract_with, issued_warnings
 from contracts.dispatch.services import starts
-from contracts.dispatch.services.base import issued_warnings
-from contracts.dispatch.views.base import RecordList, contract_with, may_write, url_of
+from contracts.dispatch.views.base import RecordList, may_write, url_of
 from contracts.parties.models import Role
 from contracts.terms.clock import day_of
 
@@ -50,7 +51,7 @@ def _facts(row: Start | Overpower) -> list[tuple[Any, Any]]:
     return [(_("契約設備"), str(row.unit)), *own]
 
 
-class RunningList(RecordList):
+class UnitRecordList(RecordList):
     provision = "energy"
     writer = Role.CLERK
     search = ("unit__code", "unit__name")
@@ -66,8 +67,8 @@ _LABEL = Column(_("記録番号"), lambda row: row.label, sort="pk", link=lambda
 _UNIT = Column(_("契約設備"), lambda row: str(row.unit), sort="unit__code")
 
 
-class Starts(RunningList):
-    model, section, filterset_class = Start, "starts", StartFilter
+class Starts(UnitRecordList):
+    model, section, filterset_class = Start, "starts", StartListFilter
     title = _("起動")
     intro = _(
         "起動費は、実績の起動の単価（V3）の合計から、計画の起動の分を差し引いた額です。試験のための起動は記録しません。"
@@ -83,8 +84,8 @@ class Starts(RunningList):
     )
 
 
-class OverpowerRuns(RunningList):
-    model, section, filterset_class = Overpower, "overpower", OverpowerFilter
+class OverpowerRuns(UnitRecordList):
+    model, section, filterset_class = Overpower, "overpower", OverpowerListFilter
     title = _("OP運転")
     intro = _(
         "乙が指令したOP運転（ピークモード運転を含む）です。重なるコマでは、所定の出力を超える分をV4で算定します。"
@@ -109,7 +110,7 @@ def detail(request: Request, pk: int, model: Any) -> HttpResponse:
     return render(request, "dispatch/record.html", context)
 
 
-class Record(ActionView):
+class NewRecord(ActionView):
     roles = (Role.CLERK,)
     submit_label = _("記録する")
     model: Any = None
@@ -128,7 +129,7 @@ class Record(ActionView):
         return self.model(pk=self.row and self.row.pk, **form.cleaned_data)
 
     def review(self, form: Any) -> Iterable[Any]:
-        return starts.review(self.contract, self._candidate(form), self.request.now)
+        return review_unit_record(self.contract, self._candidate(form), self.request.now)
 
     def summary(self, form: Any) -> Iterable[tuple[Any, Any]]:
         return _facts(self._candidate(form))
@@ -138,7 +139,7 @@ class Record(ActionView):
         return Done(self.back_url, gettext("記録しました。記録番号は %(label)s です。") % {"label": row.label})
 
 
-class Correct(Record):
+class CorrectRecord(NewRecord):
     submit_label = _("訂正する")
 
     def load(self, **url_kwargs: Any) -> None:
@@ -148,7 +149,7 @@ class Correct(Record):
         self.back_url = self.row.get_absolute_url()
 
     def form_kwargs(self) -> dict[str, Any]:
-        initial = {name: getattr(self.row, name) for name in ("unit", *starts.FIELDS[self.model])}
+        initial = {name: getattr(self.row, name) for name in ("unit", *UNIT_RECORD_FIELDS[self.model])}
         return super().form_kwargs() | {"initial": initial}
 
     def review(self, form: Any) -> Iterable[Any]:
@@ -161,7 +162,7 @@ class Correct(Record):
         return Done(self.back_url, gettext("%(label)s を訂正しました。") % {"label": self.row.label})
 
 
-class Remove(ActionView):
+class RemoveRecord(ActionView):
     roles = (Role.CLERK,)
     form_class = ReasonForm
     submit_label = _("削除する")
