@@ -1,3 +1,5 @@
+"""What payments ask of each person, and their due dates for the calendar."""
+
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
@@ -6,10 +8,12 @@ from django.db.models import OuterRef, Q, Subquery
 from django.urls import reverse
 
 from billing.payments.models import BankAccount, Entry, Payment
-from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, payments_of, periods_of
+from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, payments_of
 from billing.payments.services.accounts import ROLES
 from billing.statements.models import Issue
+from billing.statements.selectors.periods import periods_of
 from contracts.common.agenda import Event, Todo
+from contracts.common.containment import contained
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of
@@ -21,10 +25,11 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
         yield from _accounts(user)
     if user.can(Role.FINANCE):
         for payment in payments_of(user).filter(UNPAID | INTEREST_TO_BILL & Q(from_history=False)):
-            if todo := _next_step(user, payment, now):
-                yield todo
+            with contained(payment):
+                if todo := _next_step(user, payment, now):
+                    yield todo
     if user.can(Role.FINANCE, side=Side.TSO):
-        yield from _stranded(user)
+        yield from _left_over(user)
 
 
 def _next_step(user: User, payment: Payment, now: datetime) -> Todo | None:
@@ -58,30 +63,32 @@ def _accounts(user: User) -> Iterator[Todo]:
         yield Todo(key="payments:account", title=msg("自社の銀行口座を登録する"), url=url)
 
 
-def _stranded(user: User) -> Iterator[Todo]:
-    """Differences that were waiting for a period which an early end has since taken away."""
+def _left_over(user: User) -> Iterator[Todo]:
+    """Carried differences that no payment will take, because the contract ended before its next period."""
     waiting = Entry.objects.visible_to(user).filter(payment=None).values("contract")
     latest = Issue.objects.filter(contract=OuterRef("pk")).order_by("-period").values("period")[:1]
     for contract in Contract.objects.filter(pk__in=waiting).annotate(latest=Subquery(latest)):
-        if contract.latest >= str(periods_of(contract)[-1]):
-            yield Todo(
-                key=f"payments:carried:{contract.pk}",
-                title=msg("繰り越した差額を単独で精算する"),
-                url=reverse("payments:settle_carried", args=[contract.pk]),
-                subject=contract.number,
-            )
+        with contained(contract):
+            if contract.latest >= str(periods_of(contract)[-1]):
+                yield Todo(
+                    key=f"payments:carried:{contract.pk}",
+                    title=msg("繰り越した差額を単独で精算する"),
+                    url=reverse("payments:settle_carried", args=[contract.pk]),
+                    subject=contract.number,
+                )
 
 
 def events(user: User, now: datetime) -> Iterator[Event]:
     if user.can(Role.FINANCE):
         for payment in payments_of(user).filter(amount__gt=0, due_on__gte=day_of(now) - timedelta(days=90)):
-            names = {"title": payment.title, "contract": payment.contract.number}
-            pays = payment.payer == user.side
-            title = (
-                msg("支払期日: %(contract)s %(title)s", **names)
-                if pays
-                else msg("入金期日: %(contract)s %(title)s", **names)
-            )
-            yield Event(
-                key=f"payments:{payment.pk}:due", title=title, url=payment.get_absolute_url(), start=payment.due_on
-            )
+            with contained(payment):
+                names = {"title": payment.title, "contract": payment.contract.number}
+                pays = payment.payer == user.side
+                title = (
+                    msg("支払期日: %(contract)s %(title)s", **names)
+                    if pays
+                    else msg("入金期日: %(contract)s %(title)s", **names)
+                )
+                yield Event(
+                    key=f"payments:{payment.pk}:due", title=title, url=payment.get_absolute_url(), start=payment.due_on
+                )

@@ -1,19 +1,27 @@
 from typing import Any
 
 from django import forms
+from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
-from billing.payments.models import MAX_YEN, BankAccount, Payment
-from billing.payments.services import accounts, journal
+from billing.payments.models import MAX_YEN, BankAccount, JournalAccount, Payment, Transfer
+from billing.payments.rules.bank_files import validate_client_code
+from billing.payments.selectors.accounts import PURPOSES, fingerprint
+from billing.payments.services import accounts
 from contracts.common import formats
 from contracts.common.forms import CodeField, DateField, IntegerField, ReasonForm, fields_of, reason_field
+
+
+def _length(model: type[Model], name: str) -> int:
+    """The most characters that the model's field stores."""
+    return model._meta.get_field(name).max_length  # type: ignore[union-attr, return-value]
 
 
 class ReceiptForm(forms.Form):
     invoiced_on = DateField(
         label=_("請求書の受領日"), help_text=_("支払う側に届いた日です。請求期限より後なら、支払期日が延びます。")
     )
-    number = CodeField(label=_("請求書番号"), max_length=60, required=False)
+    number = CodeField(label=_("請求書番号"), max_length=_length(Payment, "invoice_number"), required=False)
 
 
 class TransferForm(forms.Form):
@@ -24,7 +32,9 @@ class TransferForm(forms.Form):
         max_value=MAX_YEN,
         help_text=_("一部だけの支払なら、その金額に直してください。"),
     )
-    note = forms.CharField(label=_("メモ"), max_length=200, required=False, help_text=_("相手方にも表示されます。"))
+    note = forms.CharField(
+        label=_("メモ"), max_length=_length(Transfer, "note"), required=False, help_text=_("相手方にも表示されます。")
+    )
     carry_excess = forms.BooleanField(label=_("未払額を超える分は、過払として次回の支払で精算する"), required=False)
 
 
@@ -53,7 +63,9 @@ class OffsetForm(forms.Form):
 class LedgerReasonForm(ReasonForm):
     """The reason stands on one line of the ledger."""
 
-    reason = reason_field(max_length=200, widget=forms.TextInput, help_text=_("相手方にも表示されます。"))
+    reason = reason_field(
+        max_length=_length(Transfer, "reversal_reason"), widget=forms.TextInput, help_text=_("相手方にも表示されます。")
+    )
 
 
 class AccountForm(forms.Form):
@@ -88,7 +100,9 @@ class BankFileForm(forms.Form):
     )
     transfer_on = DateField(label=_("振込指定日"))
     client_code = CodeField(
-        label=_("委託者コード"), max_length=10, help_text=_("総合振込の契約で銀行から指定された、10桁までの数字")
+        label=_("委託者コード"),
+        validators=[validate_client_code],
+        help_text=_("総合振込の契約で銀行から指定された、10桁までの数字"),
     )
     line_ends = forms.BooleanField(label=_("レコードごとに改行（CRLF）を入れる"), required=False, initial=True)
     again = forms.BooleanField(label=_("出力済みの支払も含める"), required=False)
@@ -108,23 +122,23 @@ class JournalForm(forms.Form):
 
 
 class ChartForm(forms.Form):
-    def __init__(self, *, chart: dict[str, Any], **kwargs: Any) -> None:
+    def __init__(self, *, chart: dict[str, JournalAccount], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.fields["seen"] = forms.CharField(widget=forms.HiddenInput, initial=journal.fingerprint(chart))
-        for purpose, (label, *_usual) in journal.PURPOSES.items():
+        self.fields["seen"] = forms.CharField(widget=forms.HiddenInput, initial=fingerprint(chart))
+        for purpose, (label, *_usual) in PURPOSES.items():
             self.fields[f"{purpose}_name"] = forms.CharField(
-                label=str(label), max_length=60, initial=chart[purpose].name
+                label=str(label), max_length=_length(JournalAccount, "name"), initial=chart[purpose].name
             )
             self.fields[f"{purpose}_code"] = CodeField(
                 label=_("%(purpose)sの科目コード") % {"purpose": label},
-                max_length=20,
+                max_length=_length(JournalAccount, "code"),
                 required=False,
                 initial=chart[purpose].code,
             )
 
     def pairs(self) -> list[tuple[forms.BoundField, forms.BoundField]]:
-        return [(self[f"{purpose}_name"], self[f"{purpose}_code"]) for purpose in journal.PURPOSES]
+        return [(self[f"{purpose}_name"], self[f"{purpose}_code"]) for purpose in PURPOSES]
 
     def accounts(self) -> dict[str, tuple[str, str]]:
         data = self.cleaned_data
-        return {purpose: (data[f"{purpose}_code"], data[f"{purpose}_name"]) for purpose in journal.PURPOSES}
+        return {purpose: (data[f"{purpose}_code"], data[f"{purpose}_name"]) for purpose in PURPOSES}

@@ -185,7 +185,9 @@ class Entry(Visible):
     interest_base = models.BigIntegerField()
     booked_on = models.DateField()
     issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="ledger_entries")
-    origin = models.ForeignKey(Payment, models.PROTECT, null=True, related_name="consequences")  # late, or overpaid
+    origin = models.ForeignKey(
+        Payment, models.PROTECT, null=True, related_name="consequences"
+    )  # which was late, or overpaid
 
     class Meta:
         ordering = ["pk"]
@@ -366,9 +368,8 @@ class BankFileLine(Immutable):
     payment = models.ForeignKey(Payment, models.PROTECT, related_name="exports")
     account = models.ForeignKey(BankAccount, models.PROTECT, related_name="+")
     amount = models.PositiveBigIntegerField()
-    paid_before = (
-        models.PositiveBigIntegerField()
-    )  # `money_moved` then: tells whether this line has been recorded since
+    # The payment's `money_moved` when the file was made. While that is unchanged, this line has not been recorded.
+    paid_before = models.PositiveBigIntegerField()
 
     class Meta:
         ordering = ["pk"]
@@ -378,7 +379,7 @@ class BankFileLine(Immutable):
 
 
 class JournalAccount(CompanyRecord):
-    """A company's own code and name for one of `journal.PURPOSES`."""
+    """A company's own code and name for one of `selectors.accounts.PURPOSES`."""
 
     company = models.ForeignKey(Company, models.CASCADE, related_name="+")
     purpose = models.CharField(max_length=20)

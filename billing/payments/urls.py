@@ -1,12 +1,12 @@
 from django.urls import path
 
-from billing.payments.views import actions, bank, books, overview
+from billing.payments.views import actions, bank, journal, overview
 
 app_name = "payments"
 urlpatterns = [
-    path("", overview.Payments.as_view(), name="index"),
+    path("", overview.PaymentList.as_view(), name="index"),
     path("balances/", overview.balances, name="balances"),
-    path("contracts/<int:contract_pk>/", overview.ContractPayments.as_view(), name="contract"),
+    path("contracts/<int:contract_pk>/", overview.ContractPaymentList.as_view(), name="contract"),
     path("contracts/<int:contract_pk>/settle/", actions.SettleCarried.as_view(), name="settle_carried"),
     path("<int:pk>/", overview.payment, name="payment"),
     path("<int:pk>/invoice/", actions.RaiseInvoice.as_view(), name="invoice"),
@@ -20,11 +20,11 @@ urlpatterns = [
     path("accounts/new/", bank.RequestAccount.as_view(), name="request_account"),
     path("accounts/<int:pk>/approve/", bank.ApproveAccount.as_view(), name="approve_account"),
     path("accounts/<int:pk>/reject/", bank.RejectAccount.as_view(), name="reject_account"),
-    path("bank-files/", bank.BankFiles.as_view(), name="bank_files"),
+    path("bank-files/", bank.BankFileList.as_view(), name="bank_files"),
     path("bank-files/new/", bank.NewBankFile.as_view(), name="new_bank_file"),
     path("bank-files/<int:pk>/", bank.bank_file, name="bank_file"),
     path("bank-files/<int:pk>/download/", bank.download_bank_file, name="download_bank_file"),
     path("bank-files/<int:pk>/paid/", bank.RecordFilePaid.as_view(), name="bank_file_paid"),
-    path("journal/", books.journal_page, name="journal"),
-    path("journal/accounts/", books.EditChart.as_view(), name="chart"),
+    path("journal/", journal.journal_page, name="journal"),
+    path("journal/accounts/", journal.EditChart.as_view(), name="chart"),
 ]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
+from itertools import takewhile
 
 from django.db.models import Q
 from django.urls import reverse
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
-from billing.statements.selectors.consent import with_standing
+from billing.statements.selectors.consent import ConsentState, consent_state_of, with_consent_state
 from billing.statements.selectors.periods import (
     early_notice_by,
     first_issued_periods,
@@ -16,6 +17,7 @@ from billing.statements.selectors.periods import (
     periods_of,
 )
 from contracts.common.agenda import Todo
+from contracts.common.containment import contained
 from contracts.common.formats import joined
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
@@ -37,6 +39,7 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
 
 
 def _month_end(user: User, today: date) -> Iterator[Todo]:
+    """What is left to calculate, notify, issue or correct. Contracts at the same step of a month share one item."""
     contracts = {contract.pk: contract for contract in live_contracts_of(user)}
     since = Month.of(today) + -MONTHS_LOOKED_AT
     rows = Settlement.objects.filter(contract__in=contracts).select_related("run").defer("run__result", "run__faults")
@@ -48,29 +51,30 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
     first_issued = first_issued_periods(contracts.values())
     waiting: dict[tuple[Month, bool], list[tuple[date, Contract]]] = {}
     for contract in contracts.values():
-        for period in periods_of(contract):
-            if period < since or (contract.pk, str(period)) in done or last_day_of(contract, period) >= today:
-                continue
-            settlement, due = settlements.get((contract.pk, str(period))), issue_by(contract, period) or today
-            run = settlement.run if settlement and not settlement.run_is_stale else None
-            begun = first_issued.get(contract.pk)
-            elsewhere = str(period) < begun if begun else due + FORGET_AFTER < today
-            if settlement.issue_id if settlement else elsewhere:
-                continue
-            if run and not run.failed and run.calculated_by_id == user.pk and user.company.separates_duties:
-                continue
-            notice_by = None if settlement and settlement.notified_run_id else early_notice_by(contract, period)
-            if run is None or run.failed:
-                due = min(due, notice_by or due)
-            elif notice_by and notice_by < due:  # otherwise the statements carry it in time
-                yield Todo(
-                    key=f"statements:quantities:{contract.pk}:{period}",
-                    title=msg("%(period)s分の電力量等を通知する", period=period_name(period)),
-                    subject=contract.number,
-                    url=run.get_absolute_url(),
-                    due=notice_by,
-                )
-            waiting.setdefault((period, run is not None and not run.failed), []).append((due, contract))
+        with contained(contract):
+            for period in takewhile(lambda each: each.first <= today, periods_of(contract)):
+                if period < since or (contract.pk, str(period)) in done or last_day_of(contract, period) >= today:
+                    continue
+                settlement, due = settlements.get((contract.pk, str(period))), issue_by(contract, period) or today
+                run = settlement.run if settlement and not settlement.run_is_stale else None
+                begun = first_issued.get(contract.pk)
+                elsewhere = str(period) < begun if begun else due + FORGET_AFTER < today
+                if settlement.issue_id if settlement else elsewhere:
+                    continue
+                if run and not run.failed and run.calculated_by_id == user.pk and user.company.separates_duties:
+                    continue
+                notice_by = None if settlement and settlement.notified_run_id else early_notice_by(contract, period)
+                if run is None or run.failed:
+                    due = min(due, notice_by or due)
+                elif notice_by and notice_by < due:  # otherwise the statements carry it in time
+                    yield Todo(
+                        key=f"statements:quantities:{contract.pk}:{period}",
+                        title=msg("%(period)s分の電力量等を通知する", period=period_name(period)),
+                        subject=contract.number,
+                        url=run.get_absolute_url(),
+                        due=notice_by,
+                    )
+                waiting.setdefault((period, run is not None and not run.failed), []).append((due, contract))
     for (period, calculated), found in waiting.items():
         first = found[0][1]
         board = f"{reverse('statements:board')}?month={period}"
@@ -85,12 +89,13 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
         )
     for settlement in settlements.values():
         if settlement.needs_correction:
-            yield Todo(
-                key=f"statements:correct:{settlement.pk}",
-                title=msg("発行済みの %(period)s分を再算定して訂正する", period=period_name(settlement.period)),
-                subject=contracts[settlement.contract_id].number,
-                url=settlement.period_url,
-            )
+            with contained(settlement):
+                yield Todo(
+                    key=f"statements:correct:{settlement.pk}",
+                    title=msg("発行済みの %(period)s分を再算定して訂正する", period=period_name(settlement.period)),
+                    subject=contracts[settlement.contract_id].number,
+                    url=settlement.period_url,
+                )
 
 
 def _objections_to_answer(user: User) -> Iterator[Todo]:
@@ -99,7 +104,8 @@ def _objections_to_answer(user: User) -> Iterator[Todo]:
         Objection.Status.ACCEPTED: msg("認めた異議の訂正を行う"),
     }
     for objection in Objection.objects.visible_to(user).filter(status__in=titles).select_related("document__contract"):
-        yield _of_objection(objection, titles[objection.status])
+        with contained(objection):
+            yield _of_objection(objection, titles[objection.status])
 
 
 def _of_objection(objection: Objection, title: Message) -> Todo:
@@ -110,25 +116,30 @@ def _of_objection(objection: Objection, title: Message) -> Todo:
 
 
 def _to_answer(user: User, today: date) -> Iterator[Todo]:
-    documents = with_standing(Document.objects.visible_to(user).filter(consent_by__gte=today))
-    unanswered = documents.filter(is_replaced=False, is_agreed=False, is_objected=False).select_related("contract")
+    documents = with_consent_state(Document.objects.visible_to(user).filter(consent_by__gte=today))
+    unanswered = (
+        each for each in documents.select_related("contract") if consent_state_of(each, today) == ConsentState.WAITING
+    )
     for issue_id, document in {each.issue_id: each for each in unanswered}.items():
-        yield Todo(
-            key=f"statements:consent:{issue_id}",
-            title=msg("%(period)s分の帳票を確認し、同意するか異議を申し出る", period=period_name(document.period)),
-            subject=document.contract.number,
-            url=document.period_url,
-            due=document.consent_by,
-        )
+        with contained(document):
+            yield Todo(
+                key=f"statements:consent:{issue_id}",
+                title=msg("%(period)s分の帳票を確認し、同意するか異議を申し出る", period=period_name(document.period)),
+                subject=document.contract.number,
+                url=document.period_url,
+                due=document.consent_by,
+            )
     declined = Objection.objects.visible_to(user).filter(status=Objection.Status.DECLINED)
     for objection in declined.select_related("document__contract"):
-        yield _of_objection(objection, msg("異議への回答を確認する"))
+        with contained(objection):
+            yield _of_objection(objection, msg("異議への回答を確認する"))
     for each in (
         Consultation.objects.visible_to(user).filter(status=Consultation.Status.OPEN).select_related("contract")
     ):
-        yield Todo(
-            key=f"statements:consultation:{each.pk}",
-            title=msg("%(period)s分の再算定の協議に回答する", period=period_name(each.period)),
-            subject=each.contract.number,
-            url=each.get_absolute_url(),
-        )
+        with contained(each):
+            yield Todo(
+                key=f"statements:consultation:{each.pk}",
+                title=msg("%(period)s分の再算定の協議に回答する", period=period_name(each.period)),
+                subject=each.contract.number,
+                url=each.get_absolute_url(),
+            )

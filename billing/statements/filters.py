@@ -22,13 +22,13 @@ class PeriodField(forms.RegexField):
         )
 
 
-class PeriodFilter(django_filters.CharFilter):
+class SettlementPeriodFilter(django_filters.CharFilter):
     field_class = PeriodField
 
 
 class OfPeriodFilter(django_filters.FilterSet):
     contract = ContractFilter()
-    period = PeriodFilter(label=_("対象期間"))
+    period = SettlementPeriodFilter(label=_("対象期間"))
 
 
 class DocumentFilter(OfPeriodFilter):

@@ -5,7 +5,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from billing.statements.models import AgreedAmount, Document
-from billing.statements.selectors.board import Row
+from billing.statements.selectors.board import BoardRow
 from billing.statements.services.agreed_amounts import MAX_YEN
 from contracts.activity.forms import FilesField
 from contracts.common.formats import noted, yen
@@ -18,11 +18,11 @@ def _yes_or_no(label: Any, yes: Any, no: Any) -> forms.ChoiceField:
     return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect)
 
 
-class CorrectionForm(ReasonForm):
+class ReissueForm(ReasonForm):
     reason = reason_field(_("訂正の理由"), help_text=_("再発行する帳票に記載され、相手方にも表示されます。"))
 
 
-class ConsultedForm(CorrectionForm):
+class ConsultedForm(ReissueForm):
     consulted = reason_field(
         _("協議の記録"),
         help_text=_("この契約では再発行の前に協議が必要です。行った協議の日付・相手・合意した内容を記録してください。"),
@@ -53,7 +53,7 @@ class ObjectionForm(forms.Form):
         field.choices = [(key, f"{description} {yen(amount)}") for key, (description, amount) in lines.items()]
 
 
-class AnswerForm(forms.Form):
+class ObjectionAnswerForm(forms.Form):
     accept = _yes_or_no(_("対応"), _("異議を認め、訂正する"), _("訂正しない"))
     text = reason_field(_("回答"))
 
@@ -84,7 +84,7 @@ class BulkForm(forms.Form):
         },
     )
 
-    def __init__(self, *, rows: Sequence[Row], **kwargs: Any) -> None:
+    def __init__(self, *, rows: Sequence[BoardRow], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         field: Any = self.fields["targets"]
         field.choices = [

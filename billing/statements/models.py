@@ -30,6 +30,8 @@ def _person(label: Any, *, null: bool = False) -> Any:
 
 
 class OfPeriod(Visible):
+    """A record that belongs to one period of one contract."""
+
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="+", verbose_name=_("契約"))
     period = models.CharField(_("対象期間"), max_length=7)  # the month in which the period ends, as 2023-07
 
@@ -56,7 +58,7 @@ class Run(OfPeriod, Immutable):
     faults = models.JSONField(default=list)
     fault_count = models.PositiveIntegerField(default=0)
 
-    figures_digest = models.CharField(max_length=64, blank=True)  # of what its papers would say
+    figures_digest = models.CharField(max_length=64, blank=True)  # a hash of what its papers would say
     net_yen = models.BigIntegerField(_("差引額（税込）"), null=True)  # positive when the TSO pays
 
     class Meta:
@@ -117,10 +119,12 @@ class Settlement(OfPeriod):
 
     run = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")  # the TSO's latest
     issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="+")  # the latest
-    notified_run = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")  # whose quantities went ahead
+    notified_run = models.ForeignKey(
+        Run, models.PROTECT, null=True, related_name="+"
+    )  # if quantities were notified early
     checked_by = _person(_("確認した人"), null=True)
     checked_at = models.DateTimeField(_("確認日時"), null=True, blank=True)
-    # Kept by `rechecks`: an input changed and its effect is not yet known; then, what the effect was.
+    # `services.rechecks` sets the first when an input changes, and the other two once it knows the effect.
     recheck_due = models.BooleanField(default=False, db_index=True)
     run_is_stale = models.BooleanField(default=False)
     needs_correction = models.BooleanField(default=False)
@@ -311,7 +315,7 @@ class AgreedAmount(OfPeriod):
 
 
 class Job(CompanyRecord):
-    """Many contracts calculated or issued at once. The rows are the truth; the queue only hurries them along."""
+    """Many contracts calculated or issued at once. Its items record the work, so a task that the queue loses is redone."""
 
     class Action(models.TextChoices):
         CALCULATE = "calculate", _("一括算定")
@@ -349,7 +353,7 @@ class JobItem(Visible):
     status = models.CharField(max_length=10, choices=Status, default=Status.WAITING)
     actor = _person(_("実行した人"))  # who asked for it, or last retried it
     attempts = models.PositiveIntegerField(default=0)
-    overdue_at = models.DateTimeField(null=True, db_index=True)  # when, unfinished, it is taken to be lost
+    overdue_at = models.DateTimeField(null=True, db_index=True)  # if unfinished by then, it is taken to be lost
     error = models.TextField(blank=True)
 
     class Meta:

@@ -2,6 +2,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from billing.statements.services import jobs, rechecks
+from contracts.common.containment import contained
 
 
 @shared_task
@@ -16,6 +17,7 @@ def recheck(contract_id: int) -> None:
 
 @shared_task
 def resume() -> None:
-    """Scheduled: whatever the queue lost is still in the database."""
-    jobs.resume_lost(timezone.now())
+    """Run on a schedule, to pick up the job items and rechecks whose queued tasks were lost."""
+    with contained("lost job items"):
+        jobs.resume_lost(timezone.now())
     rechecks.recheck_due(timezone.now())

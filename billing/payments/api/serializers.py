@@ -1,10 +1,10 @@
-from typing import Any
-
 from rest_framework import serializers
 
-from billing.payments.models import MAX_YEN, BankAccount, BankFile, BankFileLine, Entry, Payment, Transfer
+from billing.payments import forms
+from billing.payments.models import BankAccount, BankFile, BankFileLine, Entry, Payment, Transfer
 from billing.payments.services import accounts
 from contracts.common.api import VisibleField
+from contracts.common.serializers import like
 from contracts.terms.clock import day_of
 
 AGEING = "Not yet due, then 1-30, 31-60, 61-90 and more days overdue."
@@ -49,30 +49,26 @@ class PaymentSerializer(serializers.ModelSerializer):
         return sorted(paper.pk for paper in payment.papers.all())
 
 
-def _yen(**options: Any) -> serializers.IntegerField:
-    return serializers.IntegerField(min_value=1, max_value=MAX_YEN, **options)
-
-
 class InvoiceReceiptSerializer(serializers.Serializer):
-    invoiced_on = serializers.DateField()
-    number = serializers.CharField(max_length=60, required=False, allow_blank=True)
+    invoiced_on = like(forms.ReceiptForm, "invoiced_on")
+    number = like(forms.ReceiptForm, "number")
 
 
 class NewTransferSerializer(serializers.Serializer):
-    amount = _yen()
-    paid_on = serializers.DateField()
-    note = serializers.CharField(max_length=200, required=False, allow_blank=True)
+    amount = like(forms.TransferForm, "amount")
+    paid_on = like(forms.TransferForm, "paid_on")
+    note = like(forms.TransferForm, "note")
     carry_excess = serializers.BooleanField(default=False, help_text="Accept an overpayment, and carry the excess.")
 
 
 class OffsetSerializer(serializers.Serializer):
     against = VisibleField(Payment)
-    amount = _yen(required=False, help_text="By default, as much as both payments allow.")
-    offset_on = serializers.DateField()
+    amount = like(forms.OffsetForm, "amount", help_text="By default, as much as both payments allow.")
+    offset_on = like(forms.OffsetForm, "offset_on")
 
 
 class PaymentReasonSerializer(serializers.Serializer):
-    reason = serializers.CharField(max_length=200)
+    reason = like(forms.LedgerReasonForm, "reason")
 
 
 class BalanceSerializer(serializers.Serializer):
@@ -86,8 +82,8 @@ class BalanceSerializer(serializers.Serializer):
 
 
 class JournalSpanSerializer(serializers.Serializer):
-    first = serializers.DateField()
-    last = serializers.DateField()
+    first = like(forms.JournalForm, "first")
+    last = like(forms.JournalForm, "last")
 
 
 class BankAccountSerializer(serializers.ModelSerializer):
@@ -112,7 +108,7 @@ class BankFileSerializer(serializers.ModelSerializer):
 
 class NewBankFileSerializer(serializers.Serializer):
     payments = serializers.ListField(child=VisibleField(Payment), min_length=1, max_length=1000)
-    transfer_on = serializers.DateField()
-    client_code = serializers.RegexField("^[0-9]{1,10}$")
+    transfer_on = like(forms.BankFileForm, "transfer_on")
+    client_code = like(forms.BankFileForm, "client_code")
     line_ends = serializers.BooleanField(default=True, help_text="CRLF after each record.")
     again = serializers.BooleanField(default=False, help_text="Include payments that are in an earlier file.")

@@ -10,9 +10,11 @@ from rest_framework.routers import SimpleRouter
 from billing.payments.api import serializers
 from billing.payments.api.filters import BankAccountFilter, BankFileFilter, PaymentApiFilter, TransferFilter
 from billing.payments.models import BankAccount, BankFile, Payment, Transfer
-from billing.payments.selectors import payments
+from billing.payments.selectors.balances import UnknownBalance, balances_of
 from billing.payments.services import bank_files, invoicing, journal, transfers
+from contracts.common.api import error_body
 from contracts.common.http import download
+from contracts.common.lists import UNREADABLE
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import day_of
 
@@ -84,17 +86,25 @@ class Payments(Readable):
     @extend_schema(responses=serializers.BalanceSerializer(many=True))
     @action(detail=False, filter_backends=[], pagination_class=None)
     def balances(self, request: Any) -> Response:
-        """Today's balance with each counterparty. A positive sum is to be received."""
-        found = payments.balances_of(request.user, day_of(request.now))
-        return Response(serializers.BalanceSerializer(found, many=True).data)
+        """Today's balance with each counterparty. A positive sum is to be received.
+
+        A balance that includes an unreadable payment has an `error` in place of its figures.
+        """
+        return Response(
+            [
+                {"company": each.company_id, "name": each.name, **error_body("unreadable", UNREADABLE)}
+                if isinstance(each, UnknownBalance)
+                else serializers.BalanceSerializer(each).data
+                for each in balances_of(request.user, day_of(request.now))
+            ]
+        )
 
     @extend_schema(parameters=[serializers.JournalSpanSerializer], responses={(200, "text/csv"): OpenApiTypes.BINARY})
     @action(detail=False, filter_backends=[], pagination_class=None)
     def journal(self, request: Any) -> Any:
         """The journal of a span of days, as CSV. The download is logged."""
-        span = serializers.JournalSpanSerializer(data=request.query_params)
-        span.is_valid(raise_exception=True)
-        return download(journal.export_journal(**span.validated_data, **self.call), "journal.csv")
+        span = self.validated(serializers.JournalSpanSerializer, request.query_params)
+        return download(journal.export_journal(**span, **self.call), "journal.csv")
 
 
 class Transfers(Readable):

@@ -2,8 +2,8 @@
 
 from django.utils import timezone
 
-from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, periods_of, waiting
-from billing.statements.selectors.periods import issued_periods
+from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, carried_entries
+from billing.statements.selectors.periods import issued_periods, periods_of
 from contracts.common.formats import number
 from contracts.registry.models import Contract
 from contracts.terms.text import Message, msg
@@ -30,6 +30,6 @@ def obstacles(contract: Contract) -> list[Message]:
                     amount=interest,
                 )
             )
-    if carried := sum(entry.amount for entry in waiting(contract)):
+    if carried := sum(entry.amount for entry in carried_entries(contract)):
         found.append(msg("繰り越した差額 %(amount)s円が精算されていません。", amount=number(abs(carried))))
     return found

@@ -1,36 +1,28 @@
+"""Payments, and what each is made of: its lines, its invoice and its late interest."""
+
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from django.db.models import F, Q, QuerySet, Sum
+from django.db.models import F, Q, QuerySet
 from django.urls import reverse
 from django.utils import timezone
-from django.utils.translation import gettext_lazy as _
 
-from billing.payments.models import BankAccount, Entry, Payment, sign_of
+from billing.payments.models import BankFile, BankFileLine, Entry, Payment, sign_of
 from billing.settlement.exact import cut
 from billing.statements.hooks import Progress
 from billing.statements.models import Document
-from contracts.parties.models import Company, Side, User
-from contracts.registry.models import Contract
+from contracts.parties.models import User
+from contracts.registry.models import SIGNED, Contract
 from contracts.terms.clock import Month
-from contracts.terms.deadlines import periods
 from contracts.terms.provisions import DocumentKind
 from contracts.terms.records import Party, PaymentDates
 from contracts.terms.text import Message, msg
 
 UNPAID = Q(paid__lt=F("amount"))
 INTEREST_TO_BILL = Q(interest_earned__gt=F("interest_billed") + F("interest_waived"))
-# Each column of the ageing table, with the most days overdue that it holds.
-AGES = (
-    (_("期日前"), 0),
-    (_("1～30日超過"), 30),
-    (_("31～60日超過"), 60),
-    (_("61～90日超過"), 90),
-    (_("91日以上超過"), None),
-)
 
 
 def payments_of(user: User) -> QuerySet[Payment]:
@@ -57,23 +49,8 @@ def in_state(state: str, today: date) -> Q:
     return states[state]
 
 
-def account_of(company: Company) -> BankAccount | None:
-    return company.bank_accounts.filter(status=BankAccount.Status.ACTIVE).first()
-
-
-def accounts_in_use(user: User) -> dict[int, BankAccount]:
-    """By company: the person's own, and each counterparty's."""
-    accounts = BankAccount.objects.visible_to(user).filter(status=BankAccount.Status.ACTIVE)
-    return {account.company_id: account for account in accounts}
-
-
-def counterparties_of(user: User) -> QuerySet[Company]:
-    signed = Contract.objects.visible_to(user).exclude(status=Contract.Status.DRAFT)
-    return Company.objects.filter(pk__in=signed.values("provider" if user.side == Side.TSO else "tso"))
-
-
 def payment_dates_for(contract: Contract) -> list[PaymentDates]:
-    """Loaded rows as they came, brought up to date by the ledger. `paid_on` is the day on which all had been paid."""
+    """Each period's dates, from the ledger or else from the imported bundle. `paid_on` is when all had been paid."""
     rows = [
         PaymentDates(
             period=row.period,
@@ -126,7 +103,7 @@ def progress_of(
 
 
 @dataclass(frozen=True)
-class Line:
+class PaymentLine:
     """A part of a payment's amount. A negative one is taken off."""
 
     period: str
@@ -135,8 +112,8 @@ class Line:
     documents: tuple[Document, ...] = ()
 
 
-def lines_of(payment: Payment) -> list[Line]:
-    groups: dict[tuple[object, ...], list[Entry]] = {}
+def lines_of(payment: Payment) -> list[PaymentLine]:
+    groups: dict[tuple[str, int, str], list[Entry]] = {}
     entries = payment.entries.select_related("issue").prefetch_related("issue__documents")
     for entry in sorted(entries, key=lambda entry: entry.kind != Entry.Kind.CHARGE):
         groups.setdefault((entry.kind, entry.issue_id or entry.pk, entry.stream), []).append(entry)
@@ -151,20 +128,22 @@ def lines_of(payment: Payment) -> list[Line]:
             for document in documents:
                 kind = DocumentKind(document.kind)
                 lines.append(
-                    Line(entry.period, kind.label, payment.sign * sign_of(kind.payer) * document.total, (document,))
+                    PaymentLine(
+                        entry.period, kind.label, payment.sign * sign_of(kind.payer) * document.total, (document,)
+                    )
                 )
         elif entry.kind == Entry.Kind.DIFFERENCE:
-            lines.append(Line(entry.period, msg("再算定による差額"), amount, tuple(documents)))
+            lines.append(PaymentLine(entry.period, msg("再算定による差額"), amount, tuple(documents)))
         elif entry.kind == Entry.Kind.OVERPAYMENT:
-            lines.append(Line(entry.period, msg("過払の精算"), amount))
+            lines.append(PaymentLine(entry.period, msg("過払の精算"), amount))
         else:
             billed = payment.kind == Payment.Kind.INTEREST and not lines
-            lines.append(Line(entry.period, msg("延滞利息") if billed else msg("延滞利息の減額"), amount))
+            lines.append(PaymentLine(entry.period, msg("延滞利息") if billed else msg("延滞利息の減額"), amount))
     return lines
 
 
 def invoice_of(payment: Payment) -> Document | None:
-    """The latest invoice raised here for it."""
+    """The latest invoice that was raised in the portal for the payment."""
     return payment.papers.filter(kind=Document.Kind.PAYMENT_INVOICE).order_by("pk").last()
 
 
@@ -183,7 +162,7 @@ class InterestLine:
 
 
 def interest_lines(payment: Payment, today: date) -> list[InterestLine]:
-    """One for each part that was paid late, and one for what is still unpaid. They add up to `interest_accrued`."""
+    """A line for each part that was paid late, and one for what is still unpaid. They add up to `interest_accrued`."""
     if payment.state_on(today) == Payment.State.AWAITING_INVOICE:
         return []
     parts = [(each.applied, each.paid_on, False) for each in payment.transfers.all() if not each.reversed_on]
@@ -196,64 +175,21 @@ def interest_lines(payment: Payment, today: date) -> list[InterestLine]:
     ]
 
 
-@dataclass
-class Balance:
-    """With one counterparty, from the reader's side: a positive sum is to be received."""
-
-    company_id: int = 0
-    name: str = ""
-    receivable: list[int] = field(default_factory=lambda: [0] * len(AGES))
-    payable: list[int] = field(default_factory=lambda: [0] * len(AGES))
-    carried: int = 0
-    interest: int = 0  # accrued, and neither billed nor waived
-
-    @property
-    def to_receive(self) -> int:
-        return sum(self.receivable)
-
-    @property
-    def to_pay(self) -> int:
-        return sum(self.payable)
-
-    @property
-    def overdue(self) -> int:
-        return sum(self.receivable[1:]) + sum(self.payable[1:])
-
-    @property
-    def net(self) -> int:
-        return self.to_receive - self.to_pay + self.carried + self.interest
-
-
-def balances_of(user: User, today: date, contract: Contract | None = None) -> list[Balance]:
-    """What has not been invoiced is not overdue: its due date will move with the invoice."""
-    balances = {company.pk: Balance(company.pk, company.name) for company in counterparties_of(user)}
-    scope = Q(contract=contract) if contract else Q()
-    for payment in payments_of(user).filter(scope, UNPAID | INTEREST_TO_BILL):
-        balance, pays = balances[payment.contract.counterparty(user.side).pk], payment.payer == user.side
-        invoiced = payment.state_on(today) != Payment.State.AWAITING_INVOICE
-        late = (today - payment.due_on).days if invoiced else 0
-        age = next(index for index, (_label, most) in enumerate(AGES) if most is None or late <= most)
-        (balance.payable if pays else balance.receivable)[age] += payment.outstanding
-        balance.interest += payment.interest_unbilled(today) * (-1 if pays else 1)
-    waiting = Entry.objects.visible_to(user).filter(scope, payment=None).order_by()
-    other = "contract__provider" if user.side == Side.TSO else "contract__tso"
-    for company_id, total in waiting.values_list(other).annotate(Sum("amount")):
-        balances[company_id].carried = -sign_of(user.side) * int(total)
-    return list(balances.values())
-
-
-def total_of(balances: list[Balance]) -> Balance:
-    return Balance(
-        receivable=[sum(each.receivable[age] for each in balances) for age in range(len(AGES))],
-        payable=[sum(each.payable[age] for each in balances) for age in range(len(AGES))],
-        carried=sum(each.carried for each in balances),
-        interest=sum(each.interest for each in balances),
-    )
-
-
-def periods_of(contract: Contract) -> list[Month]:
-    return periods(contract.form, contract.start, contract.end, contract.terminated_on)
-
-
-def waiting(contract: Contract) -> "QuerySet[Entry]":
+def carried_entries(contract: Contract) -> QuerySet[Entry]:
+    """The amounts that belong to no payment yet, and wait for the next one."""
     return contract.ledger_entries.filter(payment=None)
+
+
+def offsets_for(payment: Payment) -> QuerySet[Payment]:
+    """The unpaid payments in the other direction, against which this one may be offset."""
+    others = payment.contract.payments.filter(UNPAID, payer=payment.payee).order_by("due_on", "pk")
+    return others.none() if payment.contract.form.nets_payments or not payment.outstanding else others
+
+
+def unrecorded_lines(file: BankFile) -> list[BankFileLine]:
+    """The file's lines on whose payment nobody has recorded anything since the file was made."""
+    ours = Contract.objects.filter(Q(provider=file.company_id) | Q(tso=file.company_id), status__in=SIGNED)
+    lines = file.lines.filter(payment__contract__in=ours).select_related("payment")
+    return [
+        line for line in lines.prefetch_related("payment__transfers") if line.payment.money_moved == line.paid_before
+    ]

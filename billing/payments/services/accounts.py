@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 
 from billing.payments.exports import zengin
 from billing.payments.models import BankAccount
-from billing.payments.selectors.payments import account_of, counterparties_of
+from billing.payments.selectors.accounts import account_of, counterparties_of
 from contracts.activity.services.approvals import decide, take_up
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify, notify_people
@@ -20,6 +20,7 @@ from contracts.common.forms import plain
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Company, Role, User
 from contracts.parties.selectors import people_of
+from contracts.parties.services import companies
 from contracts.terms.text import msg
 
 ROLES = (Role.FINANCE, Role.ADMINISTRATOR)
@@ -30,12 +31,13 @@ FIELDS = (
 KANA_FIELDS = ("bank_kana", "branch_kana", "holder")
 
 
-def lock_company(actor: User, *roles: str) -> Company:
+def lock_own_company(actor: User, *roles: str) -> Company:
+    """Lock the actor's company, if they hold one of the roles."""
     actor.require(*roles)
-    return Company.objects.select_for_update(no_key=True).get(pk=actor.company_id)
+    return companies.lock_company(actor.company_id)
 
 
-def prepare_account(details: Mapping[str, Any]) -> BankAccount:
+def prepare_account(details: Mapping[str, str]) -> BankAccount:
     """An unsaved account, written as a bank file will have it."""
     account = BankAccount(**{name: plain(details.get(name, "")) for name in FIELDS})
     if account.account_number:
@@ -59,8 +61,8 @@ def prepare_account(details: Mapping[str, Any]) -> BankAccount:
 
 
 @transaction.atomic
-def request_account(*, actor: User, details: Mapping[str, Any], now: datetime) -> BankAccount:
-    company = lock_company(actor, *ROLES)
+def request_account(*, actor: User, details: Mapping[str, str], now: datetime) -> BankAccount:
+    company = lock_own_company(actor, *ROLES)
     if company.bank_accounts.filter(status=BankAccount.Status.PENDING).exists():
         raise Refusal(_("承認待ちの申請があります。先に承認するか、取り下げてください。"))
     account = prepare_account(details)
@@ -79,7 +81,7 @@ def request_account(*, actor: User, details: Mapping[str, Any], now: datetime) -
 
 def _take_up(actor: User, account: BankAccount, *, own: bool = False) -> BankAccount:
     account = get_object_or_404(BankAccount, pk=account.pk, company=actor.company_id)
-    lock_company(actor, *ROLES)
+    lock_own_company(actor, *ROLES)
     return take_up(actor, account, own=own)
 
 

@@ -1,89 +1,28 @@
-"""Bank files for chosen payments."""
+"""Making and downloading bank files, and recording that the bank has carried one out."""
 
-from collections.abc import Iterator, Sequence
-from datetime import date, datetime, timedelta
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
 
 from django.db import transaction
-from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from billing.payments.exports import zengin
-from billing.payments.models import BankAccount, BankFile, BankFileLine, Payment, Transfer
-from billing.payments.selectors.payments import account_of, accounts_in_use, payments_of
-from billing.payments.services.transfers import NothingOwed, check_owed, record_transfer
+from billing.payments.models import BankFile, BankFileLine, Payment, Transfer
+from billing.payments.rules.bank_files import check_file, validate_client_code
+from billing.payments.rules.payments import NothingOwed
+from billing.payments.selectors.accounts import account_of, accounts_in_use
+from billing.payments.selectors.payments import payments_of, unrecorded_lines
+from billing.payments.services.transfers import record_transfer
 from contracts.activity.services.audit import log
-from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.models import Counter
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, User
-from contracts.parties.selectors import calendar_of
 from contracts.registry.models import SIGNED, Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import day_of
 from contracts.terms.text import msg
-
-RECENT_CHANGE = timedelta(days=60)
-FURTHEST_AHEAD = timedelta(days=180)  # the file names its day without a year
-
-
-class AlreadyExported(Refusal):
-    code = "already_exported"
-
-
-class NoAccount(Refusal):
-    code = "no_bank_account"
-
-
-def check_file(actor: User, payments: Sequence[Payment], transfer_on: date, again: bool, today: date) -> None:
-    if not payments:
-        raise Refusal(_("振り込む支払を選んでください。"), field="payments")
-    if not today <= transfer_on <= today + FURTHEST_AHEAD:
-        raise Refusal(_("振込指定日は、今日から180日後までの日にしてください。"), field="transfer_on")
-    if not calendar_of(payments[0].contract.tso).is_bank_day(transfer_on):
-        raise Refusal(_("金融機関の休業日です。営業日を選んでください。"), field="transfer_on")
-    accounts = accounts_in_use(actor)
-    for payment in payments:
-        if payment.payer != actor.side:
-            raise Refusal(_("%(number)s は自社が受け取る支払です。") % {"number": payment.number}, field="payments")
-        check_owed(payment)
-        for company in (actor.company, payment.payee_company):
-            if company.pk not in accounts:
-                problem = _("%(company)s の銀行口座が承認されていません。同社が「銀行口座」で登録すると作成できます。")
-                raise NoAccount(problem % {"company": company.name})
-    if sum(payment.outstanding for payment in payments) > zengin.MAX_TOTAL_YEN:
-        problem = _("1つのファイルの合計は %(limit)s までです。支払を分けて作成してください。")
-        raise Refusal(problem % {"limit": formats.yen(zengin.MAX_TOTAL_YEN)}, field="payments")
-    if not again and (repeats := list(_repeats(payments))):
-        advice = _("前のファイルを銀行に送っていないことを確かめてから、「出力済みの支払も含める」を選んでください。")
-        raise AlreadyExported(" ".join([*repeats, advice]), field="again")
-
-
-def _repeats(payments: Sequence[Payment]) -> Iterator[str]:
-    for line in BankFileLine.objects.filter(payment__in=payments).select_related("payment", "file"):
-        names = {"number": line.payment.number, "file": line.file}
-        yield _("%(number)s は %(file)s に出力済みです。二重に振り込むおそれがあります。") % names
-
-
-def warnings_for(actor: User, payments: Sequence[Payment], transfer_on: date, now: datetime) -> list[str]:
-    """What to look at before sending a file that `check_file` allows."""
-    found, accounts = list(_repeats(payments)), accounts_in_use(actor)
-    for company in dict.fromkeys(payment.payee_company for payment in payments):
-        since = accounts[company.pk].decided_at
-        changed = company.bank_accounts.filter(status=BankAccount.Status.REPLACED).exists()
-        if changed and since and now - since < RECENT_CHANGE:
-            warning = _("%(company)s の口座は %(day)s に変更されています。")
-            found.append(warning % {"company": company.name, "day": formats.day(since)})
-    for payment in payments:
-        parts = len(zengin.split(payment.outstanding))
-        names = {"number": payment.number, "day": formats.day(payment.due_on), "count": parts}
-        if not payment.invoiced_on:
-            found.append(_("%(number)s はまだ請求されていません。") % names)
-        elif transfer_on > payment.due_on and payment.interest_base:
-            found.append(_("%(number)s は支払期日 %(day)s を過ぎるため、延滞利息がかかります。") % names)
-        if parts > 1:
-            found.append(_("%(number)s は1件の上限を超えるため、%(count)s件の振込に分けます。") % names)
-    return found
 
 
 @transaction.atomic
@@ -103,8 +42,8 @@ def create_bank_file(
         lock_contract(actor, contract_id, Role.FINANCE)
     chosen = payments_of(actor).filter(pk__in=[payment.pk for payment in payments]).prefetch_related("transfers")
     payments = list(chosen.order_by("due_on", "pk"))
-    if not (client_code.isascii() and client_code.isdecimal() and len(client_code) <= 10):
-        raise Refusal(_("委託者コードは10桁までの数字で入力してください。"), field="client_code")
+    if not re.match(validate_client_code.regex, client_code):
+        raise Refusal(validate_client_code.message, field="client_code")
     check_file(actor, payments, transfer_on, again, day_of(now))
     accounts, source = accounts_in_use(actor), account_of(actor.company)
     assert source
@@ -141,15 +80,6 @@ def download_bank_file(*, actor: User, file: BankFile, now: datetime) -> bytes:
     actor.require(Role.FINANCE)
     log(actor, msg("振込ファイルをダウンロード"), file, company=actor.company, after={}, at=now)
     return bytes(file.content)
-
-
-def unrecorded_lines(file: BankFile) -> list[BankFileLine]:
-    """Those on whose payment nobody has recorded anything since the file was made."""
-    ours = Contract.objects.filter(Q(provider=file.company_id) | Q(tso=file.company_id), status__in=SIGNED)
-    lines = file.lines.filter(payment__contract__in=ours).select_related("payment")
-    return [
-        line for line in lines.prefetch_related("payment__transfers") if line.payment.money_moved == line.paid_before
-    ]
 
 
 @transaction.atomic

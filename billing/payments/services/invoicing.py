@@ -1,19 +1,26 @@
 """The payee's papers: the invoice, and the notice of late interest."""
 
 from datetime import date, datetime
-from typing import Any
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.payments.models import Payment
-from billing.payments.selectors.payments import account_of, interest_lines, invoice_of, lines_of
+from billing.payments.rules.payments import (
+    AlreadyInvoiced,
+    can_raise_invoice,
+    check_interest,
+    check_owed,
+    check_receipt,
+)
+from billing.payments.selectors.accounts import account_of
+from billing.payments.selectors.payments import interest_lines, invoice_of, lines_of
 from billing.payments.services import ledger
-from billing.payments.services.transfers import NothingOwed, check_day, check_owed, lock_payment, tell_counterparty
+from billing.payments.services.transfers import lock_payment, tell_counterparty
 from billing.statements.models import Document
 from billing.statements.services.filing import file_document
 from contracts.activity.services.audit import log
-from contracts.common.errors import Refusal, require_text
+from contracts.common.errors import require_text
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, User
 from contracts.terms.clock import day_of
@@ -21,25 +28,9 @@ from contracts.terms.records import Party
 from contracts.terms.text import msg
 
 
-class AlreadyInvoiced(Refusal):
-    code = "already_invoiced"
-
-
-def can_raise_invoice(payment: Payment) -> bool:
-    """Once, and again only after a correction has changed the amount."""
-    if payment.kind == Payment.Kind.INTEREST or not payment.outstanding:
-        return False
-    last = invoice_of(payment)
-    return last is None or last.total != payment.amount
-
-
-def can_record_invoice(payment: Payment) -> bool:
-    return payment.amount > 0 and not payment.papers.exists()
-
-
 @transaction.atomic
 def raise_invoice(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Document:
-    """The payer receives it at once. A corrected invoice does not move the due date."""
+    """Issue the invoice, which reaches the payer at once. A corrected invoice does not move the due date."""
     payment = lock_payment(actor, payment, version)
     actor.require(Role.FINANCE, side=payment.payee)
     check_owed(payment)
@@ -67,14 +58,6 @@ def raise_invoice(*, actor: User, payment: Payment, version: int | None = None, 
     return document
 
 
-def check_receipt(payment: Payment, invoiced_on: date, today: date) -> None:
-    if not payment.amount:
-        check_owed(payment)
-    if not can_record_invoice(payment):
-        raise AlreadyInvoiced(_("この支払の請求書は Chosei で発行されているため、請求日は変更できません。"))
-    check_day(payment, invoiced_on, today, "invoiced_on")
-
-
 @transaction.atomic
 def record_invoice(
     *, actor: User, payment: Payment, invoiced_on: date, number: str = "", version: int | None = None, now: datetime
@@ -94,15 +77,6 @@ def _set_invoiced(payment: Payment, day: date, now: datetime) -> None:
     payment.invoiced_on = day
     ledger.reschedule(payment)
     ledger.refresh(payment, day_of(now))
-
-
-def check_interest(payment: Payment, today: date) -> int:
-    """The interest that a notice or a waiver would cover today."""
-    if payment.outstanding and not payment.invoiced_on:
-        raise Refusal(_("請求日によって支払期日が変わります。先に請求書を発行するか、受領を記録してください。"))
-    if not (amount := payment.interest_unbilled(today)):
-        raise NothingOwed(_("通知していない延滞利息はありません。"))
-    return amount
 
 
 @transaction.atomic
@@ -157,11 +131,12 @@ def _file(
     payment: Payment,
     kind: str,
     template: str,
-    context: dict[str, Any],
-    data: dict[str, Any],
+    context: dict[str, object],
+    data: dict[str, object],
     now: datetime,
     replaces: Document | None = None,
 ) -> Document:
+    """Issue the payee's paper for a payment. `context` fills its template, and `data` is embedded in the PDF."""
     contract, payee = payment.contract, payment.payee_company
     shared = {
         "payment": payment,

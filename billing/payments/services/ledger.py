@@ -1,4 +1,4 @@
-"""Which payment an amount joins. Callers hold the contract's lock."""
+"""The ledger: which payment each amount joins, and each payment's sums and dates. Callers hold the contract's lock."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -7,8 +7,9 @@ from datetime import date
 from django.db.models import Max, QuerySet
 
 from billing.payments.models import Entry, Payment, payer_of
-from billing.payments.selectors.payments import periods_of, waiting
+from billing.payments.selectors.payments import carried_entries
 from billing.statements.models import Issue
+from billing.statements.selectors.periods import periods_of
 from contracts.common.models import Counter
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
@@ -31,7 +32,7 @@ def schedule_of(payment: Payment, invoiced_on: date | None) -> PaymentSchedule:
             invoiced_on=invoiced_on,
             calendar=calendar,
         )
-    # No form dates a payment that stands alone: see the Reading "own-payment-due".
+    # No form gives a due date for a payment that stands alone: see the Reading "own-payment-due".
     assert payment.notified_on
     invoice_by = Month.of(payment.notified_on).last
     last = max(invoice_by, invoiced_on or invoice_by)
@@ -106,7 +107,7 @@ def is_open(payment: Payment) -> bool:
     return not (acted or payment.transfers.filter(reversed_on=None).exists() or payment.exports.exists())
 
 
-def book(entry: Entry, earlier: "QuerySet[Entry]", today: date, home: Payment | None = None) -> None:
+def book(entry: Entry, earlier: QuerySet[Entry], today: date, home: Payment | None = None) -> None:
     """Book a change to what the `earlier` entries made owed.
 
     It first undoes as much of them as is unpaid, newest first, so that no interest runs on money that was never
@@ -152,8 +153,8 @@ def attach(entries: Iterable[Entry], payment: Payment | None, today: date) -> No
 
 
 def carry(contract: Contract, today: date, just_issued: Issue | None = None) -> None:
-    """Put waiting entries into the next open payment; with none now or to come, into one of their own."""
-    if not waiting(contract).exists():
+    """Put the carried entries into the next open payment. If there is none, and no period is to come, open one."""
+    if not carried_entries(contract).exists():
         return
     ahead = contract.payments.filter(due_on__gte=today)
     if just_issued:  # a period issued after its due date is still the next payment
@@ -161,7 +162,7 @@ def carry(contract: Contract, today: date, just_issued: Issue | None = None) -> 
     candidates = [payment for payment in ahead.order_by("due_on", "pk") if is_open(payment)]
     if candidates:
         groups: dict[Payment, list[Entry]] = {}
-        for entry in waiting(contract):
+        for entry in carried_entries(contract):
             alike = (payment for payment in candidates if payment.terms_payer == entry.stream)
             groups.setdefault(next(alike, candidates[0]), []).append(entry)
         for payment, entries in groups.items():
@@ -176,7 +177,8 @@ def has_period_to_come(contract: Contract) -> bool:
 
 
 def settle_alone(contract: Contract, today: date) -> Payment:
-    entries = list(waiting(contract))
+    """Open a payment that holds only the carried entries."""
+    entries = list(carried_entries(contract))
     payer = payer_of(sum(entry.amount for entry in entries))
     payment = open_payment(contract, Payment.Kind.DIFFERENCE, max(entry.period for entry in entries), payer, today)
     attach(entries, payment, today)

@@ -8,7 +8,7 @@ from contracts.registry.models import Contract
 from contracts.terms.records import PaymentDates
 
 
-def load_history(contract: Contract, payment_dates: Iterable[PaymentDates], now: datetime) -> None:
+def load_payment_dates(contract: Contract, payment_dates: Iterable[PaymentDates], now: datetime) -> None:
     LoadedDates.objects.bulk_create(
         LoadedDates(
             contract=contract,

@@ -6,7 +6,8 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.payments.models import Entry, Payment, Transfer, sign_of
-from billing.payments.selectors.payments import waiting
+from billing.payments.rules.payments import NothingOwed, check_offset, check_transfer
+from billing.payments.selectors.payments import carried_entries
 from billing.payments.services import ledger
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
@@ -16,20 +17,12 @@ from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import Month, day_of
+from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
 
 
-class NothingOwed(Refusal):
-    code = "nothing_owed"
-
-
-class MoreThanOwed(Refusal):
-    code = "more_than_owed"
-
-
 def lock_payment(actor: User, payment: Payment, version: int | None = None) -> Payment:
-    """The payment, freshly read under its contract's lock, for a person in finance."""
+    """Check that the actor is in finance, lock the contract, and read the payment afresh."""
     contract = lock_contract(actor, payment.contract_id, Role.FINANCE)
     locked = contract.payments.get(pk=payment.pk)
     locked.advance(version)
@@ -40,34 +33,6 @@ def tell_counterparty(actor: User, payment: Payment, what: Message, now: datetim
     message = msg("%(contract)s %(title)s: %(what)s", contract=payment.contract.number, title=payment.title, what=what)
     key, url = f"payment:{payment.pk}:{payment.version}", payment.get_absolute_url()
     notify_counterparty(actor, payment.contract, [Role.FINANCE], message, key=key, url=url, now=now)
-
-
-def check_day(payment: Payment, day: date, today: date, field: str) -> None:
-    first = Month.parse(payment.period).first
-    if day > today:
-        raise Refusal(_("先の日付は記録できません。実際に行われた後で記録してください。"), field=field)
-    if day < first:
-        raise Refusal(
-            _("対象期間より前の日付です。%(day)s 以降の日付にしてください。") % {"day": formats.day(first)}, field=field
-        )
-
-
-def check_owed(payment: Payment) -> None:
-    if not payment.outstanding:
-        raise NothingOwed(_("%(number)s に未払の額はありません。") % {"number": payment.number})
-
-
-def check_transfer(payment: Payment, amount: int, paid_on: date, carry_excess: bool, today: date) -> None:
-    if not carry_excess:
-        check_owed(payment)
-    check_day(payment, paid_on, today, "paid_on")
-    if amount < 1:
-        raise Refusal(_("金額は1円以上にしてください。"), field="amount")
-    if amount > payment.outstanding and not carry_excess:
-        problem = _(
-            "未払額 %(amount)s を超えています。金額を直すか、実際に多く支払われたのなら過払の精算を選んでください。"
-        )
-        raise MoreThanOwed(problem % {"amount": formats.yen(payment.outstanding)}, field="amount")
 
 
 @transaction.atomic
@@ -125,22 +90,6 @@ def _book_excess(transfer: Transfer, direction: int, today: date) -> None:
     ledger.book(entry, payment.consequences.filter(kind=Entry.Kind.OVERPAYMENT), today)
 
 
-def check_offset(payment: Payment, against: Payment, amount: int | None, offset_on: date, today: date) -> int:
-    """The amount of the offset: by default, as much as both payments allow."""
-    if payment.contract.form.nets_payments:
-        raise Refusal(_("この契約では、同じ期間の料金を差し引きして1つの支払にするため、相殺は記録しません。"))
-    if against.contract_id != payment.contract_id or against.payer == payment.payer:
-        raise Refusal(_("同じ契約の、支払う側が逆の支払を選んでください。"), field="against")
-    for each in (payment, against):
-        check_owed(each)
-        check_day(each, offset_on, today, "offset_on")
-    most = min(payment.outstanding, against.outstanding)
-    if amount is not None and not 1 <= amount <= most:
-        problem = _("相殺できるのは1円から %(amount)s までです。")
-        raise MoreThanOwed(problem % {"amount": formats.yen(most)}, field="amount")
-    return amount or most
-
-
 @transaction.atomic
 def record_offset(
     *,
@@ -152,7 +101,7 @@ def record_offset(
     version: int | None = None,
     now: datetime,
 ) -> Transfer:
-    """The TSO sets a penalty off against what it owes (Chugoku I, Art. 13-5). Both count as paid on that day."""
+    """The TSO sets a penalty off against what it owes, where the form allows it. Both count as paid on that day."""
     payment = lock_payment(actor, payment, version)
     actor.require(Role.FINANCE, side=Side.TSO)
     against.refresh_from_db()
@@ -201,7 +150,7 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
 def settle_carried(*, actor: User, contract: Contract, now: datetime) -> Payment:
     """Make a payment of the differences that are waiting, rather than wait for the next period's."""
     contract = lock_contract(actor, contract, Role.FINANCE, side=Side.TSO)
-    if not waiting(contract).exists():
+    if not carried_entries(contract).exists():
         raise NothingOwed(_("次回の支払に繰り越す差額はありません。"))
     payment = ledger.settle_alone(contract, day_of(now))
     log(actor, msg("繰り越した差額を単独の支払に変更"), payment, contract=contract, at=now)

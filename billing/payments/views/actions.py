@@ -11,10 +11,11 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.payments import forms
 from billing.payments.models import Payment, Transfer
+from billing.payments.rules.payments import check_interest, check_offset, check_receipt, check_transfer
 from billing.payments.selectors import payments
-from billing.payments.selectors.payments import waiting
+from billing.payments.selectors.accounts import account_of
+from billing.payments.selectors.payments import carried_entries, offsets_for
 from billing.payments.services import invoicing, ledger, transfers
-from billing.payments.views.overview import offsets_for
 from billing.statements.models import Objection
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, noted, yen
@@ -23,6 +24,7 @@ from contracts.parties.models import Role, Side
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of
+from contracts.terms.text import cite
 
 Facts = Iterator[tuple[Any, Any]]
 
@@ -78,7 +80,7 @@ class RaiseInvoice(PaymentAction):
         objections = Objection.objects.filter(document__contract=self.contract, document__period=self.payment.period)
         if objections.filter(status__in=Objection.UNRESOLVED).exists():
             yield gettext("この期間には未解決の異議があります。請求の後で増えた額は、次回の支払で精算します。")
-        if not payments.account_of(self.request.user.company):
+        if not account_of(self.request.user.company):
             yield gettext("自社の銀行口座が承認されていないため、請求書に振込先が載りません。")
 
     def perform(self, form: Any) -> Done:
@@ -98,7 +100,7 @@ class RecordInvoice(PaymentAction):
         }
 
     def review(self, form: Any) -> Iterator[str]:
-        invoicing.check_receipt(self.payment, form.cleaned_data["invoiced_on"], self.today)
+        check_receipt(self.payment, form.cleaned_data["invoiced_on"], self.today)
         return self.moved_due_date(form.cleaned_data["invoiced_on"])
 
     def perform(self, form: Any) -> Done:
@@ -120,7 +122,7 @@ class RecordTransfer(PaymentAction):
 
     def review(self, form: Any) -> Iterator[str]:
         payment, amount, paid_on = self.payment, form.cleaned_data["amount"], form.cleaned_data["paid_on"]
-        transfers.check_transfer(payment, amount, paid_on, form.cleaned_data["carry_excess"], self.today)
+        check_transfer(payment, amount, paid_on, form.cleaned_data["carry_excess"], self.today)
         left = payment.outstanding - amount
         if left > 0:
             yield gettext("一部の支払です。%(amount)s が未払のまま残ります。") % {"amount": yen(left)}
@@ -141,10 +143,14 @@ class RecordTransfer(PaymentAction):
 
 class RecordOffset(PaymentAction):
     title = _("相殺を記録する")
-    intro = _("ペナルティ料金と乙が支払う料金を、同じ額だけ相殺日に支払ったものとします（第13条第5項）。")
     submit_label = _("相殺する")
     form_class = forms.OffsetForm
     side = Side.TSO
+
+    @property
+    def intro(self) -> str:
+        text = gettext("ペナルティ料金と乙が支払う料金を、同じ額だけ相殺日に支払ったものとします（%(clause)s）。")
+        return text % {"clause": cite(self.contract.form.offset_clause)}
 
     def form_kwargs(self) -> dict[str, Any]:
         choices = offsets_for(self.payment)
@@ -152,7 +158,7 @@ class RecordOffset(PaymentAction):
 
     def summary(self, form: Any) -> Facts:
         against = form.cleaned_data["against"]
-        amount = transfers.check_offset(self.payment, **form.cleaned_data, today=self.today)
+        amount = check_offset(self.payment, **form.cleaned_data, today=self.today)
         yield _("相殺する支払"), noted(against.title, against.number)
         yield _("相殺日"), form.cleaned_data["offset_on"]
         yield _("相殺する額"), yen(amount)
@@ -194,7 +200,7 @@ class InterestAction(PaymentAction):
         yield _("未通知の延滞利息"), yen(self.payment.interest_unbilled(self.today))
 
     def review(self, form: Any) -> Iterator[str]:
-        invoicing.check_interest(self.payment, self.today)
+        check_interest(self.payment, self.today)
         if self.payment.outstanding:
             yield gettext("未払額が残っているため、延滞利息は明日以降も増えます。対象になるのは今日までの分です。")
 
@@ -234,7 +240,7 @@ class SettleCarried(FinanceAction):
         self.back_url = reverse("payments:contract", args=[self.contract.pk])
 
     def facts(self) -> Facts:
-        total = sum(entry.amount for entry in waiting(self.contract))
+        total = sum(entry.amount for entry in carried_entries(self.contract))
         yield _("支払者"), (self.contract.tso if total > 0 else self.contract.provider).name if total else None
         yield _("金額"), yen(abs(total))
 

@@ -13,9 +13,14 @@ from django.views.decorators.http import require_safe
 
 from billing.payments import forms
 from billing.payments.models import BankAccount, BankFile
+from billing.payments.rules.bank_files import check_file, warnings_for
 from billing.payments.selectors import payments
+from billing.payments.selectors.accounts import account_of, accounts_in_use, counterparties_of
+from billing.payments.selectors.payments import unrecorded_lines
 from billing.payments.services import accounts, bank_files
 from billing.payments.views.actions import Facts, FinanceAction
+from billing.statements.views.boards import warn_of_unreadable
+from contracts.common.containment import contained, passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import noted, yen
 from contracts.common.http import Request, download
@@ -28,13 +33,13 @@ from contracts.terms.calendar import STANDARD
 
 @require_safe
 def account_list(request: Request) -> HttpResponse:
-    user, in_use = request.user, payments.accounts_in_use(request.user)
+    user, in_use = request.user, accounts_in_use(request.user)
     own = list(user.company.bank_accounts.select_related("requested_by", "decided_by"))
     context = {
         "own": own,
         "active": in_use.get(user.company_id),
         "pending": next((account for account in own if account.status == BankAccount.Status.PENDING), None),
-        "others": [(company, in_use.get(company.pk)) for company in payments.counterparties_of(user)],
+        "others": [(company, in_use.get(company.pk)) for company in counterparties_of(user)],
         "acts": user.can(*accounts.ROLES),
     }
     return render(request, "payments/accounts.html", context)
@@ -66,7 +71,7 @@ class DecideAccount(AccountAction):
         self.account = get_visible(BankAccount, user, pk=url_kwargs["pk"], company=user.company_id)
 
     def facts(self) -> Facts:
-        account, old = self.account, payments.account_of(self.account.company)
+        account, old = self.account, account_of(self.account.company)
         yield _("金融機関"), noted(f"{account.bank_code} {account.bank_name}", account.bank_kana)
         yield _("支店"), noted(f"{account.branch_code} {account.branch_name}", account.branch_kana)
         yield _("口座番号"), f"{account.get_account_type_display()} {account.account_number}"
@@ -97,7 +102,7 @@ class RejectAccount(DecideAccount):
         return Done(str(self.back_url), gettext("申請を却下・取下げしました。口座は変わっていません。"))
 
 
-class BankFiles(ListPage):
+class BankFileList(ListPage):
     template_name = "payments/list.html"
     title = _("振込ファイル")
     intro = _("インターネットバンキングに取り込める、全銀形式の総合振込ファイルです。取引先には見えません。")
@@ -141,18 +146,25 @@ class NewBankFile(FinanceAction):
         return {"choices": self.choices, "initial": initial}
 
     def context(self, form: Any) -> dict[str, Any]:
-        chosen, in_use = set(map(str, form["payments"].value() or ())), payments.accounts_in_use(self.request.user)
-        return {"rows": [(each, str(each.pk) in chosen, in_use.get(each.payee_company.pk)) for each in self.choices]}
+        chosen, in_use = set(map(str, form["payments"].value() or ())), accounts_in_use(self.request.user)
+        rows = []
+        with passed_over() as unreadable:
+            for payment in self.choices:
+                with contained(payment.number):
+                    str(payment.title)  # here, so that the template cannot fail on it
+                    rows.append((payment, str(payment.pk) in chosen, in_use.get(payment.payee_company.pk)))
+        warn_of_unreadable(self.request, unreadable)
+        return {"rows": rows}
 
     def review(self, form: Any) -> list[str]:
         user, data = self.request.user, form.cleaned_data
-        bank_files.check_file(user, list(data["payments"]), data["transfer_on"], data["again"], self.today)
-        return bank_files.warnings_for(user, list(data["payments"]), data["transfer_on"], self.request.now)
+        check_file(user, list(data["payments"]), data["transfer_on"], data["again"], self.today)
+        return warnings_for(user, list(data["payments"]), data["transfer_on"], self.request.now)
 
     def summary(self, form: Any) -> Facts:
         yield _("合計"), yen(sum(payment.outstanding for payment in form.cleaned_data["payments"]))
         yield _("振込指定日"), form.cleaned_data["transfer_on"]
-        yield _("出金口座"), str(payments.account_of(self.request.user.company))
+        yield _("出金口座"), str(account_of(self.request.user.company))
         yield _("委託者コード"), form.cleaned_data["client_code"]
 
     def perform(self, form: Any) -> Done:
@@ -168,7 +180,7 @@ def bank_file(request: Request, pk: int) -> HttpResponse:
         "file": file,
         "lines": lines,
         "visible": payments.payments_of(request.user).filter(exports__file=file),  # not so after a succession
-        "unrecorded": bank_files.unrecorded_lines(file),
+        "unrecorded": unrecorded_lines(file),
         "outdated": any(line.account.status != BankAccount.Status.ACTIVE for line in lines),
     }
     return render(request, "payments/bank_file.html", context)
@@ -195,7 +207,7 @@ class RecordFilePaid(FinanceAction):
         return {"initial": {"paid_on": self.file.transfer_on}}
 
     def facts(self) -> Facts:
-        return ((line.payment.number, yen(line.amount)) for line in bank_files.unrecorded_lines(self.file))
+        return ((line.payment.number, yen(line.amount)) for line in unrecorded_lines(self.file))
 
     def perform(self, form: Any) -> Done:
         done = bank_files.record_file_paid(

@@ -11,21 +11,26 @@ from django.views.decorators.http import require_safe
 
 from billing.payments.filters import ContractPaymentFilter, PaymentFilter
 from billing.payments.models import Entry, Payment
+from billing.payments.rules.payments import can_raise_invoice, can_record_invoice
 from billing.payments.selectors import payments
-from billing.payments.selectors.payments import waiting
-from billing.payments.services import invoicing, ledger
+from billing.payments.selectors.accounts import account_of
+from billing.payments.selectors.balances import AGES, UnknownBalance, balances_of, total_of
+from billing.payments.selectors.payments import carried_entries, offsets_for
+from billing.payments.services import ledger
+from billing.statements.views.boards import warn_of_unreadable
+from contracts.common.containment import passed_over
 from contracts.common.http import Request, download
-from contracts.common.lists import Column, ListPage
+from contracts.common.lists import UNREADABLE, Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import day_of
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import reading_texts
 from contracts.terms.records import Party
 
 
-class Payments(ListPage):
+class PaymentList(ListPage):
     template_name = "payments/list.html"
     title = _("支払")
     empty = _("支払はまだありません。「精算・帳票」で帳票を発行すると、ここに並びます。")
@@ -48,11 +53,13 @@ class Payments(ListPage):
         return payments.payments_of(self.request.user)
 
     def context(self) -> dict[str, Any]:
-        balances = payments.balances_of(self.request.user, day_of(self.request.now), self.contract)
-        return {"total": payments.total_of(balances)}
+        with passed_over() as unreadable:
+            balances = balances_of(self.request.user, day_of(self.request.now), self.contract)
+        warn_of_unreadable(self.request, unreadable)
+        return {"total": total_of(balances)}
 
 
-class ContractPayments(Payments):
+class ContractPaymentList(PaymentList):
     filterset_class = ContractPaymentFilter
 
     def rows(self, **url_kwargs: Any) -> Any:
@@ -60,12 +67,7 @@ class ContractPayments(Payments):
         return super().rows().filter(contract=self.contract)
 
     def context(self) -> dict[str, Any]:
-        return super().context() | {"waiting": waiting(self.contract)}
-
-
-def offsets_for(payment: Payment) -> Any:
-    others = payment.contract.payments.filter(payments.UNPAID, payer=payment.payee).order_by("due_on", "pk")
-    return others.none() if payment.contract.form.nets_payments or not payment.outstanding else others
+        return super().context() | {"waiting": carried_entries(self.contract)}
 
 
 @require_safe
@@ -105,12 +107,12 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "elsewhere": elsewhere,
         "origin": Payment.objects.filter(consequences__payment=payment).first() if not own else None,
         "papers": payment.papers.all(),
-        "account": payments.account_of(payment.payee_company),
+        "account": account_of(payment.payee_company),
         "exports": payment.exports.filter(file__company=user.company_id).select_related("file"),
-        "readings": [READINGS[name].text for name, applied in applies.items() if applied],
+        "readings": reading_texts((name for name, applied in applies.items() if applied), contract.form),
         "may": {
-            "invoice": acts and receives and invoicing.can_raise_invoice(payment),
-            "receipt": acts and invoicing.can_record_invoice(payment),
+            "invoice": acts and receives and can_raise_invoice(payment),
+            "receipt": acts and can_record_invoice(payment),
             "pay": acts and payment.outstanding,
             "overpay": acts and not payment.outstanding,
             "export": acts and payment.outstanding and not receives,
@@ -124,15 +126,22 @@ def payment(request: Request, pk: int) -> HttpResponse:
 @require_safe
 def balances(request: Request) -> HttpResponseBase:
     today = day_of(request.now)
-    found = payments.balances_of(request.user, today)
-    ages = [label for label, _days in payments.AGES]
+    with passed_over() as unreadable:
+        found = balances_of(request.user, today)
+    ages = [label for label, _days in AGES]
     if "export" in request.GET:
         headers = [
             _("取引先"),
             *(f"{side} {age}" for side in (_("入金予定"), _("出金予定")) for age in ages),
             *(_("繰り越した差額"), _("未通知の延滞利息"), _("差引残高")),
         ]
-        rows = [[row.name, *row.receivable, *row.payable, row.carried, row.interest, row.net] for row in found]
+        rows = [
+            [row.name, *[str(UNREADABLE)] * (len(headers) - 1)]
+            if isinstance(row, UnknownBalance)
+            else [row.name, *row.receivable, *row.payable, row.carried, row.interest, row.net]
+            for row in found
+        ]
         return download(to_xlsx(list(map(str, headers)), rows), f"{_('取引先別残高')}_{today:%Y%m%d}.xlsx")
-    context = {"balances": found, "total": payments.total_of(found), "ages": ages, "today": today}
+    warn_of_unreadable(request, unreadable)
+    context = {"balances": found, "total": total_of(found), "ages": ages, "today": today}
     return render(request, "payments/balances.html", context)

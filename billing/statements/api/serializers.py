@@ -5,18 +5,15 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.reverse import reverse
 
+from billing.statements import forms
 from billing.statements.filters import PERIOD_PATTERN
 from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import Standing, standing_of
-from billing.statements.services.agreed_amounts import MAX_YEN
+from billing.statements.selectors.consent import ConsentState, consent_state_of
 from contracts.common.api import VisibleField
+from contracts.common.serializers import like
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of
-
-
-def _text(**kwargs: Any) -> serializers.CharField:
-    return serializers.CharField(max_length=2000, **kwargs)
 
 
 class PeriodSerializer(serializers.Serializer):
@@ -60,8 +57,13 @@ class RunDetailSerializer(RunSerializer):
 
 
 class IssueRunSerializer(serializers.Serializer):
-    reason = _text(required=False, help_text="Needed for a correction.")
-    consulted = _text(required=False, help_text="A consultation held elsewhere, where the form asks for one.")
+    reason = like(forms.ConsultedForm, "reason", required=False, help_text="Needed for a correction.")
+    consulted = like(
+        forms.ConsultedForm,
+        "consulted",
+        required=False,
+        help_text="A consultation held elsewhere, where the form asks for one.",
+    )
 
 
 class StatementSerializer(serializers.ModelSerializer):
@@ -76,9 +78,9 @@ class StatementSerializer(serializers.ModelSerializer):
             "standing", "consent_by", "replaces", "sha256", "pdf",
         ]  # fmt: skip
 
-    @extend_schema_field(serializers.ChoiceField(Standing.choices))
+    @extend_schema_field(serializers.ChoiceField(ConsentState.choices))
     def get_standing(self, document: Document) -> str:
-        return standing_of(document, day_of(self.context["request"].now)).value
+        return consent_state_of(document, day_of(self.context["request"].now)).value
 
     @extend_schema_field(OpenApiTypes.URI)
     def get_pdf(self, document: Document) -> str:
@@ -133,13 +135,13 @@ class ObjectionSerializer(serializers.ModelSerializer):
 class NewObjectionSerializer(serializers.Serializer):
     document = VisibleField(Document)
     line_key = serializers.CharField(max_length=40, help_text="A line's key, business_tax, consumption_tax or total.")
-    reason = _text()
-    claimed_yen = serializers.IntegerField(required=False, min_value=-MAX_YEN, max_value=MAX_YEN)
+    reason = like(forms.ObjectionForm, "reason")
+    claimed_yen = like(forms.ObjectionForm, "claimed_yen")
 
 
 class ObjectionAnswerSerializer(serializers.Serializer):
     accept = serializers.BooleanField()
-    text = _text()
+    text = like(forms.ObjectionAnswerForm, "text")
     version = serializers.IntegerField(
         required=False, help_text="Refuses the answer if the objection has changed since."
     )
@@ -168,12 +170,12 @@ class ConsultationSerializer(serializers.ModelSerializer):
 
 class NewConsultationSerializer(serializers.Serializer):
     run = VisibleField(Run)
-    reason = _text()
+    reason = like(forms.ReissueForm, "reason")
 
 
 class ConsultationReplySerializer(serializers.Serializer):
     agree = serializers.BooleanField()
-    text = _text(default="", allow_blank=True)
+    text = like(forms.ReplyForm, "text", default="")
 
 
 class AgreedAmountSerializer(serializers.ModelSerializer):
@@ -194,7 +196,7 @@ class AgreedAmountSerializer(serializers.ModelSerializer):
 
 
 class NewAgreedAmountSerializer(PeriodSerializer):
-    description = serializers.CharField(max_length=100)
+    description = like(forms.AgreedAmountForm, "description")
     payer = serializers.ChoiceField(AgreedAmount.Payer.choices)
-    amount_yen = serializers.IntegerField(min_value=1, max_value=MAX_YEN)
+    amount_yen = like(forms.AgreedAmountForm, "amount_yen")
     tax = serializers.ChoiceField(AgreedAmount.Tax.choices)

@@ -11,7 +11,7 @@ from billing.statements.api import serializers
 from billing.statements.api.filters import ObjectionFilter
 from billing.statements.filters import DocumentFilter, OfPeriodFilter
 from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
-from billing.statements.selectors.consent import with_standing
+from billing.statements.selectors.consent import with_consent_state
 from billing.statements.services import agreed_amounts, consultations, downloads, issuing, responses, runs
 from contracts.common.http import download
 from contracts.common.viewsets import ViewSet
@@ -67,7 +67,7 @@ class RunViewSet(StatementsArea):
 class StatementViewSet(StatementsArea):
     """Every issued document, searchable by date, amount and counterparty together."""
 
-    queryset = with_standing(Document.objects.select_related("issue"))
+    queryset = with_consent_state(Document.objects.select_related("issue"))
     filterset_class = DocumentFilter
 
     def get_serializer_class(self) -> Any:

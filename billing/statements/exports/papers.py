@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from django.utils import translation
 
@@ -26,8 +25,6 @@ from contracts.terms.provisions import Charge, DocumentKind
 from contracts.terms.records import Party, TaxTreatment
 
 EMBEDDED_NAME = "result.json"
-
-
 QUANTITY_TITLE = "電力量等通知書"
 # Beyond this a table by unit takes too long to set and is never read; the workbook has it.
 MAX_UNITS_LISTED = 300
@@ -38,7 +35,7 @@ class Paper:
     kind: str
     issuer: Party
     template: str
-    context: dict[str, Any]
+    context: dict[str, object]
     statement: results.Document | None = None
     consent_by: date | None = None
 
@@ -73,19 +70,24 @@ def long_date(day: date) -> str:
     return f"{day.year}年{day.month}月{day.day}日"
 
 
-def _common(explanation: Explanation, issuer: Party, correction: Correction | None) -> dict[str, Any]:
-    contract, result = explanation.inputs.contract, explanation.result
+def _common(explanation: Explanation, issuer: Party, correction: Correction | None) -> dict[str, object]:
+    """What every paper shows at its head."""
+    contract = explanation.inputs.contract
     sender, recipient = (contract.tso, contract.provider) if issuer == Party.TSO else (contract.provider, contract.tso)
     return {
         "contract": contract,
         "sender": sender,
         "recipient": recipient,
         "reason": correction and correction.reason,
-        "facts": [
-            ("取引の内容", f"{contract.form.title}の提供（契約番号 {contract.number}）"),
-            ("取引期間", f"{long_date(result.first_day)}～{long_date(result.last_day)}"),
-        ],
     }
+
+
+def _facts(explanation: Explanation) -> list[tuple[str, str]]:
+    contract, result = explanation.inputs.contract, explanation.result
+    return [
+        ("取引の内容", f"{contract.form.title}の提供（契約番号 {contract.number}）"),
+        ("取引期間", f"{long_date(result.first_day)}～{long_date(result.last_day)}"),
+    ]
 
 
 def _statement(
@@ -95,19 +97,20 @@ def _statement(
     document = figures.document_of(result, kind)
     issuer = Party.PROVIDER if kind == DocumentKind.PROVIDER_INVOICE else Party.TSO
     consent_by = consent_deadline(form, notified_on) if notified_on and kind.has_deemed_consent else None
-    context = _common(explanation, issuer, correction)
+    facts = _facts(explanation)
     is_rebate = kind == DocumentKind.REBATE_STATEMENT
     if is_rebate:
-        context["facts"][1:] = [
+        facts[1:] = [
             ("返還の対象となる取引の期間", _rebated_span(explanation, document)),
-            ("対価の返還の計上期間", context["facts"][1][1]),
+            ("対価の返還の計上期間", facts[1][1]),
         ]
-    context["facts"] += (
+    facts += (
         [("支払期日", "訂正による差額は、この期間の未払の額か、次回の支払で精算します。")]
         if correction
         else _due(explanation, kind, notified_on)
     )
-    context |= {
+    context = _common(explanation, issuer, correction) | {
+        "facts": facts,
         "title": kind.label.template,
         "kind": kind.value,
         "document": document,
@@ -133,8 +136,8 @@ def _statement(
     )
 
 
-def _rows(document: results.Document) -> list[dict[str, Any]]:
-    """From the lines to the last tax; the template adds the total."""
+def _rows(document: results.Document) -> list[dict[str, object]]:
+    """A statement's rows, from its first line to its last tax. The template adds the total."""
     untaxed = {line.key for line in document.lines if line.tax == TaxTreatment.NONE}
     return [
         {
@@ -148,8 +151,8 @@ def _rows(document: results.Document) -> list[dict[str, Any]]:
     ]
 
 
-def _plain(changes: Iterable[figures.Change]) -> list[figures.Change]:
-    return [figures.Change(str(each.label), each.before, each.after, is_sum=each.is_sum) for each in changes]
+def _plain(changes: Iterable[figures.FigureChange]) -> list[figures.FigureChange]:
+    return [figures.FigureChange(str(each.label), each.before, each.after, is_sum=each.is_sum) for each in changes]
 
 
 def _rebated_span(explanation: Explanation, document: results.Document) -> str:
@@ -187,7 +190,7 @@ def _due(explanation: Explanation, kind: DocumentKind, notified_on: date | None)
     return []
 
 
-def _penalties(result: results.Result, document: results.Document) -> list[dict[str, Any]]:
+def _penalties(result: results.Result, document: results.Document) -> list[dict[str, object]]:
     return [
         {"charge": line, "lines": [each for each in result.penalty_lines if each.charge == line.key]}
         for line in document.lines
@@ -195,7 +198,7 @@ def _penalties(result: results.Result, document: results.Document) -> list[dict[
     ]
 
 
-def _by_unit(explanation: Explanation, document: results.Document) -> dict[str, Any] | None:
+def _by_unit(explanation: Explanation, document: results.Document) -> dict[str, object] | None:
     """A row for each unit and a column for each charge; the last row is what truncation took."""
     shares, contract = figures.unit_shares(explanation), explanation.inputs.contract
     lines = [line for line in document.lines if line.key in shares]
@@ -220,6 +223,7 @@ def _quantity_notice(explanation: Explanation, correction: Correction | None) ->
     result = explanation.result
     of_units = [each for each in result.quantities if each.unit]
     context = _common(explanation, Party.TSO, correction) | {
+        "facts": _facts(explanation),
         "title": QUANTITY_TITLE,
         "whole": [
             (str(each.measure.label), each.value, each.measure.symbol) for each in result.quantities if not each.unit
@@ -233,7 +237,7 @@ def _quantity_notice(explanation: Explanation, correction: Correction | None) ->
     )
 
 
-def _pivot(quantities: list[results.Quantity]) -> dict[str, Any] | None:
+def _pivot(quantities: list[results.Quantity]) -> dict[str, object] | None:
     """A row for each unit (and downtime band), a column for each measure."""
     measures = [measure for measure in results.Measure if any(each.measure == measure for each in quantities)]
     rows: dict[tuple[str, str, Decimal | None], dict[str, Decimal]] = {}
@@ -248,5 +252,6 @@ def _pivot(quantities: list[results.Quantity]) -> dict[str, Any] | None:
     }
 
 
-def embedded(data: Mapping[str, Any]) -> dict[str, bytes]:
+def embedded(data: Mapping[str, object]) -> dict[str, bytes]:
+    """The JSON file that is attached to a PDF, by its name."""
     return {EMBEDDED_NAME: json.dumps(data, ensure_ascii=False, indent=1, default=str).encode()}

@@ -11,7 +11,7 @@ from contracts.common.pdf import render_pdf
 
 
 def trial_pdf(explanation: Explanation, paper: Paper) -> tuple[str, bytes]:
-    """Its file name and its content."""
+    """The file name and the content of one paper's trial PDF."""
     result = explanation.result
     name = f"試算_{result.period}_{explanation.inputs.contract.number}_{paper.context['title']}.pdf"
     attachments = embedded({"trial": True, "result": result.to_json()})

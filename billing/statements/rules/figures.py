@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from billing.settlement import codec
 from billing.settlement.engine import Explanation
 from billing.settlement.reports.text import line_label
-from billing.settlement.results import Document, Quantity, Result
+from billing.settlement.results import Document, Measure, Quantity, Result
 from billing.settlement.trace import Text
 from contracts.terms.provisions import CHARGE_LABELS, DocumentKind
 from contracts.terms.records import Party
@@ -21,7 +20,7 @@ QUANTITY_NOTICE = "quantity_notice"
 
 
 def signed(document: Document) -> int:
-    """Its total, positive when the TSO pays."""
+    """A document's total, positive when the TSO pays."""
     return document.total if document.payer == Party.TSO else -document.total
 
 
@@ -41,15 +40,15 @@ def unit_shares(explanation: Explanation) -> dict[str, dict[str, Fraction]]:
 
 
 def digest(explanation: Explanation) -> str:
-    """Two calculations with one digest print the same papers."""
+    """A hash of the figures. Two calculations with the same digest print the same papers."""
     result = replace(explanation.result, payments=(), warnings=(), readings=())
     content = json.dumps([result.to_json(), unit_shares(explanation)], sort_keys=True, default=str)
     return hashlib.sha256(content.encode()).hexdigest()
 
 
-def _stated(result: Result) -> dict[str, Any]:
+def _stated(result: Result) -> dict[str, object]:
     """What binds the parties, by kind of paper. A unit's new name or an outage's later end is no correction."""
-    stated: dict[str, Any] = {
+    stated: dict[str, object] = {
         document.kind.value: (
             (result.first_day, result.last_day),
             [(line.description, line.amount, line.tax) for line in document.lines],
@@ -64,13 +63,13 @@ def _stated(result: Result) -> dict[str, Any]:
 
 
 def changed_kinds(before: Result | None, after: Result) -> list[str]:
-    """The kinds of paper to issue, in order. One that only `before` has falls to zero."""
+    """The kinds of paper that differ, in the order of issue. A kind that only `before` has is reissued at zero."""
     old, new = _stated(before) if before else {}, _stated(after)
     return [kind for kind in (*map(str, DocumentKind), QUANTITY_NOTICE) if old.get(kind) != new.get(kind)]
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class FigureChange:
     label: Text
     before: int | Decimal
     after: int | Decimal
@@ -90,13 +89,13 @@ def document_of(result: Result, kind: str) -> Document:
     return next((each for each in result.documents if each.kind == kind), empty_document(DocumentKind(kind)))
 
 
-def line_changes(before: Document, after: Document) -> list[Change]:
-    """Every line of either, then the sums. Agreed amounts match by description, since their keys are positions."""
-    rows: dict[str, Change] = {}
+def line_changes(before: Document, after: Document) -> list[FigureChange]:
+    """Each line of either document, then the sums. Agreed amounts match by description, since their keys are positions."""
+    rows: dict[str, FigureChange] = {}
     for later, document in enumerate((before, after)):
         for line in document.lines:
             name = line.key if line.key in CHARGE_LABELS else f"agreed:{line.description}"
-            row = rows.get(name, Change(line_label(line), 0, 0))
+            row = rows.get(name, FigureChange(line_label(line), 0, 0))
             rows[name] = (
                 replace(row, after=row.after + line.amount, key=line.key)
                 if later
@@ -104,14 +103,14 @@ def line_changes(before: Document, after: Document) -> list[Change]:
             )
     return [
         *rows.values(),
-        Change(msg("小計"), before.subtotal, after.subtotal),
-        Change(msg("収入割・事業税相当額"), before.business_tax, after.business_tax),
-        Change(msg("消費税等相当額"), before.consumption_tax, after.consumption_tax),
-        Change(msg("合計"), before.total, after.total, is_sum=True),
+        FigureChange(msg("小計"), before.subtotal, after.subtotal),
+        FigureChange(msg("収入割・事業税相当額"), before.business_tax, after.business_tax),
+        FigureChange(msg("消費税等相当額"), before.consumption_tax, after.consumption_tax),
+        FigureChange(msg("合計"), before.total, after.total, is_sum=True),
     ]
 
 
-def _by_key(quantities: Iterable[Quantity]) -> dict[tuple[Any, ...], Quantity]:
+def _by_key(quantities: Iterable[Quantity]) -> dict[tuple[str, Measure, Decimal | None], Quantity]:
     return {(each.unit, each.measure, each.band_hours): each for each in quantities}
 
 
@@ -121,11 +120,11 @@ def quantity_label(quantity: Quantity) -> Text:
     return msg("%(measure)s 停止%(hours)s時間～", measure=quantity.measure.label, hours=f"{quantity.band_hours:f}")
 
 
-def quantity_changes(before: Result, after: Result) -> list[Change]:
-    """Only those that differ."""
+def quantity_changes(before: Result, after: Result) -> list[FigureChange]:
+    """The quantities that differ between two results."""
     old, new = _by_key(before.quantities), _by_key(after.quantities)
     changes = (
-        Change(
+        FigureChange(
             msg(
                 "%(unit)s %(measure)s [%(symbol)s]",
                 unit=each.unit,
@@ -141,18 +140,18 @@ def quantity_changes(before: Result, after: Result) -> list[Change]:
 
 
 @dataclass(frozen=True, slots=True)
-class Difference:
-    """Of two results: the lines of each kind of paper that changes, and the net amount."""
+class ResultDifference:
+    """How two results differ: the lines of each kind of paper that changes, and the net amount."""
 
-    papers: list[tuple[Text, list[Change]]]
+    papers: list[tuple[Text, list[FigureChange]]]
     net_yen: int
 
 
-def difference(before: Result, after: Result) -> Difference:
-    papers: list[tuple[Text, list[Change]]] = [
+def difference(before: Result, after: Result) -> ResultDifference:
+    papers: list[tuple[Text, list[FigureChange]]] = [
         (msg("電力量等通知書"), quantity_changes(before, after))
         if kind == QUANTITY_NOTICE
         else (DocumentKind(kind).label, line_changes(document_of(before, kind), document_of(after, kind)))
         for kind in changed_kinds(before, after)
     ]
-    return Difference(papers, net_yen(after) - net_yen(before))
+    return ResultDifference(papers, net_yen(after) - net_yen(before))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from billing.settlement.engine import Explanation
 from billing.statements.selectors.periods import periods_of
 from contracts.outages.rules.spans import readings_of
-from contracts.outages.selectors.outages import accepted, outages_under, touching
+from contracts.outages.selectors.outages import accepted_reliefs, outages_under, touching
 from contracts.registry.models import Contract
 from contracts.terms.clock import DAY, Month, at
 from contracts.terms.provisions import Charge
@@ -29,11 +29,11 @@ def applied_to_records(contract: Contract, period: Month) -> set[str]:
     outages = outages_under(contract).filter(span)
     if not form.availability:
         outages = outages.filter(restricts_black_start=True)
-    return {reading for outage in outages for reading in readings_of(form, outage, accepted(outage))}
+    return {reading for outage in outages for reading in readings_of(form, outage, accepted_reliefs(outage))}
 
 
 def with_readings(explanation: Explanation, applied: Collection[str]) -> Explanation:
-    """With those of `applied` that are the portal's own, in the result and beside the charges that they bear on."""
+    """Add the portal's own Readings among `applied` to the result, and to the charges that they bear on."""
     own = [reading for reading in _CHARGES if reading in applied]
     if not own:
         return explanation

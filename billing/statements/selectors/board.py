@@ -2,21 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from django.db import models
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.metering.rules.kinds import is_metered
 from billing.metering.selectors.coverage import missing_counts
-from billing.metering.services.series import is_metered
 from billing.statements.hooks import Progress, progress_of
 from billing.statements.models import Document, Run, Settlement
-from billing.statements.selectors.consent import Standing, all_agreed, standing_of, with_standing
+from billing.statements.selectors.consent import ConsentState, all_agreed, consent_state_of, with_consent_state
 from billing.statements.selectors.periods import (
     early_notice_by,
     first_issued_periods,
@@ -25,10 +27,14 @@ from billing.statements.selectors.periods import (
     periods_of,
 )
 from contracts.bids.selectors.coverage import unpriced_counts
+from contracts.common.containment import contained
 from contracts.common.formats import day
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
+
+if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
 
 # A change from the month before is large when it passes both.
 LARGE_SHARE = Fraction(3, 10)
@@ -36,7 +42,7 @@ LARGE_YEN = 1_000_000
 STEPS = (_("データ"), _("算定"), _("確認"), _("発行"), _("同意"), _("請求"), _("支払"))
 
 
-class State(models.TextChoices):
+class PeriodState(models.TextChoices):
     EARLIER = "earlier", _("算定の記録なし")  # before the first period issued here, so probably settled elsewhere
     RUNNING = "running", _("期間中")
     INCOMPLETE = "incomplete", _("データ不足")
@@ -57,16 +63,18 @@ class State(models.TextChoices):
     @property
     def tone(self) -> str:
         tones = {
-            "bad": (State.FAILED, State.OBJECTED),
-            "warn": (State.INCOMPLETE, State.STALE, State.CORRECTION),
-            "good": (State.AGREED, State.INVOICED, State.PAID, State.NOTHING_DUE),
-            "neutral": (State.EARLIER, State.RUNNING, State.UNISSUED),
+            "bad": (PeriodState.FAILED, PeriodState.OBJECTED),
+            "warn": (PeriodState.INCOMPLETE, PeriodState.STALE, PeriodState.CORRECTION),
+            "good": (PeriodState.AGREED, PeriodState.INVOICED, PeriodState.PAID, PeriodState.NOTHING_DUE),
+            "neutral": (PeriodState.EARLIER, PeriodState.RUNNING, PeriodState.UNISSUED),
         }
         return next((tone for tone, states in tones.items() if self in states), "info")
 
 
 @dataclass
-class Row:
+class BoardRow:
+    """One period of one contract, as the reader's side may see it."""
+
     contract: Contract
     month: Month
     today: date
@@ -112,7 +120,7 @@ class Row:
 
     @property
     def token(self) -> str:
-        """Names the contract and the run that a person saw."""
+        """The value of the row's tick box, which names the contract and the run that the person saw."""
         return f"{self.contract.pk}:{self.pending_run.pk if self.pending_run else ''}"
 
     def _shown(self, settlement: Settlement | None) -> Run | None:
@@ -132,62 +140,68 @@ class Row:
             return None
         return now - before if abs(now - before) >= max(Fraction(LARGE_YEN), abs(before) * LARGE_SHARE) else None
 
-    def _having(self, standing: Standing) -> list[Document]:
-        return [document for document in self.documents if standing_of(document, self.today) == standing]
+    def _having(self, standing: ConsentState) -> list[Document]:
+        return [document for document in self.documents if consent_state_of(document, self.today) == standing]
 
-    @property
-    def state(self) -> State:
+    @cached_property
+    def state(self) -> PeriodState:
         settlement, run = self.settlement, self.pending_run
         if settlement and self.is_issued:
             return self._state_since_issue(settlement)
         if settlement and run:
             if settlement.run_is_stale:
-                return State.STALE
-            return State.FAILED if run.failed else State.CHECKED if settlement.checked_at else State.CALCULATED
+                return PeriodState.STALE
+            return (
+                PeriodState.FAILED
+                if run.failed
+                else PeriodState.CHECKED
+                if settlement.checked_at
+                else PeriodState.CALCULATED
+            )
         if self.period < self.first_issued:
-            return State.EARLIER
+            return PeriodState.EARLIER
         if not self.is_over:
-            return State.RUNNING
+            return PeriodState.RUNNING
         if not self.is_tso:
-            return State.UNISSUED
-        return State.INCOMPLETE if self.missing or self.unpriced else State.READY
+            return PeriodState.UNISSUED
+        return PeriodState.INCOMPLETE if self.missing or self.unpriced else PeriodState.READY
 
-    def _state_since_issue(self, settlement: Settlement) -> State:
-        if self._having(Standing.OBJECTED):
-            return State.OBJECTED
+    def _state_since_issue(self, settlement: Settlement) -> PeriodState:
+        if self._having(ConsentState.OBJECTED):
+            return PeriodState.OBJECTED
         if settlement.needs_correction:
-            return State.CORRECTION
-        if self._having(Standing.WAITING):
-            return State.ISSUED
+            return PeriodState.CORRECTION
+        if self._having(ConsentState.WAITING):
+            return PeriodState.ISSUED
         if self.progress is None:
-            return State.NOTHING_DUE
+            return PeriodState.NOTHING_DUE
         if self.progress.invoiced:
-            return State.PAID if self.progress.paid else State.INVOICED
-        return State.AGREED if all_agreed(self.documents, self.today) else State.ISSUED
+            return PeriodState.PAID if self.progress.paid else PeriodState.INVOICED
+        return PeriodState.AGREED if all_agreed(self.documents, self.today) else PeriodState.ISSUED
 
-    @property
-    def steps(self) -> list[tuple[Any, bool]]:
+    @cached_property
+    def steps(self) -> list[tuple["StrOrPromise", bool]]:
         state, issued, progress = self.state, self.is_issued, self.progress
-        calculated = issued or state in (State.CALCULATED, State.CHECKED)
+        calculated = issued or state in (PeriodState.CALCULATED, PeriodState.CHECKED)
         reached = (
-            calculated or state == State.READY or (state == State.STALE and not self.missing),
+            calculated or state == PeriodState.READY or (state == PeriodState.STALE and not self.missing),
             calculated,
-            issued or state == State.CHECKED,
+            issued or state == PeriodState.CHECKED,
             issued,
-            issued and (all_agreed(self.documents, self.today) or state in (State.INVOICED, State.PAID)),
+            issued and (all_agreed(self.documents, self.today) or state in (PeriodState.INVOICED, PeriodState.PAID)),
             issued and (progress is None or progress.invoiced),
             issued and (progress is None or progress.paid),
         )
         return list(zip(STEPS, reached, strict=True))
 
-    @property
+    @cached_property
     def blockers(self) -> list[tuple[str, str]]:
-        """Each with the page on which it is dealt with."""
+        """What holds the period up, each with the address of the page on which it is dealt with."""
         settlement, run, state, found = self.settlement, self.pending_run, self.state, []
-        if self.missing and state in (State.INCOMPLETE, State.FAILED, State.STALE):
+        if self.missing and state in (PeriodState.INCOMPLETE, PeriodState.FAILED, PeriodState.STALE):
             url = f"{reverse('metering:missing', args=[self.contract.pk])}?month={self.period}"
             found.append((gettext("計量値が%(count)s日分（延べ）不足") % {"count": f"{self.missing:,}"}, url))
-        if self.unpriced and state == State.INCOMPLETE:
+        if self.unpriced and state == PeriodState.INCOMPLETE:
             url = reverse("bids:contract", args=[self.contract.pk])
             found.append((gettext("単価のない期間がある設備が%(count)s件") % {"count": f"{self.unpriced:,}"}, url))
         if settlement and run and settlement.run_is_stale and (settlement.needs_correction or not self.is_issued):
@@ -204,18 +218,18 @@ class Row:
             )
         found += [
             (gettext("%(number)s に異議") % {"number": document.number}, document.get_absolute_url())
-            for document in self._having(Standing.OBJECTED)
+            for document in self._having(ConsentState.OBJECTED)
         ]
         if self.progress and self.progress.overdue:
             found.append((gettext("支払期日を過ぎています"), self.progress.url))
         return found
 
-    @property
-    def dates(self) -> list[tuple[Any, date]]:
+    @cached_property
+    def dates(self) -> list[tuple["StrOrPromise", date]]:
         """What falls due next, and when."""
         progress = self.progress
-        found: list[tuple[Any, date | None]] = []
-        if self.state == State.EARLIER:
+        found: list[tuple[StrOrPromise, date | None]] = []
+        if self.state == PeriodState.EARLIER:
             return []
         if not self.is_issued:
             found = [(_("発行"), issue_by(self.contract, self.month))]
@@ -223,20 +237,48 @@ class Row:
                 notice = early_notice_by(self.contract, self.month)
                 if notice and found[0][1] and notice < found[0][1]:
                     found.insert(0, (_("電力量の通知"), notice))
-        elif waiting := self._having(Standing.WAITING):
+        elif waiting := self._having(ConsentState.WAITING):
             found = [(_("異議"), waiting[0].consent_by)]
         elif progress and not progress.paid:
             found = [(_("支払"), progress.due_on) if progress.invoiced else (_("請求"), progress.invoice_by)]
         return [(label, due) for label, due in found if due]
 
 
-def board_of(user: User, contracts: Iterable[Contract], month: Month, today: date) -> list[Row]:
-    """A row for each of those contracts that has a period ending in that month."""
-    return rows_of(user, [each for each in contracts if month in periods_of(each)], [month], today)
+def board_of(user: User, contracts: Iterable[Contract], month: Month, today: date) -> list[BoardRow]:
+    """A row for each of those contracts that has a period ending in that month. See `readable_rows_of`."""
+    due = []
+    for contract in contracts:
+        with contained(contract.number):
+            if month in periods_of(contract):
+                due.append(contract)
+    return readable_rows_of(user, due, [month], today)
+
+
+def readable_rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], today: date) -> list[BoardRow]:
+    """The rows that can be worked out. `passed_over` names the others, and the caller must tell the reader of them."""
+    readable = []
+    for row in _rows_despite_faults(user, contracts, months, today):
+        with contained(f"{row.contract.number} {row.period}"):
+            _shown = row.state, row.steps, row.blockers, row.dates  # cached, so the template cannot fail on them
+            readable.append(row)
+    return readable
+
+
+def _rows_despite_faults(
+    user: User, contracts: Sequence[Contract], months: Sequence[Month], today: date
+) -> list[BoardRow]:
+    """One bad contract fails the queries that cover them all. They are then made for each, which shows the fault."""
+    with suppress(Exception):
+        return rows_of(user, contracts, months, today)
+    rows = []
+    for contract in contracts:
+        with contained(contract.number):
+            rows += rows_of(user, [contract], months, today)
+    return rows
 
 
 def _missing(contracts: Sequence[Contract], months: Sequence[Month], today: date) -> Counter[tuple[int, Month]]:
-    """Unit-days without values. A form with one period gathers those of all its calendar months."""
+    """Count the unit-days that lack meter values. A form with one period gathers those of all its calendar months."""
     metered = [each for each in contracts if is_metered(each)]
     found = missing_counts([each for each in metered if not each.form.single_period], sorted(months), today)
     if whole := {each.pk: each for each in metered if each.form.single_period}:
@@ -246,7 +288,8 @@ def _missing(contracts: Sequence[Contract], months: Sequence[Month], today: date
     return found
 
 
-def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], today: date) -> list[Row]:
+def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], today: date) -> list[BoardRow]:
+    """A row for each contract in each month. A record that cannot be read fails them all."""
     periods = [str(month) for month in months]
     stored = Settlement.objects.filter(
         contract__in=contracts, period__in={*periods, *(str(month + -1) for month in months)}
@@ -259,7 +302,7 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
     for month in months:
         progress = progress_of(contracts, month, today)
         for contract in contracts:
-            rows[contract.pk, str(month)] = Row(
+            rows[contract.pk, str(month)] = BoardRow(
                 contract=contract,
                 month=month,
                 today=today,
@@ -272,6 +315,6 @@ def rows_of(user: User, contracts: Sequence[Contract], months: Sequence[Month], 
                 first_issued=first_issued.get(contract.pk, ""),
             )
     statements = Document.objects.filter(contract__in=contracts, period__in=periods, kind__in=Document.MONEY_KINDS)
-    for document in with_standing(statements).order_by("pk"):
+    for document in with_consent_state(statements).order_by("pk"):
         rows[document.contract_id, document.period].documents.append(document)
     return list(rows.values())

@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from billing.metering.models import METERED
-from billing.metering.selectors.series import Difference, differences, series_by_provider
+from billing.metering.selectors.series import SlotDifference, differences, series_by_provider
 from billing.settlement.engine import Explanation, explain
 from billing.settlement.exact import cut
 from billing.settlement.meters import SERIES_LABELS, WH_PER_KWH
@@ -23,8 +23,8 @@ Place = tuple[str, str, str]
 
 @dataclass(frozen=True)
 class PricedSlot:
-    difference: Difference
-    yen: Decimal | None  # before tax, positive when the TSO pays more. None: given with another row of its slot
+    difference: SlotDifference
+    yen: Decimal | None  # before tax, positive when the TSO pays more. None where an earlier row has the slot's yen
 
     @property
     def series(self) -> Text:
@@ -36,7 +36,7 @@ class PricedSlot:
 
     @property
     def kwh(self) -> list[Decimal | None]:
-        """The TSO's, the provider's, and the second less the first."""
+        """The TSO's value, the provider's value, and the second less the first."""
         theirs, own = self.difference.tso_wh, self.difference.provider_wh
         return [
             None if wh is None else Decimal(wh) / WH_PER_KWH
@@ -44,8 +44,11 @@ class PricedSlot:
         ]
 
 
-class Priced:
-    """Slots are priced only as they are asked for, so a page of a large month stays quick. Raises `BadInput`."""
+class MeterComparison:
+    """A period settled on the TSO's meter values and on the provider's. Raises `BadInput`.
+
+    Slicing it prices those of the slots that differ, and only those, so a page of a large month stays quick.
+    """
 
     def __init__(self, contract: Contract, period: Month) -> None:
         inputs = collect(contract, period)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
 
 from django.db import models
 from django.db.models import Exists, OuterRef, QuerySet
@@ -11,7 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.statements.models import Consent, Document, Objection
 
 
-class Standing(models.TextChoices):
+class ConsentState(models.TextChoices):
     ISSUED = "issued", _("発行済み")
     WAITING = "waiting", _("確認待ち")
     OBJECTED = "objected", _("異議あり")
@@ -24,8 +23,8 @@ class Standing(models.TextChoices):
         return {"waiting": "info", "objected": "bad", "agreed": "good", "deemed": "good"}.get(self.value, "neutral")
 
 
-def with_standing(documents: QuerySet[Document]) -> QuerySet[Any]:
-    """Adds what `standing_of` reads."""
+def with_consent_state(documents: QuerySet[Document]) -> QuerySet[Document]:
+    """Annotate the documents, so that `consent_state_of` needs no query for each."""
     return documents.annotate(
         is_replaced=Exists(Document.objects.filter(replaces=OuterRef("pk"))),
         is_agreed=Exists(Consent.objects.filter(document=OuterRef("pk"))),
@@ -33,31 +32,33 @@ def with_standing(documents: QuerySet[Document]) -> QuerySet[Any]:
     )
 
 
-def standing_of(document: Document, today: date) -> Standing:
+def consent_state_of(document: Document, today: date) -> ConsentState:
     flags = vars(
-        document if hasattr(document, "is_replaced") else with_standing(Document.objects.all()).get(pk=document.pk)
+        document if hasattr(document, "is_replaced") else with_consent_state(Document.objects.all()).get(pk=document.pk)
     )
     if flags["is_replaced"]:
-        return Standing.REPLACED
+        return ConsentState.REPLACED
     if flags["is_objected"]:
-        return Standing.OBJECTED
+        return ConsentState.OBJECTED
     if flags["is_agreed"]:
-        return Standing.AGREED
+        return ConsentState.AGREED
     if document.consent_by is None:
-        return Standing.ISSUED
-    return Standing.DEEMED if today > document.consent_by else Standing.WAITING
+        return ConsentState.ISSUED
+    return ConsentState.DEEMED if today > document.consent_by else ConsentState.WAITING
 
 
 def is_open(document: Document, today: date) -> bool:
     """Whether the provider can still agree or object."""
-    return document.is_statement and standing_of(document, today) in (
-        Standing.ISSUED,
-        Standing.WAITING,
-        Standing.OBJECTED,
+    return document.is_statement and consent_state_of(document, today) in (
+        ConsentState.ISSUED,
+        ConsentState.WAITING,
+        ConsentState.OBJECTED,
     )
 
 
 def all_agreed(documents: Iterable[Document], today: date) -> bool:
-    """Of a period's statements. An invoice needs no consent of its own once the statements beside it have theirs."""
-    found = {standing_of(document, today) for document in documents if document.is_statement} - {Standing.REPLACED}
-    return found != {Standing.ISSUED} and not found & {Standing.WAITING, Standing.OBJECTED}
+    """Whether a period's statements are agreed. An invoice needs no consent once the statements beside it have it."""
+    found = {consent_state_of(document, today) for document in documents if document.is_statement} - {
+        ConsentState.REPLACED
+    }
+    return found != {ConsentState.ISSUED} and not found & {ConsentState.WAITING, ConsentState.OBJECTED}

@@ -4,15 +4,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 from django.db.models import F
 
-from billing.metering.selectors.series import market_prices_for, series_for, take
+from billing.metering.selectors.series import market_prices_for, select_rows, series_for
 from billing.settlement import inputs
 from billing.settlement.checks import contract_faults
-from billing.settlement.needs import Need, needs
+from billing.settlement.needed_series import Need, needs
 from billing.statements.hooks import payment_dates_for
 from billing.statements.selectors.periods import agreed_amounts_for
 from contracts.bids.selectors.sheets import price_sheets_for
@@ -75,18 +76,19 @@ def _series(contract: Contract, wanted: Iterable[Need]) -> dict[SeriesKind, Seri
 
 
 def _only(series: Series, wanted: Sequence[Need], first: date, last: date) -> Series:
+    """The series without the unit-days that settlement does not read."""
     places = {unit: place for place, unit in enumerate(series.units)}
     needed = np.zeros((len(places), (last - first).days + 1), np.bool_)
     for need in wanted:
         if need.unit in places:
             needed[places[need.unit], [(day - first).days for day in need.days]] = True
     keep = needed[series.unit_index, series.day - first.toordinal()]
-    return series if keep.all() else take(series, keep)
+    return series if keep.all() else select_rows(series, keep)
 
 
 def contract_terms(contract: Contract) -> inputs.Contract:
     """The contract with every unit's dated terms, the parties' tax rates and the TSO's calendar."""
-    rows = UnitTerms.objects.filter(unit__contract=contract).values(
+    rows = UnitTerms.objects.filter(unit__contract=contract).values_list(
         "unit__code", "name", "unit_number", "kind", "valid_from", "valid_until", *UNIT_FIELDS
     )
     return inputs.Contract(
@@ -98,7 +100,7 @@ def contract_terms(contract: Contract) -> inputs.Contract:
         provider=_party(contract.provider, contract.revenue_tax_rate),
         tso=_party(contract.tso, contract.business_tax_rate),
         terms=contract.terms,
-        units=tuple(map(_unit, rows.order_by("unit_id", F("valid_from").asc(nulls_first=True)))),
+        units=tuple(starmap(_unit, rows.order_by("unit_id", F("valid_from").asc(nulls_first=True)))),
         calendar=calendar_of(contract.tso),
     )
 
@@ -114,13 +116,20 @@ def _party(company: Company, own_rate: Decimal | None) -> inputs.Company:
     )
 
 
-def _unit(row: dict[str, Any]) -> inputs.Unit:
-    figures: Any = {name: trimmed(row[name]) if isinstance(row[name], Decimal) else row[name] for name in UNIT_FIELDS}
+def _unit(
+    code: str,
+    name: str,
+    number: str,
+    kind: str,
+    start: date | None,
+    until: date | None,
+    *values: Decimal | int | str | None,
+) -> inputs.Unit:
+    """A unit's dated terms from their row. `values` are those of `UNIT_FIELDS`."""
+    figures: Any = {
+        field: trimmed(value) if isinstance(value, Decimal) else value
+        for field, value in zip(UNIT_FIELDS, values, strict=True)
+    }
     return inputs.Unit(
-        id=row["unit__code"],
-        name=f"{row['name']} {row['unit_number']}".strip(),
-        kind=UnitKind(row["kind"]),
-        start=row["valid_from"],
-        end=row["valid_until"] and row["valid_until"] - DAY,
-        **figures,
+        id=code, name=f"{name} {number}".strip(), kind=UnitKind(kind), start=start, end=until and until - DAY, **figures
     )

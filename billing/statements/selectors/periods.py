@@ -1,3 +1,5 @@
+"""A contract's periods, with their deadlines, documents and agreed amounts."""
+
 from collections.abc import Iterable
 from datetime import date
 
@@ -7,8 +9,13 @@ from billing.statements.models import AgreedAmount, Consultation, Document, Issu
 from contracts.parties.models import User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
+from contracts.registry.selectors import contracts_of
 from contracts.terms import deadlines, records
 from contracts.terms.clock import Month
+
+
+def signed_contracts(user: User) -> QuerySet[Contract]:
+    return contracts_of(user).exclude(status=Contract.Status.DRAFT)
 
 
 def periods_of(contract: Contract) -> list[Month]:
@@ -30,7 +37,7 @@ def issue_by(contract: Contract, period: Month) -> date | None:
 
 
 def early_notice_by(contract: Contract, period: Month) -> date | None:
-    """The last day for the notice of quantities, where it has one of its own. Winter's is in `metering.notices`."""
+    """The last day for the notice of quantities, where it has one of its own. For Winter, see `metering`."""
     notice_by = deadlines.quantity_notice_by(contract.form, period, calendar_of(contract.tso))
     if notice_by and not contract.form.single_period and notice_by != issue_by(contract, period):
         return notice_by
@@ -54,7 +61,7 @@ def kept_documents(user: User) -> QuerySet[Document]:
     return Document.objects.filter(Q(contract__in=Contract.objects.visible_to(user)) | Q((user.side, user.company_id)))
 
 
-def standing_documents(contract: Contract, period: str | Month) -> QuerySet[Document]:
+def documents_in_force(contract: Contract, period: str | Month) -> QuerySet[Document]:
     """A period's statements and notice of quantities that no correction has replaced."""
     rows = Document.objects.filter(contract=contract, period=str(period), replaced_by=None)
     return rows.filter(kind__in=(*Document.MONEY_KINDS, Document.Kind.QUANTITY_NOTICE)).order_by("pk")
@@ -62,7 +69,7 @@ def standing_documents(contract: Contract, period: str | Month) -> QuerySet[Docu
 
 def current_documents(contract: Contract, period: str | Month) -> list[Document]:
     """The latest statement of each kind. A kind that a correction brought to nothing has a total of 0."""
-    return list(standing_documents(contract, period).filter(kind__in=Document.MONEY_KINDS))
+    return list(documents_in_force(contract, period).filter(kind__in=Document.MONEY_KINDS))
 
 
 def issued_periods(contract: Contract) -> set[str]:
@@ -70,7 +77,7 @@ def issued_periods(contract: Contract) -> set[str]:
 
 
 def first_issued_periods(contracts: Iterable[Contract]) -> dict[int, str]:
-    """By contract: where its settlement in the portal began."""
+    """The first period that was issued in the portal, by contract id."""
     return dict(Issue.objects.filter(contract__in=contracts).order_by().values_list("contract").annotate(Min("period")))
 
 

@@ -1,4 +1,4 @@
-"""The portal's own figures for a Winter provider's reports, to hold them against.
+"""The portal's own figures, with which a Winter provider's reports are compared.
 
 Each is None while a value that it needs is missing.
 """
@@ -19,7 +19,7 @@ def _period(contract: Contract) -> Month:
 
 
 def delivered_kwh(contract: Contract, month: Month) -> Decimal | None:
-    """Over the month's activations (Art. 13-1), cut to the watt-hour."""
+    """The energy delivered in the month's activations (Art. 13-1), cut to the watt-hour."""
     try:
         context = open_period(collect(contract, _period(contract)), None)
     except BadInput:

@@ -11,7 +11,7 @@ from billing.statements.models import Document, Issue, Run
 from billing.statements.rules import figures
 from billing.statements.selectors.files import COUNTER_PREFIX, counter_key, stored_digest
 from contracts.activity.models import Attachment, AuditEntry
-from contracts.activity.services.audit import chain_faults
+from contracts.activity.selectors.audit import chain_faults
 from contracts.common.models import Counter
 from contracts.common.snapshots import snapshot
 from contracts.terms.faults import BadInput
@@ -19,8 +19,8 @@ from contracts.terms.text import Message, msg
 from contracts.uploads.models import Upload
 
 
-def _stored_files() -> list[tuple[QuerySet, str, str]]:
-    """Rows, with the fields that hold a file's name and its digest."""
+def _stored_files() -> list[tuple[QuerySet[Document | Run | Attachment | Upload], str, str]]:
+    """Each table that points at stored files, with the fields that hold a file's name and its digest."""
     return [
         (Document.objects.all(), "pdf", "sha256"),
         (Run.objects.defer("result", "faults"), "bundle", "bundle_sha256"),

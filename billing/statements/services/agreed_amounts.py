@@ -1,7 +1,7 @@
-"""Amounts that the parties agree outside the formulas, entered by hand."""
+"""Amounts that the parties agree outside the formulas, entered by hand or imported with a bundle."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import Any
 
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -9,18 +9,23 @@ from django.utils.translation import gettext as _
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, AgreedAmount
 from billing.statements.rules.periods import require_period
 from billing.statements.selectors.periods import periods_of
-from billing.statements.services.loading_amounts import next_label
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal
+from contracts.common.models import Counter
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import inputs_changed, lock_contract
+from contracts.terms import records
 from contracts.terms.clock import Month
 from contracts.terms.text import Message, msg, period_name
 
 MAX_YEN = 10**14
+
+
+def next_label(contract: Contract) -> str:
+    return f"K-{Counter.take(f'agreed:{contract.pk}'):04}"
 
 
 @transaction.atomic
@@ -69,8 +74,28 @@ def cancel(*, actor: User, amount: AgreedAmount, now: datetime) -> AgreedAmount:
     return amount
 
 
-def follow_periods(*, contract: Contract, **_signal: Any) -> None:
-    """An amount whose period the contract no longer has joins the nearest. Loaded rows stay as they came."""
+def load_amounts(contract: Contract, agreed: Iterable[records.AgreedAmount], now: datetime) -> None:
+    """Store a bundle's agreed amounts. Call this inside the transaction that imports it."""
+    AgreedAmount.objects.bulk_create(
+        AgreedAmount(
+            contract=contract,
+            period=each.period,
+            description=each.description,
+            payer=each.payer,
+            amount_yen=each.amount_yen,
+            tax=each.tax,
+            label=next_label(contract),
+            entered_at=now,
+        )
+        for each in agreed
+    )
+
+
+def follow_periods(*, contract: Contract, **_ignored: object) -> None:
+    """Move each amount whose period falls outside the contract's dates to the nearest period. Imported ones stay.
+
+    Any other keyword is ignored, so a program may connect this to a Django signal.
+    """
     periods = [str(month) for month in periods_of(contract)]
     entered = AgreedAmount.objects.filter(contract=contract, cancelled_at=None).exclude(entered_by=None)
     for amount in entered.exclude(period__in=periods) if periods else ():
@@ -81,7 +106,12 @@ def follow_periods(*, contract: Contract, **_signal: Any) -> None:
 
 
 def _announce(
-    actor: User, contract: Contract, amount: AgreedAmount, action: Message, before: dict | None, now: datetime
+    actor: User,
+    contract: Contract,
+    amount: AgreedAmount,
+    action: Message,
+    before: Mapping[str, object] | None,
+    now: datetime,
 ) -> None:
     entry = log(actor, action, amount, contract=contract, before=before, at=now)
     message = msg(

@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Run
-from billing.statements.services.issuing import settlement_to_issue
+from billing.statements.rules.issuing import settlement_to_issue
 from contracts.activity.services.approvals import decide, take_up
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty

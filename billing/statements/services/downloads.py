@@ -78,7 +78,7 @@ def bundle_of(*, actor: User, run: Run, now: datetime) -> tuple[bytes, str]:
 
 
 def zip_of(*, actor: User, documents: Sequence[Document], now: datetime) -> IO[bytes]:
-    """The PDFs with an index of them."""
+    """A zip of the documents' PDFs, with a CSV index. It fails whole if one file cannot be read."""
     if not 0 < len(documents) <= MAX_IN_ZIP:
         raise Refusal(
             _("まとめてダウンロードできるのは1～%(limit)s件です。条件を変えてください。") % {"limit": MAX_IN_ZIP}

@@ -3,14 +3,14 @@
 import hashlib
 import uuid
 from collections.abc import Mapping, Sequence
-from datetime import datetime
-from typing import Any
+from datetime import date, datetime
+from typing import NotRequired, TypedDict, Unpack
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 
 from billing.statements.exports.papers import embedded
-from billing.statements.models import Document
+from billing.statements.models import Document, Issue
 from billing.statements.selectors.files import counter_key, stored_digest
 from contracts.common.files import saving_files
 from contracts.common.models import Counter
@@ -33,11 +33,35 @@ def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
     return name, digest
 
 
-class Draft:
-    """A paper laid out with a blank number, so that its issuer's sequence is not held meanwhile.
+class DocumentFields(TypedDict, total=False):
+    """The fields of a `Document` that only some kinds of paper have."""
 
-    `fields` are the document's amounts. The parties to `contract` are those that the paper names: for a past period,
-    pass `contract_as_of` it.
+    issue: Issue | None
+    consent_by: date | None
+    subtotal: int
+    business_tax: int
+    consumption_tax: int
+    total: int
+
+
+class DraftArguments(DocumentFields):
+    """The arguments of `DocumentDraft`. `context` fills the template, and `data` is embedded in the PDF as JSON."""
+
+    contract: Contract
+    period: str
+    kind: str
+    issuer: Company
+    template: str
+    context: Mapping[str, object]
+    data: Mapping[str, object]
+    now: datetime
+    replaces: NotRequired[Document | None]
+
+
+class DocumentDraft:
+    """A paper laid out with a blank number, so that its issuer's counter is not locked during the slow layout.
+
+    The paper names the parties to `contract`, so for a past period pass the result of `contract_as_of`.
     """
 
     def __init__(
@@ -48,11 +72,11 @@ class Draft:
         kind: str,
         issuer: Company,
         template: str,
-        context: Mapping[str, Any],
-        data: Mapping[str, Any],
+        context: Mapping[str, object],
+        data: Mapping[str, object],
         now: datetime,
         replaces: Document | None = None,
-        **fields: Any,
+        **fields: Unpack[DocumentFields],
     ) -> None:
         issued_on = day_of(now)
         self.document = Document(
@@ -93,8 +117,8 @@ class Draft:
         document.pdf, document.sha256 = store(f"documents/{document.fiscal_year}", ".pdf", content)
 
 
-def file_drafts(drafts: Sequence[Draft]) -> list[Document]:
-    """Call inside a transaction, whose rollback gives the numbers back.
+def file_drafts(drafts: Sequence[DocumentDraft]) -> list[Document]:
+    """Number, store and save the drafts. Call this inside a transaction, whose rollback gives the numbers back.
 
     Sequences are taken in the order of their issuers, so two issues never wait for each other in a circle.
     """
@@ -105,6 +129,6 @@ def file_drafts(drafts: Sequence[Draft]) -> list[Document]:
     return [draft.document for draft in drafts]
 
 
-def file_document(**paper: Any) -> Document:
-    """One paper, from the arguments of `Draft`."""
-    return file_drafts([Draft(**paper)])[0]
+def file_document(**paper: Unpack[DraftArguments]) -> Document:
+    """Number, store and save a single paper."""
+    return file_drafts([DocumentDraft(**paper)])[0]

@@ -3,9 +3,7 @@
 from datetime import datetime
 
 from django.db import transaction
-from django.utils.translation import gettext as _
 
-from billing.settlement.engine import Explanation, explain
 from billing.statements.exports.papers import Correction, Paper, papers_of, quantity_papers
 from billing.statements.hooks import record_issue
 from billing.statements.models import (
@@ -16,70 +14,25 @@ from billing.statements.models import (
     Issue,
     Objection,
     Run,
-    Settlement,
 )
-from billing.statements.rules import figures
-from billing.statements.selectors.inputs import collect
-from billing.statements.selectors.periods import agreed_consultation, current_documents, standing_documents
-from billing.statements.services.filing import Draft, file_drafts
-from billing.statements.services.runs import lapse, require_second_person, settlement_awaiting, stale
+from billing.statements.rules.issuing import (
+    require_grounds,
+    require_second_person,
+    settled_again,
+    settlement_to_issue,
+)
+from billing.statements.selectors.periods import current_documents, documents_in_force
+from billing.statements.services.filing import DocumentDraft, file_drafts
+from billing.statements.services.runs import lapse
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
-from contracts.common.errors import Refusal
-from contracts.common.formats import day
+from contracts.activity.services.notices import notify_counterparty
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import Month, day_of
-from contracts.terms.faults import BadInput
+from contracts.terms.clock import day_of
 from contracts.terms.text import msg, period_name
-
-
-class PeriodNotOver(Refusal):
-    code = "period_not_over"
-
-
-class NothingToCorrect(Refusal):
-    code = "nothing_to_correct"
-
-
-class ConsultationNeeded(Refusal):
-    code = "consultation_needed"
-
-
-def settlement_to_issue(run: Run, now: datetime) -> Settlement:
-    """Raises whatever keeps everybody from issuing a run, short of settling it again."""
-    settlement = settlement_awaiting(run)
-    result = run.load_result()
-    if day_of(now) <= result.last_day:
-        problem = _("算定期間（%(day)sまで）が終わっていないため、まだ発行できません。")
-        raise PeriodNotOver(problem % {"day": day(result.last_day)})
-    if settlement.issue and not figures.changed_kinds(settlement.issue.run.load_result(), result):
-        raise NothingToCorrect(_("発行済みの帳票と違いがないため、再発行は不要です。"))
-    return settlement
-
-
-def needs_consultation(settlement: Settlement) -> bool:
-    return bool(
-        settlement.issue
-        and settlement.contract.form.documents.consult_before_recalculation
-        and not agreed_consultation(settlement)
-    )
-
-
-def require_grounds(settlement: Settlement, reason: str, consulted: str) -> None:
-    """A correction gives its reason, and follows consultation where the form asks for it."""
-    if settlement.issue and not reason.strip():
-        raise Refusal(_("訂正の理由を入力してください。再発行する帳票に記載されます。"), field="reason")
-    if needs_consultation(settlement) and not consulted.strip():
-        raise ConsultationNeeded(
-            _(
-                "この契約では、再発行の前に協議が必要です。協議を申し入れて合意を得るか、別に行った協議の日付と内容を記録してください。"
-            ),
-            field="consulted",
-        )
 
 
 @transaction.atomic
@@ -101,13 +54,13 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
         reason=reason.strip() if previous else "",
         consulted=consulted.strip() if previous else "",
     )
-    standing = {document.kind: document for document in standing_documents(contract, run.period)}
+    in_force = {document.kind: document for document in documents_in_force(contract, run.period)}
     correction = Correction(previous.run.load_result(), issued.reason) if previous else None
     papers = papers_of(explanation, issued.notified_on, correction)
     if not previous and (notified := settlement.notified_result()):
         papers = [paper for paper in papers if paper.statement] + quantity_papers(explanation, notified)
     parties = contract_as_of(contract, explanation.result.last_day)
-    documents = file_drafts([_draft(issued, paper, parties, standing.get(paper.kind)) for paper in papers])
+    documents = file_drafts([_draft(issued, paper, parties, in_force.get(paper.kind)) for paper in papers])
 
     log(actor, msg("精算を再発行") if previous else msg("精算を発行"), issued, contract=contract, at=now)
     for document in documents:
@@ -122,19 +75,8 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     return issued
 
 
-def settled_again(run: Run) -> Explanation:
-    period = Month.parse(run.period)
-    try:
-        explanation = explain(collect(run.contract, period), period)
-    except BadInput as error:
-        raise stale() from error
-    if figures.digest(explanation) != run.figures_digest:
-        raise stale()
-    return explanation
-
-
-def _draft(issued: Issue, paper: Paper, parties: Contract, replaces: Document | None) -> Draft:
-    return Draft(
+def _draft(issued: Issue, paper: Paper, parties: Contract, replaces: Document | None) -> DocumentDraft:
+    return DocumentDraft(
         contract=parties,
         period=issued.period,
         kind=paper.kind,
@@ -182,8 +124,9 @@ def _notify(issued: Issue, documents: list[Document]) -> None:
             notice=message,
             day=f"{deadline:%Y/%m/%d}",
         )
-    notify(
-        issued.contract.provider,
+    notify_counterparty(
+        issued.issued_by,
+        issued.contract,
         PROVIDER_ROLES,
         message,
         key=f"issue:{issued.pk}",

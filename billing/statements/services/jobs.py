@@ -21,6 +21,7 @@ from billing.statements.models import TSO_ROLES, Job, JobItem, Run
 from billing.statements.services import issuing, runs
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_people
+from contracts.common.containment import contained
 from contracts.common.errors import Refusal
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
@@ -70,6 +71,7 @@ def retry(*, actor: User, job: Job, now: datetime) -> int:
 
 
 def work(item_id: int, now: datetime) -> None:
+    """Claim a waiting item and calculate or issue its contract. A failure is recorded on the item."""
     row = JobItem.objects.filter(pk=item_id)
     waiting = row.filter(status=JobItem.Status.WAITING)
     if not waiting.update(status=JobItem.Status.RUNNING, attempts=F("attempts") + 1, overdue_at=now + LEASE):
@@ -90,7 +92,8 @@ def work(item_id: int, now: datetime) -> None:
     _report(item.job, now)
 
 
-def _perform(item: JobItem, now: datetime) -> dict[str, object]:
+def _perform(item: JobItem, now: datetime) -> dict[str, str | Run]:
+    """Do the item's work, and return the fields to set on it."""
     if item.job.action == Job.Action.ISSUE:
         assert item.run is not None
         issuing.issue(actor=item.actor, run=item.run, now=now)
@@ -108,16 +111,22 @@ def resume_lost(now: datetime) -> None:
         lost = JobItem.objects.filter(status__in=JobItem.UNFINISHED, overdue_at__lte=now)
         items = list(lost.select_related("job", "actor").select_for_update(of=("self",), skip_locked=True))
         for item in items:
-            if item.attempts >= MAX_ATTEMPTS:
-                item.status, item.overdue_at = JobItem.Status.FAILED, None
-                with translation.override(item.actor.language):
-                    item.error = _("処理が途中で繰り返し止まりました。何も登録していません。再実行してください。")
-            else:
-                item.status, item.overdue_at = JobItem.Status.WAITING, now + QUEUED_FOR
-                queue_job_item(item.pk)
-            item.save()
+            with contained(item), transaction.atomic():
+                _resume(item, now)
     for job in {item.job for item in items}:
-        _report(job, now)
+        with contained(job):
+            _report(job, now)
+
+
+def _resume(item: JobItem, now: datetime) -> None:
+    if item.attempts >= MAX_ATTEMPTS:
+        item.status, item.overdue_at = JobItem.Status.FAILED, None
+        with translation.override(item.actor.language):
+            item.error = _("処理が途中で繰り返し止まりました。何も登録していません。再実行してください。")
+    else:
+        item.status, item.overdue_at = JobItem.Status.WAITING, now + QUEUED_FOR
+        queue_job_item(item.pk)
+    item.save()
 
 
 def _report(job: Job, now: datetime) -> None:

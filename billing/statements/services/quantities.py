@@ -3,38 +3,27 @@
 from datetime import datetime
 
 from django.db import transaction
-from django.utils.translation import gettext as _
 
 from billing.statements.exports.papers import quantity_papers
-from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Document, Run, Settlement
-from billing.statements.rules import figures
-from billing.statements.selectors.periods import early_notice_by, standing_documents
+from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Document, Run
+from billing.statements.rules.issuing import (
+    require_second_person,
+    settled_again,
+    settlement_to_notify,
+)
+from billing.statements.selectors.periods import documents_in_force
 from billing.statements.services.filing import file_document
-from billing.statements.services.issuing import settled_again, settlement_to_issue
-from billing.statements.services.runs import AlreadyIssued, require_second_person
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify
-from contracts.common.errors import Refusal
+from contracts.activity.services.notices import notify_counterparty
 from contracts.parties.models import Side, User
 from contracts.registry.selectors import contract_as_of
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import Month
 from contracts.terms.text import msg, period_name
-
-
-def settlement_to_notify(run: Run, now: datetime) -> Settlement:
-    """Raises whatever keeps everybody from notifying a run's quantities by themselves."""
-    settlement = settlement_to_issue(run, now)
-    if settlement.issue or not early_notice_by(run.contract, Month.parse(run.period)):
-        raise Refusal(_("この期間の電力量等は、帳票の発行とあわせて通知します。"))
-    if figures.QUANTITY_NOTICE not in figures.changed_kinds(settlement.notified_result(), run.load_result()):
-        raise AlreadyIssued(_("この算定の電力量等は、すでに通知しています。"))
-    return settlement
 
 
 @transaction.atomic
 def notify_quantities(*, actor: User, run: Run, now: datetime) -> Document:
-    """The run stays the TSO's own: the paper carries no amount, and starts no time for objection or payment."""
+    """Issue the notice alone. It shows no amount and starts no deadline, and the provider still cannot see the run."""
     contract = run.contract = lock_contract(actor, run.contract_id, *TSO_ROLES, side=Side.TSO)
     settlement = settlement_to_notify(run, now)
     require_second_person(actor, run)
@@ -50,7 +39,7 @@ def notify_quantities(*, actor: User, run: Run, now: datetime) -> Document:
         context=paper.context,
         data={"bundle_sha256": run.bundle_sha256, "quantities": explanation.result.to_json()["quantities"]},
         now=now,
-        replaces=standing_documents(contract, run.period).first(),
+        replaces=documents_in_force(contract, run.period).first(),
     )
     settlement.notified_run = run
     settlement.save(update_fields=["notified_run"])
@@ -60,8 +49,9 @@ def notify_quantities(*, actor: User, run: Run, now: datetime) -> Document:
         number=contract.number,
         period=period_name(run.period),
     )
-    notify(
-        parties.provider,
+    notify_counterparty(
+        actor,
+        parties,
         PROVIDER_ROLES,
         message,
         key=f"quantities:{document.pk}",

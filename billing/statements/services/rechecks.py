@@ -4,9 +4,7 @@ A change marks every period that it could reach, in its own transaction. A job t
 compares, so only those whose figures move are shown as stale or in need of correction.
 """
 
-import logging
 from datetime import date, datetime
-from typing import Any
 
 from django.db import transaction
 from django.db.models import Q
@@ -19,23 +17,27 @@ from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import periods_of
 from billing.statements.services.agreed_amounts import follow_periods
 from contracts.activity.services.notices import notify
+from contracts.common.containment import contained
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg, period_name
 
-logger = logging.getLogger(__name__)
 ANY_STATUS = tuple(Contract.Status.values)
 
 
 def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date | None) -> None:
-    """All that statements do when an input changes. If it was the contract's dates, its periods have changed too."""
+    """React to a changed input. The change may be to the contract's dates, so agreed amounts are moved first."""
     follow_periods(contract=contract)
     mark_periods(contract=contract, first_day=first_day, last_day=last_day)
 
 
-def mark_periods(*, contract: Contract, first_day: date | None, last_day: date | None, **_signal: Any) -> None:
+def mark_periods(*, contract: Contract, first_day: date | None, last_day: date | None, **_ignored: object) -> None:
+    """Mark the periods that a change to those days could reach, and queue their recheck. None means no limit.
+
+    Any other keyword is ignored, so a program may connect this to a Django signal.
+    """
     rows = Settlement.objects.filter(contract=contract)
     if first_day:
         rows = rows.filter(period__gte=str(Month.of(first_day)))
@@ -47,12 +49,11 @@ def mark_periods(*, contract: Contract, first_day: date | None, last_day: date |
 
 
 def recheck_due(now: datetime, contract_id: int | None = None) -> None:
+    """Settle every marked period again. One that fails stays marked, for the next round."""
     rows = Settlement.objects.filter(recheck_due=True).order_by("period")
     for settlement in rows.filter(contract_id=contract_id) if contract_id else rows:
-        try:
+        with contained(settlement):
             _recheck(settlement, now)
-        except Exception:
-            logger.exception("settlement %s could not be rechecked; it stays marked", settlement.pk)
 
 
 def _recheck(settlement: Settlement, now: datetime) -> None:

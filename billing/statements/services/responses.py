@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consent, Document, Objection
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import Standing, standing_of
+from billing.statements.selectors.consent import ConsentState, consent_state_of
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.activity.services.threads import post_comment
@@ -42,16 +42,16 @@ def lines_of(document: Document) -> dict[str, tuple[Message, int]]:
 def require_open(document: Document, now: datetime) -> None:
     lines_of(document)
     problems = {
-        Standing.REPLACED: _("%(document)s は訂正されています。訂正後の帳票を開いてください。"),
-        Standing.AGREED: _(
+        ConsentState.REPLACED: _("%(document)s は訂正されています。訂正後の帳票を開いてください。"),
+        ConsentState.AGREED: _(
             "%(document)s にはすでに同意しています。誤りがあれば、精算ページのやりとりで再算定を申し入れてください。"
         ),
-        Standing.DEEMED: _(
+        ConsentState.DEEMED: _(
             "%(document)s は、異議の申出期限（%(day)s）を過ぎ、同意したものとみなされています。"
             "誤りがあれば、精算ページのやりとりで再算定を申し入れてください。"
         ),
     }
-    if problem := problems.get(standing_of(Document.objects.get(pk=document.pk), day_of(now))):
+    if problem := problems.get(consent_state_of(Document.objects.get(pk=document.pk), day_of(now))):
         raise NoLongerOpen(problem % {"document": document, "day": day(document.consent_by)})
 
 
@@ -62,7 +62,7 @@ def agree(*, actor: User, documents: Sequence[Document], now: datetime) -> None:
         contract = lock_contract(actor, document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
         require_open(document, now)
         for objection in document.objections.filter(status__in=Objection.UNRESOLVED):
-            _move(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now)
+            _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now)
         Consent.objects.create(document=document, given_by=actor, given_at=now)
         log(actor, msg("帳票に同意"), document, contract=contract, after={}, at=now)
         message = msg(
@@ -111,7 +111,7 @@ def object_to(
     log(actor, msg("異議を申出"), objection, contract=contract, at=now)
     if attachments:
         post_comment(actor=actor, subject=objection, text="", files=attachments, now=now, quiet=True)
-    _tell(actor, contract, objection, msg("異議を申出"), now)
+    _notify(actor, contract, objection, msg("異議を申出"), now)
     return objection
 
 
@@ -124,8 +124,8 @@ def answer(
     objection.refresh_from_db()
     require_text(text, "text", _("回答を入力してください。"))
     status = Objection.Status.ACCEPTED if accept else Objection.Status.DECLINED
-    _move(actor, contract, objection, status, msg("異議に回答"), now, version=version, text=text.strip())
-    _tell(actor, contract, objection, msg("異議に回答"), now)
+    _set_status(actor, contract, objection, status, msg("異議に回答"), now, version=version, text=text.strip())
+    _notify(actor, contract, objection, msg("異議に回答"), now)
     return objection
 
 
@@ -133,12 +133,12 @@ def answer(
 def withdraw(*, actor: User, objection: Objection, version: int | None, now: datetime) -> Objection:
     contract = lock_contract(actor, objection.document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
     objection.refresh_from_db()
-    _move(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now, version=version)
-    _tell(actor, contract, objection, msg("異議を取下げ"), now)
+    _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now, version=version)
+    _notify(actor, contract, objection, msg("異議を取下げ"), now)
     return objection
 
 
-def _move(
+def _set_status(
     actor: User,
     contract: Contract,
     objection: Objection,
@@ -158,7 +158,7 @@ def _move(
     log(actor, action, objection, contract=contract, before=before, at=now)
 
 
-def _tell(actor: User, contract: Contract, objection: Objection, action: Message, now: datetime) -> None:
+def _notify(actor: User, contract: Contract, objection: Objection, action: Message, now: datetime) -> None:
     message = msg(
         "%(action)s: 帳票 %(number)s（%(company)s）",
         action=action,

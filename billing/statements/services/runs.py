@@ -3,28 +3,27 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import TypedDict
 
 from django.db import transaction
 from django.db.models import QuerySet
-from django.utils.translation import gettext as _
 
-from billing.settlement.bundle.reading import TABLES, write_bundle
+from billing.settlement.bundle.tables import TABLES
+from billing.settlement.bundle.writing import write_bundle
 from billing.settlement.engine import explain
 from billing.settlement.inputs import Inputs
+from billing.settlement.results import Json
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, Settlement
 from billing.statements.rules import figures
+from billing.statements.rules.issuing import require_second_person, settlement_awaiting
 from billing.statements.rules.periods import require_period
 from billing.statements.rules.readings import applied_to_records, with_readings
 from billing.statements.selectors.inputs import collect
 from billing.statements.services import rechecks
 from billing.statements.services.filing import store
 from contracts.activity.services.audit import log
-from contracts.common.errors import Refusal
-from contracts.common.formats import joined, noted
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
-from contracts.parties.selectors import people_of
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
@@ -32,20 +31,16 @@ from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
 
 
-class StaleRun(Refusal):
-    code = "stale_run"
+class _Outcome(TypedDict, total=False):
+    """The fields of a `Run` that a calculation fills: its result or its faults, and its bundle if it has one."""
 
-
-class FailedRun(Refusal):
-    code = "failed_run"
-
-
-class AlreadyIssued(Refusal):
-    code = "already_issued"
-
-
-class SamePerson(Refusal):
-    code = "same_person"
+    result: dict[str, Json]
+    net_yen: int
+    figures_digest: str
+    faults: list[dict[str, object]]
+    fault_count: int
+    bundle: str
+    bundle_sha256: str
 
 
 def calculate(*, actor: User | None, contract: Contract, period: Month, now: datetime) -> Run:
@@ -66,8 +61,8 @@ def calculate(*, actor: User | None, contract: Contract, period: Month, now: dat
     return _record(actor, contract, period, outcome, now)
 
 
-def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
-    """The bundle is written beside the sums: polars and zlib, which do most of that, leave the interpreter free."""
+def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> _Outcome:
+    """Settle the period while a second thread writes the bundle: polars and zlib release the interpreter's lock."""
     with ThreadPoolExecutor(1) as beside:
         bundle = beside.submit(write_bundle, inputs)
         outcome = _settled(inputs, period, readings)
@@ -75,7 +70,7 @@ def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any
     return outcome
 
 
-def _settled(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any]:
+def _settled(inputs: Inputs, period: Month, readings: set[str]) -> _Outcome:
     try:
         explanation = with_readings(explain(inputs, period), readings)
     except BadInput as error:
@@ -88,13 +83,16 @@ def _settled(inputs: Inputs, period: Month, readings: set[str]) -> dict[str, Any
     }
 
 
-def _failure(error: BadInput, tables: dict[str, str]) -> dict[str, Any]:
-    faults = [fault.to_json() | {"table": tables.get(str(fault.message), "contract")} for fault in error.faults]
+def _failure(error: BadInput, tables: dict[str, str]) -> _Outcome:
+    faults = [{**fault.to_json(), "table": tables.get(str(fault.message), "contract")} for fault in error.faults]
     return {"faults": faults, "fault_count": len(faults)}
 
 
 def _tables_at_fault(inputs: Inputs, period: Month) -> dict[str, str]:
-    """A fault names either its record or its table. People want the first, and the link to the mend needs the second."""
+    """The table in which each fault lies, by its message, so that the run's page can link to where it is fixed.
+
+    A fault names either its record or its table. The stored one names the record, so the period is settled again.
+    """
     try:
         explain(replace(inputs, files={table: table for table in (*TABLES, "contract")}), period)
     except BadInput as error:
@@ -103,7 +101,7 @@ def _tables_at_fault(inputs: Inputs, period: Month) -> dict[str, str]:
 
 
 @transaction.atomic
-def _record(actor: User | None, read: Contract, period: Month, outcome: dict[str, Any], now: datetime) -> Run:
+def _record(actor: User | None, read: Contract, period: Month, outcome: _Outcome, now: datetime) -> Run:
     contract = lock_contract(actor, read, *ALL_ROLES)
     is_trial = actor is not None and actor.side == Side.PROVIDER
     run = Run.objects.create(
@@ -136,47 +134,12 @@ def _record(actor: User | None, read: Contract, period: Month, outcome: dict[str
 
 
 def lapse(actor: User | None, consultations: QuerySet[Consultation], now: datetime) -> None:
-    """End those still open, whose figures are no longer the ones to be issued."""
+    """End whichever of these consultations are open, because other figures have superseded the ones they propose."""
     for consultation in consultations.filter(status=Consultation.Status.OPEN):
         before = snapshot(consultation)
         consultation.status = Consultation.Status.LAPSED
         consultation.save()
         log(actor, msg("再算定の協議を終了"), consultation, contract=consultation.contract, before=before, at=now)
-
-
-def settlement_awaiting(run: Run) -> Settlement:
-    """The period of a run that may yet be checked or issued. Raises the reason why it may not."""
-    if run.is_trial:
-        raise Refusal(_("試算は発行できません。"))
-    settlement = Settlement.objects.select_related("issue__run").get(contract_id=run.contract_id, period=run.period)
-    if settlement.issue and settlement.issue.run_id == run.pk:
-        raise AlreadyIssued(_("この算定はすでに発行されています。"))
-    if settlement.run_id != run.pk:
-        raise StaleRun(_("この後に算定し直されています。最新の算定を開いてください。"))
-    if run.failed:
-        raise FailedRun(_("この算定はエラーで止まっています。エラーを直して、算定し直してください。"))
-    if settlement.run_is_stale:
-        raise stale()
-    return settlement
-
-
-def stale() -> StaleRun:
-    return StaleRun(_("算定の後に計量値・単価・停止・契約条件などが変わり、結果が変わります。算定し直してください。"))
-
-
-def require_second_person(actor: User, run: Run) -> None:
-    if run.calculated_by_id != actor.pk or not run.contract.tso.separates_duties:
-        return
-    others = [noted(each.name, each.email) for each in people_of(run.contract.tso, *TSO_ROLES) if each.pk != actor.pk]
-    if others:
-        problem = _("算定した本人は確認・発行できません。次のどなたかに依頼してください: %(people)s")
-        raise SamePerson(problem % {"people": joined(others)})
-    raise SamePerson(
-        _(
-            "算定した本人は確認・発行できませんが、ほかに発行できる人がいません。自社の管理者に、契約担当か経理担当の追加、"
-            "または自社の設定「算定した人とは別の人が発行する」の解除を依頼してください。"
-        )
-    )
 
 
 @transaction.atomic

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from django.contrib import messages
 from django.core.exceptions import ValidationError
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, render
@@ -17,23 +18,20 @@ from django.utils.translation import gettext_lazy as _
 from billing.statements.filters import PERIOD_PATTERN
 from billing.statements.forms import BulkForm
 from billing.statements.models import TSO_ROLES, Job, JobItem, Settlement
-from billing.statements.selectors.board import Row, State, board_of, rows_of
-from billing.statements.selectors.periods import periods_of
+from billing.statements.rules.issuing import SamePerson, require_second_person
+from billing.statements.selectors.board import BoardRow, PeriodState, board_of, readable_rows_of
+from billing.statements.selectors.periods import periods_of, signed_contracts
 from billing.statements.services import jobs
-from billing.statements.services.runs import SamePerson, require_second_person
 from contracts.common import formats
+from contracts.common.containment import contained, passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
+from contracts.common.lists import UNREADABLE
 from contracts.common.visibility import get_visible
-from contracts.parties.models import Side, User
+from contracts.parties.models import Side
 from contracts.registry.models import Contract
-from contracts.registry.selectors import contracts_of
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import Month, day_of, fiscal_year
-
-
-def signed_contracts(user: User) -> QuerySet[Contract]:
-    return contracts_of(user).exclude(status=Contract.Status.DRAFT)
 
 
 def board_url(period: Month | str) -> str:
@@ -45,18 +43,31 @@ def _chosen_month(request: Request, contracts: list[Contract]) -> Month:
     if re.fullmatch(PERIOD_PATTERN, request.GET.get("month", "")):
         return Month.parse(request.GET["month"])
     last = Month.of(day_of(request.now)) + -1
-    return max((month for each in contracts for month in periods_of(each) if month <= last), default=last)
+    over: list[Month] = []
+    for contract in contracts:
+        with contained(contract.number):
+            over += (month for month in periods_of(contract) if month <= last)
+    return max(over, default=last)
+
+
+def warn_of_unreadable(request: Request, names: Sequence[str]) -> None:
+    """Tell the reader which records a page could not show."""
+    if names:
+        problem = gettext("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
+        messages.warning(request, formats.noted(problem, formats.joined(names)))
 
 
 def board(request: Request) -> HttpResponseBase:
     user, contracts = request.user, list(signed_contracts(request.user))
     month = _chosen_month(request, contracts)
-    every = board_of(user, contracts, month, day_of(request.now))
+    with passed_over() as unreadable:
+        every = board_of(user, contracts, month, day_of(request.now))
     states = [row.state for row in every]
     wanted = request.GET.get("state", "")
     rows = [row for row, state in zip(every, states, strict=True) if wanted in ("", state)]
     if request.GET.get("export"):
-        return _export(request, month, rows)
+        return _export(request, month, rows, unreadable)
+    warn_of_unreadable(request, unreadable)
     open_work = Q(needs_correction=True) | Q(issue=None) if user.side == Side.TSO else Q(needs_correction=True)
     elsewhere = Settlement.objects.visible_to(user).filter(open_work).exclude(period=str(month))
     context = {
@@ -65,7 +76,7 @@ def board(request: Request) -> HttpResponseBase:
         "later": str(month + 1),
         "rows": rows,
         "count": len(every),
-        "states": [(state, states.count(state)) for state in State if state in states],
+        "states": [(state, states.count(state)) for state in PeriodState if state in states],
         "wanted": wanted,
         "any_issued": any(row.is_issued for row in every),
         "elsewhere": elsewhere.order_by("period").values_list("period", flat=True).distinct()[:12],
@@ -75,7 +86,7 @@ def board(request: Request) -> HttpResponseBase:
     return render(request, "statements/board.html", context)
 
 
-def _export(request: Request, month: Month, rows: list[Row]) -> HttpResponseBase:
+def _export(request: Request, month: Month, rows: list[BoardRow], unreadable: list[str]) -> HttpResponseBase:
     headers = [_("契約番号"), _("取引先"), _("状態"), _("差引額（税込）"), _("期限"), _("妨げていること")]
     cells = [
         [
@@ -88,6 +99,7 @@ def _export(request: Request, month: Month, rows: list[Row]) -> HttpResponseBase
         ]
         for row in rows
     ]
+    cells += [[name, None, str(UNREADABLE), None, None, None] for name in unreadable]
     return download(to_xlsx(list(map(str, headers)), cells), f"{_('月次精算')}_{month}.xlsx")
 
 
@@ -99,12 +111,10 @@ def contract_periods(request: Request, contract_pk: int) -> HttpResponse:
     year = {str(each): each for each in years}.get(request.GET.get("year", ""), usual)
     months = [month for month in periods if fiscal_year(month.first) == year]
     begun = [month for month in months if month.first <= today] or months[:1]
-    context = {
-        "contract": contract,
-        "years": years,
-        "year": year,
-        "rows": rows_of(request.user, [contract], begun[::-1], today),
-    }
+    with passed_over() as unreadable:
+        rows = readable_rows_of(request.user, [contract], begun[::-1], today)
+    warn_of_unreadable(request, unreadable)
+    context = {"contract": contract, "years": years, "year": year, "rows": rows}
     return render(request, "statements/contract.html", context)
 
 
@@ -120,17 +130,19 @@ class Bulk(ActionView):
         self.month = Month.parse(url_kwargs["period"])
         self.title = f"{formats.month(self.month.first)} {Job.Action(self.action).label}"
         self.back_url = board_url(self.month)
-        self.rows = board_of(
-            self.request.user, signed_contracts(self.request.user), self.month, day_of(self.request.now)
-        )
+        user = self.request.user
+        with passed_over() as unreadable:
+            self.rows = board_of(user, signed_contracts(user), self.month, day_of(self.request.now))
+        if self.request.method == "GET":  # a POST acts only on rows that were shown and ticked
+            warn_of_unreadable(self.request, unreadable)
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"rows": self.rows}
 
-    def obstacle(self, row: Row) -> str:
+    def obstacle(self, row: BoardRow) -> str:
         raise NotImplementedError
 
-    def _sorted(self, form: Any) -> tuple[list[Row], list[str]]:
+    def _sorted(self, form: Any) -> tuple[list[BoardRow], list[str]]:
         """The rows to work on, and why each of the others is left out."""
         ticked = [(row, self.obstacle(row)) for row in self.rows if row.token in form.cleaned_data["targets"]]
         left_out = [
@@ -149,7 +161,7 @@ class Bulk(ActionView):
         for row in self._sorted(form)[0]:
             yield row.contract.number, self.describe(row)
 
-    def describe(self, row: Row) -> str:
+    def describe(self, row: BoardRow) -> str:
         return row.contract.provider.name
 
     def perform(self, form: Any) -> Done:
@@ -165,7 +177,7 @@ class BulkCalculate(Bulk):
     action = Job.Action.CALCULATE
     submit_label = _("算定する")
 
-    def obstacle(self, row: Row) -> str:
+    def obstacle(self, row: BoardRow) -> str:
         if row.settlement and row.is_issued and not row.settlement.needs_correction:
             return gettext("発行済みで、その後の変更はありません。")
         return ""
@@ -175,10 +187,10 @@ class BulkIssue(Bulk):
     action = Job.Action.ISSUE
     submit_label = _("発行する")
 
-    def obstacle(self, row: Row) -> str:
+    def obstacle(self, row: BoardRow) -> str:
         if row.is_issued:
             return gettext("発行済みです。訂正は、契約ごとに理由を付けて再発行します。")
-        if row.pending_run is None or row.state not in (State.CALCULATED, State.CHECKED):
+        if row.pending_run is None or row.state not in (PeriodState.CALCULATED, PeriodState.CHECKED):
             return gettext("発行できる算定がありません（%(state)s）。") % {"state": row.state.label}
         if not row.is_over:
             return gettext("算定期間が終わっていません。")
@@ -197,7 +209,7 @@ class BulkIssue(Bulk):
                 yield gettext("%(number)s は前月から大きく変わっています（%(change)s）。") % names
         yield gettext("発行した帳票は変更・削除できません。相手方に通知され、異議の申出期間が始まります。")
 
-    def describe(self, row: Row) -> str:
+    def describe(self, row: BoardRow) -> str:
         return f"{row.contract.provider.name}\n{formats.yen(row.run.net_yen if row.run else None)}"
 
 

@@ -8,11 +8,11 @@ from django.shortcuts import render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.statements.forms import AnswerForm, ConsentForm, ObjectionForm, ReplyForm
+from billing.statements.forms import ConsentForm, ObjectionAnswerForm, ObjectionForm, ReplyForm
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import Standing, is_open, standing_of, with_standing
-from billing.statements.selectors.periods import standing_documents
+from billing.statements.selectors.consent import ConsentState, consent_state_of, is_open, with_consent_state
+from billing.statements.selectors.periods import documents_in_force
 from billing.statements.services import consultations, responses
 from billing.statements.views.periods import PeriodAction
 from contracts.common import formats
@@ -34,13 +34,15 @@ class Agree(PeriodAction):
         super().load(**url_kwargs)
         self.today = day_of(self.request.now)
         self.open = [
-            each for each in with_standing(standing_documents(self.contract, self.month)) if is_open(each, self.today)
+            each
+            for each in with_consent_state(documents_in_force(self.contract, self.month))
+            if is_open(each, self.today)
         ]
         if not self.open:
             self.intro = _("この期間に、同意を待っている帳票はありません。")
 
     def form_kwargs(self) -> dict[str, Any]:
-        undisputed = [each.pk for each in self.open if standing_of(each, self.today) != Standing.OBJECTED]
+        undisputed = [each.pk for each in self.open if consent_state_of(each, self.today) != ConsentState.OBJECTED]
         return {"documents": self.open, "initial": {"documents": self.request.GET.getlist("document") or undisputed}}
 
     def _chosen(self, form: Any) -> list[Document]:
@@ -49,7 +51,7 @@ class Agree(PeriodAction):
     def review(self, form: Any) -> Iterator[Any]:
         yield _("同意した帳票には、異議を申し出られなくなります。")
         for document in self._chosen(form):
-            if standing_of(document, self.today) == Standing.OBJECTED:
+            if consent_state_of(document, self.today) == ConsentState.OBJECTED:
                 yield gettext("%(number)s への異議は取り下げられます。") % {"number": document.number}
 
     def perform(self, form: Any) -> Done:
@@ -61,7 +63,7 @@ class Agree(PeriodAction):
         )
 
 
-class Object(ActionView):
+class RaiseObjection(ActionView):
     title = _("異議を申し出る")
     intro = _("異議が解決するまで、この帳票はみなし同意になりません。")
     submit_label = _("異議を申し出る")
@@ -118,10 +120,10 @@ class ObjectionAction(ActionView):
         yield _("異議の理由"), self.objection.reason
 
 
-class Answer(ObjectionAction):
+class AnswerObjection(ObjectionAction):
     title = _("異議に回答")
     submit_label = _("回答する")
-    form_class = AnswerForm
+    form_class = ObjectionAnswerForm
     roles = TSO_ROLES
     side = Side.TSO
 
@@ -137,7 +139,7 @@ class Answer(ObjectionAction):
         return Done(self.back_url, _("回答しました。"))
 
 
-class Withdraw(ObjectionAction):
+class WithdrawObjection(ObjectionAction):
     title = _("異議を取り下げる")
     submit_label = _("取り下げる")
     roles = PROVIDER_ROLES
@@ -155,7 +157,7 @@ class Withdraw(ObjectionAction):
         return Done(self.back_url, _("異議を取り下げました。"))
 
 
-def _difference(consultation: Consultation) -> figures.Difference:
+def _difference(consultation: Consultation) -> figures.ResultDifference:
     return figures.difference(consultation.issue.run.load_result(), consultation.run.load_result())
 
 

@@ -15,7 +15,7 @@ from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
 from billing.statements.filters import DocumentFilter
 from billing.statements.models import PROVIDER_ROLES, Consent, Document
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import Standing, is_open, standing_of, with_standing
+from billing.statements.selectors.consent import ConsentState, consent_state_of, is_open, with_consent_state
 from billing.statements.selectors.periods import kept_documents
 from billing.statements.services import downloads
 from contracts.common import formats
@@ -28,7 +28,7 @@ from contracts.registry.models import SIGNED
 from contracts.terms.clock import day_of
 
 
-class Documents(ListPage):
+class DocumentList(ListPage):
     template_name = "statements/documents.html"
     title = _("帳票の検索")
     intro = _("発行されたすべての帳票を、日付・金額・取引先を組み合わせて探せます。帳票は変更も削除もできません。")
@@ -44,10 +44,10 @@ class Documents(ListPage):
         def is_party(row: Document) -> bool:
             return getattr(row.contract, f"{user.side}_id") == user.company_id
 
-        def standing(row: Document) -> Standing:
+        def standing(row: Document) -> ConsentState:
             """What the successor has agreed or objected to is not the predecessor's to know."""
-            found = standing_of(row, today)
-            return found if is_party(row) or found == Standing.REPLACED else Standing.ISSUED
+            found = consent_state_of(row, today)
+            return found if is_party(row) or found == ConsentState.REPLACED else ConsentState.ISSUED
 
         self.columns = (
             Column(_("発行日"), "issued_on"),
@@ -70,7 +70,7 @@ class Documents(ListPage):
             Column(_("状態"), lambda row: standing(row).label, tone=lambda row: standing(row).tone),
             Column(_("ファイル"), lambda row: "PDF", link=lambda row: reverse("statements:pdf", args=[row.pk])),
         )
-        return with_standing(kept_documents(user).select_related("contract", "provider", "tso", "replaces"))
+        return with_consent_state(kept_documents(user).select_related("contract", "provider", "tso", "replaces"))
 
     def actions(self) -> Iterable[Link]:
         query = self.request.GET.copy()
@@ -98,7 +98,7 @@ def document_page(request: Request, pk: int) -> HttpResponse:
         "document": document,
         "contract": document.contract,
         "period": document.period,
-        "standing": standing_of(document, today),
+        "standing": consent_state_of(document, today),
         "consent": Consent.objects.filter(document=document).first(),
         "replacement": Document.objects.filter(replaces=document).first(),
         "objections": document.objections.all(),

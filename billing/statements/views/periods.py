@@ -1,6 +1,7 @@
 """One contract's period: everything about it on one page, its agreed amounts, and the provider's own values priced."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 from django.core.paginator import Paginator
@@ -25,12 +26,10 @@ from billing.statements.models import (
     Run,
 )
 from billing.statements.selectors.board import rows_of
-from billing.statements.selectors.comparison import Priced
-from billing.statements.selectors.consent import is_open, standing_of, with_standing
-from billing.statements.selectors.periods import issued_periods, periods_of
-from billing.statements.services import agreed_amounts
-from billing.statements.services import runs as services
-from billing.statements.views.boards import signed_contracts
+from billing.statements.selectors.comparison import MeterComparison
+from billing.statements.selectors.consent import consent_state_of, is_open, with_consent_state
+from billing.statements.selectors.periods import issued_periods, periods_of, signed_contracts
+from billing.statements.services import agreed_amounts, runs
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
@@ -56,17 +55,17 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
     user, today = request.user, day_of(request.now)
     contract, month = get_period(user, contract_pk, period)
     here = {"contract": contract, "period": period}
-    documents = list(with_standing(Document.objects.filter(**here)).order_by("is_replaced", "pk"))
+    documents = sorted(with_consent_state(Document.objects.filter(**here)), key=attrgetter("is_replaced", "pk"))
     live, periods = contract.status in SIGNED, periods_of(contract)
-    runs = (
+    calculated = (
         Run.objects.visible_to(user).filter(**here).select_related("calculated_by", "issue").defer("result", "faults")
     )
     context = here | {
         "row": rows_of(user, [contract], [month], today)[0],
         "neighbours": [str(each) if each in periods else "" for each in (month + -1, month + 1)],
-        "documents": [(document, standing_of(document, today)) for document in documents],
+        "documents": [(document, consent_state_of(document, today)) for document in documents],
         "issues": Issue.objects.filter(**here, sequence__gt=1),
-        "runs": runs[:20],
+        "runs": calculated[:20],
         "objections": Objection.objects.filter(document__in=documents).select_related("document"),
         "consultations": Consultation.objects.filter(**here),
         "amounts": AgreedAmount.objects.filter(**here),
@@ -97,9 +96,7 @@ class Calculate(PeriodAction):
     confirm = False
 
     def perform(self, form: Any) -> Done:
-        run = services.calculate(
-            actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now
-        )
+        run = runs.calculate(actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now)
         done = _("試算しました。") if run.is_trial else _("算定しました。")
         return Done(run.get_absolute_url(), "" if run.failed else done)
 
@@ -161,7 +158,7 @@ def compare(request: Request, contract_pk: int, period: str) -> HttpResponseBase
     context: dict[str, Any] = {"contract": contract, "period": period}
     context["can_upload"] = request.user.can(*PROVIDER_ROLES, side=Side.PROVIDER)
     try:
-        priced: Any = Priced(contract, month)
+        priced: Any = MeterComparison(contract, month)
     except BadInput as error:
         return render(request, "statements/compare.html", context | {"faults": error.faults})
     if request.GET.get("export"):

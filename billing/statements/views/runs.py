@@ -18,9 +18,15 @@ from billing.settlement.engine import explain
 from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
 from billing.statements.exports.papers import papers_of
 from billing.statements.exports.trial import trial_pdf
-from billing.statements.forms import ConsultedForm, CorrectionForm
+from billing.statements.forms import ConsultedForm, ReissueForm
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Document, Issue, Run, Settlement
 from billing.statements.rules import figures
+from billing.statements.rules.issuing import (
+    needs_consultation,
+    require_second_person,
+    settlement_to_issue,
+    settlement_to_notify,
+)
 from billing.statements.selectors.board import rows_of
 from billing.statements.selectors.periods import agreed_consultation
 from billing.statements.services import consultations, downloads, issuing, quantities, runs
@@ -32,12 +38,12 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.registry.models import SIGNED
 from contracts.terms.clock import Month, day_of
-from contracts.terms.readings import READINGS
+from contracts.terms.readings import READINGS, reading_texts
 from contracts.terms.series import SeriesKind
 
 QUANTITIES_SHOWN = 200
-# The tables of a bundle, by the page on which each is mended.
-_MENDED_AT = (
+# The tables of a bundle, by the page on which each is corrected.
+_FIXED_AT = (
     (tuple(SeriesKind), _("計量値"), "metering:missing"),
     (("jepx",), _("市場価格"), "metering:market"),
     (("prices",), _("申出単価"), "bids:contract"),
@@ -47,8 +53,8 @@ _MENDED_AT = (
 )
 
 
-def _mend_at(run: Run, table: str) -> tuple[Any, str]:
-    for tables, label, route in _MENDED_AT:
+def _where_to_fix(run: Run, table: str) -> tuple[Any, str]:
+    for tables, label, route in _FIXED_AT:
         if table in tables:
             return label, f"{reverse(route, args=[run.contract_id])}?month={run.period}"
     if table == "agreed":
@@ -59,7 +65,7 @@ def _mend_at(run: Run, table: str) -> tuple[Any, str]:
 def _fault_groups(run: Run) -> list[tuple[Any, str, list[str]]]:
     groups: dict[tuple[Any, str], list[str]] = {}
     for stored, fault in zip(run.faults, run.load_faults(), strict=True):
-        groups.setdefault(_mend_at(run, stored["table"]), []).append(str(fault))
+        groups.setdefault(_where_to_fix(run, stored["table"]), []).append(str(fault))
     return [(*place, faults) for place, faults in groups.items()]
 
 
@@ -90,7 +96,7 @@ def run_page(request: Request, pk: int) -> HttpResponse:
         ],
         "payments": [(PAYMENT_LABELS[payment.payer], payment) for payment in result.payments],
         "quantities": [(each, figures.quantity_label(each)) for each in result.quantities[:QUANTITIES_SHOWN]],
-        "readings": [READINGS[reading].text for reading in result.readings if reading in READINGS],
+        "readings": reading_texts((each for each in result.readings if each in READINGS), run.contract.form),
         "before": before,
         "difference": before and figures.difference(before.run.load_result(), result),
         "filed": Document.objects.filter(issue__run=run).order_by("pk"),
@@ -108,16 +114,16 @@ def _next_step(request: Request, run: Run) -> dict[str, Any]:
     row = rows_of(request.user, [run.contract], [Month.parse(run.period)], day_of(request.now))[0]
     step: dict[str, Any] = {"large_change": row.large_change if row.run == run else None}
     try:
-        settlement = issuing.settlement_to_issue(run, request.now)
+        settlement = settlement_to_issue(run, request.now)
         step["consultation"] = (
             settlement.issue and settlement.issue.consultations.filter(run__figures_digest=run.figures_digest).first()
         )
         if run.contract.status in SIGNED and request.user.can(*TSO_ROLES):
-            step["can_consult"] = issuing.needs_consultation(settlement)
-            runs.require_second_person(request.user, run)
+            step["can_consult"] = needs_consultation(settlement)
+            require_second_person(request.user, run)
             step["can_issue"] = True
             with suppress(Refusal):
-                step["can_notify"] = quantities.settlement_to_notify(run, request.now)
+                step["can_notify"] = settlement_to_notify(run, request.now)
     except Refusal as refusal:
         step["obstacle"] = str(refusal)
     return step
@@ -198,8 +204,8 @@ class NotifyQuantities(RunAction):
         yield _("対象期間"), formats.month(self.run.period)
 
     def review(self, form: Any) -> tuple[()]:
-        quantities.settlement_to_notify(self.run, self.request.now)
-        runs.require_second_person(self.request.user, self.run)
+        settlement_to_notify(self.run, self.request.now)
+        require_second_person(self.request.user, self.run)
         return ()
 
     def perform(self, form: Any) -> Done:
@@ -218,15 +224,15 @@ class IssueRun(RunAction):
         super().load(**url_kwargs)
         if self.settlement and self.settlement.issue and self.settlement.issue.run_id != self.run.pk:
             self.title, self.submit_label = _("帳票を訂正して再発行"), _("再発行する")
-            self.form_class = ConsultedForm if issuing.needs_consultation(self.settlement) else CorrectionForm
+            self.form_class = ConsultedForm if needs_consultation(self.settlement) else ReissueForm
 
     def form_kwargs(self) -> dict[str, Any]:
         agreed = self.settlement and agreed_consultation(self.settlement)
         return {"initial": {"reason": agreed.reason}} if agreed else {}
 
     def review(self, form: forms.Form) -> Iterator[Any]:
-        settlement = issuing.settlement_to_issue(self.run, self.request.now)
-        runs.require_second_person(self.request.user, self.run)
+        settlement = settlement_to_issue(self.run, self.request.now)
+        require_second_person(self.request.user, self.run)
         yield _("発行した帳票は変更・削除できません。相手方に通知され、異議の申出期間が始まります。")
         if settlement.issue:
             yield _("訂正前の帳票も保存されます。差額は次回の支払で精算されます。")
@@ -249,7 +255,7 @@ class Consult(RunAction):
     title = _("再算定の協議を申し入れる")
     intro = _("発行済みの帳票との差額を相手方に示し、再発行への同意を求めます。")
     submit_label = _("申し入れる")
-    form_class = CorrectionForm
+    form_class = ReissueForm
 
     def perform(self, form: Any) -> Done:
         consultation = consultations.propose(

@@ -1,39 +1,47 @@
-"""From a bundle to the database. It brings in history, to which deadlines and approvals do not apply."""
+"""Importing a bundle into the database, as `chosei load` does.
+
+A bundle holds past records, so deadlines and approvals do not apply to it. An import never changes a tax rate or a
+calendar on which a company's other contracts rely.
+"""
 
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 from django.db import transaction
+from django.db.models import Model
 
-from billing.metering.services import series as metering
+from billing.metering.services.loading import load_series
 from billing.settlement import inputs
 from billing.settlement.bundle.files import Source
-from billing.settlement.bundle.reading import CONTRACT, read_bundle, write_bundle
+from billing.settlement.bundle.reading import CONTRACT, read_bundle
+from billing.settlement.bundle.writing import write_bundle
 from billing.statements.hooks import load_payment_dates
 from billing.statements.selectors.inputs import UNIT_FIELDS
-from billing.statements.services import loading_amounts as statements
-from billing.statements.services.loading_parties import find_company, pinned_rate, take_calendar
+from billing.statements.services.agreed_amounts import load_amounts
 from contracts.activity.services.audit import log
 from contracts.bids.services import loading as bids
 from contracts.common.models import Counter
 from contracts.dispatch.services import loading as dispatch
+from contracts.dispatch.services.loading import unstorable
 from contracts.outages.services import loading as outages
-from contracts.parties.models import Side
+from contracts.parties.models import CalendarDay, Company, Side, TaxRate
+from contracts.parties.selectors import calendar_of
 from contracts.parties.services.companies import make_known
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.registry.services.locking import inputs_changed
-from contracts.terms.clock import DAY, day_of
+from contracts.terms.clock import DAY, FIRST_YEAR, day_of, days_between
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.overrides import plain_terms
 from contracts.terms.records import Band, PriceSheet
 from contracts.terms.text import msg
 
 TABLES = ("prices", "starts", "overpower", "outages", "activations", "trades", "market_prices", "payments", "agreed")
+# The calendar matters from the first day that a baseline may use, before the contract, to its last payment, after it.
+CALENDAR_BEFORE, CALENDAR_AFTER = 120 * DAY, 183 * DAY
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Loaded:
 
 
 def load_bundle(source: Source, *, now: datetime) -> Loaded:
-    """All or nothing. Raises `BadInput`. Missing values are no fault here: they can be uploaded later."""
+    """Import all of a bundle, or raise `BadInput` and import nothing. Missing meter values can be uploaded later."""
     bundle = read_bundle(source)
     try:
         return _load(bundle, now)
@@ -53,7 +61,7 @@ def load_bundle(source: Source, *, now: datetime) -> Loaded:
 
 
 def digest_of(bundle: inputs.Inputs) -> str:
-    """Of the content, so a folder and its zip, or one table in two encodings, are the same bundle."""
+    """A hash of the content, so that a folder and its zip, or one table in two encodings, count as the same bundle."""
     digest = hashlib.sha256(write_bundle(replace(bundle, series={})))
     for kind, series in sorted(bundle.series.items()):
         names = np.array(series.units, dtype=str)
@@ -102,12 +110,12 @@ def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
     log(None, msg("バンドルから契約を登録"), contract, contract=contract, at=now)
 
     bids.load_history(contract, bundle.prices, now)
-    outages.load_history(contract, bundle.outages, now)
+    outages.load_outages(contract, bundle.outages, now)
     dispatch.load_history(
         contract, starts=bundle.starts, overpower=bundle.overpower, activations=bundle.activations, trades=bundle.trades
     )
-    metering.load_history(contract=contract, series=bundle.series, market_prices=bundle.market_prices, now=now)
-    statements.load_history(contract, bundle.agreed, now)
+    load_series(contract=contract, series=bundle.series, market_prices=bundle.market_prices, now=now)
+    load_amounts(contract, bundle.agreed, now)
     load_payment_dates(contract, bundle.payments, now)
 
     counts = {table: len(getattr(bundle, table)) for table in TABLES}
@@ -126,7 +134,7 @@ def _save_with_units(contract: Contract, bundle: inputs.Inputs) -> None:
     for code, versions in bundle.contract.versions.items():
         units.append(Unit(contract=contract, code=code, name=versions[-1].name or code))
         rows += [_unit_terms(units[-1], version, sheets.get(code, ())) for version in versions]
-    records: list[Any] = [contract, *units, *rows]
+    records: list[Model] = [contract, *units, *rows]
     if messages := dict.fromkeys(message for record in records for message in dispatch.unstorable(record)):
         raise BadInput(Fault(message, CONTRACT) for message in messages)
     contract.save()
@@ -157,3 +165,85 @@ def _unit_terms(unit: Unit, version: inputs.Unit, sheets: Sequence[PriceSheet]) 
 def _edges(candidates: Iterable[Sequence[Band]]) -> list[str]:
     bands: Sequence[Band] = next(filter(None, candidates), ())
     return [f"{Decimal(band.lower).normalize():f}" for band in bands]
+
+
+def find_company(side: Side, party: inputs.Company, now: datetime) -> tuple[Company, list[Fault]]:
+    """Find a party by its registration number, or by name if the bundle gives none. One that is not found is created."""
+    known, key = Company.objects.filter(side=side), f"{side}.registration_number"
+    number = party.registration_number
+    found = list(known.filter(registration_number=number) if number else known.filter(name=party.name))
+    if len(found) == 1:
+        if found[0].name == party.name:
+            return found[0], []
+        message = msg(
+            "登録番号 %(number)s は「%(known)s」として登録済みのため、「%(name)s」ではなくその名称を使います。",
+            number=number,
+            known=found[0].name,
+            name=party.name,
+        )
+        return found[0], [Fault(message, CONTRACT, column=key)]
+    if found or known.filter(registration_number=number).exists():
+        message = msg("「%(name)s」を他の会社と区別できません。登録番号を指定してください。", name=party.name)
+        raise BadInput([Fault(message, CONTRACT, column=key)])
+    company = Company(side=side, name=party.name, registration_number=number, address=party.address)
+    if messages := list(unstorable(company)):
+        raise BadInput(Fault(message, CONTRACT, column=side) for message in messages)
+    company.save()
+    log(None, msg("バンドルから会社を登録"), company, company=company, at=now)
+    return company, []
+
+
+def _has_contracts(company: Company) -> bool:
+    return company.provider_contracts.exists() or company.tso_contracts.exists()
+
+
+def pinned_rate(company: Company, party: inputs.Company, terms: inputs.Contract, now: datetime) -> Decimal | None:
+    """The rate to fix on the contract. A rate that changes during it must be the company's own dated one."""
+    days = [min(month.last, terms.last_day) for month in terms.periods]
+    rates = [party.tax_rate_on(day) for day in days]
+    if len(set(rates)) == 1:
+        # A provider that names no rate bears no such tax, whatever its other contracts say.
+        return rates[0] or Decimal(0) if company.side == Side.PROVIDER else rates[0]
+    if not company.tax_rates.exists() and not _has_contracts(company):
+        dated = {date(FIRST_YEAR, 1, 1): party.tax_rate} | {each.start: each.rate for each in party.tax_rates}
+        for row in (
+            TaxRate(company=company, valid_from=day, rate=rate) for day, rate in dated.items() if rate is not None
+        ):
+            row.save()
+            log(None, msg("バンドルから事業税率を登録"), row, company=company, at=now)
+    if [company.tax_rate_on(day) for day in days] != [rate or 0 for rate in rates]:
+        message = msg(
+            "提供期間の途中で変わる「%(name)s」の税率が、登録済みの税率と異なります。会社の設定で税率を合わせてください。",
+            name=company.name,
+        )
+        raise BadInput([Fault(message, CONTRACT, column=f"{company.side}.tax_rates")])
+    return None
+
+
+def take_calendar(tso: Company, terms: inputs.Contract, now: datetime) -> list[Fault]:
+    """A TSO's first contract brings its calendar. After that the portal's holds, with a warning where they differ."""
+    given = terms.calendar
+    if not tso.calendar_days.exists() and not _has_contracts(tso):
+        kinds = (
+            dict.fromkeys(given.removed_closing_days, CalendarDay.Kind.OPEN)
+            | dict.fromkeys(given.added_closing_days, CalendarDay.Kind.CLOSED)
+            | dict.fromkeys(given.added_holidays, CalendarDay.Kind.HOLIDAY)
+        )
+        for day, kind in sorted(kinds.items()):
+            row = CalendarDay.objects.create(company=tso, day=day, kind=kind)
+            log(None, msg("バンドルから営業日カレンダーを登録"), row, company=tso, at=now)
+    kept = calendar_of(tso)
+    if kept == given:
+        return []
+    differing = [
+        day
+        for day in days_between(terms.start - CALENDAR_BEFORE, terms.end + CALENDAR_AFTER)
+        if (kept.is_business_day(day), kept.is_weekday(day)) != (given.is_business_day(day), given.is_weekday(day))
+    ]
+    message = msg(
+        "営業日カレンダーが「%(name)s」の登録済みのものと異なります（%(days)s）。"
+        "算定には登録済みのものを使うため、期日や金額がバンドルと変わることがあります。",
+        name=tso.name,
+        days="、".join(map(str, differing)),
+    )
+    return [Fault(message, CONTRACT, column="calendar")] if differing else []

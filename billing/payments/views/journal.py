@@ -1,4 +1,4 @@
-"""The journal and its accounts."""
+"""Downloading the journal, and editing its chart of accounts."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
 from billing.payments import forms
+from billing.payments.selectors.accounts import PURPOSES, chart_of
 from billing.payments.services import journal
 from billing.payments.views.actions import FinanceAction
 from contracts.common.errors import Refusal
@@ -28,9 +29,7 @@ def journal_page(request: Request) -> HttpResponseBase:
             return download(content, "仕訳_{first:%Y%m%d}-{last:%Y%m%d}.csv".format(**form.cleaned_data))
         except Refusal as refusal:
             form.add_error(refusal.field, str(refusal))
-    chart = [
-        (journal.PURPOSES[purpose][0], account) for purpose, account in journal.chart_of(request.user.company).items()
-    ]
+    chart = [(PURPOSES[purpose][0], account) for purpose, account in chart_of(request.user.company).items()]
     return render(request, "payments/journal.html", {"form": form, "chart": chart})
 
 
@@ -44,7 +43,7 @@ class EditChart(FinanceAction):
     back_url = reverse_lazy("payments:journal")  # type: ignore[assignment]
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"chart": journal.chart_of(self.request.user.company)}
+        return {"chart": chart_of(self.request.user.company)}
 
     def perform(self, form: Any) -> Done:
         journal.set_accounts(
