@@ -121,6 +121,22 @@ def test_tax_rates_are_those_of_the_periods_last_day():
     assert [settle(inputs(terms), month).documents[0].total for month in ("2019-09", "2019-10")] == [1080, 2200]
 
 
+@pytest.mark.parametrize(
+    ("span", "rate", "tax"),
+    [
+        ({"end": date(2019, 9, 30)}, "0.08", 80_000),
+        ({"end": date(2019, 10, 1)}, "0.10", 100_000),
+        ({"end": date(2019, 10, 30), "terminated_on": date(2019, 9, 30)}, "0.08", 40_000),  # 30 of 60 days
+    ],
+)
+def test_consumption_tax_rises_for_a_period_whose_last_day_is_1_october_2019(span, rate, tax):
+    """Only a Winter period can begin in September and end in October."""
+    fields = {"provider": Company(name="見本"), "terms": {"capacity_price": 1_000_000, "invoice_business_day": 10}}
+    terms = contract("winter-supply", unit(contract_kw=200), start=date(2019, 9, 1), **span, **fields)
+    (invoice,) = settle(inputs(terms)).documents
+    assert (invoice.consumption_tax_rate, invoice.consumption_tax) == (Decimal(rate), tax)
+
+
 def agreed(payer, amount, tax):
     return AgreedAmount(
         period="2023-07", description="協議", payer=Party(payer), amount_yen=amount, tax=TaxTreatment(tax)

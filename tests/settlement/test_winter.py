@@ -64,6 +64,17 @@ def test_high_4_of_5_drops_low_days_refills_and_drops_the_oldest_of_a_tie():
     assert (baseline.adjustment, list(baseline.values.values())) == (20, [150])  # (100 + 20) ÷ 0.8
 
 
+@pytest.mark.parametrize(
+    ("level", "of_the_8th", "of_the_2nd", "provisional"),
+    [("20", "lowest", "not_needed", 95), ("19.999", "too_low", "kept", 100)],
+)
+def test_a_day_is_too_low_only_below_a_quarter_of_the_mean(level, of_the_8th, of_the_2nd, provisional):
+    """(4 × 95 + 20) ÷ 5 = 80, of which 20 is exactly 25%. Just below, the 2nd refills: (3 × 95 + 115) ÷ 4 = 100."""
+    (baseline,) = baselines(history({10: 95, 9: 95, 8: level, 7: 95, 6: 95, 3: 95, 2: 115}), activation())
+    assert (verdicts(baseline)[8], verdicts(baseline)[2]) == (of_the_8th, of_the_2nd)
+    assert set(baseline.provisional.values()) == {provisional}
+
+
 def test_too_few_days_are_made_up_from_the_highest_activation_days():
     earlier = [activation(f"2023-02-0{day} 18:00") for day in (7, 6, 3)]
     (baseline,) = baselines(history({10: 50, 9: 50, 8: 50, 7: 60, 6: 60, 3: 70}), *earlier, activation())

@@ -8,15 +8,18 @@ from django.db.models import Sum
 
 from billing.payments.models import Entry
 from billing.statements import agreed, consultations, issuing, rechecks, responses
+from billing.statements.board import State, board_of
 from billing.statements.closing import obstacles
 from billing.statements.models import Consultation, Document, Settlement
 from billing.statements.selectors import current_documents
 from contracts.activity.models import AuditEntry, Notice
 from contracts.common.errors import Refusal
+from contracts.outages import reliefs
 from contracts.outages.history import load_history
 from contracts.registry.changes import inputs_changed
 from contracts.terms.clock import Month
 from contracts.terms.records import Outage
+from tests.outages.steps import accept, claim, trip
 from tests.statements.steps import JULY, NOW, bytes_of, calculate, issue, load, pdf_text, set_slot, settlement_of
 from tests.support import jst, make_contract
 
@@ -51,6 +54,20 @@ def test_an_outage_marks_the_months_that_it_really_touches(world):
     add_outage(contract, "2023-04-01 00:00", "2023-05-31 00:00", planned=True)
     assert to_correct() == ["2023-08", "2024-03"]
     assert Notice.objects.filter(recipient=world.clerk, key__startswith="correction:").count() == 2
+
+
+@pytest.mark.parametrize("side", ["clerk", "operator"])
+def test_revoking_a_relief_marks_the_issued_month_for_correction(world, side):
+    contract = make_contract(world, "chugoku-i-frequency")
+    relief = accept(world, claim(world.operator, trip(world, contract), "force_majeure", "2023-07-10 18:00"))
+    for period in ("2023-06", "2023-07", "2023-08"):
+        issue(world, contract, period, LATER)
+    assert to_correct() == []
+    reliefs.revoke_relief(actor=getattr(world, side), relief=relief, reason="誤り", now=LATER)
+    assert to_correct() == ["2023-07"]
+    (row,) = board_of(world.clerk, [contract], JULY, LATER.date())
+    assert row.state == State.CORRECTION
+    assert Notice.objects.filter(recipient=world.clerk, key__startswith="correction:").count() == 1
 
 
 def test_undoing_a_change_clears_the_mark(world):
