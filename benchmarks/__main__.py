@@ -1,6 +1,6 @@
 """Run the benchmarks and print their results as one Markdown table. docs/speed.md gives the method.
 
-python -m benchmarks BASELINE.py [--only settling loading issuing rush pages] [--share 0.1]
+python -m benchmarks [BASELINE.py] [--only settling loading issuing rush pages] [--share 0.1]
 """
 
 import argparse
@@ -11,13 +11,14 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks import rig
+from benchmarks.settle import BASELINE
 
 NAMES = ("settling", "loading", "issuing", "rush", "pages")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("baseline", type=Path, help="the pandas script; see settle.py")
+    parser.add_argument("baseline", type=Path, nargs="?", default=BASELINE, help="in place of pandas_baseline.py")
     parser.add_argument("--only", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--share", type=float, default=1, help="of the full sizes, for a quick look")
     args = parser.parse_args()

@@ -1,6 +1,6 @@
 """Time `chosei settle`, as a whole process, against a script that an analyst would write instead.
 
-    python benchmarks/settle.py BASELINE.py [--units 100 1000] [--repeat 5]
+    python benchmarks/settle.py [BASELINE.py] [--units 100 1000] [--repeat 5]
 
 The baseline takes a bundle's folder and prints the up and the down charge. The two run in turn on the same
 made-up Shikoku II month, and the best time and greatest memory of each are reported, with their ratios.
@@ -21,6 +21,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+BASELINE = ROOT / "benchmarks" / "pandas_baseline.py"
 FIRST_DAY, DAYS = date(2023, 7, 1), 31
 CONTRACT = """\
 format = 1
@@ -102,7 +103,7 @@ def compare(baseline: Path, units: int, repeat: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("baseline", type=Path)
+    parser.add_argument("baseline", type=Path, nargs="?", default=BASELINE, help="in place of pandas_baseline.py")
     parser.add_argument("--units", type=int, nargs="+", default=[100, 1000])
     parser.add_argument("--repeat", type=int, default=5)
     args = parser.parse_args()
