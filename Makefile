@@ -1,28 +1,50 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Arguments for `chosei demo` or pytest: make demo ARGS="--port 8080"
+# Arguments for `chosei demo`, pytest or a benchmark: make demo ARGS="--port 8080"
 ARGS ?=
 
-.PHONY: demo test check setup setup-dev messages lock
+# A file's tests stay on one worker, and tests/conftest.py orders the files.
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+# Left to find its plugins, pytest takes seconds to import and rewrite all of schemathesis.
+PYTEST += --disable-plugin-autoload -p xdist -p django -p time_machine -p hypothesispytest
+
+.PHONY: demo test test-fast check format bench bench-all setup setup-dev messages lock
 
 demo: setup
 	$(BIN)/chosei demo $(ARGS)
 
 test: setup-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
+
+# The rules and services; tests/selection.py says which tests are slow.
+test-fast: setup $(VENV)/installed-dev
+	$(PYTEST) -m "not slow" $(ARGS)
 
 check: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python scripts/markup.py --check
 	CHOSEI_DATA_DIR=$(VENV)/data $(BIN)/mypy
 	$(BIN)/lint-imports
 	CHOSEI_DATA_DIR=$(VENV)/data $(BIN)/chosei makemigrations --check --dry-run
 	CHOSEI_DATA_DIR=$(VENV)/data CHOSEI_URL=https://chosei.example $(BIN)/chosei check --deploy --fail-level WARNING
 
+format: $(VENV)/installed-dev
+	$(BIN)/ruff format .
+	$(BIN)/python scripts/markup.py
+
+# The README's figure, and the whole table of docs/speed.md.
+bench: setup $(VENV)/installed-dev
+	$(BIN)/python benchmarks/settle.py $(ARGS)
+
+bench-all: setup $(VENV)/installed-dev
+	@sh scripts/system-packages.sh postgresql redis-server
+	$(BIN)/python -m benchmarks $(ARGS)
+
 setup: $(VENV)/installed
 	@sh scripts/system-packages.sh pdf
-	@$(BIN)/python -m compileall -q portal contracts billing
+	@$(BIN)/python -m compileall -q chosei portal contracts billing
 
 setup-dev: setup $(VENV)/installed-dev
 	@sh scripts/system-packages.sh browser $(BIN)

@@ -4,11 +4,24 @@ import os
 import shutil
 from pathlib import Path
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 
 from tests.support import PASSWORD
 
+DISABLED_FEATURES = (
+    # Parts of the browser's own window that are web pages, each with a process for every window.
+    "InitialWebUI,PreloadTopChromeWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup",
+    # A spare process, and a new frame for every page.
+    "SpareRendererForSitePerProcess,RenderDocument",
+    # Chromium reads only the last --disable-features, so Playwright's own are repeated.
+    "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,PaintHolding,ThirdPartyStoragePartitioning",
+    "AvoidCorsURLLoaderRestartOnRedirect,SuppressFullscreenFromUnfocusedView,HttpsUpgrades,HttpsFirstBalancedModeAutoEnable",
+    "AimEnabled,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch",
+)
 FLAGS = [
+    f"--disable-features={','.join(DISABLED_FEATURES)}",
+    "--js-flags=--max-opt=1",  # no page lives long enough to repay an optimising compiler
+    "--in-process-gpu",
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
@@ -16,11 +29,20 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+# Playwright is slow to carry large objects, so only the faults leave the page.
+SERIOUS_FAULTS = """async () => {
+    const {violations} = await axe.run({resultTypes: ["violations"]});
+    return violations
+        .filter(fault => ["serious", "critical"].includes(fault.impact))
+        .map(fault => [fault.id, fault.nodes[0].html]);
+}"""
 
 
 def launch(playwright):
     """With no browser on the PATH, Playwright uses the one that `make test` had it install."""
-    found = (shutil.which(name) for name in (os.environ.get("CHOSEI_BROWSER", "chromium"), "google-chrome"))
+    # The headless shell draws no window, and so takes half the time.
+    names = (os.environ.get("CHOSEI_BROWSER", "chromium-headless-shell"), "chromium", "google-chrome")
+    found = map(shutil.which, names)
     path = next((path for path in found if path and not path.startswith("/snap/")), None)
     return playwright.chromium.launch(executable_path=path, args=FLAGS)
 
@@ -44,10 +66,8 @@ def confirm(page):
 
 
 def serious_faults(page):
-    violations = Axe().run(page).response["violations"]
-    return [
-        (fault["id"], fault["nodes"][0]["html"]) for fault in violations if fault["impact"] in ("serious", "critical")
-    ]
+    page.evaluate(f"if (!window.axe) {{ {AXE_SCRIPT}\n}}; null")
+    return [tuple(fault) for fault in page.evaluate(SERIOUS_FAULTS)]
 
 
 def look(page, name):

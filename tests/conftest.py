@@ -1,3 +1,5 @@
+import fcntl
+
 import pytest
 from django.core.cache import cache
 from django.db import connection
@@ -5,12 +7,45 @@ from django.db.backends.base.operations import BaseDatabaseOperations
 from django.test import Client
 from django.utils import translation
 
+from contracts.common.pdf import Layout
 from contracts.terms.text import set_translator
 from portal.locale.build import compile_catalogues
 from tests import support
 from tests.installation import chosei
+from tests.selection import is_slow
 
 compile_catalogues()
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left out of `make test-fast`; see tests/selection.py")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    """Mark before `-m` selects. Then put the files with slow tests first, so that the workers finish together."""
+    for test in filter(is_slow, items):
+        test.add_marker("slow")
+    yield
+    slow_files = {test.path for test in items if test.get_closest_marker("slow")}
+    items.sort(key=lambda test: (test.path not in slow_files, test.path))
+
+
+@pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """`once(name, make)` is a folder that `make(folder)` has filled, once in a run however many workers ask."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if own.name.startswith("popen-") else own
+
+    def made(name, make):
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (shared / name).exists():
+                make(draft := tmp_path_factory.mktemp(f"{name}-draft"))
+                draft.rename(shared / name)
+        return shared / name
+
+    return made
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -68,10 +103,8 @@ def browser():
 
 
 @pytest.fixture
-def page_of(browser, live_server, transactional_db):
+def page_of(browser, live_server, transactional_db, client_of, settings):
     """`page_of(world.clerk)` is a browser tab in which that person has signed in. Its console must stay clean."""
-    from tests.browser import sign_in
-
     contexts, errors = [], []
 
     def note(message):
@@ -87,7 +120,10 @@ def page_of(browser, live_server, transactional_db):
         page.on("console", note)
         page.on("pageerror", lambda error: errors.append(str(error)))
         if user:
-            sign_in(page, user.email)
+            name = settings.SESSION_COOKIE_NAME
+            session = {"name": name, "value": client_of(user).cookies[name].value, "url": live_server.url}
+            page.context.add_cookies([session | {"httpOnly": True}])
+            page.goto("/")
         return page
 
     yield signed_in
@@ -96,22 +132,26 @@ def page_of(browser, live_server, transactional_db):
     assert not errors
 
 
+@pytest.fixture
+def no_typesetting(monkeypatch):
+    """For a test that issues papers and reads none: each is stored as its HTML, since WeasyPrint is slow."""
+    monkeypatch.setattr(Layout, "_set", lambda self, html: setattr(self, "html", html))
+    monkeypatch.setattr(Layout, "renumber", lambda self, old, new, html: self._set(html))
+    monkeypatch.setattr(Layout, "write", lambda self, attachments=None: self.html.encode())
+
+
 @pytest.fixture(scope="session")
-def demo_folder(tmp_path_factory):
+def demo_folder(once):
     """The data folder of a seeded demo. Copy it before changing it."""
-    folder = tmp_path_factory.mktemp("demo")
-    chosei(folder, "demo", "--seed-only", "--password", support.PASSWORD)
-    return folder
+    return once("demo", lambda folder: chosei(folder, "demo", "--seed-only", "--password", support.PASSWORD))
 
 
 @pytest.fixture
-def scene(db, tmp_path_factory):
+def scene(db, once):
     """Four companies with records of every kind; see tests/scene.py."""
     import time_machine
 
-    from tests.scene import NOW, stage
+    from tests.scene import NOW, keep, stage
 
-    folder = tmp_path_factory.getbasetemp()
-    shared = folder.parent if folder.name.startswith("popen-") else folder  # xdist's workers share the seeding
     with time_machine.travel(NOW.timestamp()):
-        yield stage(shared / "scene.pickle")
+        yield stage(once("scene", keep))

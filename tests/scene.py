@@ -4,9 +4,9 @@ It is seeded once, and its rows are then copied into each test's database.
 """
 
 import pickle
+import shutil
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from django.apps import apps
@@ -220,26 +220,20 @@ def _marked(row):
     return row
 
 
-def _snapshot(root):
-    with override_settings(MEDIA_ROOT=root), transaction.atomic():
+def keep(folder):
+    """Seed the scene and keep its rows and files in the folder. The database is left as it was."""
+    with override_settings(MEDIA_ROOT=folder / "files"), transaction.atomic():
         scene = _seed()
         rows = [[vars(_marked(row)) for row in model._base_manager.all()] for model in _models()]
         transaction.set_rollback(True)
-    files = {path.relative_to(root): path.read_bytes() for path in root.rglob("*") if path.is_file()}
-    scene.records = {name: (type(record), record.pk) for name, record in scene.records.items()}
-    return pickle.dumps((scene, rows, files))
+    scene.records = {name: (type(each), each.pk) for name, each in scene.records.items()}
+    (folder / "rows.pickle").write_bytes(pickle.dumps((scene, rows)))
 
 
-def stage(kept):
-    """Fill the database and the file store. `kept` is where the seeded rows wait for the next test or worker."""
-    if not kept.exists():
-        making = kept.with_suffix(f".{Path(settings.DATA_DIR).name}")
-        making.write_bytes(_snapshot(Path(settings.DATA_DIR) / "scene"))
-        making.replace(kept)
-    scene, rows, files = pickle.loads(kept.read_bytes())
-    for name, content in files.items():
-        (path := Path(settings.MEDIA_ROOT) / name).parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+def stage(folder):
+    """Fill the database and the file store from what `keep` left."""
+    scene, rows = pickle.loads((folder / "rows.pickle").read_bytes())
+    shutil.copytree(folder / "files", settings.MEDIA_ROOT, dirs_exist_ok=True)
     with transaction.atomic(), connection.cursor() as cursor:
         for model, own in zip(_models(), rows, strict=True):
             names = [field.attname for field in model._meta.concrete_fields]

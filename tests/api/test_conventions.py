@@ -158,6 +158,7 @@ def test_a_list_pages(world):
     assert {row["number"] for row in first["results"] + last["results"]} == numbers
 
 
+@pytest.mark.slow
 def test_the_schema_is_valid_without_a_warning_or_a_float(db, tmp_path):
     call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
     schema = (tmp_path / "schema.yaml").read_text(encoding="utf-8")

@@ -39,6 +39,7 @@ def _loaded(chance):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_history_flattens_to_the_price_of_every_slot(world, seed):
     chance = random.Random(seed)

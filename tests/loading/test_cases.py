@@ -10,6 +10,8 @@ from billing.settlement.engine import settle
 from billing.statements.models import Run
 from tests.settlement.test_cases import essentials, every_bundle, expected_of
 
+pytestmark = pytest.mark.slow
+
 
 def warnings_of(result):
     return sorted(str(each.message) for each in result.warnings)

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -77,6 +78,7 @@ def times(span):
     return {"start": OPENS + HOUR * span[0], "end": span[1] and OPENS + HOUR * sum(span)}
 
 
+@pytest.mark.slow
 @settings(max_examples=600, derandomize=True, deadline=None, database=None)
 @given(st.lists(OUTAGES, min_size=1, max_size=3), st.sampled_from([CHUGOKU, OKINAWA]))
 def test_the_rows_cost_what_the_outages_cost(outages, form_id):

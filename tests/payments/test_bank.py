@@ -28,6 +28,7 @@ from tests.payments.steps import (
 )  # fmt: skip
 from tests.support import SHARED, make_contract
 
+pytestmark = pytest.mark.usefixtures("no_typesetting")
 NOW = noon("2023-09-20")
 
 

@@ -117,8 +117,9 @@ class Life:
         return balance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", KINDS)
-def test_paid_plus_owed_is_the_latest_documents_plus_interest(world, form):
+def test_paid_plus_owed_is_the_latest_documents_plus_interest(world, no_typesetting, form):
     done = Counter()
     for seed in range(4):
         life = Life(world, form, seed)

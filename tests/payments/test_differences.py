@@ -6,6 +6,8 @@ from billing.payments import agenda, selectors, services
 from tests.payments.steps import CHUGOKU_I, bill_interest, fresh, issue, noon, on, pay, receive_invoice, waiting
 from tests.support import make_contract
 
+pytestmark = pytest.mark.usefixtures("no_typesetting")
+
 
 @pytest.fixture
 def july(world):

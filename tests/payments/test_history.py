@@ -13,6 +13,7 @@ from contracts.terms.records import Party, PaymentDates
 from tests.payments.steps import issue, noon, on, pay
 from tests.support import CASES, make_contract
 
+pytestmark = pytest.mark.usefixtures("no_typesetting")
 NOW = noon("2026-01-15")
 
 

@@ -23,6 +23,8 @@ from tests.payments.steps import (
 )  # fmt: skip
 from tests.support import make_contract
 
+pytestmark = pytest.mark.usefixtures("no_typesetting")
+
 
 @pytest.fixture
 def july(world):

@@ -16,7 +16,7 @@ from tests.support import PASSWORD, ROOT, jst
 
 
 @pytest.mark.parametrize("moment", ["2027-01-01 00:10", "2027-03-30 15:00", "2027-04-01 09:00"])
-def test_the_demo_has_work_and_history_on_any_day(db, moment):
+def test_the_demo_has_work_and_history_on_any_day(db, no_typesetting, moment):
     now = jst(moment)
     with time_machine.travel(now.timestamp()):
         world = seed(now=now, password=PASSWORD)

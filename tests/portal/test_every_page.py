@@ -2,9 +2,11 @@
 
 import re
 from collections import defaultdict, deque
+from functools import cache
 from html.parser import HTMLParser
 from urllib.parse import urldefrag, urljoin, urlsplit
 
+import pytest
 from django.urls import resolve
 
 from contracts.activity.models import AuditEntry
@@ -46,15 +48,20 @@ class Page(HTMLParser):
             self.texts.append(data.strip())
 
 
+@cache
+def long_phrases(source):
+    return [phrase for phrase in re.split(r"%\(\w+\)s|<[^>]+>", source) if len(phrase) > 11]
+
+
 def untranslated(texts, sources):
     """A short source string counts only as a whole text, since names and reasons are written in the same words."""
     whole = "\n".join(texts)
-    phrases = (phrase for source in sources for phrase in re.split(r"%\(\w+\)s|<[^>]+>", source) if len(phrase) > 11)
+    phrases = (phrase for source in sources for phrase in long_phrases(source))
     return sorted(sources.intersection(texts) | {phrase for phrase in phrases if phrase in whole})
 
 
 def crawl(client, searched):
-    """Yields route, URL and response. `searched` holds each route's paths that any account has opened."""
+    """Yields route, URL, response and texts. `searched` holds each route's paths that any account has opened."""
     queue, seen, routes = deque(["/"]), {"/"}, set()
     while queue:
         url = queue.popleft()
@@ -71,8 +78,9 @@ def crawl(client, searched):
         if response.status_code == 302:
             links = [response.url]
         elif response["Content-Type"].startswith("text/html"):
-            yield match.view_name, url, response
-            links = Page(response.text).links
+            page = Page(response.text)
+            yield match.view_name, url, response, page.texts
+            links = page.links
         else:
             continue
         for link in (urldefrag(urljoin(url, link)).url for link in links):
@@ -95,6 +103,7 @@ def test_source_text_is_found_unless_marked_as_japanese():
     assert untranslated(page.texts, sources) == [" の単価を登録してから算定してください", "契約"]
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_every_page_is_accessible_fits_a_phone_and_is_translated(page_of, client_of, time_machine, settings):
     """`page_of` fails the test on anything in the console."""
     settings.SESSION_COOKIE_AGE = 10**9
@@ -108,10 +117,10 @@ def test_every_page_is_accessible_fits_a_phone_and_is_translated(page_of, client
     for account in ACCOUNTS:
         client, page = client_of(people[account]), page_of(people[account], width=375)
         client.cookies[settings.LANGUAGE_COOKIE_NAME] = "en"
-        for route, url, response in crawl(client, searched):
+        for route, url, response, texts in crawl(client, searched):
             found = [f"status {response.status_code}"] * (response.status_code != 200)
             recorded = sealed if route.startswith("activity:") else ()
-            found += untranslated([text for text in Page(response.text).texts if text not in recorded], sources)
+            found += untranslated([text for text in texts if text not in recorded], sources)
             if route not in opened:
                 opened.add(route)
                 found += faults_in_browser(page, url)

@@ -7,6 +7,7 @@ from contracts.common import formats
 from contracts.terms.clauses import cite
 from scripts.messages import ROOT, source_strings, translations
 
+pytestmark = pytest.mark.slow
 ADVICE = "Run `make messages`, then translate the empty entries of portal/locale/en/LC_MESSAGES/django.po."
 # Python's placeholders, the scripts' {n}, and HTML tags.
 PLACEHOLDER = re.compile(r"%%|%\(\w+\)\w|%[sd]|\{\w+\}|</?\w+[^>]*>")

@@ -160,6 +160,7 @@ def test_a_clerk_fills_blank_descriptions_without_consent_and_nothing_else(world
     assert correct(world, contract, units={"G2": {"monthly_fee": 5}}).status == "pending"
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_an_issued_month_can_be_corrected_but_not_cut_short(world, contract):
     run = calculate(actor=world.clerk, contract=contract, period=Month.parse("2023-06"), now=NOW)
     issuing.issue(actor=world.finance, run=run, now=NOW)

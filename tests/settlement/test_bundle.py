@@ -98,6 +98,7 @@ def test_the_table_for_people(capsys, tmp_path):
     assert zipfile.is_zipfile(book)
 
 
+@pytest.mark.slow
 def test_trial_pdfs_need_no_database_and_leave_the_json_clean(capsys, tmp_path):
     papers = tmp_path / "papers"
     assert (

@@ -60,6 +60,7 @@ def test_an_exported_bundle_and_a_stored_result_lose_nothing(folder):
         assert Result.from_json(stored).documents == result.documents
 
 
+@pytest.mark.slow
 @every_bundle
 def test_the_explanation_and_the_penalty_notice_add_up(folder):
     inputs = read_bundle(folder)

@@ -135,6 +135,7 @@ def test_an_amendment_that_changes_no_figure_changes_nothing(seed):
     assert charges(replace(terms, units=tuple(halves)), tables) == charges(terms, tables)
 
 
+@pytest.mark.slow
 @seeded
 def test_the_explanation_sums_to_the_charge(seed):
     terms, tables = made_up(seed)

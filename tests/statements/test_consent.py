@@ -61,6 +61,7 @@ def test_an_objection_names_a_real_line_once_and_comes_from_the_provider(world, 
         object_to(world, statement)
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_the_to_do_list_follows_the_month_from_person_to_person(world):
     contract = make_contract(world, "chugoku-i-frequency", start=date(2023, 7, 1))
     now = jst("2023-08-02 09:00")
@@ -79,6 +80,7 @@ def test_the_to_do_list_follows_the_month_from_person_to_person(world):
     assert lists() == [["objection"], ["objection"], [], []]
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_history_that_was_settled_elsewhere_is_not_a_to_do(world):
     contract, now = make_contract(world, "chugoku-i-frequency"), jst("2024-08-01 09:00")
     assert not list(todos(world.clerk, now))

@@ -15,6 +15,8 @@ from tests.registry.steps import CHUGOKU_I, OKINAWA, WINTER, agree
 from tests.statements.steps import NOW, calculate, issue, settlement_of
 from tests.support import make_contract
 
+pytestmark = pytest.mark.usefixtures("no_typesetting")
+
 
 @pytest.fixture(autouse=True)
 def clock():

@@ -44,6 +44,7 @@ def add_amount(world, contract, **fields):
     return agreed.add(actor=world.clerk, contract=contract, now=NOW, **usual | fields)
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_an_outage_marks_the_months_that_it_really_touches(world):
     """Okinawa deducts July's rebate in August, and 60 days out exceed the 45 allowed in the final month."""
     contract = make_contract(world, "okinawa-i-gf")
@@ -56,6 +57,7 @@ def test_an_outage_marks_the_months_that_it_really_touches(world):
     assert Notice.objects.filter(recipient=world.clerk, key__startswith="correction:").count() == 2
 
 
+@pytest.mark.usefixtures("no_typesetting")
 @pytest.mark.parametrize("side", ["clerk", "operator"])
 def test_revoking_a_relief_marks_the_issued_month_for_correction(world, side):
     contract = make_contract(world, "chugoku-i-frequency")
@@ -70,6 +72,7 @@ def test_revoking_a_relief_marks_the_issued_month_for_correction(world, side):
     assert Notice.objects.filter(recipient=world.clerk, key__startswith="correction:").count() == 1
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_undoing_a_change_clears_the_mark(world):
     contract = make_contract(world, "chugoku-i-frequency")
     issue(world, contract)
@@ -120,6 +123,7 @@ def test_a_kind_that_falls_to_zero_is_reissued_and_both_are_kept(world):
     assert (restored.total, restored.replaces, cancelled.total, cancelled.replaces) == (311_268, zeroed, 0, invoice)
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_only_the_kinds_that_change_are_reissued_after_consultation(world):
     contract = load("chugoku-i-one-trip")
     issue(world, contract)
@@ -137,6 +141,7 @@ def test_only_the_kinds_that_change_are_reissued_after_consultation(world):
     }
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_an_agreement_does_not_cover_other_figures(world):
     contract = make_contract(world, "chugoku-i-frequency")
     issue(world, contract)

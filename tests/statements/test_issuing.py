@@ -29,6 +29,7 @@ def amounts(documents):
     return {each["kind"]: [each[name] for name in Document.AMOUNTS] for each in documents}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -51,6 +52,7 @@ def test_each_form_issues_the_expected_documents_and_its_bundle_settles_alone(wo
         assert document.issuer == (world.provider if document.kind == "provider_invoice" else world.tso)
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_issuing_opens_payments_and_tells_the_provider_without_an_amount(world):
     contract = load("chugoku-i-one-trip")
     assert issued_through(contract) is None
@@ -61,6 +63,7 @@ def test_issuing_opens_payments_and_tells_the_provider_without_an_amount(world):
     assert issued_through(contract) == JULY.last
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_numbers_run_on_by_issuer_and_restart_with_the_fiscal_year_in_japan(world):
     ours, theirs = (make_contract(world, "chugoku-i-frequency", tso=tso) for tso in (world.tso, world.other_tso))
     Company.objects.filter(pk=world.other_tso.pk).update(separates_duties=False)
@@ -77,6 +80,7 @@ def test_numbers_run_on_by_issuer_and_restart_with_the_fiscal_year_in_japan(worl
     ]
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_the_calculator_is_told_who_can_issue(world):
     run = calculate(world, load("chugoku-i-one-trip"))
     for step in (issuing.issue, services.check):
@@ -89,6 +93,7 @@ def test_the_calculator_is_told_who_can_issue(world):
     assert issuing.issue(actor=world.clerk, run=run, now=NOW).sequence == 1
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_only_the_tsos_clerks_and_finance_issue(world):
     run = calculate(world, load("chugoku-i-one-trip"), actor=world.finance)
     for person in (world.viewer, world.admin, world.provider_finance):
@@ -101,6 +106,7 @@ def test_only_the_tsos_clerks_and_finance_issue(world):
         issuing.issue(actor=world.clerk, run=run, now=NOW)
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_a_stale_run_is_refused_even_before_the_background_check(world):
     contract = load("shikoku-one-slot")
     run = calculate(world, contract)
@@ -110,6 +116,7 @@ def test_a_stale_run_is_refused_even_before_the_background_check(world):
     assert not Issue.objects.exists()
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_a_change_that_sends_no_signal_makes_a_run_stale_too(world):
     run = calculate(world, make_contract(world, "chugoku-i-frequency"))
     TaxRate.objects.filter(company=world.provider).update(rate="0.011")
@@ -117,6 +124,7 @@ def test_a_change_that_sends_no_signal_makes_a_run_stale_too(world):
         issuing.issue(actor=world.finance, run=run, now=NOW)
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_only_the_latest_sound_run_of_a_finished_period_is_issued(world):
     contract = make_contract(world, "chugoku-i-frequency")
     first, second = calculate(world, contract), calculate(world, contract)
@@ -130,6 +138,7 @@ def test_only_the_latest_sound_run_of_a_finished_period_is_issued(world):
         calculate(world, contract, Month.parse("2024-04"))
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_a_provider_sees_issued_runs_and_its_own_trials(world):
     contract = load("chugoku-i-one-trip")
     trial, draft = calculate(world, contract, actor=world.operator), calculate(world, contract)
@@ -141,6 +150,7 @@ def test_a_provider_sees_issued_runs_and_its_own_trials(world):
     assert not Run.objects.visible_to(world.rival_operator).exists()
 
 
+@pytest.mark.usefixtures("no_typesetting")
 @pytest.mark.parametrize("model", [Document, Issue, Run])
 def test_the_database_refuses_to_change_what_was_issued(world, model):
     issue(world, make_contract(world, "chugoku-i-frequency"))
@@ -149,6 +159,7 @@ def test_the_database_refuses_to_change_what_was_issued(world, model):
             change()
 
 
+@pytest.mark.usefixtures("no_typesetting")
 @pytest.mark.parametrize("fault", ["refuses", "truncates"])
 def test_nothing_is_half_issued_when_the_file_store_fails(world, monkeypatch, fault):
     run = calculate(world, load("chugoku-i-one-trip"))

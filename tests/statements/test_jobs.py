@@ -33,6 +33,7 @@ def issue_job(world):
     return start(world.finance, Job.Action.ISSUE, {run.contract_id: run})
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_one_bad_contract_does_not_stop_the_rest_and_can_be_retried(world, delivered):
     bad = make_contract(world, "chugoku-i-frequency", units={"G1": {"annual_fee": None}})
     good = make_contract(world, "chugoku-i-frequency")

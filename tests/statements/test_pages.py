@@ -37,6 +37,7 @@ def row_of(user, contract, today=date(2023, 9, 8), month=JULY):
     return board_of(user, contracts_of(user).filter(pk=contract.pk), month, today)[0]
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_the_board_follows_a_month_through_its_states(world):
     contract = load("shikoku-one-slot")
     assert row_of(world.clerk, contract, date(2023, 7, 31)).state == "running"
@@ -87,6 +88,7 @@ def test_a_large_change_from_last_month_is_shown(world, client_of):
     assert "前月比 +40,000,000円" in text_of(client_of(world.viewer).get(url("board"), {"month": "2023-07"}))
 
 
+@pytest.mark.usefixtures("no_typesetting")
 def test_lists_take_the_same_number_of_queries_however_many_contracts(world, client_of):
     client, counts = client_of(world.clerk), []
     for _round in range(2):

@@ -11,6 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+import pytest
 from pypdf import PdfReader
 
 from billing.metering.services import load_history as load_series
@@ -27,6 +28,7 @@ from contracts.terms.series import Series
 from tests.statements.steps import NOW, bytes_of, issue, load, pdf_text
 from tests.support import CASES, ROOT, jst, make_contract
 
+pytestmark = pytest.mark.slow
 LONG_NAME = "㈱髙𠮷エネルギーソリューションズ・アンド・グリッドサービス西日本広域発電事業共同企業体 <b>代表</b>"
 
 

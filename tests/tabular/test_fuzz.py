@@ -12,6 +12,7 @@ from tests.tabular.saving import ENGINES, as_csv, read, use_engine
 from tests.tabular.test_series import long, time, wide
 from tests.tabular.test_tables import TABLES
 
+pytestmark = pytest.mark.slow
 JUNK = [
     "",
     " ",

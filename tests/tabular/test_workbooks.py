@@ -45,6 +45,7 @@ def repacked(data, name, content):
     return out.getvalue()
 
 
+@pytest.mark.slow
 def test_workbooks_that_unpack_hugely_are_refused():
     small = as_xlsx({"a": [["x"]]})
     assert "展開後" in refusal(read_sheets, repacked(small, "xl/sharedStrings.xml", b" " * 40_000_000))
