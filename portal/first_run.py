@@ -7,7 +7,7 @@ from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from billing.payments.selectors.payments import account_of
+from billing.payments.selectors.accounts import account_of
 from billing.statements.models import Issue, Run
 from contracts.parties.models import Company, Role, Side, User
 from contracts.registry.models import Contract, Unit

@@ -31,7 +31,7 @@ from contracts.dispatch.importers import ActivationImporter, OverpowerImporter, 
 from contracts.dispatch.selectors import frozen_spans
 from contracts.outages import agenda as outages_agenda
 from contracts.outages import hooks as outages
-from contracts.outages.importers.outages import RecordImporter, ReportImporter
+from contracts.outages.importers.outages import OutageRecordImporter, OutageReportImporter
 from contracts.parties import hooks as parties
 from contracts.parties.importers import HolidayImporter
 from contracts.registry import agenda as registry_agenda
@@ -65,8 +65,8 @@ IMPORTERS = (
     WeekImporter,
     ChangeImporter,
     InitialImporter,
-    RecordImporter,
-    ReportImporter,
+    OutageRecordImporter,
+    OutageReportImporter,
     StartImporter,
     OverpowerImporter,
     ActivationImporter,
@@ -108,7 +108,7 @@ def wire() -> None:
 
     statements.record_issue.fill(issuing.record_issue)
     statements.payment_dates_for.fill(payments.payment_dates_for)
-    statements.load_payment_dates.fill(loading.load_history)
+    statements.load_payment_dates.fill(loading.load_payment_dates)
     statements.payments_of_period.fill(payments.payments_of_period)
     statements.progress_of.fill(payments.progress_of)
 

@@ -8,10 +8,9 @@ from django.urls import reverse
 from django.utils import translation
 
 from contracts.common.agenda import Event, events_for
-from contracts.common.containment import contained, passed_over
+from contracts.common.containment import INCOMPLETE, contained, passed_over
 from contracts.parties.models import User
 from contracts.terms.clock import day_of
-from contracts.terms.text import msg
 
 
 def _universal(when: date) -> date:
@@ -40,7 +39,6 @@ def calendar_feed(person: User, now: datetime) -> bytes:
             with contained(event.key):
                 calendar.add_component(_component(event, now))
         if missing:
-            title = msg("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
-            warning = Event(key="incomplete", title=title, url=reverse("home"), start=day_of(now))
+            warning = Event(key="incomplete", title=INCOMPLETE, url=reverse("home"), start=day_of(now))
             calendar.add_component(_component(warning, now))
     return calendar.to_ical()

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 from django.urls import reverse
 from django.utils import timezone
 
-from contracts.common.containment import contained, passed_over
-from contracts.common.formats import joined
+from contracts.common.containment import INCOMPLETE, contained, named, passed_over
 from contracts.common.hooks import Hook
 from contracts.common.validators import LAST_DAY
 from contracts.terms.text import Message, msg
@@ -74,8 +73,7 @@ def todos_for(user: "User", now: datetime) -> list[Todo]:
     with passed_over() as missing:
         found = _gather(todo_sources(), user, now)
     if missing:
-        title = msg("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
-        found.append(Todo(key="incomplete", title=title, subject=joined(missing[:4]), url=reverse("home")))
+        found.append(Todo(key="incomplete", title=INCOMPLETE, subject=named(missing), url=reverse("home")))
     return sorted(found, key=lambda todo: (todo.due_at or now, todo.key))
 
 

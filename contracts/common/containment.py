@@ -5,8 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from django.contrib import messages
 from django.db import InterfaceError, OperationalError
 from django.db.models import Model
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from contracts.common.formats import joined, noted
+from contracts.terms.text import msg
+
+UNREADABLE = _("表示できません")  # in place of one value or row
+INCOMPLETE = msg("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
+NAMED = 4  # of the records that were passed over, so many are named to the reader
 
 logger = logging.getLogger(__name__)
 _passed_over: ContextVar[list[str] | None] = ContextVar("passed_over", default=None)
@@ -38,3 +48,19 @@ def passed_over() -> Iterator[list[str]]:
         yield names
     finally:
         _passed_over.reset(token)
+        if (outer := _passed_over.get()) is not None:
+            outer.extend(names)
+
+
+def named(missing: list[str]) -> str:
+    names = list(dict.fromkeys(missing))
+    return joined(names[:NAMED]) + "…" * (len(names) > NAMED)
+
+
+@contextmanager
+def warn_of_passed_over(request: HttpRequest) -> Iterator[list[str]]:
+    """Put a warning on the page that is being made if anything inside this was contained."""
+    with passed_over() as missing:
+        yield missing
+    if missing and request.method == "GET" and "export" not in request.GET:  # else it would show on the next page
+        messages.warning(request, noted(INCOMPLETE, named(missing)))

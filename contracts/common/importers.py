@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.tabular import limits
-from contracts.tabular.reading import KnownUnits, Reading
+from contracts.tabular.reading import FileReading, KnownUnits
 
 if TYPE_CHECKING:
     from contracts.parties.models import User
@@ -71,7 +71,7 @@ class Importer(Generic[T]):
         """The ids that a file may use, each with its other names. None accepts any."""
         return self.contract and {code: [name] for code, name in self.contract.units.values_list("code", "name")}
 
-    def read(self, reading: Reading) -> T:
+    def read(self, reading: FileReading) -> T:
         """Parse the file and check it against the database, putting every fault on the reading."""
         raise NotImplementedError
 

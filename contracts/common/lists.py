@@ -15,12 +15,10 @@ from django.utils.translation import gettext_lazy as _
 from django.views import View
 from django_filters import FilterSet
 
-from contracts.common.containment import contained
+from contracts.common.containment import UNREADABLE, contained
 from contracts.common.formats import display
 from contracts.common.forms import plain
 from contracts.common.http import Request, download
-
-UNREADABLE = _("表示できません")
 
 
 @dataclass(frozen=True)

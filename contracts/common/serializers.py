@@ -6,11 +6,10 @@ from typing import Any
 
 from django import forms
 from django.core import validators
-from django.utils.translation import gettext as _
 from rest_framework import serializers
 
 from contracts.common.api import error_body
-from contracts.common.containment import contained
+from contracts.common.containment import UNREADABLE, contained
 from contracts.common.validators import validate_year
 
 # Each kind of form field, the most particular first, with its API field and the limits that both take.
@@ -71,6 +70,6 @@ def contain_rows(rows: serializers.ListSerializer) -> None:
     def write_or_explain(record: Any) -> Any:
         with contained(record):
             return write(record)
-        return {"id": getattr(record, "pk", None), **error_body("unreadable", _("表示できません"))}
+        return {"id": getattr(record, "pk", None), **error_body("unreadable", UNREADABLE)}
 
     child.to_representation = write_or_explain

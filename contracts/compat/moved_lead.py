@@ -75,7 +75,7 @@ MOVED = {
     "contracts.registry.selectors:issued_through": "contracts.registry.hooks:issued_through",
     "billing.payments.services.transfers:record_issue": "billing.payments.services.issuing:record_issue",
     "contracts.bids.hooks:Frozen": "contracts.bids.hooks:FrozenSpan",
-    "contracts.common.discovery": "contracts.compat.retired",
+    "contracts.common.discovery": "portal.retired",
     "billing.statements.services.runs:NoSuchPeriod": "billing.statements.rules.periods:NoSuchPeriod",
     "billing.statements.services.runs:require_period": "billing.statements.rules.periods:require_period",
     "contracts.registry.services.base:require_text": "contracts.common.errors:require_text",
@@ -105,4 +105,8 @@ MOVED = {
     "billing.payments.services.ledger:waiting": "billing.payments.selectors.payments:waiting",
     "billing.statements.services.filing:EMBEDDED_NAME": "billing.statements.exports.papers:EMBEDDED_NAME",
     "contracts.dispatch.services.trades:FIGURES": "contracts.dispatch.rules.trades:FIGURES",
+    "contracts.bids.views.base:warn_of_passed_over": "contracts.common.containment:warn_of_passed_over",
+    "contracts.common.lists:UNREADABLE": "contracts.common.containment:UNREADABLE",
+    "contracts.bids.api.serializers:day_field": "portal.retired:day_field",
+    "contracts.bids.api.serializers:moment_field": "portal.retired:moment_field",
 }

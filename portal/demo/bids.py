@@ -4,12 +4,12 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from contracts.bids.rules.band_spans import Part, parts_of
-from contracts.bids.rules.prices import Entry
+from contracts.bids.rules.band_spans import BandSpan, band_spans_of
+from contracts.bids.rules.prices import PriceEntry
 from contracts.bids.selectors.deadlines import Schedule, schedules
 from contracts.bids.services import prices, requests
 from contracts.bids.services.deadlines import store_announced
-from contracts.bids.services.loading import load_history
+from contracts.bids.services.loading import load_prices
 from contracts.terms.clock import DAY, WEEK, at, week_of
 from portal.demo.world import World
 
@@ -17,7 +17,7 @@ from portal.demo.world import World
 FUEL = [Decimal(sen) / 100 for sen in (0, 18, 42, 35, 61, 88, 74, 52, 57, 29, 11, -14, -6)]
 
 
-def _entry(part: Part, shift: Decimal) -> Entry:
+def _entry(part: BandSpan, shift: Decimal) -> PriceEntry:
     level = Decimal(32 if part.cap else 9 if part.thermal else 14) + Decimal("0.35") * (part.unit.pk % 4) + shift
     cells = {}
     for index in range(len(part.edges["v1"])):
@@ -28,7 +28,7 @@ def _entry(part: Part, shift: Decimal) -> Entry:
     if part.thermal and part.rated_kw:
         cells |= {"v4": level + 18, "v4_kw": Decimal(int(part.rated_kw))}
         cells |= {"a": Decimal("0.00042"), "b": Decimal("1.874"), "c": Decimal("68.5")}
-    return Entry(part.unit.pk, part.prices_of(cells))
+    return PriceEntry(part.unit.pk, part.prices_of(cells))
 
 
 def _fuel(week: date) -> Decimal:
@@ -37,10 +37,10 @@ def _fuel(week: date) -> Decimal:
 
 def _seed_contract(world: World, schedule: Schedule) -> None:
     contract, now = schedule.contract, world.now
-    parts = parts_of(contract, schedule.terms, at(contract.start), at(contract.end + DAY))
+    parts = band_spans_of(contract, schedule.terms, at(contract.start), at(contract.end + DAY))
     who: dict[str, Any] = {"actor": world.operator_of(contract), "contract": contract}
 
-    def entries(shift: Decimal) -> list[Entry]:
+    def entries(shift: Decimal) -> list[PriceEntry]:
         return [_entry(part, shift) for part in parts]
 
     signed = min(now, schedule.due_at(schedule.first_week)) - WEEK
@@ -54,7 +54,7 @@ def _seed_contract(world: World, schedule: Schedule) -> None:
         for week in schedule.weeks(last=moved_in - DAY)
         for part, entry in zip(parts, entries(_fuel(week)), strict=True)
     ]
-    load_history(contract, history, at(moved_in - WEEK))
+    load_prices(contract, history, at(moved_in - WEEK))
     for week in schedule.weeks(moved_in, world.today + 3 * WEEK):
         if schedule.due_at(week) >= now or (free and week == missed):
             continue
@@ -69,7 +69,7 @@ def _ask(world: World, schedule: Schedule, now: datetime) -> None:
     contract, week = schedule.contract, week_of(world.days_ago(-3))
     if schedule.due_at(week) >= now:
         week -= WEEK
-    part = next(part for part in parts_of(contract, schedule.terms, at(week), at(week + WEEK)) if part.thermal)
+    part = next(part for part in band_spans_of(contract, schedule.terms, at(week), at(week + WEEK)) if part.thermal)
     requests.request_change(
         actor=world.operator_of(contract),
         contract=contract,

@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import Any
 
 from contracts.dispatch.models import Activation, Overpower, Start
-from contracts.dispatch.rules.bidding import asked_on
-from contracts.dispatch.rules.trades import Bid
+from contracts.dispatch.rules.bidding import instructed_slots
+from contracts.dispatch.rules.trades import Bid, market_days
 from contracts.dispatch.services import activations, starts, trades
 from contracts.outages.selectors.outages import outages_for
 from contracts.registry.models import Contract
@@ -81,12 +81,12 @@ def _answered(world: World, contract: Contract, kind: str, day: date, hour: int)
 def _trade(world: World, contract: Contract, day: date, share: str) -> None:
     """Report a day's bids at the prescribed price, of which the given share cleared."""
     bids = []
-    for (_day, slot), asked in asked_on(contract, [day]).items():
+    for (_day, slot), asked in instructed_slots(contract, [day]).items():
         v1 = round(sum(asked.v1) / Decimal(len(asked.v1)), 2) if asked.v1 else None
         cleared, margin = asked.kwh * Decimal(share), Decimal("6.35") + slot % 4
         figures: dict[str, Any] = {"bid_kwh": asked.kwh, "cleared_kwh": cleared, "price": (v1 or 30) + margin}
         bids.append(Bid(day=day, slot=slot, market=Market.SPOT, bid_price=v1, **figures))
-    operator, books = world.operator_of(contract), trades.books_of(day)
+    operator, books = world.operator_of(contract), market_days(day)
     trades.report(actor=operator, contract=contract, books=books, bids=bids, now=at(day, time(21)))
 
 

@@ -8,8 +8,9 @@ from datetime import date, datetime, time
 import numpy as np
 from numpy.typing import NDArray
 
-from billing.metering.selectors.coverage import months_of
-from billing.metering.selectors.series import series_for, take
+from billing.metering.rules.kinds import is_metered
+from billing.metering.selectors.coverage import months_of, months_to_submit
+from billing.metering.selectors.series import select_rows, series_for
 from billing.metering.services import notices
 from billing.metering.services import series as services
 from contracts.dispatch.selectors import activations_for, overpower_for, starts_for
@@ -27,14 +28,14 @@ DEMAND = (560, 550, 550, 560, 570, 600, 680, 800, 920, 980, 1000, 990, 900, 970,
 
 
 def seed(world: World) -> None:
-    for contract in filter(services.is_metered, world.contracts):
+    for contract in filter(is_metered, world.contracts):
         first = max(months_of(contract)[0].first, world.months[0].first - DAY * 31 * bool(contract.form.baseline))
         last = min(contract.last_day, world.days_ago(1))
         if first <= last:
             _record(world, contract, first, last)
-        for _pk, month in sorted(notices.months_to_submit([contract])):
+        for _pk, month in sorted(months_to_submit([contract])):
             if world.months[0] <= month < world.months[-1]:  # the latest is left for the clerk
-                notices.submit(
+                notices.submit_values(
                     actor=world.people["clerk"], contract=contract, month=month, now=at((month + 1).day(5), time(10))
                 )
     _correct_and_compare(world, world.contracts_of("shikoku-ii-frequency")[0])
@@ -51,7 +52,7 @@ def _record(world: World, contract: Contract, first: date, last: date) -> None:
         wh = np.concatenate([values[code][kind] for code in units]).reshape(-1, 48) * 1000
         series = Series(units, index, np.tile(days, len(units)), wh)
         for month in Month.of(first).through(Month.of(last)):
-            own = take(series, (series.day >= month.first.toordinal()) & (series.day <= month.last.toordinal()))
+            own = select_rows(series, (series.day >= month.first.toordinal()) & (series.day <= month.last.toordinal()))
             now = min(at(month.last + DAY, time(9)), world.now)
             services.record_series(actor=world.people["clerk"], contract=contract, kind=kind, series=own, now=now)
 

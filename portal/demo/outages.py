@@ -6,7 +6,9 @@ from typing import Any
 
 from contracts.activity.services.threads import post_comment
 from contracts.outages.models import Outage, Relief
-from contracts.outages.rules.checks import Stoppage, high_load_days
+from contracts.outages.rules.checks import high_load_days
+from contracts.outages.rules.reliefs import Claim
+from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.services import plans, proposals, reliefs, reports, rounds
 from contracts.registry.models import Contract, Unit
 from contracts.terms.clock import DAY, at, day_of, fiscal_year
@@ -30,7 +32,7 @@ def _trip(world: World, form_id: str, code: str, start: datetime, hours: int, re
 
 def _claim(world: World, outage: Outage, reason: str, now: datetime, **claim: Any) -> Relief:
     operator = world.operator_of(outage.unit.contract)
-    return reliefs.request_relief(actor=operator, outage=outage, claim=reliefs.Claim(**claim), reason=reason, now=now)
+    return reliefs.request_relief(actor=operator, outage=outage, claim=Claim(**claim), reason=reason, now=now)
 
 
 def _trips(world: World) -> None:

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from django.core.files.base import ContentFile
 
+from contracts.registry.rules.periods import next_span
 from contracts.registry.services import drafts, endings, providers, requests
 from contracts.terms.clock import Month
 from contracts.terms.identifiers import check_digit
@@ -55,7 +56,7 @@ def seed(world: World) -> None:
     endings.resolve_demand(actor=clerk, demand=demand, now=earlier[8])
 
     last = world.contracts_of("okinawa-i-gf")[-1]
-    start, end = drafts.next_span(last)
+    start, end = next_span(last)
     drafts.copy_for_next_year(
         actor=clerk, contract=last, number=f"DEMO-{start.year}-O1", start=start, end=end, now=earlier[3]
     )

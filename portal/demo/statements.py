@@ -9,7 +9,7 @@ from billing.statements.models import Document, Issue, Run
 from billing.statements.selectors.periods import periods_of
 from billing.statements.services import agreed_amounts, consultations, issuing, rechecks, responses, runs
 from contracts.outages.selectors.outages import outages_for
-from contracts.outages.services.loading import load_history
+from contracts.outages.services.loading import load_outages
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month, at, day_of
 from contracts.terms.records import Outage
@@ -52,7 +52,7 @@ def _ensure_penalty(world: World, month: Month) -> None:
     if not any(Month.of(day_of(each.start)) in world.months for each in tripped):
         start = at(month.day(10), time(18))
         trip = Outage(unit="G1", planned=False, start=start, end=start + 36 * HOUR, available_kw=Decimal(10_000))
-        load_history(contract, [trip], start + 37 * HOUR)
+        load_outages(contract, [trip], start + 37 * HOUR)
 
 
 def _calculate(world: World, contract: Contract, month: Month, now: datetime, by: str = "clerk") -> Run:

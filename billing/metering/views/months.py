@@ -30,8 +30,9 @@ from billing.metering.selectors.series import differences, market_days, market_p
 from billing.metering.services.series import WRITERS
 from contracts.common import formats
 from contracts.common.charts import Line, chart
+from contracts.common.containment import UNREADABLE
 from contracts.common.http import Request, download
-from contracts.common.lists import UNREADABLE, Column, ListPage
+from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.parties.selectors import calendar_of

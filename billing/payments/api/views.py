@@ -13,8 +13,8 @@ from billing.payments.models import BankAccount, BankFile, Payment, Transfer
 from billing.payments.selectors.balances import UnknownBalance, balances_of
 from billing.payments.services import bank_files, invoicing, journal, transfers
 from contracts.common.api import error_body
+from contracts.common.containment import UNREADABLE
 from contracts.common.http import download
-from contracts.common.lists import UNREADABLE
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import day_of
 

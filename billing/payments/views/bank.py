@@ -19,8 +19,7 @@ from billing.payments.selectors.accounts import account_of, accounts_in_use, cou
 from billing.payments.selectors.payments import unrecorded_lines
 from billing.payments.services import accounts, bank_files
 from billing.payments.views.actions import Facts, FinanceAction
-from billing.statements.views.boards import warn_of_unreadable
-from contracts.common.containment import contained, passed_over
+from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import noted, yen
 from contracts.common.http import Request, download
@@ -148,12 +147,11 @@ class NewBankFile(FinanceAction):
     def context(self, form: Any) -> dict[str, Any]:
         chosen, in_use = set(map(str, form["payments"].value() or ())), accounts_in_use(self.request.user)
         rows = []
-        with passed_over() as unreadable:
+        with warn_of_passed_over(self.request):
             for payment in self.choices:
                 with contained(payment.number):
                     str(payment.title)  # here, so that the template cannot fail on it
                     rows.append((payment, str(payment.pk) in chosen, in_use.get(payment.payee_company.pk)))
-        warn_of_unreadable(self.request, unreadable)
         return {"rows": rows}
 
     def review(self, form: Any) -> list[str]:

@@ -17,10 +17,9 @@ from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.balances import AGES, UnknownBalance, balances_of, total_of
 from billing.payments.selectors.payments import carried_entries, offsets_for
 from billing.payments.services import ledger
-from billing.statements.views.boards import warn_of_unreadable
-from contracts.common.containment import passed_over
+from contracts.common.containment import UNREADABLE, warn_of_passed_over
 from contracts.common.http import Request, download
-from contracts.common.lists import UNREADABLE, Column, ListPage
+from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract
@@ -53,9 +52,8 @@ class PaymentList(ListPage):
         return payments.payments_of(self.request.user)
 
     def context(self) -> dict[str, Any]:
-        with passed_over() as unreadable:
+        with warn_of_passed_over(self.request):
             balances = balances_of(self.request.user, day_of(self.request.now), self.contract)
-        warn_of_unreadable(self.request, unreadable)
         return {"total": total_of(balances)}
 
 
@@ -126,7 +124,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
 @require_safe
 def balances(request: Request) -> HttpResponseBase:
     today = day_of(request.now)
-    with passed_over() as unreadable:
+    with warn_of_passed_over(request):
         found = balances_of(request.user, today)
     ages = [label for label, _days in AGES]
     if "export" in request.GET:
@@ -142,6 +140,5 @@ def balances(request: Request) -> HttpResponseBase:
             for row in found
         ]
         return download(to_xlsx(list(map(str, headers)), rows), f"{_('取引先別残高')}_{today:%Y%m%d}.xlsx")
-    warn_of_unreadable(request, unreadable)
     context = {"balances": found, "total": total_of(found), "ages": ages, "today": today}
     return render(request, "payments/balances.html", context)

@@ -25,8 +25,8 @@ from billing.statements.services.agreed_amounts import load_amounts
 from contracts.activity.services.audit import log
 from contracts.bids.services import loading as bids
 from contracts.common.models import Counter
+from contracts.dispatch.rules.storage import unstorable
 from contracts.dispatch.services import loading as dispatch
-from contracts.dispatch.services.loading import unstorable
 from contracts.outages.services import loading as outages
 from contracts.parties.models import CalendarDay, Company, Side, TaxRate
 from contracts.parties.selectors import calendar_of
@@ -109,9 +109,9 @@ def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
     _save_with_units(contract, bundle)
     log(None, msg("バンドルから契約を登録"), contract, contract=contract, at=now)
 
-    bids.load_history(contract, bundle.prices, now)
+    bids.load_prices(contract, bundle.prices, now)
     outages.load_outages(contract, bundle.outages, now)
-    dispatch.load_history(
+    dispatch.load_records(
         contract, starts=bundle.starts, overpower=bundle.overpower, activations=bundle.activations, trades=bundle.trades
     )
     load_series(contract=contract, series=bundle.series, market_prices=bundle.market_prices, now=now)
@@ -135,7 +135,7 @@ def _save_with_units(contract: Contract, bundle: inputs.Inputs) -> None:
         units.append(Unit(contract=contract, code=code, name=versions[-1].name or code))
         rows += [_unit_terms(units[-1], version, sheets.get(code, ())) for version in versions]
     records: list[Model] = [contract, *units, *rows]
-    if messages := dict.fromkeys(message for record in records for message in dispatch.unstorable(record)):
+    if messages := dict.fromkeys(message for record in records for message in unstorable(record)):
         raise BadInput(Fault(message, CONTRACT) for message in messages)
     contract.save()
     Unit.objects.bulk_create(units, 1000)

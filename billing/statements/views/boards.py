@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.db.models import Q
 from django.http import HttpResponse
@@ -23,10 +22,9 @@ from billing.statements.selectors.board import BoardRow, PeriodState, board_of, 
 from billing.statements.selectors.periods import periods_of, signed_contracts
 from billing.statements.services import jobs
 from contracts.common import formats
-from contracts.common.containment import contained, passed_over
+from contracts.common.containment import UNREADABLE, contained, warn_of_passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
-from contracts.common.lists import UNREADABLE
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.registry.models import Contract
@@ -50,24 +48,16 @@ def _chosen_month(request: Request, contracts: list[Contract]) -> Month:
     return max(over, default=last)
 
 
-def warn_of_unreadable(request: Request, names: Sequence[str]) -> None:
-    """Tell the reader which records a page could not show."""
-    if names:
-        problem = gettext("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
-        messages.warning(request, formats.noted(problem, formats.joined(names)))
-
-
 def board(request: Request) -> HttpResponseBase:
     user, contracts = request.user, list(signed_contracts(request.user))
     month = _chosen_month(request, contracts)
-    with passed_over() as unreadable:
+    with warn_of_passed_over(request) as unreadable:
         every = board_of(user, contracts, month, day_of(request.now))
     states = [row.state for row in every]
     wanted = request.GET.get("state", "")
     rows = [row for row, state in zip(every, states, strict=True) if wanted in ("", state)]
     if request.GET.get("export"):
         return _export(request, month, rows, unreadable)
-    warn_of_unreadable(request, unreadable)
     open_work = Q(needs_correction=True) | Q(issue=None) if user.side == Side.TSO else Q(needs_correction=True)
     elsewhere = Settlement.objects.visible_to(user).filter(open_work).exclude(period=str(month))
     context = {
@@ -111,9 +101,8 @@ def contract_periods(request: Request, contract_pk: int) -> HttpResponse:
     year = {str(each): each for each in years}.get(request.GET.get("year", ""), usual)
     months = [month for month in periods if fiscal_year(month.first) == year]
     begun = [month for month in months if month.first <= today] or months[:1]
-    with passed_over() as unreadable:
+    with warn_of_passed_over(request):
         rows = readable_rows_of(request.user, [contract], begun[::-1], today)
-    warn_of_unreadable(request, unreadable)
     context = {"contract": contract, "years": years, "year": year, "rows": rows}
     return render(request, "statements/contract.html", context)
 
@@ -131,10 +120,8 @@ class Bulk(ActionView):
         self.title = f"{formats.month(self.month.first)} {Job.Action(self.action).label}"
         self.back_url = board_url(self.month)
         user = self.request.user
-        with passed_over() as unreadable:
+        with warn_of_passed_over(self.request):
             self.rows = board_of(user, signed_contracts(user), self.month, day_of(self.request.now))
-        if self.request.method == "GET":  # a POST acts only on rows that were shown and ticked
-            warn_of_unreadable(self.request, unreadable)
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"rows": self.rows}

@@ -16,7 +16,6 @@ from contracts.common.api import VisibleField
 from contracts.common.errors import Refusal
 from contracts.common.forms import fields_of
 from contracts.common.serializers import like
-from contracts.common.validators import validate_year
 from contracts.registry.models import Contract, Unit
 from contracts.terms.records import Band
 
@@ -29,14 +28,6 @@ class ExactField(serializers.DecimalField):
 
     def quantize(self, value: Decimal) -> Decimal:
         return value
-
-
-def day_field(**options: Any) -> Any:
-    return serializers.DateField(validators=[validate_year], **options)
-
-
-def moment_field(**options: Any) -> Any:
-    return serializers.DateTimeField(validators=[validate_year], **options)
 
 
 class PriceBandSerializer(serializers.Serializer):

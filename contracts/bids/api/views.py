@@ -2,7 +2,6 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any
 
-from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
 from rest_framework.decorators import action
@@ -22,7 +21,7 @@ from contracts.bids.selectors.registrations import week_statuses
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.services import prices, requests
 from contracts.common.api import error_body
-from contracts.common.containment import contained, passed_over
+from contracts.common.containment import UNREADABLE, contained, passed_over
 from contracts.common.formats import noted
 from contracts.common.serializers import contain_rows
 from contracts.common.viewsets import ViewSet
@@ -70,7 +69,7 @@ class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
         """Answer with one page's rows, and an error row for each record that was `passed` over in making them."""
         serializer = serializer_class(rows, many=True)
         contain_rows(serializer)
-        errors = [{"id": None, **error_body("unreadable", noted(_("表示できません"), name))} for name in passed]
+        errors = [{"id": None, **error_body("unreadable", noted(UNREADABLE, name))} for name in passed]
         return self.get_paginated_response([*serializer.data, *errors])
 
     @extend_schema(request=serializers.WeekPricesSerializer, responses=ACCEPTED)

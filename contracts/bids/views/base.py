@@ -1,18 +1,13 @@
 """What the pages share: the contract and the week that an address names, and the warning about unreadable records."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date, datetime
 
-from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.http import Http404
-from django.utils.translation import gettext as _
 
-from contracts.bids.rules.labels import some_of
 from contracts.bids.selectors.deadlines import Schedule, schedules
-from contracts.common.containment import contained, passed_over
-from contracts.common.formats import noted
+from contracts.common.containment import contained
 from contracts.common.forms import DateField
 from contracts.common.http import Request
 from contracts.registry.models import Contract
@@ -45,13 +40,3 @@ def next_week_of(found: Sequence[Schedule], now: datetime) -> date:
             if week := schedule.open_week(now):
                 weeks.append(week)
     return min(weeks, default=min(week_of(day_of(now)), max((each.last_week for each in found), default=date.max)))
-
-
-@contextmanager
-def warn_of_passed_over(request: Request) -> Iterator[None]:
-    """Tell the reader of the page which records were contained inside this, and so are missing from it."""
-    with passed_over() as missing:
-        yield
-    if missing:
-        problem = _("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
-        messages.warning(request, noted(problem, some_of(missing)))

@@ -13,8 +13,8 @@ from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
 from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.services import prices, requests
-from contracts.bids.views.base import asked_week, next_week_of, schedule_of, warn_of_passed_over
-from contracts.common.containment import contained
+from contracts.bids.views.base import asked_week, next_week_of, schedule_of
+from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, moment
 from contracts.parties.models import Role, Side

@@ -23,8 +23,8 @@ from contracts.bids.rules.labels import some_of, span_label, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.registrations import WeekStatus, week_statuses
 from contracts.bids.selectors.sheets import price_sheets_for
-from contracts.bids.views.base import asked_week, next_week_of, schedule_of, warn_of_passed_over
-from contracts.common.containment import contained
+from contracts.bids.views.base import asked_week, next_week_of, schedule_of
+from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.parties.models import Role

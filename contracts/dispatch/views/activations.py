@@ -12,8 +12,7 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.bids.views.base import warn_of_passed_over
-from contracts.common.containment import contained
+from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.formats import moment
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link

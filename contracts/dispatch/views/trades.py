@@ -11,8 +11,7 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from contracts.bids.views.base import warn_of_passed_over
-from contracts.common.containment import contained
+from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day as day_text

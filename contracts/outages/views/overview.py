@@ -1,10 +1,7 @@
 """Lists, charts and exports."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db.models import BooleanField, ExpressionWrapper, QuerySet
 from django.http import HttpResponse
@@ -13,8 +10,7 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.containment import contained, passed_over
-from contracts.common.formats import joined, noted
+from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
@@ -57,16 +53,6 @@ COLUMNS = (
 
 def asked_year(request: Request, years: range, default: int) -> int:
     return {str(year): year for year in years}.get(request.GET.get("year", ""), default)
-
-
-@contextmanager
-def _warn_of_unreadable(request: Request) -> Iterator[None]:
-    """Tell the reader if anything was left off the page because a record could not be read."""
-    with passed_over() as missing:
-        yield
-    if missing:
-        problem = _("記録に不備があり、表示できない項目があります。システムの管理者に連絡してください")
-        messages.warning(request, noted(problem, joined(sorted(set(missing))[:4])))
 
 
 class _OutageTable(ListPage):
@@ -152,7 +138,7 @@ class ContractYear(_OutageTable):
             "drafts": drafts.select_related("unit"),
         }
         # The capacity and the costs are sums, so each is shown whole or not at all.
-        with _warn_of_unreadable(self.request):
+        with warn_of_passed_over(self.request):
             remaining = []
             with contained(contract):
                 remaining = capacity_by_day(contract, self.year, now)
@@ -185,7 +171,7 @@ def year(request: Request) -> HttpResponse:
     page = Paginator(units.order_by("contract__number", "contract", "code"), UNITS_PER_CHART).get_page(
         request.GET.get("units")
     )
-    with _warn_of_unreadable(request):
+    with warn_of_passed_over(request):
         chart = YearChart(shown, request.now).layout(request.user, list(page), headed=True)
     context = {
         "year": shown,

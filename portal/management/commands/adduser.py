@@ -7,7 +7,7 @@ from django.core.management import BaseCommand, CommandError
 from contracts.common.errors import Refusal
 from contracts.parties.models import Company, Role, Side
 from contracts.parties.selectors import invitation_url
-from contracts.parties.services.installation import found_company
+from contracts.parties.services.installation import add_company_and_person
 from contracts.terms.identifiers import normalize
 from portal.database import ensure_migrated
 
@@ -36,7 +36,7 @@ class Command(BaseCommand):
                 f"No company has the number {company}. Check it, or enter the company with --company-name."
             )
         try:
-            person = found_company(
+            person = add_company_and_person(
                 side=side,
                 company_name=company_name,
                 registration_number=company,

@@ -8,7 +8,7 @@ from django.core.management import BaseCommand
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from billing.statements.services.loading import load_bundle
+from billing.statements.services.bundle_import import load_bundle
 from contracts.parties.models import Company, Role
 from contracts.parties.selectors import people_of
 from contracts.registry.models import Contract

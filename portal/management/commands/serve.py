@@ -11,7 +11,7 @@ from gunicorn.glogging import Logger
 
 from contracts.common.jobs import start_scheduler
 from contracts.parties.models import User
-from contracts.parties.services.installation import setup_url
+from contracts.parties.selectors import setup_url
 from portal.database import ensure_migrated
 from portal.logs import JsonFormatter
 

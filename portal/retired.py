@@ -1,4 +1,4 @@
-"""What an earlier release offered and Chosei itself has no use for."""
+"""Functions that an earlier release offered and that Chosei itself has no use for. `contracts.compat` leads here."""
 
 from functools import cache
 from importlib import import_module
@@ -6,6 +6,9 @@ from typing import Any
 
 from django.apps import apps
 from django.utils.module_loading import module_has_submodule
+from rest_framework import serializers
+
+from contracts.common.validators import validate_year
 
 
 @cache
@@ -17,3 +20,11 @@ def app_attributes(module: str, name: str) -> tuple[Any, ...]:
         if config.name.startswith(("contracts.", "billing.")) and module_has_submodule(config.module, module)
     )
     return tuple(getattr(found, name) for found in modules if hasattr(found, name))
+
+
+def day_field(**options: Any) -> Any:
+    return serializers.DateField(validators=[validate_year], **options)
+
+
+def moment_field(**options: Any) -> Any:
+    return serializers.DateTimeField(validators=[validate_year], **options)
