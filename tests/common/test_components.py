@@ -151,6 +151,15 @@ def test_no_page_pastes_a_components_markup(pasted):
     assert [path.parent for path in holders] == [templates / "components"]
 
 
+def test_a_papers_text_ends_where_its_words_do_however_the_template_is_indented():
+    paper = Template(
+        '{% extends "pdf/base.html" %}{% block title %}題{% endblock %}'
+        "{% block content %}<td>{{ name }} 御中\u3000\n  <br>4.8 時間\n  </td>{% endblock %}"
+    ).render(Context({"name": TYPED}))
+    assert "<title>題</title>" in paper
+    assert f"<td>{ESCAPED} 御中\u3000<br>4.8 時間</td>" in paper
+
+
 def write(root, name, text):
     path = root / name
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """Filters and tags that every template has without loading them."""
 
+import re
 import uuid
 from datetime import datetime
 from typing import Any
@@ -33,6 +34,12 @@ def badge(label: Any, tone: str = "neutral") -> SafeString:
 def urgency(due: datetime, now: datetime) -> str:
     """The tone in which to show a deadline."""
     return "bad" if due < now else "warn" if (due - now).days < 2 else "neutral"
+
+
+@register.filter(is_safe=True)
+def trim_text_blocks(html: str) -> str:
+    """Drops the white space that ends a paragraph, heading or cell. WeasyPrint would widen a column to hold it."""
+    return re.sub(r"(?<![ \n])[ \n]+(?=</(?:p|h1|h2|th|td)>|<br>)", "", html)
 
 
 @register.simple_tag
