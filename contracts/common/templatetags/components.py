@@ -142,8 +142,8 @@ def table(content: str, label: str = "", *, labelledby: str = "", **attributes: 
 @register.simple_tag(takes_context=True)
 def pager(context: RequestContext, page: Page, parameter: str = "page") -> SafeString:
     """Which rows of a list are shown, with links that change `parameter` and keep the rest of the query."""
-    previous = page.has_previous() and querystring(context, **{parameter: page.previous_page_number()})
-    following = page.has_next() and querystring(context, **{parameter: page.next_page_number()})
+    previous = page.has_previous() and querystring(context, None, **{parameter: page.previous_page_number()})
+    following = page.has_next() and querystring(context, None, **{parameter: page.next_page_number()})
     return _draw("pager", page=page, previous=previous, following=following)
 
 
