@@ -87,14 +87,15 @@ def test_everything_that_an_app_contributes_is_wired():
 
 def test_the_manual_names_only_modules_that_exist():
     packages = {path.name: path for top in ("contracts", "billing") for path in (ROOT / top).iterdir()}
-    missing = []
+    model_labels, missing = {model._meta.label for model in apps.get_models()}, []
     for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
         for app, rest in re.findall(
             r"`(?:contracts\.|billing\.)?([a-z]+)\.([\w.]+)`", page.read_text(encoding="utf-8")
         ):
             if app in packages and rest not in ("csv", "xlsx", "toml", "json", "md", "py"):
                 name = f"{packages[app].parent.name}.{app}.{rest}"
-                missing += [] if exists(name) else [f"{page.name}: {name}"]
+                if not exists(name) and f"{app}.{rest}" not in model_labels:
+                    missing.append(f"{page.name}: {name}")
     assert missing == []
 
 
