@@ -36,12 +36,13 @@ pdf)
     install $PDF
     ;;
 browser)
-    case "$(command -v "${CHOSEI_BROWSER:-chromium}" || command -v google-chrome || true)" in
+    found=$(command -v "${CHOSEI_BROWSER:-chromium-headless-shell}" || command -v chromium || command -v google-chrome || true)
+    case "$found" in
     "" | /snap/*) ;;
     *) exit 0 ;;
     esac
     if grep -qs '^ID=debian' /etc/os-release; then
-        install chromium fonts-noto-cjk
+        install chromium-headless-shell fonts-noto-cjk
     else
         # Ubuntu's Chromium is a snap, which Playwright cannot drive.
         "$2/playwright" install chromium

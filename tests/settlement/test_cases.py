@@ -2,6 +2,7 @@
 
 import io
 import json
+import tomllib
 from decimal import Decimal
 
 import pytest
@@ -12,13 +13,20 @@ from billing.settlement.engine import explain, settle
 from billing.settlement.needs import needs
 from billing.settlement.results import Result
 from billing.settlement.workbook import write_workbook
+from contracts.terms.forms import FORMS
 from contracts.terms.provisions import Charge
 from contracts.terms.series import MISSING
 from portal.cli import main
 from tests.settlement.build import assert_adds_up
 from tests.support import CASES, SHARED
 
-REAL = sorted((SHARED / "real" / "cases").glob("*/"))
+
+def if_its_form_exists(folder):
+    form = tomllib.loads((folder / "contract.toml").read_text(encoding="utf-8-sig"))["form"]
+    return pytest.param(folder, marks=pytest.mark.skipif(form not in FORMS, reason=f"Chosei has no form {form}"))
+
+
+REAL = [if_its_form_exists(folder) for folder in sorted((SHARED / "real" / "cases").glob("*/"))]
 NO_REAL = pytest.param(CASES / "real", marks=pytest.mark.skip(reason="needs ../shared"))
 every_bundle = pytest.mark.parametrize(
     "folder", [*sorted(CASES.glob("*/")), *(REAL or [NO_REAL])], ids=lambda path: path.name

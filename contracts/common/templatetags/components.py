@@ -124,7 +124,7 @@ def fact_list(rows: Iterable[tuple[str, object]]) -> SafeString:
 @register.simple_block_tag
 def fact(content: str, label: str, **attributes: object) -> SafeString:
     """One label and its value, in a `<dl class="facts">` or a `<dl class="tiles">`."""
-    return _draw("fact", attributes, content=content, label=label)
+    return _draw("fact", attributes, value=SafeString(content.strip()), label=label)
 
 
 @register.simple_block_tag

@@ -12,7 +12,7 @@ from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
 from contracts.common import formats
-from contracts.terms.clauses import cite
+from contracts.terms.text import cite
 
 register = template.Library()
 for _format in (formats.number, formats.yen, formats.day, formats.moment, formats.month, formats.display, cite):
