@@ -13,12 +13,11 @@ from weasyprint import HTML, Attachment
 from benchmarks.rig import Rig, Row, running, timed
 from benchmarks.settle import make_bundle
 from billing.settlement.engine import explain
-from billing.statements import jobs
-from billing.statements.archive import EMBEDDED_NAME, embedded
-from billing.statements.loading import load_bundle
+from billing.statements.exports.papers import EMBEDDED_NAME, embedded, papers_of
 from billing.statements.models import Document, Job, JobItem, Run
-from billing.statements.papers import papers_of
-from billing.statements.services import calculate
+from billing.statements.services import jobs
+from billing.statements.services.bundle_import import load_bundle
+from billing.statements.services.runs import calculate
 from contracts.common import fonts, pdf
 from contracts.parties.models import User
 from contracts.terms.clock import Month

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from benchmarks.rig import Rig, Row, timed
 from benchmarks.settle import make_bundle, measure
-from billing.statements.services import calculate
+from billing.statements.services.runs import calculate
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
 

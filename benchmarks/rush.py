@@ -19,12 +19,12 @@ from django.utils import timezone
 from django.utils.crypto import get_random_string
 
 from benchmarks.rig import Rig, Row, percentile, running
-from contracts.bids import services
-from contracts.bids.deadlines import schedules
-from contracts.bids.drafts import Draft
-from contracts.bids.forms import Section
+from contracts.bids.forms.prices import GridSection
 from contracts.bids.models import Deadline, Receipt
-from contracts.bids.prices import Entry
+from contracts.bids.rules.drafts import WeekDraft
+from contracts.bids.rules.prices import PriceEntry
+from contracts.bids.selectors.deadlines import schedules
+from contracts.bids.services import prices
 from contracts.parties.models import User
 from contracts.terms.clock import WEEK, week_of
 from tests.bids.steps import THERMAL, thermal
@@ -53,10 +53,10 @@ def _operator(world: Any, index: int, week: date, password: str) -> Operator:
     )
     units = {f"G{number}": THERMAL for number in range(UNITS)}
     contract = make_contract(world, provider=company, units=units, start=week - 9 * WEEK, end=week + 9 * WEEK)
-    entries = [Entry(unit.pk, thermal()) for unit in contract.units.all()]
+    entries = [PriceEntry(unit.pk, thermal()) for unit in contract.units.all()]
     due = schedules([contract])[0].due_at(week - WEEK)
-    services.register_week(actor=person, contract=contract, week=week - WEEK, entries=entries, now=due)
-    section = Section(Draft(contract, week, due), {})
+    prices.register_week(actor=person, contract=contract, week=week - WEEK, entries=entries, now=due)
+    section = GridSection(WeekDraft(contract, week, due), {})
     form = {f"p-{line.key}-{cell}": value for line in section.draft.lines for cell, value in line.base_cells.items()}
     form |= {section.marker: section.seen, "csrfmiddlewaretoken": CSRF, "_once": index, "_step": "confirm"}
     client = Client()

@@ -7,6 +7,7 @@ from django.db.backends.base.operations import BaseDatabaseOperations
 from django.test import Client
 from django.utils import translation
 
+from contracts.common import containment
 from contracts.common.pdf import Layout
 from contracts.terms.text import set_translator
 from portal.locale.build import compile_catalogues
@@ -19,6 +20,7 @@ compile_catalogues()
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: left out of `make test-fast`; see tests/selection.py")
+    config.addinivalue_line("markers", "bad_records: plants a record that a list or a job must pass over")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -73,6 +75,14 @@ def fresh_process_state():
     set_translator(translation.gettext)  # the standalone commands choose their own
     with translation.override("ja"):
         yield
+
+
+@pytest.fixture(autouse=True)
+def nothing_passed_over(request, caplog):
+    """A fault that `contained` swallows would otherwise go unnoticed."""
+    yield
+    if not request.node.get_closest_marker("bad_records"):
+        assert not [each.getMessage() for each in caplog.get_records("call") if each.name == containment.__name__]
 
 
 @pytest.fixture

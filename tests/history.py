@@ -15,10 +15,10 @@ from django.urls import URLResolver, get_resolver, reverse
 
 from billing.metering.models import PACKED, Batch, SeriesDay
 from billing.payments.models import Entry, Payment, Transfer
-from billing.settlement.bundle import read_bundle
+from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import explain
 from billing.statements.models import Document, Issue, Run, Settlement
-from billing.statements.selectors import periods_of
+from billing.statements.selectors.periods import periods_of
 from contracts.activity.models import AuditEntry, Notice
 from contracts.bids.models import Deadline, Receipt, Sheet
 from contracts.common.lists import ListPage

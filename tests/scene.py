@@ -17,18 +17,19 @@ from django.db import connection, models, transaction
 from django.test import override_settings
 
 from billing.metering.models import MarketDay
-from billing.metering.services import record_market_prices
-from billing.statements import jobs
-from billing.statements.services import calculate
-from contracts.activity.threads import contract_of, post_comment
-from contracts.bids.history import load_history
-from contracts.outages.plans import save_draft, submit_plan
-from contracts.outages.rules import Stoppage
+from billing.metering.services.series import record_market_prices
+from billing.statements.services import jobs
+from billing.statements.services.runs import calculate
+from contracts.activity.selectors.threads import contract_of
+from contracts.activity.services.threads import post_comment
+from contracts.bids.services.loading import load_prices
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.services.plans import save_draft, submit_plan
 from contracts.parties.models import ROLES_OF_SIDE, Company, User
-from contracts.parties.people import create_token
+from contracts.parties.services.people import create_token
 from contracts.registry.models import Unit, UnitTerms
 from contracts.terms.records import Band, MarketPrice, PriceSheet
-from contracts.uploads import services as uploads
+from contracts.uploads.services import uploads
 from portal import demo
 from tests.support import PASSWORD, jst, make_company, make_contract, make_user
 
@@ -89,7 +90,7 @@ def _marked_world(create=demo.create_world, **kwargs):
 def _price(contract, unit, price):
     bands = (Band(Decimal(0), Decimal(price)),)
     week = {"start": jst("2026-12-26"), "end": jst("2027-01-02")}
-    load_history(contract, [PriceSheet(unit=unit, v1=bands, v2=bands, **week)], NOW)
+    load_prices(contract, [PriceSheet(unit=unit, v1=bands, v2=bands, **week)], NOW)
 
 
 def _upload(actor, contract, importer, name):

@@ -13,7 +13,7 @@ from django.utils import timezone
 from rest_framework.test import APIClient
 
 from contracts.parties.models import API_AREAS, Company, TaxRate, User
-from contracts.parties.people import create_token
+from contracts.parties.services.people import create_token
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms.clock import JST
 from contracts.terms.identifiers import check_digit

@@ -9,7 +9,8 @@ from billing.payments.rules.bank_files import validate_client_code
 from billing.payments.selectors.accounts import PURPOSES, fingerprint
 from billing.payments.services import accounts
 from contracts.common import formats
-from contracts.common.forms import CodeField, DateField, IntegerField, ReasonForm, fields_of, reason_field
+from contracts.common import forms as common
+from contracts.common.forms import CodeField, DateField, IntegerField, fields_of, reason_field
 
 
 def _length(model: type[Model], name: str) -> int:
@@ -60,7 +61,7 @@ class OffsetForm(forms.Form):
         self.fields["against"].queryset = choices  # type: ignore[attr-defined]
 
 
-class LedgerReasonForm(ReasonForm):
+class LedgerReasonForm(common.ReasonForm):
     """The reason stands on one line of the ledger."""
 
     reason = reason_field(

@@ -8,8 +8,9 @@ from billing.statements.models import AgreedAmount, Document
 from billing.statements.selectors.board import BoardRow
 from billing.statements.services.agreed_amounts import MAX_YEN
 from contracts.activity.forms import FilesField
+from contracts.common import forms as common
 from contracts.common.formats import noted, yen
-from contracts.common.forms import IntegerField, ReasonForm, reason_field
+from contracts.common.forms import IntegerField, reason_field
 from contracts.terms.text import Message
 
 
@@ -18,7 +19,7 @@ def _yes_or_no(label: Any, yes: Any, no: Any) -> forms.ChoiceField:
     return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect)
 
 
-class ReissueForm(ReasonForm):
+class ReissueForm(common.ReasonForm):
     reason = reason_field(_("訂正の理由"), help_text=_("再発行する帳票に記載され、相手方にも表示されます。"))
 
 

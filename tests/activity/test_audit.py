@@ -1,8 +1,9 @@
 import pytest
 from django.db import IntegrityError, connection, transaction
 
-from contracts.activity.audit import chain_faults, log
 from contracts.activity.models import AuditEntry
+from contracts.activity.selectors.audit import chain_faults
+from contracts.activity.services.audit import log
 from contracts.terms.text import msg
 from tests.support import make_contract
 

@@ -21,6 +21,8 @@ from contracts.uploads.models import Upload
 from contracts.uploads.services import uploads
 from tests.support import api_client, jst, make_contract
 
+pytestmark = pytest.mark.bad_records
+
 NOW = jst("2023-07-03 15:00")  # within a day of the weekly prices' deadline
 DEADLINE = jst("2023-07-04 14:00")
 ABSURD = [date.max, date(2199, 12, 31), date(1950, 1, 1), date.min]

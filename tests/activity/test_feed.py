@@ -4,7 +4,7 @@ import icalendar
 import time_machine
 
 from contracts.activity.models import Notice
-from contracts.activity.notices import remind
+from contracts.activity.services.notices import remind
 from tests.support import jst, make_contract
 
 MONDAY = jst("2023-07-03 09:00")

@@ -4,7 +4,7 @@ from datetime import timedelta
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from contracts.activity.models import Attachment, Notice
-from contracts.activity.notices import notify, send_due_mail
+from contracts.activity.services.notices import notify, send_due_mail
 from contracts.terms.text import msg
 from tests.support import jst, make_contract, text_of
 

@@ -14,7 +14,7 @@ from rest_framework.throttling import UserRateThrottle
 from contracts.activity.models import AuditEntry
 from contracts.bids.models import Receipt, Sheet
 from contracts.parties.models import API_AREAS, ApiToken
-from contracts.parties.people import create_token, revoke_token
+from contracts.parties.services.people import create_token, revoke_token
 from portal.api import router
 from tests.support import api_client, jst, make_contract
 

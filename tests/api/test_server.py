@@ -22,7 +22,7 @@ from schemathesis.errors import FailureGroup
 
 from billing.statements.models import Document
 from contracts.bids.models import Receipt
-from contracts.parties.people import create_token
+from contracts.parties.services.people import create_token
 from tests import routes
 from tests.scene import NOW
 from tests.support import ROOT, api_client, make_user

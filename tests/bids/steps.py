@@ -5,10 +5,11 @@ import re
 from datetime import date
 from decimal import Decimal
 
-from billing.settlement.sheets import Sheets
-from contracts.bids import agreements, services
-from contracts.bids.prices import Entry, Prices
-from contracts.bids.selectors import price_sheets_for
+from billing.settlement.price_sheets import Sheets
+from contracts.bids.rules.prices import PriceEntry, Prices
+from contracts.bids.selectors.sheets import price_sheets_for
+from contracts.bids.services import prices as services
+from contracts.bids.services import requests
 from contracts.registry.models import UnitTerms
 from contracts.terms.records import Band
 from tests.support import jst, make_contract
@@ -53,7 +54,7 @@ def entries(contract, prices):
     """A number is G1's V1; otherwise prices by unit."""
     if not isinstance(prices, dict):
         prices = {"G1": flat(prices) if "V2" in contract.form.prices.kinds else Prices(bands((0, prices)))}
-    return [Entry(contract.units.get(code=code).pk, each) for code, each in prices.items()]
+    return [PriceEntry(contract.units.get(code=code).pk, each) for code, each in prices.items()]
 
 
 def _given(world, contract, prices, now):
@@ -73,7 +74,7 @@ def initial(world, contract, prices, now="2023-03-01 10:00"):
 
 
 def ask(world, contract, prices, now, week=WEEK, reason="燃料の切替のため"):
-    return agreements.request_change(**_given(world, contract, prices, now), week=week, reason=reason)
+    return requests.request_change(**_given(world, contract, prices, now), week=week, reason=reason)
 
 
 def v1_at(contract, moment, unit="G1"):

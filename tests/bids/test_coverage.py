@@ -1,9 +1,9 @@
 from datetime import date
 from decimal import Decimal
 
-from billing.statements.board import board_of
-from contracts.bids.coverage import unpriced_counts
-from contracts.bids.history import load_history
+from billing.statements.selectors.board import board_of
+from contracts.bids.selectors.coverage import unpriced_counts
+from contracts.bids.services.loading import load_prices
 from contracts.terms.clock import Month
 from contracts.terms.records import Band, PriceSheet
 from tests.support import jst, make_contract
@@ -26,7 +26,7 @@ def test_a_gap_in_a_units_prices_blocks_its_month(world):
         sheet("GAP", "2023-07-01", "2023-07-08"),
         sheet("GAP", "2023-07-15", "2023-09-02"),
     ]
-    load_history(contract, sheets, jst("2023-09-01"))
+    load_prices(contract, sheets, jst("2023-09-01"))
     assert unpriced_counts([contract], [JULY, AUGUST]) == {(contract.pk, JULY): 1, (contract.pk, AUGUST): 2}
     (row,) = board_of(world.clerk, [contract], JULY, date(2023, 9, 1))
     assert "単価のない期間がある設備が1件" in [text for text, _url in row.blockers]

@@ -4,10 +4,11 @@ from datetime import UTC, date, timedelta
 import pytest
 
 from contracts.activity.models import Notice
-from contracts.activity.notices import remind
-from contracts.bids import errors, services
-from contracts.bids.deadlines import before_calendar_change, schedules
-from contracts.bids.tasks import watch
+from contracts.activity.services.notices import remind
+from contracts.bids.rules import errors
+from contracts.bids.selectors.deadlines import schedules
+from contracts.bids.services import prices
+from contracts.bids.services.deadlines import before_calendar_change, watch
 from contracts.common.agenda import events_for, todos_for
 from contracts.common.errors import Refusal
 from contracts.parties.models import CalendarDay
@@ -50,10 +51,10 @@ def test_one_second_either_side_of_each_deadline(world, server_zone, form_id, co
     for row in DEADLINES:
         week, deadline = date.fromisoformat(row[0]), jst(row[column]).astimezone(UTC)
         given = {"actor": world.operator, "contract": contract, "week": week}
-        services.register_week(**given, entries=entries(contract, 10), now=deadline - SECOND)
-        assert services.register_week(**given, entries=entries(contract, 11), now=deadline).due_at == deadline
+        prices.register_week(**given, entries=entries(contract, 10), now=deadline - SECOND)
+        assert prices.register_week(**given, entries=entries(contract, 11), now=deadline).due_at == deadline
         with pytest.raises(errors.DeadlinePassed):
-            services.register_week(**given, entries=entries(contract, 12), now=deadline + SECOND)
+            prices.register_week(**given, entries=entries(contract, 12), now=deadline + SECOND)
         assert v1_at(contract, f"{week} 00:00") == 11
 
 
@@ -64,11 +65,11 @@ def test_one_second_either_side_of_a_gate(world, server_zone, cutoff, gate):
     given = {"actor": world.operator, "contract": contract, "week": WEEK}
     gate = jst(gate).astimezone(UTC)
     for price, now in ((11, gate - SECOND), (12, gate), (13, gate + SECOND)):
-        services.change_week(**given, entries=entries(contract, price), now=now)
+        prices.change_week(**given, entries=entries(contract, price), now=now)
         assert v1_at(contract, "2023-07-10 09:00") == min(price, 12)
     assert [v1_at(contract, f"2023-07-10 {slot}") for slot in ("08:30", "09:00", "09:30")] == [10, 12, 13]
     with pytest.raises(errors.GateClosed):
-        services.change_week(**given, entries=entries(contract, 14), start=jst("2023-07-10 09:00"), now=gate + SECOND)
+        prices.change_week(**given, entries=entries(contract, 14), start=jst("2023-07-10 09:00"), now=gate + SECOND)
 
 
 def test_the_weeks_last_gate(world):

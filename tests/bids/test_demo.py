@@ -1,8 +1,8 @@
 import pytest
 
-from billing.settlement.sheets import Sheets
+from billing.settlement.price_sheets import Sheets
 from contracts.bids import agenda
-from contracts.bids.selectors import price_sheets_for
+from contracts.bids.selectors.sheets import price_sheets_for
 from contracts.terms.clock import at, days_between
 from portal.demo import bids
 from portal.demo.world import create_world

@@ -4,8 +4,8 @@ import pytest
 from django.urls import reverse
 
 from contracts.bids.models import ChangeRequest, Receipt
-from contracts.bids.prices import Prices
-from contracts.bids.wording import url_of
+from contracts.bids.rules.labels import url_of
+from contracts.bids.rules.prices import Prices
 from tests.bids.steps import (
     CHUGOKU,
     THERMAL,

@@ -6,7 +6,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
-from contracts.bids.wording import url_of
+from contracts.bids.rules.labels import url_of
 from tests.bids.steps import (
     CHUGOKU,
     WEEK,

@@ -9,14 +9,16 @@ from django.http import Http404
 from django.test.utils import CaptureQueriesContext
 
 from contracts.activity.models import AuditEntry, Notice
-from contracts.bids import agreements, errors, services
-from contracts.bids.drafts import Draft
 from contracts.bids.models import Receipt, Sheet
-from contracts.bids.prices import Entry, Prices
-from contracts.bids.selectors import price_sheets_for
-from contracts.common.errors import Forbidden, Refusal, Stale
+from contracts.bids.rules import errors
+from contracts.bids.rules.drafts import WeekDraft
+from contracts.bids.rules.prices import PriceEntry, Prices
+from contracts.bids.selectors.sheets import price_sheets_for
+from contracts.bids.services import prices as services
+from contracts.bids.services import requests
+from contracts.common.errors import AlreadyDecided, Forbidden, Refusal, Stale
 from contracts.dispatch.models import Activation
-from contracts.registry.changes import WrongStatus
+from contracts.registry.services.locking import WrongStatus
 from contracts.terms.faults import BadInput
 from contracts.terms.records import Band
 from tests.bids.steps import (
@@ -41,7 +43,7 @@ from tests.support import jst, make_contract
 
 
 def approve(world, request, now):
-    return agreements.approve(actor=world.clerk, request=request, now=jst(now))
+    return requests.approve(actor=world.clerk, request=request, now=jst(now))
 
 
 def test_every_version_is_kept_numbered_and_logged(world):
@@ -106,7 +108,7 @@ def test_slips_are_warned_of_and_not_refused(world):
     contract = make_contract(world, units={"G1": THERMAL | {"output_bands": ["0", "320000"]}})
     usual = thermal(v1=bands((0, 10), (320000, 12)), v2=bands((0, 9), (320000, 11)))
     register(world, contract, {"G1": usual}, "2023-06-26 10:00", date(2023, 7, 1))
-    [line] = Draft(contract, WEEK, jst(EARLY)).lines
+    [line] = WeekDraft(contract, WEEK, jst(EARLY)).lines
     [narrow] = map(str, line.warnings(usual))
     assert "320,000～ kW の幅" in narrow and "10%を" in narrow
     slipped = thermal(v1=bands((0, 100), (320000, 12)), v2=bands((0, 9), (320000, "12.01")))
@@ -192,12 +194,12 @@ def test_a_contract_entered_after_its_end_can_still_be_given_prices(world):
 def test_an_amendment_divides_the_week_only_if_it_changes_the_bands(world):
     contract = make_contract(world)
     amend(contract, date(2023, 7, 10), rated_kw=410_000)
-    assert len(Draft(contract, WEEK, jst(EARLY)).lines) == 1
+    assert len(WeekDraft(contract, WEEK, jst(EARLY)).lines) == 1
     amend(contract, date(2023, 7, 12), output_bands=["0", "200000"])
     with pytest.raises(BadInput, match="合意した区分"):
         register(world, contract, 10)
     unit, two = contract.units.get().pk, bands((0, 11), (200000, 12))
-    given = [Entry(unit, flat(10), WEEK), Entry(unit, Prices(two, two), date(2023, 7, 12))]
+    given = [PriceEntry(unit, flat(10), WEEK), PriceEntry(unit, Prices(two, two), date(2023, 7, 12))]
     services.register_week(actor=world.operator, contract=contract, week=WEEK, entries=given, now=jst(EARLY))
     assert [(sheet.start, len(sheet.v1)) for sheet in price_sheets_for(contract)] == [
         (jst("2023-07-08 00:00"), 1),
@@ -233,18 +235,18 @@ def test_a_request_needs_a_reason_and_is_decided_once(world):
     with pytest.raises(errors.AlreadyRequested):
         ask(world, contract, 12, "2023-07-05 10:00")
     with pytest.raises(Forbidden):
-        agreements.approve(actor=world.operator, request=request, now=now)
+        requests.approve(actor=world.operator, request=request, now=now)
     with pytest.raises(Http404):
-        agreements.approve(actor=world.other_clerk, request=request, now=now)
+        requests.approve(actor=world.other_clerk, request=request, now=now)
     with pytest.raises(Refusal, match="理由"):
-        agreements.reject(actor=world.clerk, request=request, answer="", now=now)
+        requests.reject(actor=world.clerk, request=request, answer="", now=now)
     with pytest.raises(errors.GateClosed):
         approve(world, request, "2023-07-14 22:30:01")
-    agreements.reject(actor=world.clerk, request=request, answer="根拠が不足", now=now)
-    with pytest.raises(errors.AlreadyDecided):
+    requests.reject(actor=world.clerk, request=request, answer="根拠が不足", now=now)
+    with pytest.raises(AlreadyDecided):
         approve(world, request, "2023-07-05 11:00")
     again = ask(world, contract, 12, "2023-07-05 12:00")
-    assert agreements.withdraw(actor=world.operator, request=again, now=now).status == "withdrawn"
+    assert requests.withdraw(actor=world.operator, request=again, now=now).status == "withdrawn"
     assert not Sheet.objects.exists()
 
 
@@ -277,7 +279,7 @@ def test_winters_prices_are_frozen_from_an_activations_decision_to_its_end(world
     request = ask(world, contract, 40, "2023-07-10 09:00")
     _activate(contract, "2023-07-10 10:00", "2023-07-10 14:00", "2023-07-10 17:00")
     if frozen:
-        with pytest.raises(errors.Frozen, match="17:00"):
+        with pytest.raises(errors.PricesFrozen, match="17:00"):
             approve(world, request, f"2023-07-10 {now}")
         assert register(world, contract, 50, f"2023-07-10 {now}", date(2023, 7, 15))
     else:
@@ -290,9 +292,9 @@ def test_a_decided_activation_also_holds_the_prices_of_a_week_still_open(world):
     initial(world, contract, 20)
     register(world, contract, 30)
     _activate(contract, "2023-07-03 11:00", "2023-07-10 14:00", "2023-07-10 17:00")
-    with pytest.raises(errors.Frozen):
+    with pytest.raises(errors.PricesFrozen):
         register(world, contract, 40, "2023-07-03 12:00")
-    with pytest.raises(errors.Frozen):
+    with pytest.raises(errors.PricesFrozen):
         initial(world, contract, 40, "2023-07-03 12:00")
 
 
@@ -300,7 +302,7 @@ def test_registering_takes_as_many_queries_for_many_units_as_for_one(world):
     counts = []
     for size in (1, 150):
         contract = make_contract(world, units={f"U{index}": {} for index in range(size)})
-        given = [Entry(unit.pk, flat(10)) for unit in contract.units.all()]
+        given = [PriceEntry(unit.pk, flat(10)) for unit in contract.units.all()]
         with CaptureQueriesContext(connection) as queries:
             services.register_week(actor=world.operator, contract=contract, week=WEEK, entries=given, now=jst(EARLY))
         counts.append(len(queries))
@@ -330,7 +332,7 @@ def test_of_two_people_acting_at_once_only_one_wins(world):
     assert set(both) == {Receipt, Stale}
     request, now = ask(world, contract, 12, "2023-07-05 10:00"), jst("2023-07-05 11:00")
     both = _at_once(
-        lambda: agreements.approve(actor=world.clerk, request=request, now=now),
-        lambda: agreements.reject(actor=world.clerk2, request=request, answer="否", now=now),
+        lambda: requests.approve(actor=world.clerk, request=request, now=now),
+        lambda: requests.reject(actor=world.clerk2, request=request, answer="否", now=now),
     )
-    assert both.count(errors.AlreadyDecided) == 1
+    assert both.count(AlreadyDecided) == 1

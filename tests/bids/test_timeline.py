@@ -6,12 +6,12 @@ from datetime import date, timedelta
 
 import pytest
 
-from billing.settlement.bundle import read_bundle
-from contracts.bids import services
-from contracts.bids.history import load_history
-from contracts.bids.prices import Entry
-from contracts.bids.selectors import price_sheets_for, sheets_by_unit
-from contracts.bids.timeline import in_force, segments
+from billing.settlement.bundle.reading import read_bundle
+from contracts.bids.rules.prices import PriceEntry
+from contracts.bids.rules.timeline import in_force, segments
+from contracts.bids.selectors.sheets import price_sheets_for, sheets_by_unit
+from contracts.bids.services import prices
+from contracts.bids.services.loading import load_prices
 from contracts.common.errors import Refusal
 from contracts.terms.clock import DAY, SLOT, WEEK, at, day_of, saturdays
 from contracts.terms.faults import BadInput
@@ -46,25 +46,30 @@ def test_any_history_flattens_to_the_price_of_every_slot(world, seed):
     contract = make_contract(world, start=START, end=END)
     unit, now = contract.units.get(), jst("2023-06-24 09:00")
     loaded = _loaded(chance)
-    load_history(contract, loaded, now)
+    load_prices(contract, loaded, now)
     dated = {moment: price for moment in SLOTS if (price := by_the_bundle(loaded, moment))}
     fallback = {}
     for price in range(1, 45):
         now += timedelta(seconds=chance.randint(1, 36 * 3600))
         week = chance.choice([week for week in WEEKS if now < at(week + WEEK)][:2] or WEEKS)
-        given = {"actor": world.operator, "contract": contract, "entries": [Entry(unit.pk, flat(price))], "now": now}
+        given = {
+            "actor": world.operator,
+            "contract": contract,
+            "entries": [PriceEntry(unit.pk, flat(price))],
+            "now": now,
+        }
         span = [moment for moment in SLOTS if at(week) <= moment < at(week + WEEK)]
         with suppress(Refusal):
             if chance.random() < 0.15:
-                services.register_initial(**given)
+                prices.register_initial(**given)
                 first = next((week for week in WEEKS if now <= at(week - 4 * DAY) + timedelta(hours=14)), date.max)
                 fallback |= {moment: price for moment in SLOTS if day_of(moment) >= first}
             elif chance.random() < 0.3:
-                services.register_week(**given, week=week)
+                prices.register_week(**given, week=week)
                 dated |= dict.fromkeys(span, price)
             else:
                 start, end = (chance.choice([None, edge]) for edge in sorted(chance.sample(span, 2)))
-                services.change_week(**given, week=week, start=start, end=end)
+                prices.change_week(**given, week=week, start=start, end=end)
                 is_open = (moment for moment in span if moment - timedelta(hours=1) >= now)
                 dated |= {moment: price for moment in is_open if (start or moment) <= moment < (end or span[-1] + SLOT)}
 
@@ -89,7 +94,7 @@ def test_loaded_history_comes_back_as_it_was(world, case):
     inputs = read_bundle(CASES / case)
     units = {unit.id: {} for unit in inputs.contract.units}
     contract = make_contract(world, units=units, start=inputs.contract.start, end=inputs.contract.end)
-    load_history(contract, inputs.prices, jst("2026-01-01 00:00"))
+    load_prices(contract, inputs.prices, jst("2026-01-01 00:00"))
     back = price_sheets_for(contract)
     assert len(back) == len(inputs.prices) and set(back) == set(inputs.prices)
 
@@ -97,9 +102,9 @@ def test_loaded_history_comes_back_as_it_was(world, case):
 def test_a_loaded_week_counts_as_registered_and_can_be_changed(world):
     contract = make_contract(world)
     week, later, end = jst("2023-07-08 00:00"), jst("2023-07-12 00:00"), jst("2023-07-15 00:00")
-    load_history(contract, [flat(11).as_sheet("G1", later, end, "B"), flat(10).as_sheet("G1", week, end, "A")], week)
+    load_prices(contract, [flat(11).as_sheet("G1", later, end, "B"), flat(10).as_sheet("G1", week, end, "A")], week)
     assert [sheet.label for sheet in price_sheets_for(contract)] == ["A", "B"]
     change(world, contract, 12, "2023-07-10 08:00")
     assert [v1_at(contract, moment) for moment in ("2023-07-10 08:30", "2023-07-13 00:00")] == [10, 12]
     with pytest.raises(BadInput, match="G9"):
-        load_history(contract, [flat(1).as_sheet("G9", None, None, "")], week)
+        load_prices(contract, [flat(1).as_sheet("G9", None, None, "")], week)

@@ -12,6 +12,8 @@ from contracts.registry.api.serializers import ContractSerializer
 from contracts.terms.text import msg
 from tests import support
 
+pytestmark = pytest.mark.bad_records
+
 
 def test_the_loop_goes_on_and_the_fault_is_logged_and_named(caplog):
     shares = []

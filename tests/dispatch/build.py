@@ -2,6 +2,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from contracts.common.agenda import todos_for
+from contracts.dispatch.rules.trades import Bid, market_days
 from contracts.dispatch.services import activations, trades
 from contracts.terms.records import Market
 from tests.support import jst
@@ -27,13 +28,11 @@ def past(world, contract, start="2024-01-10 16:00", hours=3, kind="dispatch", **
 def bid(slot, cleared=0, price=None, *, offered=5000, market="spot", asking=None, day=TUESDAY):
     figures = {"bid_kwh": offered, "cleared_kwh": cleared, "price": price, "bid_price": asking}
     exact = {name: None if value is None else Decimal(value) for name, value in figures.items()}
-    return trades.Bid(day=day, slot=slot, market=Market(market), **exact)
+    return Bid(day=day, slot=slot, market=Market(market), **exact)
 
 
 def report(world, contract, *bids, day=TUESDAY, **more):
-    return trades.report(
-        actor=world.operator, contract=contract, books=trades.books_of(day), bids=bids, now=NOW, **more
-    )
+    return trades.report(actor=world.operator, contract=contract, books=market_days(day), bids=bids, now=NOW, **more)
 
 
 def todos(user, now=NOW):

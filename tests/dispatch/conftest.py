@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 import time_machine
 
-from contracts.bids.history import load_history
+from contracts.bids.services.loading import load_prices
 from contracts.terms.records import Band, PriceSheet
 from tests.dispatch.build import NOW
 from tests.support import make_contract
@@ -24,7 +24,7 @@ def winter(world):
     contract = make_contract(
         world, "winter-supply", units=units, terms=terms, start=date(2024, 1, 4), end=date(2024, 2, 29)
     )
-    load_history(contract, [PriceSheet(unit="G1", v1=(Band(Decimal(0), Decimal(30)),))], NOW)
+    load_prices(contract, [PriceSheet(unit="G1", v1=(Band(Decimal(0), Decimal(30)),))], NOW)
     return contract
 
 

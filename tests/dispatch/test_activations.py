@@ -7,14 +7,15 @@ import pytest
 from django.http import Http404
 
 from billing.settlement.engine import settle
-from billing.statements.inputs import collect
+from billing.statements.selectors.inputs import collect
 from contracts.activity.models import AuditEntry, Notice
 from contracts.common.agenda import events_for
 from contracts.common.errors import Forbidden, Refusal, Stale
-from contracts.dispatch.limits import usage_of
+from contracts.dispatch.rules.activations import AlreadyAnswered, MustComply, TooSoon
+from contracts.dispatch.rules.limits import usage_of
 from contracts.dispatch.selectors import activations_for, frozen_spans
 from contracts.dispatch.services import activations as services
-from contracts.dispatch.services.shared import NotInForm
+from contracts.dispatch.services.base import NotInForm
 from contracts.terms.clock import Month
 from contracts.terms.series import Series, SeriesKind
 from tests.dispatch.build import NOW, TUESDAY, bid, issue, past, report, todos
@@ -70,13 +71,13 @@ def test_only_the_contracts_clerk_issues_and_only_its_operator_answers(world, wi
 
 def test_a_dispatch_leaves_the_slowest_units_response_time_to_the_second(world, winter):
     make_unit(winter, "G2", response_minutes=60)
-    with pytest.raises(services.TooSoon, match="13:30"):
+    with pytest.raises(TooSoon, match="13:30"):
         issue(world, winter, "2024-01-15 13:00", now=NOW + SECOND)
     assert issue(world, winter, "2024-01-15 13:00").pk
 
 
 def test_a_market_instruction_needs_only_an_open_gate(world, winter):
-    with pytest.raises(services.TooSoon):
+    with pytest.raises(TooSoon):
         issue(world, winter, "2024-01-15 11:00", kind="market", now=NOW + SECOND)
     assert issue(world, winter, "2024-01-15 11:00", kind="market").pk
 
@@ -127,7 +128,7 @@ def test_what_passes_a_limit_may_be_declined_and_then_is_no_activation(world, wi
 def test_twelve_counts_must_be_met_and_the_thirteenth_need_not(world, winter):
     rows = [issue(world, winter, f"2024-01-{day} {hour}:00") for day in (16, 17, 18, 19, 22, 23) for hour in (10, 16)]
     assert not any(row.grounds for row in rows)
-    with pytest.raises(services.MustComply):
+    with pytest.raises(MustComply):
         act(services.decline, world.operator, rows[-1], reason="都合")
     # A dispatch over an instruction is the same run, and adds nothing.
     assert issue(world, winter, "2024-01-23 16:00", kind="market").grounds == []
@@ -142,12 +143,12 @@ def test_nine_days_with_one_activation_are_the_six_days(world, winter):
 
 def test_declining_ends_with_the_start_or_with_acknowledgement(world, winter):
     row = issue(world, winter, "2024-01-16 20:00")
-    with pytest.raises(services.MustComply, match="開始を過ぎた"):
+    with pytest.raises(MustComply, match="開始を過ぎた"):
         act(services.decline, world.operator, row, now=row.start + SECOND, reason="都合")
     act(services.acknowledge, world.operator, row)
-    with pytest.raises(services.AlreadyAnswered):
+    with pytest.raises(AlreadyAnswered):
         act(services.decline, world.operator, row, reason="都合")
-    with pytest.raises(services.AlreadyAnswered):
+    with pytest.raises(AlreadyAnswered):
         act(services.acknowledge, world.operator, row)
 
 
@@ -228,5 +229,5 @@ def test_the_past_is_recorded_corrected_and_voided_but_the_future_is_not(world, 
     assert usage_of(winter).count == 3
     act(services.void, world.clerk, row, reason="二重登録")
     assert usage_of(winter).count == 1
-    with pytest.raises(services.AlreadyAnswered):
+    with pytest.raises(AlreadyAnswered):
         act(services.correct, world.clerk, row, note="")

@@ -1,7 +1,7 @@
 import pytest
 
-from contracts.dispatch.limits import usage_of
 from contracts.dispatch.models import Activation, Overpower, Start
+from contracts.dispatch.rules.limits import usage_of
 from portal.demo import dispatch
 from portal.demo.world import create_world
 from tests.support import jst

@@ -1,7 +1,7 @@
 import pytest
 from django.urls import reverse
 
-from billing.statements.loading import load_bundle
+from billing.statements.services.bundle_import import load_bundle
 from contracts.dispatch.selectors import activations_for, starts_for, trades_for
 from contracts.dispatch.services.activations import order_stop
 from tests.dispatch.build import NOW, bid, issue, past, report

@@ -8,7 +8,7 @@ from django.urls import reverse
 from contracts.dispatch import agenda, urls
 from contracts.dispatch.models import Overpower, Start
 from contracts.dispatch.selectors import trades_for
-from contracts.dispatch.services import reports, running
+from contracts.dispatch.services import reports, starts
 from contracts.terms.clock import Month
 from tests.dispatch.build import NOW, TUESDAY, bid, issue, past, report, span
 from tests.support import jst, make_contract, submit, text_of
@@ -33,8 +33,8 @@ EVERYONES = {
 def routes(world, winter, thermal):
     """Every route of the app, on records that exist."""
     by = {"actor": world.clerk, "unit": thermal.units.get(code="G1"), "now": NOW}
-    start = running.record(**by, model=Start, planned=False, started_at=NOW, stopped_at=NOW)
-    run = running.record(**by, model=Overpower, **span("2024-01-10 10:00", 1))
+    start = starts.record(**by, model=Start, planned=False, started_at=NOW, stopped_at=NOW)
+    run = starts.record(**by, model=Overpower, **span("2024-01-10 10:00", 1))
     activation = issue(world, winter, kind="market")
     report(world, winter, bid(33, 100, 40))
     later = jst("2024-03-01 10:00")

@@ -7,8 +7,8 @@ from contracts.activity.models import AuditEntry
 from contracts.common.errors import Refusal, Stale
 from contracts.dispatch.models import Overpower, Start
 from contracts.dispatch.selectors import overpower_for, starts_for
-from contracts.dispatch.services import running
-from contracts.registry.changes import inputs_were_changed
+from contracts.dispatch.services import starts
+from contracts.registry.services.locking import inputs_were_changed
 from tests.dispatch.build import NOW, span
 from tests.support import jst, submit, text_of
 
@@ -16,7 +16,7 @@ from tests.support import jst, submit, text_of
 def start(world, contract, started="2024-01-10 06:00", stopped="2024-01-09 22:00", code="G1", planned=False):
     unit = contract.units.get(code=code)
     times = {"started_at": jst(started), "stopped_at": jst(stopped)}
-    return running.record(actor=world.clerk, model=Start, unit=unit, planned=planned, now=NOW, **times)
+    return starts.record(actor=world.clerk, model=Start, unit=unit, planned=planned, now=NOW, **times)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_a_planned_start_may_lie_ahead_or_beside_the_actual_one(world, thermal):
 
 def test_a_run_over_midnight_is_read_by_both_months(world, thermal):
     unit = thermal.units.get(code="G1")
-    running.record(actor=world.clerk, model=Overpower, unit=unit, now=NOW, **span("2023-11-30 23:00", 2))
+    starts.record(actor=world.clerk, model=Overpower, unit=unit, now=NOW, **span("2023-11-30 23:00", 2))
     months = [(date(2023, month, 1), date(2023, month, 30)) for month in (10, 11, 12)]
     assert [len(overpower_for(thermal, *days)) for days in months] == [0, 1, 1]
 
@@ -57,12 +57,12 @@ def test_a_correction_marks_the_month_it_left_too_and_a_stale_one_is_refused(wor
 
     inputs_were_changed.connect(note)
     moved = {"started_at": jst("2023-12-10 06:00"), "stopped_at": jst("2023-12-09 06:00")}
-    running.correct(actor=world.clerk, row=row, version=1, now=NOW, **moved)
+    starts.correct(actor=world.clerk, row=row, version=1, now=NOW, **moved)
     inputs_were_changed.disconnect(note)
     assert marked == [date(2024, 1, 10), date(2023, 12, 10)]
     with pytest.raises(Stale):
-        running.remove(actor=world.clerk, row=row, reason="誤り", version=1, now=NOW)
-    running.remove(actor=world.clerk, row=row, reason="試験起動", version=2, now=NOW)
+        starts.remove(actor=world.clerk, row=row, reason="誤り", version=1, now=NOW)
+    starts.remove(actor=world.clerk, row=row, reason="試験起動", version=2, now=NOW)
     entry = AuditEntry.objects.latest("pk")
     assert (entry.before["started_at"][:16], entry.after, starts_for(thermal)) == (
         "2023-12-10 06:00",

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from billing.metering.services import load_history
+from billing.metering.services.loading import load_series
 from contracts.activity.models import Attachment, AuditEntry
 from contracts.common.errors import Refusal, Stale
-from contracts.dispatch.bidding import warnings_for
+from contracts.dispatch.rules.bidding import warnings_for
+from contracts.dispatch.rules.reports import calculated_total, required_reports
+from contracts.dispatch.rules.trades import fingerprint, market_days
 from contracts.dispatch.selectors import trades_for
-from contracts.dispatch.services import reports, trades
+from contracts.dispatch.services import reports
 from contracts.terms.clock import Month
 from contracts.terms.records import MarketPrice
 from contracts.terms.series import Series, SeriesKind
@@ -38,7 +40,7 @@ def test_a_report_replaces_its_day_and_keeps_what_is_unchanged(world, winter):
 
 
 def test_a_stale_grid_is_refused(world, winter):
-    seen = trades.fingerprint(winter, trades.books_of(TUESDAY))
+    seen = fingerprint(winter, market_days(TUESDAY))
     report(world, winter, bid(33), seen=seen)
     with pytest.raises(Stale):
         report(world, winter, bid(34), seen=seen)
@@ -73,7 +75,7 @@ def test_an_intraday_bid_is_at_the_higher_of_v1_and_the_area_price(world, winter
     bids = [bid(slot, market="intraday", asking=35) for slot in (33, 34)]
     assert warnings(winter, *bids) == []  # without the area price, any bid of V1 or more may be right
     prices = [MarketPrice(day=TUESDAY, slot=slot, area_price=Decimal(yen)) for slot, yen in ((33, 35), (34, 20))]
-    load_history(contract=winter, series={}, market_prices=prices, now=NOW)
+    load_series(contract=winter, series={}, market_prices=prices, now=NOW)
     (warning,) = warnings(winter, *bids)
     assert "16:30～17:00" in warning and "30.00円" in warning
 
@@ -89,7 +91,7 @@ def test_reports_fall_due_are_sent_again_and_are_received(world, winter):
     past(world, winter, kind="market")
     assert todos(world.operator) == ["2024/01/10 の入札・約定を報告する"]
     report(world, winter, bid(33, day=date(2024, 1, 10)), day=date(2024, 1, 10))
-    assert [(duty.kind, duty.due) for duty in reports.duties_of(winter)] == [
+    assert [(duty.kind, duty.due) for duty in required_reports(winter)] == [
         ("delivery", date(2024, 2, 29)),
         ("refund", date(2024, 3, 7)),
     ]
@@ -122,13 +124,13 @@ def test_a_report_is_shown_beside_the_portals_own_figure(world, winter, client_o
     issue(world, winter, kind="market", hours=1)
     report(world, winter, bid(33, 5000, 40), bid(34, 1000, 35), bid(40, 1000, 50))
     january, february = Month(2024, 1), Month(2024, 2)
-    assert reports.own_figure(winter, "delivery", january) is reports.own_figure(winter, "refund", february) is None
+    assert calculated_total(winter, "delivery", january) is calculated_total(winter, "refund", february) is None
     day = np.array([TUESDAY.toordinal()], np.int32)
     actual = Series(("G1",), np.zeros(1, np.int32), day, np.full((1, 48), 4_900_250))
-    load_history(contract=winter, series={SeriesKind.ACTUAL: actual}, now=NOW)
-    assert [reports.own_figure(winter, "delivery", month) for month in (january, february)] == [Decimal("9800.5"), 0]
+    load_series(contract=winter, series={SeriesKind.ACTUAL: actual}, now=NOW)
+    assert [calculated_total(winter, "delivery", month) for month in (january, february)] == [Decimal("9800.5"), 0]
     # Instructed: 5,000 × 10 + 1,000 × 5. Voluntary: 1,000 × 20 × 0.9.
-    assert reports.own_figure(winter, "refund", february) == 73_000
+    assert calculated_total(winter, "refund", february) == 73_000
     sent = reports.submit(
         actor=world.operator, contract=winter, kind="delivery", month=january, total=10_000, now=jst("2024-02-20 10:00")
     )

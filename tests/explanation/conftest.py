@@ -1,7 +1,7 @@
 import pytest
 
-from billing.statements.loading import load_bundle
-from billing.statements.services import calculate
+from billing.statements.services.bundle_import import load_bundle
+from billing.statements.services.runs import calculate
 from contracts.terms.clock import Month
 from tests.support import CASES, jst
 

@@ -6,7 +6,7 @@ import pytest
 from django.urls import reverse
 from python_calamine import CalamineWorkbook
 
-from billing.statements.services import calculate
+from billing.statements.services.runs import calculate
 from contracts.activity.models import AuditEntry
 from contracts.terms.clock import Month
 from tests.support import jst, make_contract, text_of

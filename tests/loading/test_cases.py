@@ -5,7 +5,8 @@ import json
 import pytest
 from django.core.management import call_command
 
-from billing.settlement.bundle import read_bundle, write_bundle
+from billing.settlement.bundle.reading import read_bundle
+from billing.settlement.bundle.writing import write_bundle
 from billing.settlement.engine import settle
 from billing.statements.models import Run
 from tests.settlement.test_cases import essentials, every_bundle, expected_of

@@ -13,13 +13,14 @@ from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from billing.settlement.bundle import read_bundle, write_bundle
+from billing.settlement.bundle.reading import read_bundle
+from billing.settlement.bundle.writing import write_bundle
 from billing.settlement.engine import settle
 from billing.settlement.inputs import DatedRate
-from billing.statements.inputs import collect, contract_terms
-from billing.statements.loading import load_bundle
-from contracts.activity.audit import chain_faults
+from billing.statements.selectors.inputs import collect, contract_terms
+from billing.statements.services.bundle_import import load_bundle
 from contracts.activity.models import AuditEntry, Notice
+from contracts.activity.selectors.audit import chain_faults
 from contracts.common.agenda import todos_for
 from contracts.parties.models import CalendarDay, Company, TaxRate
 from contracts.registry.models import Contract, UnitTerms

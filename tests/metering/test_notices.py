@@ -5,11 +5,11 @@ from datetime import date
 import pytest
 from django.urls import reverse
 
-from billing.metering import notices, services
 from billing.metering.agenda import todos
+from billing.metering.services import notices, series
 from contracts.activity.models import Notice
 from contracts.common.errors import Forbidden, Refusal
-from contracts.dispatch.history import load_history
+from contracts.dispatch.services.loading import load_records
 from contracts.terms.clock import Month
 from contracts.terms.records import Activation, ActivationKind
 from tests.metering.values import series_of
@@ -22,12 +22,12 @@ NOW, JULY = jst("2023-08-10 10:00"), Month(2023, 7)
 def contract(world):
     contract = make_contract(world, "winter-supply")
     span = {"start": jst("2023-07-10 09:00"), "end": jst("2023-07-10 12:00")}
-    load_history(contract, activations=[Activation(kind=ActivationKind.DISPATCH, **span)])
+    load_records(contract, activations=[Activation(kind=ActivationKind.DISPATCH, **span)])
     return contract
 
 
 def complete(world, contract):
-    services.record_series(actor=world.clerk, contract=contract, kind="actual", series=series_of([10]), now=NOW)
+    series.record_series(actor=world.clerk, contract=contract, kind="actual", series=series_of([10]), now=NOW)
 
 
 def test_the_clerk_submits_a_complete_month_and_the_provider_hears(world, contract, client_of):
@@ -44,14 +44,14 @@ def test_the_clerk_submits_a_complete_month_and_the_provider_hears(world, contra
 def test_only_a_whole_month_with_an_activation_is_submitted_and_only_once(world, contract):
     call = {"actor": world.clerk, "contract": contract, "month": JULY, "now": NOW}
     with pytest.raises(Refusal, match="欠測が1件"):
-        notices.submit(**call)
+        notices.submit_values(**call)
     complete(world, contract)
     with pytest.raises(Refusal, match="そろってから"):
-        notices.submit(**call | {"now": jst("2023-07-31 23:59")})
+        notices.submit_values(**call | {"now": jst("2023-07-31 23:59")})
     with pytest.raises(Refusal, match="発動がない"):
-        notices.submit(**call | {"month": Month(2023, 6)})
+        notices.submit_values(**call | {"month": Month(2023, 6)})
     with pytest.raises(Forbidden):
-        notices.submit(**call | {"actor": world.operator})
-    notices.submit(**call)
+        notices.submit_values(**call | {"actor": world.operator})
+    notices.submit_values(**call)
     with pytest.raises(Refusal, match="提出済み"):
-        notices.submit(**call)
+        notices.submit_values(**call)

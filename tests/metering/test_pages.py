@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 from django.urls import reverse
 
-from billing.metering import selectors
+from billing.metering.selectors import series
 from contracts.tabular.writing import to_csv
 from tests.metering.values import file_of, stored
 from tests.support import SHARED, api_client, make_contract, submit, text_of
@@ -148,7 +148,7 @@ def test_an_area_file_and_both_exchange_files_upload_as_they_are(world, clerk):
         clerk, contract, "series", (SHARED / "real/area/eria_jukyu_202504_09.csv").read_bytes(), kind="actual"
     )
     confirm(clerk, choose(clerk, preview, answers={"column": "火力lng", "unit": "G1"}))
-    assert selectors.series_for(contract, "actual", contract.start, contract.end).wh[0, 0] == 1456 * 500_000
+    assert series.series_for(contract, "actual", contract.start, contract.end).wh[0, 0] == 1456 * 500_000
     for name in ("jepx_spot_2025", "jepx_spot_summary_2024"):
         confirm(clerk, send(clerk, contract, "jepx", (SHARED / f"real/{name}.csv").read_bytes()))
-    assert len(selectors.market_prices_for(contract)) == (365 + 17) * 48
+    assert len(series.market_prices_for(contract)) == (365 + 17) * 48

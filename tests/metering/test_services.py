@@ -6,13 +6,15 @@ from django.db import DatabaseError, connection, transaction
 from django.http import Http404
 from django.test.utils import CaptureQueriesContext
 
-from billing.metering import selectors, services
 from billing.metering.agenda import todos
-from billing.metering.coverage import coverage, missing_counts, missing_days
 from billing.metering.models import SeriesDay
+from billing.metering.selectors import series as selectors
+from billing.metering.selectors.coverage import coverage, missing_counts, missing_days
+from billing.metering.services import series as services
+from billing.metering.services.loading import load_series
 from contracts.activity.models import Notice
 from contracts.common.errors import Forbidden, Refusal, Stale
-from contracts.dispatch.history import load_history as load_dispatch
+from contracts.dispatch.services.loading import load_records as load_dispatch
 from contracts.terms import records
 from contracts.terms.clock import Month
 from contracts.terms.series import MISSING
@@ -98,7 +100,7 @@ def test_market_prices_are_revised_and_a_blank_keeps_the_stored_price(world):
     def prices(area, cost):
         return [records.MarketPrice(day=JULY[0], slot=2, area_price=area, avoidable_cost=cost)]
 
-    services.load_history(contract=contract, series={}, market_prices=prices(Decimal("7.80"), Decimal(0)), now=NOW)
+    load_series(contract=contract, series={}, market_prices=prices(Decimal("7.80"), Decimal(0)), now=NOW)
     for area in ("7.8", "8.01", "8.01"):
         services.record_market_prices(actor=world.clerk, contract=contract, prices=prices(Decimal(area), None), now=NOW)
     assert selectors.market_prices_for(contract) == prices(Decimal("8.01"), Decimal(0))

@@ -77,6 +77,7 @@ def test_a_stored_day_of_an_unknown_year_can_still_be_read(world, client_of, day
 
 
 @time_machine.travel(NOW)
+@pytest.mark.bad_records
 def test_a_contract_with_a_bad_record_hides_no_other_contract(world, client_of):
     bad, good = make_contract(world), make_contract(world)
     UnitTerms.objects.filter(unit__contract=bad).update(valid_until=date.min)

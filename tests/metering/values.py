@@ -1,6 +1,6 @@
 from datetime import date
 
-from billing.metering.selectors import series_for
+from billing.metering.selectors.series import series_for
 from contracts.tabular.series import WIDE_HEADERS, read_series
 from contracts.tabular.writing import to_csv
 from tests.tabular.saving import read_clean

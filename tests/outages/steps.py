@@ -3,10 +3,11 @@
 from decimal import Decimal
 
 from billing.settlement.engine import settle
-from billing.statements.inputs import collect
-from contracts.outages import consultation, plans, reliefs, reports
-from contracts.outages.rules import Stoppage
-from contracts.outages.selectors import open_proposal, outages_for
+from billing.statements.selectors.inputs import collect
+from contracts.outages.rules.reliefs import Claim
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.selectors.outages import open_proposal, outages_for
+from contracts.outages.services import plans, proposals, reliefs, reports
 from contracts.terms.clock import Month
 from tests.support import jst
 
@@ -27,7 +28,7 @@ def submit(world, contract, start="2023-10-02", end="2023-10-07", *, code="G1", 
 
 
 def approve(actor, outage, **more):
-    return consultation.approve(actor=actor, proposal=open_proposal(outage), **{"now": NOW} | more)
+    return proposals.approve(actor=actor, proposal=open_proposal(outage), **{"now": NOW} | more)
 
 
 def agree(world, contract, *args, **more):
@@ -35,7 +36,7 @@ def agree(world, contract, *args, **more):
 
 
 def propose(actor, outage, start, end, **more):
-    return consultation.propose_dates(
+    return proposals.propose_dates(
         actor=actor, outage=outage, stoppage=stop(start, end), reason="都合", now=NOW, **more
     )
 
@@ -48,9 +49,7 @@ def trip(world, contract, start="2023-07-10 18:00", end="2023-07-12 06:00", *, k
 
 
 def claim(actor, outage, kind, start, end=None, *, offered_at=None, now=LATER, **more):
-    made = reliefs.Claim(
-        kind=kind, start=jst(start), end=end and jst(end), offered_at=offered_at and jst(offered_at), **more
-    )
+    made = Claim(kind=kind, start=jst(start), end=end and jst(end), offered_at=offered_at and jst(offered_at), **more)
     return reliefs.request_relief(actor=actor, outage=outage, claim=made, reason="理由", now=now)
 
 

@@ -1,9 +1,9 @@
 from datetime import date
 from decimal import Decimal
 
-from contracts.outages.assessment import assess
-from contracts.outages.chart import capacity_by_day
-from contracts.outages.costs import Allowance, Pricer
+from contracts.outages.rules.assessment import assess
+from contracts.outages.rules.costs import Allowance, Pricer
+from contracts.outages.selectors.capacity import capacity_by_day
 from tests.outages.steps import (
     BLACK_START,
     CHUGOKU,

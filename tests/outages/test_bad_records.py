@@ -12,7 +12,7 @@ from contracts.outages.models import Draft, Outage, Round
 from tests.outages.steps import NOW, agree
 from tests.support import api_client, jst, text_of
 
-pytestmark = pytest.mark.usefixtures("clock")
+pytestmark = [pytest.mark.bad_records, pytest.mark.usefixtures("clock")]
 WARNING = "記録に不備があり"
 
 

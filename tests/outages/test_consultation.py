@@ -7,11 +7,13 @@ from django.db import IntegrityError, connection, transaction
 from django.http import Http404
 
 from contracts.activity.models import AuditEntry, Notice
+from contracts.activity.services.approvals import check_open
 from contracts.common.agenda import events_for, todos_for
-from contracts.common.errors import Forbidden, Refusal, Stale
-from contracts.outages import consultation, plans, rounds, rules, turns
+from contracts.common.errors import AlreadyDecided, Forbidden, Refusal, Stale
 from contracts.outages.models import Draft, Outage, Proposal
-from contracts.outages.selectors import open_proposal
+from contracts.outages.rules.errors import HighLoad, InvalidOutage, WrongState
+from contracts.outages.selectors.outages import open_proposal
+from contracts.outages.services import base, plans, proposals, rounds
 from contracts.registry.models import Contract
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
@@ -57,12 +59,12 @@ def test_a_plan_counts_once_it_is_approved(world, form_id):
 )
 def test_the_high_load_period_needs_a_reason_and_separate_consent(world, form_id, terms, start, end, touches):
     contract = make_contract(world, form_id, terms=terms)
-    refusal = pytest.raises(rules.HighLoad) if touches else contextlib.nullcontext()
+    refusal = pytest.raises(HighLoad) if touches else contextlib.nullcontext()
     with refusal:
         approve(world.clerk, submit(world, contract, start, end))
     if touches:
         outage = submit(world, contract, start, end, high_load_reason="検査期限")
-        with pytest.raises(rules.HighLoad):
+        with pytest.raises(HighLoad):
             approve(world.clerk, outage)
         approve(world.clerk, outage, high_load_consent=True)
     assert Proposal.objects.get().high_load_consent_by == (world.clerk if touches else None)
@@ -70,7 +72,7 @@ def test_the_high_load_period_needs_a_reason_and_separate_consent(world, form_id
 
 def test_a_clerk_who_proposes_high_load_dates_consents_in_doing_so(world, chugoku):
     outage = submit(world, chugoku)
-    with pytest.raises(rules.HighLoad):
+    with pytest.raises(HighLoad):
         propose(world.clerk, outage, "2023-09-20", "2023-09-25")
     counter = propose(world.clerk, outage, "2023-09-20", "2023-09-25", high_load_consent=True)
     assert approve(world.operator, outage).status == "agreed"
@@ -92,9 +94,9 @@ def test_counter_proposals_go_back_and_forth(world, chugoku):
 def test_without_its_counter_proposal_a_plan_is_back_with_the_clerk(world, chugoku, ending):
     counter = propose(world.clerk, submit(world, chugoku), "2023-10-09", "2023-10-14")
     if ending == "rejected":
-        outage = consultation.reject(actor=world.operator, proposal=counter, reason="作業員の都合", now=NOW)
+        outage = proposals.reject(actor=world.operator, proposal=counter, reason="作業員の都合", now=NOW)
     else:
-        outage = consultation.withdraw(actor=world.clerk, proposal=counter, now=NOW)
+        outage = proposals.withdraw(actor=world.clerk, proposal=counter, now=NOW)
     assert (outage.status, outage.start) == ("submitted", jst("2023-10-02"))
     approve(world.clerk, outage)
     assert spans(chugoku) == [("10-02 00:00", "10-07 00:00")]
@@ -102,15 +104,15 @@ def test_without_its_counter_proposal_a_plan_is_back_with_the_clerk(world, chugo
 
 def test_a_plan_ends_by_rejection_with_a_reason_or_by_withdrawal(world, chugoku):
     proposal = open_proposal(submit(world, chugoku))
-    with pytest.raises(rules.InvalidOutage):
-        consultation.reject(actor=world.clerk, proposal=proposal, reason=" ", now=NOW)
+    with pytest.raises(InvalidOutage):
+        proposals.reject(actor=world.clerk, proposal=proposal, reason=" ", now=NOW)
     with pytest.raises(Forbidden):
-        consultation.withdraw(actor=world.clerk, proposal=proposal, now=NOW)
-    rejected = consultation.reject(actor=world.clerk, proposal=proposal, reason="需給が厳しい", now=NOW)
-    with pytest.raises(rules.WrongState):
+        proposals.withdraw(actor=world.clerk, proposal=proposal, now=NOW)
+    rejected = proposals.reject(actor=world.clerk, proposal=proposal, reason="需給が厳しい", now=NOW)
+    with pytest.raises(WrongState):
         propose(world.operator, rejected, "2023-11-01", "2023-11-02")
     counter = propose(world.clerk, submit(world, chugoku), "2023-10-09", "2023-10-14")
-    withdrawn = consultation.withdraw(actor=world.operator, proposal=counter, now=NOW)
+    withdrawn = proposals.withdraw(actor=world.operator, proposal=counter, now=NOW)
     assert (rejected.status, withdrawn.status, spans(chugoku)) == ("rejected", "withdrawn", [])
 
 
@@ -118,11 +120,11 @@ def test_an_agreed_plan_holds_until_its_change_or_cancellation_is_approved(world
     outage, agreed = agree(world, chugoku), [("10-02 00:00", "10-07 00:00")]
     change = propose(world.operator, outage, "2023-11-01", "2023-11-03")
     assert (change.kind, spans(chugoku)) == ("change", agreed)
-    consultation.reject(actor=world.clerk, proposal=change, reason="不可", now=NOW)
+    proposals.reject(actor=world.clerk, proposal=change, reason="不可", now=NOW)
     propose(world.clerk, outage, "2023-11-06", "2023-11-08")
     assert (outage.status, spans(chugoku)) == ("agreed", agreed)
     approve(world.operator, outage)
-    consultation.propose_cancellation(actor=world.operator, outage=outage, reason="中止", now=NOW)
+    proposals.propose_cancellation(actor=world.operator, outage=outage, reason="中止", now=NOW)
     assert spans(chugoku) == [("11-06 00:00", "11-08 00:00")]
     assert (approve(world.clerk, outage).status, spans(chugoku)) == ("cancelled", [])
 
@@ -147,8 +149,8 @@ def test_a_stale_form_is_refused(world, chugoku):
     outage = submit(world, chugoku)
     first, seen = open_proposal(outage), outage.version
     propose(world.operator, outage, "2023-11-01", "2023-11-03")
-    with pytest.raises(rules.AlreadyDecided):
-        consultation.approve(actor=world.clerk, proposal=first, now=NOW)
+    with pytest.raises(AlreadyDecided):
+        proposals.approve(actor=world.clerk, proposal=first, now=NOW)
     with pytest.raises(Stale):
         propose(world.clerk, outage, "2023-12-01", "2023-12-03", version=seen)
 
@@ -184,12 +186,12 @@ def race(world, *, unguarded=False):
             start.wait(20)
             service(actor=actor, proposal=proposal, now=NOW, **more)
             winners.append(actor)
-        except rules.AlreadyDecided:
+        except AlreadyDecided:
             losers.append(actor)
         finally:
             connection.close()
 
-    services = [consultation.approve, consultation.reject]
+    services = [proposals.approve, proposals.reject]
     if unguarded:  # outside a transaction, which in SQLite is itself the lock
         services = [service.__wrapped__ for service in services]
     threads = [
@@ -212,10 +214,8 @@ def test_two_clerks_at_once_cannot_both_win(transactional_db):
 
 def test_without_the_lock_both_clerks_would_win(transactional_db, monkeypatch):
     both_checked = threading.Barrier(2)
-    monkeypatch.setattr(turns, "lock_contract", lambda actor, pk, *roles, side: Contract.objects.get(pk=pk))
-    monkeypatch.setattr(
-        turns, "check_open", lambda request, check=turns.check_open: (check(request), both_checked.wait(20))
-    )
+    monkeypatch.setattr(base, "lock_contract", lambda actor, pk, *roles, side: Contract.objects.get(pk=pk))
+    monkeypatch.setattr(base, "check_open", lambda request, check=check_open: (check(request), both_checked.wait(20)))
     winners, _losers = race(make_world(), unguarded=True)
     assert len(winners) == 2
 
@@ -237,7 +237,7 @@ def test_a_draft_is_for_the_providers_eyes_only(world, chugoku):
     assert not Notice.objects.exists()
     stale = Draft.objects.get()
     plans.submit_draft(actor=world.operator, draft=saved, version=1, now=NOW)
-    with pytest.raises(rules.WrongState):
+    with pytest.raises(WrongState):
         plans.submit_draft(actor=world.operator, draft=stale, now=NOW)
     assert (Draft.objects.count(), Outage.objects.count()) == (0, 1)
 
@@ -246,7 +246,7 @@ def test_the_yearly_round(world, chugoku):
     assert todo_titles(world.clerk, jst("2023-02-01")) == ["年間停止計画の提出期日を決める"]
     asked = {"actor": world.clerk, "contracts": [chugoku], "now": NOW}
     for year, due in ((2024, date(2023, 4, 28)), (2023, date(2023, 4, 9))):
-        with pytest.raises(rules.InvalidOutage):
+        with pytest.raises(InvalidOutage):
             rounds.call_for_plans(fiscal_year=year, due_on=due, **asked)
     (call,) = rounds.call_for_plans(fiscal_year=2023, due_on=date(2023, 4, 28), **asked)
     assert [todo.due for todo in todos_for(world.operator, NOW) if todo.key.startswith("outage")] == [date(2023, 4, 28)]
@@ -265,7 +265,7 @@ def test_the_yearly_round(world, chugoku):
     (outage,) = rounds.submit_year(**year)
     assert todo_titles(world.operator) == []
     assert Notice.objects.filter(recipient=world.clerk).count() == 1
-    with pytest.raises(rules.WrongState, match="OUT-0001"):
+    with pytest.raises(WrongState, match="OUT-0001"):
         rounds.settle_round(actor=world.clerk, call=call, now=NOW)
     approve(world.clerk, outage)
     assert rounds.settle_round(actor=world.clerk, call=call, now=NOW).settled_at == NOW

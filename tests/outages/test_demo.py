@@ -1,8 +1,8 @@
 import pytest
 
-from contracts.outages.costs import Pricer
 from contracts.outages.models import Outage, Proposal
-from contracts.outages.rules import high_load_days
+from contracts.outages.rules.checks import high_load_days
+from contracts.outages.rules.costs import Pricer
 from portal.demo import outages
 from portal.demo.world import create_world
 from tests.outages.steps import CHUGOKU, OKINAWA

@@ -4,12 +4,12 @@ from decimal import Decimal
 import pytest
 from django.urls import reverse
 
-from billing.settlement.bundle import read_bundle
+from billing.settlement.bundle.reading import read_bundle
 from contracts.activity.models import Notice
-from contracts.outages import consultation
-from contracts.outages.history import load_history
 from contracts.outages.models import Draft, Outage
-from contracts.outages.selectors import outages_for
+from contracts.outages.selectors.outages import outages_for
+from contracts.outages.services import proposals
+from contracts.outages.services.loading import load_outages
 from contracts.terms import records
 from contracts.terms.faults import BadInput
 from tests.outages.steps import CHUGOKU, LATER, NOW, accept, agree, approve, claim, spans, stop, trip
@@ -53,11 +53,11 @@ def test_history_comes_back_row_for_row(world):
     inputs = read_bundle(CASES / "chugoku-i-year")
     contract = make_contract(world, CHUGOKU, units={unit.id: {} for unit in inputs.contract.units})
     rows = [*inputs.outages, inputs.outages[0]]
-    load_history(contract, rows, NOW)
+    load_outages(contract, rows, NOW)
     assert outages_for(contract) == rows
     too_fine = records.Outage(unit=rows[0].unit, planned=True, start=NOW, available_kw=Decimal("0.0000001"))
     with pytest.raises(BadInput):
-        load_history(contract, [too_fine], NOW)
+        load_outages(contract, [too_fine], NOW)
 
 
 def test_the_same_file_twice_changes_nothing_and_a_changed_row_is_a_correction(world, chugoku, client_of):
@@ -76,7 +76,7 @@ def test_an_old_file_does_not_undo_what_the_parties_corrected(world, chugoku, cl
     clerk, data = client_of(world.clerk), table("G1,計画外,2023-07-10 18:00,2023-07-12 06:00,,,")
     take(clerk, chugoku, data)
     outage = Outage.objects.get()
-    consultation.propose_correction(
+    proposals.propose_correction(
         actor=world.operator,
         outage=outage,
         stoppage=stop("2023-07-10 19:00", "2023-07-11"),

@@ -6,10 +6,11 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from contracts.common.agenda import events_for, todos_for
-from contracts.outages import plans, rounds, urls
-from contracts.outages.history import load_history
+from contracts.outages import urls
 from contracts.outages.models import Draft, Outage
-from contracts.outages.selectors import open_proposal
+from contracts.outages.selectors.outages import open_proposal
+from contracts.outages.services import plans, rounds
+from contracts.outages.services.loading import load_outages
 from contracts.terms import records
 from contracts.terms.forms import FORMS
 from tests import support
@@ -145,7 +146,7 @@ def test_queries_do_not_grow_with_units_or_outages(world, chugoku, client_of):
             make_unit(chugoku, code)
             submit(world, chugoku, code=code)
         rows = [records.Outage(unit=code, planned=False, start=NOW, end=NOW + timedelta(days=3)) for code in codes]
-        load_history(chugoku, rows, NOW)
+        load_outages(chugoku, rows, NOW)
         with CaptureQueriesContext(connection) as queries:
             for page in (url("index"), url("year"), url("contract", chugoku.pk)):
                 assert client.get(page).status_code == 200

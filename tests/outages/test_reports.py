@@ -5,12 +5,18 @@ from decimal import Decimal
 import pytest
 
 from contracts.common.agenda import todos_for
-from contracts.common.errors import Forbidden, Refusal
-from contracts.outages import consultation, reliefs, reports, rules
-from contracts.outages.costs import Pricer
-from contracts.outages.selectors import outages_for
-from contracts.outages.substitutes import InvalidSubstitute
-from contracts.registry.changes import inputs_were_changed
+from contracts.common.errors import AlreadyDecided, Forbidden, Refusal
+from contracts.outages.rules.costs import Pricer
+from contracts.outages.rules.errors import (
+    DuplicateOutage,
+    InvalidOutage,
+    InvalidSubstitute,
+    NotDeclaredBeforehand,
+    WrongState,
+)
+from contracts.outages.selectors.outages import outages_for
+from contracts.outages.services import proposals, reliefs, reports
+from contracts.registry.services.locking import inputs_were_changed
 from tests.outages.steps import CHUGOKU, LATER, NOW, SHIKOKU, accept, agree, approve, charges, claim, spans, stop, trip
 from tests.support import jst, make_contract
 
@@ -29,15 +35,15 @@ def test_a_trip_and_its_recovery(world, chugoku):
         f"outage-report:{outage.pk}"
     ]
     for end in ("2023-07-10 18:00", "2023-12-02"):
-        with pytest.raises(rules.InvalidOutage):
+        with pytest.raises(InvalidOutage):
             reports.report_recovery(actor=world.operator, outage=outage, end=jst(end), now=LATER)
     reports.report_recovery(actor=world.operator, outage=outage, end=None, expected_end=jst("2023-12-05"), now=LATER)
     assert outage.is_ongoing
     reports.report_recovery(actor=world.operator, outage=outage, end=jst("2023-07-10 21:00"), now=LATER)
     assert charges(chugoku, "2023-07")["outage_rebate"] == -712_025
-    with pytest.raises(rules.WrongState):
+    with pytest.raises(WrongState):
         reports.report_recovery(actor=world.operator, outage=outage, end=jst("2023-07-10 19:00"), now=LATER)
-    with pytest.raises(rules.DuplicateOutage):
+    with pytest.raises(DuplicateOutage):
         trip(world, chugoku)
 
 
@@ -50,11 +56,11 @@ def test_the_rules_own_example_needs_the_kw_declared_beforehand_and_accepted(wor
 
 
 def test_chugoku_counts_available_kw_only_from_its_declaration(world, chugoku):
-    with pytest.raises(rules.NotDeclaredBeforehand):
+    with pytest.raises(NotDeclaredBeforehand):
         trip(world, chugoku, kw=10_000)
     assert spans(chugoku) == []
     outage = trip(world, chugoku, end=None, kw=25_000, now=jst("2023-07-10 20:00:30"))
-    with pytest.raises(rules.NotDeclaredBeforehand):
+    with pytest.raises(NotDeclaredBeforehand):
         claim(world.operator, outage, "partial", "2023-07-10 18:00", kw=Decimal(25_000))
     accept(world, outage.reliefs.get())
     # 2 hours in full and 4 at a half: 1,200,000,000 × 4 ÷ (24 × 316) × 1.5
@@ -63,7 +69,7 @@ def test_chugoku_counts_available_kw_only_from_its_declaration(world, chugoku):
 
 def test_okinawa_accepts_available_kw_afterwards(world, okinawa):
     relief = trip(world, okinawa, kw=30_000).reliefs.get()
-    with pytest.raises(rules.InvalidOutage):
+    with pytest.raises(InvalidOutage):
         accept(world, relief, kw=Decimal(30_001))
     accept(world, relief, kw=Decimal(25_000))
     # 1,200,000,000 × 3 ÷ (24 × 321) × 1.5, in the next month
@@ -75,14 +81,14 @@ def test_force_majeure_holds_for_the_span_that_the_tso_accepts(world, chugoku):
     relief = claim(world.operator, outage, "force_majeure", "2023-07-10 18:00", "2023-07-13")
     with pytest.raises(Forbidden):
         reliefs.accept_relief(actor=world.operator, relief=relief, now=LATER)
-    with pytest.raises(rules.InvalidOutage):
+    with pytest.raises(InvalidOutage):
         accept(world, relief, end=jst("2023-07-13 01:00"))
     accept(world, relief, end=jst("2023-07-12 09:00"))
     assert [(row.planned, bool(row.exemption)) for row in outages_for(chugoku)] == [(False, True), (True, False)]
     # What is left of 12 July is an outage day, not the first day of a new trip.
     assert "outage_rebate" not in charges(chugoku, "2023-07")
     assert used(chugoku) == 3
-    with pytest.raises(rules.AlreadyDecided):
+    with pytest.raises(AlreadyDecided):
         reliefs.reject_relief(actor=world.clerk2, relief=relief, reason="不可", now=LATER)
     reliefs.revoke_relief(actor=world.clerk, relief=relief, reason="誤り", now=LATER)
     assert (charges(chugoku, "2023-07")["outage_rebate"], used(chugoku)) == (-1_424_050, 4)
@@ -90,7 +96,7 @@ def test_force_majeure_holds_for_the_span_that_the_tso_accepts(world, chugoku):
 
 def test_the_tsos_own_fault_holds_as_soon_as_it_says_so(world, chugoku):
     outage = trip(world, chugoku)
-    with pytest.raises(rules.InvalidOutage):
+    with pytest.raises(InvalidOutage):
         claim(world.clerk, outage, "force_majeure", "2023-07-10 18:00")
     claim(world.clerk, outage, "tso_fault", "2023-07-10 18:00")
     assert ("outage_rebate" in charges(chugoku, "2023-07"), used(chugoku)) == (False, 0)
@@ -147,7 +153,7 @@ def test_a_substitute_in_the_portal_is_checked_against_its_records(world, okinaw
 def test_a_correction_cannot_slip_a_substitute_onto_the_first_day(world, okinawa):
     outage = agree(world, okinawa)
     accept(world, claim(world.operator, outage, "substitute", "2023-10-02", now=NOW, **SUBSTITUTE))
-    consultation.propose_correction(
+    proposals.propose_correction(
         actor=world.clerk,
         outage=outage,
         stoppage=stop("2023-10-02 18:00", "2023-10-07"),
@@ -167,20 +173,20 @@ def test_actual_times_replace_the_agreed_ones(world, chugoku):
         return reports.report_actuals(actor=world.operator, outage=outage, start=jst(start), end=jst(end), now=LATER)
 
     for start, end in (("2023-10-01 23:00", "2023-10-07"), ("2023-10-07", "2023-10-09"), ("2023-10-02", "2023-12-02")):
-        with pytest.raises(rules.InvalidOutage):
+        with pytest.raises(InvalidOutage):
             report(start, end)
     report("2023-10-02 08:00", "2023-10-08 17:00")
     assert (used(chugoku), outage.agreed_end) == (7, jst("2023-10-07"))
-    with pytest.raises(rules.WrongState):
+    with pytest.raises(WrongState):
         report("2023-10-02 08:00", "2023-10-03")
 
 
 def test_a_correction_needs_the_other_side_and_marks_both_the_old_days_and_the_new(world, chugoku):
     outage, heard = trip(world, chugoku), []
     correction = {"actor": world.operator, "outage": outage, "planned": False, "reason": "入力の誤り", "now": LATER}
-    with pytest.raises(rules.NotDeclaredBeforehand):
-        consultation.propose_correction(stoppage=stop("2023-07-10 18:00", "2023-07-12 06:00", 5), **correction)
-    consultation.propose_correction(stoppage=stop("2023-08-10 18:00", "2023-08-12"), **correction)
+    with pytest.raises(NotDeclaredBeforehand):
+        proposals.propose_correction(stoppage=stop("2023-07-10 18:00", "2023-07-12 06:00", 5), **correction)
+    proposals.propose_correction(stoppage=stop("2023-08-10 18:00", "2023-08-12"), **correction)
     assert spans(chugoku) == [("07-10 18:00", "07-12 06:00")]
 
     def hear(first_day, last_day, **_):
@@ -194,7 +200,7 @@ def test_a_correction_needs_the_other_side_and_marks_both_the_old_days_and_the_n
 
 def test_a_correction_made_before_the_recovery_does_not_undo_it(world, chugoku):
     outage = trip(world, chugoku, end=None)
-    consultation.propose_correction(
+    proposals.propose_correction(
         actor=world.clerk,
         outage=outage,
         stoppage=stop("2023-07-10 17:00"),

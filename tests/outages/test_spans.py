@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from billing.settlement.inputs import Company, Contract, Unit
 from billing.settlement.outage_cost import outage_cost
 from contracts.outages import models
-from contracts.outages.spans import flatten
+from contracts.outages.rules.spans import settlement_rows
 from contracts.registry.models import Unit as RegistryUnit
 from contracts.terms.clock import at
 from contracts.terms.provisions import UnitKind
@@ -89,7 +89,7 @@ def test_the_rows_cost_what_the_outages_cost(outages, form_id):
             models.Relief(kind=kind, kw=Decimal(power), created_at=OPENS + HOUR * order, **times(relief_span))
             for order, (relief_span, kind, power) in enumerate(reliefs)
         ]
-        own = flatten(contract.form, outage, made)
+        own = settlement_rows(contract.form, outage, made)
         assert [row.start for row in own] + [outage.end] == [outage.start] + [row.end for row in own]
         rows += own
     cost = outage_cost(contract, rows)

@@ -8,8 +8,8 @@ from django.core.management import CommandError, call_command
 from django.test import Client
 from django.utils import timezone
 
-from contracts.parties import installation
 from contracts.parties.models import Company, User
+from contracts.parties.selectors import setup_url
 from contracts.registry.services.drafts import discard
 from contracts.registry.services.providers import add_provider
 from tests.browser import look, sign_in
@@ -163,7 +163,7 @@ def test_a_company_can_require_a_second_factor(world, page_of):
 
 
 def test_an_empty_installation_is_claimed_only_through_its_link(db, client):
-    link = path_in(installation.setup_url())
+    link = path_in(setup_url())
     assert client.get("/settings/setup/guess/").status_code == 404
     form = {
         "company_name": "見本送配電",

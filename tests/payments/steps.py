@@ -5,10 +5,11 @@ from datetime import date
 
 from django.db import transaction
 
-from billing.payments import accounts, invoicing, services
+from billing.payments.services import accounts, invoicing, transfers
+from billing.payments.services.issuing import record_issue
 from billing.settlement import results
 from billing.statements.models import Document, Issue, Run
-from billing.statements.selectors import current_documents
+from billing.statements.selectors.periods import current_documents
 from contracts.terms.clock import Month
 from contracts.terms.provisions import DocumentKind
 from tests.support import jst
@@ -89,7 +90,7 @@ def issue(world, contract, period, day, **subtotals):
             total=each.total,
             replaces=old,
         )
-    services.record_issue(actor=world.finance, issue=issued, documents=current_documents(contract, period), now=now)
+    record_issue(actor=world.finance, issue=issued, documents=current_documents(contract, period), now=now)
     return contract.payments.filter(period=period, kind="regular").order_by("pk").first()
 
 
@@ -109,7 +110,7 @@ def receive_invoice(world, payment, day):
 def pay(world, payment, day, amount=None, **options):
     payment = fresh(payment)
     options = {"actor": finance_of(world, payment.payer), "now": noon(day)} | options
-    return services.record_transfer(payment=payment, amount=amount or payment.outstanding, paid_on=on(day), **options)
+    return transfers.record_transfer(payment=payment, amount=amount or payment.outstanding, paid_on=on(day), **options)
 
 
 def bill_interest(world, payment, day):

@@ -16,6 +16,8 @@ from contracts.registry.models import Contract
 from tests.payments.steps import SHIKOKU, fresh, issue, noon, receive_invoice
 from tests.support import api_client, make_company, make_contract, text_of
 
+pytestmark = pytest.mark.bad_records
+
 NOW = noon("2023-09-08")
 WARNING = "表示できない項目があります"
 

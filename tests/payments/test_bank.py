@@ -7,11 +7,14 @@ from django.core.exceptions import ValidationError
 from django.db import DatabaseError, transaction
 from django.http import Http404
 
-from billing.payments import accounts, banking, journal, selectors, zengin
+from billing.payments.exports import zengin
 from billing.payments.models import BankAccount, BankFile
-from billing.payments.services import NothingOwed
+from billing.payments.rules.bank_files import AlreadyExported, NoAccount, warnings_for
+from billing.payments.rules.payments import NothingOwed
+from billing.payments.selectors.accounts import account_of
+from billing.payments.services import accounts, bank_files, journal
 from contracts.activity.models import AuditEntry, Notice
-from contracts.common.errors import Refusal
+from contracts.common.errors import NeedsSecondPerson, Refusal
 from tests.payments.steps import (
     ACCOUNT,
     CHUGOKU_I,
@@ -83,16 +86,16 @@ def test_a_change_needs_a_second_person_and_the_counterparty_is_told(world):
     make_contract(world)
     old = open_account(world.provider_finance, world.provider_admin)
     new = accounts.request_account(actor=world.provider_finance, details=ACCOUNT | {"account_number": "９"}, now=NOW)
-    with pytest.raises(accounts.NeedsSecondPerson):
+    with pytest.raises(NeedsSecondPerson):
         accounts.approve_account(actor=world.provider_finance, account=new, now=NOW)
     with pytest.raises(Http404):
         accounts.approve_account(actor=world.finance, account=new, now=NOW)
     with pytest.raises(Refusal, match="承認待ち"):
         accounts.request_account(actor=world.provider_admin, details=ACCOUNT, now=NOW)
-    assert list(BankAccount.objects.visible_to(world.finance)) == [old] == [selectors.account_of(world.provider)]
+    assert list(BankAccount.objects.visible_to(world.finance)) == [old] == [account_of(world.provider)]
 
     accounts.approve_account(actor=world.provider_admin, account=new, now=NOW)
-    assert selectors.account_of(world.provider).account_number == "0000009"
+    assert account_of(world.provider).account_number == "0000009"
     told = {notice.recipient for notice in Notice.objects.filter(key=f"bank-account:{new.pk}:approved")}
     assert world.finance in told and not told & {world.other_clerk, world.rival_operator}
     assert not BankAccount.objects.visible_to(world.rival_operator) | BankAccount.objects.visible_to(world.other_clerk)
@@ -103,7 +106,7 @@ def test_a_rejected_request_changes_nothing(world):
     accounts.reject_account(actor=world.admin, account=request, now=NOW)
     with pytest.raises(Refusal, match="すでに処理"):
         accounts.approve_account(actor=world.finance2, account=request, now=NOW)
-    assert selectors.account_of(world.tso) is None
+    assert account_of(world.tso) is None
 
 
 @pytest.fixture
@@ -115,12 +118,12 @@ def july(world):
 
 def export(world, payments, **options):
     usual = {"actor": world.finance, "transfer_on": on("2023-09-29"), "client_code": "123", "now": NOW}
-    return banking.create_bank_file(payments=payments, **usual | options)
+    return bank_files.create_bank_file(payments=payments, **usual | options)
 
 
 def test_a_file_holds_what_is_unpaid(world, july):
     pay(world, july, "2023-09-15", 500)
-    content = banking.download_bank_file(actor=world.finance, file=export(world, [july]), now=NOW)
+    content = bank_files.download_bank_file(actor=world.finance, file=export(world, [july]), now=NOW)
     branch = "9999" + "ﾐﾎﾝ".ljust(15) + "001" + "ﾎﾝﾃﾝ".ljust(15)
     payee = "2" + branch + "0000" + "10012345" + "ﾐﾎﾝﾊﾂﾃﾞﾝ(ｶ".ljust(30)
     tail = f"0{july.pk:010}00000000007"
@@ -137,7 +140,7 @@ def test_a_file_holds_what_is_unpaid(world, july):
 
 def test_a_second_export_must_be_meant(world, july):
     first = export(world, [july])
-    with pytest.raises(banking.AlreadyExported, match=str(first)):
+    with pytest.raises(AlreadyExported, match=str(first)):
         export(world, [july])
     assert len(export(world, [july], again=True, line_ends=False).content) == 5 * 120
     with pytest.raises(DatabaseError), transaction.atomic():
@@ -154,13 +157,13 @@ def test_what_a_file_refuses_and_warns_of(world, july):
         with pytest.raises(Refusal, match=words):
             export(world, [july], **options)
     rivals = issue(world, make_contract(world, provider=world.rival), "2023-07", "2023-09-12", purchase_statement=70)
-    with pytest.raises(banking.NoAccount, match=world.rival.name):
+    with pytest.raises(NoAccount, match=world.rival.name):
         export(world, [july, rivals])
     huge = issue(world, july.contract, "2023-06", "2023-09-12", purchase_statement=10**12)
     with pytest.raises(Refusal, match="合計は"):
         export(world, [huge])
     open_account(world.provider_finance, world.provider_admin, "2023-09-19", account_number="1")
-    warnings = " ".join(banking.warnings_for(world.finance, [july], on("2023-10-02"), NOW))
+    warnings = " ".join(warnings_for(world.finance, [july], on("2023-10-02"), NOW))
     assert all(words in warnings for words in ("変更されています", "延滞利息", "2件の振込"))
 
 
@@ -169,10 +172,10 @@ def test_money_sent_before_a_reduction_is_recorded_once_as_overpaid(world, july,
     file = export(world, [july])
     issue(world, july.contract, "2023-07", "2023-09-25", purchase_statement=subtotal)
     done = {"actor": world.finance, "file": file, "paid_on": on("2023-09-29"), "now": noon("2023-09-29")}
-    banking.record_file_paid(**done)
+    bank_files.record_file_paid(**done)
     assert (fresh(july).outstanding, waiting(july.contract)) == (0, subtotal * 11 // 10 - 11_000_000_000)
     with pytest.raises(NothingOwed):
-        banking.record_file_paid(**done)
+        bank_files.record_file_paid(**done)
 
 
 def test_the_journal_from_either_side(world):

@@ -7,9 +7,12 @@ from datetime import timedelta
 
 import pytest
 
-from billing.payments import invoicing, journal, selectors, services
+from billing.payments.exports import journal
 from billing.payments.models import Transfer, sign_of
-from billing.statements.selectors import current_documents
+from billing.payments.selectors import payments as selectors
+from billing.payments.selectors.balances import balances_of
+from billing.payments.services import invoicing, transfers
+from billing.statements.selectors.periods import current_documents
 from contracts.common.errors import Refusal
 from contracts.terms.provisions import DocumentKind
 from tests.payments import steps
@@ -53,12 +56,12 @@ class Life:
 
     def reverse(self, _payment):
         transfer = self.pick(Transfer.objects.filter(payment__contract=self.contract, reversed_on=None))
-        services.reverse_transfer(actor=transfer.recorded_by, transfer=transfer, reason="誤り", now=noon(self.day))
+        transfers.reverse_transfer(actor=transfer.recorded_by, transfer=transfer, reason="誤り", now=noon(self.day))
         self.cash -= sign_of(transfer.payer) * transfer.amount * (transfer.method == "bank")
 
     def offset(self, payment):
         against = self.pick(self.contract.payments.filter(selectors.UNPAID, payer=payment.payee))
-        services.record_offset(
+        transfers.record_offset(
             actor=self.world.finance, payment=payment, against=against, offset_on=self.day, now=noon(self.day)
         )
 
@@ -72,7 +75,7 @@ class Life:
         )
 
     def settle(self, _payment):
-        services.settle_carried(actor=self.world.finance, contract=self.contract, now=noon(self.day))
+        transfers.settle_carried(actor=self.world.finance, contract=self.contract, now=noon(self.day))
 
     def late(self):
         return self.pick(payment for payment in self.contract.payments.all() if payment.interest_unbilled(self.day))
@@ -112,7 +115,7 @@ class Life:
         interest = sum(
             each.sign * (self.interest(each) - each.interest_waived) for each in self.contract.payments.all()
         )
-        (balance,) = selectors.balances_of(self.world.provider_finance, self.day, self.contract)
+        (balance,) = balances_of(self.world.provider_finance, self.day, self.contract)
         assert self.cash + balance.net == documents + interest
         return balance
 

@@ -2,7 +2,9 @@
 
 import pytest
 
-from billing.payments import agenda, selectors, services
+from billing.payments import agenda
+from billing.payments.selectors import payments
+from billing.payments.services import transfers
 from tests.payments.steps import CHUGOKU_I, bill_interest, fresh, issue, noon, on, pay, receive_invoice, waiting
 from tests.support import make_contract
 
@@ -30,14 +32,14 @@ def test_before_the_invoice_the_payment_itself_changes(world, july, subtotals, o
     corrected = correct(world, july, "2023-09-15", **subtotals)
     assert (corrected.payer, corrected.amount, corrected.due_on) == (*owed, july.due_on)
     assert (july.contract.payments.count(), waiting(july.contract)) == (1, 0)
-    assert [dates.payer for dates in selectors.payment_dates_for(july.contract)] == [owed[0]]
+    assert [dates.payer for dates in payments.payment_dates_for(july.contract)] == [owed[0]]
 
 
 def test_after_the_invoice_an_increase_waits_for_the_next_payment(world, july):
     receive_invoice(world, july, "2023-09-14")
     assert correct(world, july, "2023-09-20", purchase_statement=1500).amount == 1100
     assert waiting(july.contract) == 550
-    lines = selectors.lines_of(august(world, july))
+    lines = payments.lines_of(august(world, july))
     assert [(line.period, line.amount) for line in lines] == [("2023-08", 2200), ("2023-07", 550)]
     assert waiting(july.contract) == 0
 
@@ -65,7 +67,7 @@ def test_a_difference_joins_a_later_payment_that_is_not_yet_invoiced_and_can_tur
     later = august(world, july, 100)
     correct(world, july, "2023-10-13", purchase_statement=400)
     assert (fresh(later).payer, fresh(later).amount) == ("provider", 660 - 110)
-    assert [dates.payer for dates in selectors.payment_dates_for(july.contract)] == ["tso", "tso"]
+    assert [dates.payer for dates in payments.payment_dates_for(july.contract)] == ["tso", "tso"]
 
 
 def test_a_second_correction_first_cancels_what_the_first_carried(world, july):
@@ -101,7 +103,7 @@ def test_an_early_end_strands_a_difference_until_the_tso_settles_it(world, july)
     july.contract.terminated_on = on("2023-07-31")
     july.contract.save()
     assert key in [todo.key for todo in agenda.todos(world.finance, now)]
-    assert services.settle_carried(actor=world.finance, contract=july.contract, now=now).amount == 550
+    assert transfers.settle_carried(actor=world.finance, contract=july.contract, now=now).amount == 550
     assert key not in [todo.key for todo in agenda.todos(world.finance, now)]
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import time_machine
 from playwright.sync_api import expect
 
-from billing.statements import agreed
-from billing.statements.verification import file_faults, number_faults, record_faults, run_faults
+from billing.statements.selectors.verification import file_faults, number_faults, record_faults, run_faults
+from billing.statements.services import agreed_amounts
 from contracts.terms.clock import Month
 from tests.browser import confirm, look, sign_in
 from tests.payments.steps import ACCOUNT, CHUGOKU_I, fresh, issue, noon, open_account, open_accounts, receive_invoice
@@ -37,7 +37,7 @@ def test_a_month_from_calculation_to_interest(world, page_of):
 
     with time_machine.travel(noon("2023-08-03")) as clock:
         wrong = {"description": "調相運転費", "payer": "tso", "amount_yen": 1_000_000, "tax": "both"}
-        agreed.add(actor=world.clerk, contract=contract, period=Month(2023, 7), now=noon("2023-08-01"), **wrong)
+        agreed_amounts.add(actor=world.clerk, contract=contract, period=Month(2023, 7), now=noon("2023-08-01"), **wrong)
         clerk, tso, provider = page_of(world.clerk), page_of(world.finance), page_of(world.provider_finance)
 
         # Subtotal 100,000,000 + 1,000,000. Revenue tax 101,000,000 × 0.0105 ÷ 0.9895 = 1,071,753.

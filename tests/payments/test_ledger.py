@@ -3,7 +3,10 @@
 import pytest
 from django.http import Http404
 
-from billing.payments import closing, invoicing, selectors, services
+from billing.payments.rules.payments import MoreThanOwed, NothingOwed
+from billing.payments.selectors import closing
+from billing.payments.selectors.balances import balances_of
+from billing.payments.services import invoicing, transfers
 from contracts.activity.models import Notice
 from contracts.common.errors import Forbidden, Refusal, Stale
 from tests.payments.steps import (
@@ -85,14 +88,14 @@ def test_chugoku_interest_leaves_out_the_taxes(world):
 def test_nothing_is_late_before_it_is_invoiced(world):
     payment = issue(world, make_contract(world), "2023-07", "2023-09-12", purchase_statement=100_000_000)
     assert (payment.state_on(on("2023-12-01")), payment.interest_accrued(on("2023-12-01"))) == ("awaiting_invoice", 0)
-    assert selectors.balances_of(world.finance, on("2023-12-01"))[0].overdue == 0
+    assert balances_of(world.finance, on("2023-12-01"))[0].overdue == 0
 
 
 def test_a_second_notice_bills_only_the_rest_and_interest_earns_none(world, july):
     pay(world, july, "2023-09-29", 73_500_000)
     first = bill_interest(world, july, "2023-10-09")
     assert (first.payer, first.amount, first.due_on) == ("tso", 100_000, on("2023-11-30"))
-    with pytest.raises(services.NothingOwed):
+    with pytest.raises(NothingOwed):
         bill_interest(world, july, "2023-10-09")
     pay(world, july, "2023-10-24")
     assert bill_interest(world, july, "2023-10-25").amount == 150_000
@@ -113,7 +116,7 @@ def test_waived_interest_cannot_be_billed(world, july):
         invoicing.waive_interest(actor=world.finance, payment=july, reason="自社の遅れ", now=noon("2023-10-10"))
     invoicing.waive_interest(actor=world.provider_finance, payment=july, reason="銀行の障害", now=noon("2023-10-10"))
     assert fresh(july).interest_waived == 301_369
-    with pytest.raises(services.NothingOwed):
+    with pytest.raises(NothingOwed):
         bill_interest(world, july, "2023-10-11")
 
 
@@ -145,16 +148,16 @@ def test_both_sides_recording_from_one_open_form_make_one_record(world, july):
 def test_an_overpayment_is_carried_and_its_reversal_takes_that_back(world, july):
     transfer = pay(world, july, "2023-09-20", 110_000_500, carry_excess=True)
     assert (fresh(july).outstanding, waiting(july.contract)) == (0, -500)
-    services.reverse_transfer(actor=world.finance, transfer=transfer, reason="金額の誤り", now=noon("2023-09-21"))
+    transfers.reverse_transfer(actor=world.finance, transfer=transfer, reason="金額の誤り", now=noon("2023-09-21"))
     assert (fresh(july).outstanding, fresh(july).paid_on, waiting(july.contract)) == (110_000_000, None, 0)
     with pytest.raises(Refusal, match="取り消し済み"):
-        services.reverse_transfer(actor=world.finance, transfer=transfer, reason="再度", now=noon("2023-09-21"))
+        transfers.reverse_transfer(actor=world.finance, transfer=transfer, reason="再度", now=noon("2023-09-21"))
 
 
 def test_a_payer_cannot_reverse_the_payees_record(world, july):
     transfer = pay(world, july, "2023-09-20", actor=world.provider_finance)
     with pytest.raises(Forbidden):
-        services.reverse_transfer(actor=world.finance, transfer=transfer, reason="誤り", now=noon("2023-09-21"))
+        transfers.reverse_transfer(actor=world.finance, transfer=transfer, reason="誤り", now=noon("2023-09-21"))
 
 
 def test_an_offset_pays_both_and_is_reversed_as_one(world):
@@ -163,19 +166,21 @@ def test_an_offset_pays_both_and_is_reversed_as_one(world):
     penalty = contract.payments.get(payer="provider")
     offset = {"payment": fee, "against": penalty, "offset_on": on("2023-08-25"), "now": noon("2023-08-25")}
     with pytest.raises(Forbidden):
-        services.record_offset(actor=world.provider_finance, **offset)
-    with pytest.raises(services.MoreThanOwed):
-        services.record_offset(actor=world.finance, amount=3301, **offset)
-    transfer = services.record_offset(actor=world.finance, **offset)
+        transfers.record_offset(actor=world.provider_finance, **offset)
+    with pytest.raises(MoreThanOwed):
+        transfers.record_offset(actor=world.finance, amount=3301, **offset)
+    transfer = transfers.record_offset(actor=world.finance, **offset)
     assert (fresh(fee).outstanding, fresh(penalty).outstanding) == (7700, 0)
-    services.reverse_transfer(actor=world.finance, transfer=transfer.counterpart, reason="誤り", now=noon("2023-08-26"))
+    transfers.reverse_transfer(
+        actor=world.finance, transfer=transfer.counterpart, reason="誤り", now=noon("2023-08-26")
+    )
     assert (fresh(fee).outstanding, fresh(penalty).outstanding) == (11_000, 3300)
 
 
 def test_other_forms_have_no_offset(world, july):
     august = issue(world, july.contract, "2023-08", "2023-10-12", tso_invoice=500)
     with pytest.raises(Refusal, match="相殺は記録しません"):
-        services.record_offset(
+        transfers.record_offset(
             actor=world.finance, payment=july, against=august, offset_on=on("2023-10-13"), now=noon("2023-10-13")
         )
 
@@ -184,10 +189,10 @@ def test_ageing_and_balances_mirror_each_other(world, july):
     receive_invoice(world, issue(world, july.contract, "2023-08", "2023-10-12", tso_invoice=500), "2023-10-13")
     issue(world, make_contract(world, provider=world.rival), "2023-07", "2023-09-12", purchase_statement=70)
     day = on("2023-10-30")  # 31 days late: 110,000,000 × 10% × 31 ÷ 365 = 934,246
-    (mine,) = selectors.balances_of(world.provider_finance, day)
+    (mine,) = balances_of(world.provider_finance, day)
     assert (mine.receivable, mine.payable) == ([0, 0, 110_000_000, 0, 0], [550, 0, 0, 0, 0])
     assert mine.net == 110_000_000 - 550 + 934_246
-    theirs = {balance.company_id: balance.net for balance in selectors.balances_of(world.finance, day)}
+    theirs = {balance.company_id: balance.net for balance in balances_of(world.finance, day)}
     assert theirs == {world.provider.pk: -mine.net, world.rival.pk: -77}
 
 

@@ -4,8 +4,10 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from billing.payments import accounts, agenda, banking, selectors
+from billing.payments import agenda
 from billing.payments.models import BankFile, Payment
+from billing.payments.selectors import payments
+from billing.payments.services import accounts, bank_files
 from billing.payments.urls import urlpatterns
 from tests.payments.steps import ACCOUNT, CHUGOKU_I, fresh, issue, noon, on, open_accounts, pay, receive_invoice
 from tests.support import api_client, make_contract, submit, text_of
@@ -35,7 +37,7 @@ def url(name, *records):
 def test_every_page_opens_for_a_party_and_for_no_other_company(world, fee, client_of):
     penalty, transfer = fee.contract.payments.get(payer="provider"), pay(world, fee, "2023-09-01", 5)
     account = accounts.request_account(actor=world.finance2, details=ACCOUNT, now=NOW)
-    file = banking.create_bank_file(
+    file = bank_files.create_bank_file(
         actor=world.finance, payments=[fee], transfer_on=NOW.date(), client_code="1", now=NOW
     )
     subjects = {
@@ -103,7 +105,9 @@ def test_a_bank_file_takes_only_ones_own_payments(world, fee, client_of):
 
 def test_a_predecessor_keeps_its_bank_file_but_does_not_follow_the_payment(world, fee, client_of):
     penalty, person = fee.contract.payments.get(payer="provider"), world.provider_finance
-    file = banking.create_bank_file(actor=person, payments=[penalty], transfer_on=NOW.date(), client_code="1", now=NOW)
+    file = bank_files.create_bank_file(
+        actor=person, payments=[penalty], transfer_on=NOW.date(), client_code="1", now=NOW
+    )
     assert "請求待ち" in text_of(client_of(person).get(url("bank_file", file)))
     fee.contract.provider = world.rival
     fee.contract.save()
@@ -128,7 +132,7 @@ def test_the_state_filter_agrees_with_the_badge(world, fee):
     pay(world, made[2], "2023-09-01")
     issue(world, contract, "2023-07", "2023-09-01")
     for state in Payment.State:
-        assert [each.state for each in Payment.objects.filter(selectors.in_state(state, NOW.date()))] == [state]
+        assert [each.state for each in Payment.objects.filter(payments.in_state(state, NOW.date()))] == [state]
 
 
 def test_to_do_items_follow_the_work(world, fee):

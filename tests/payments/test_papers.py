@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from billing.payments import invoicing
+from billing.payments.rules.payments import AlreadyInvoiced
+from billing.payments.services import invoicing
 from contracts.common.errors import Forbidden
 from tests.payments.steps import CHUGOKU_I, OKINAWA, bill_interest, fresh, issue, noon, on, open_accounts, pay
 from tests.support import make_contract
@@ -62,9 +63,9 @@ def test_only_the_payee_invoices_and_again_only_after_a_correction(world):
     with pytest.raises(Forbidden):
         raise_invoice(world.provider_finance, july, "2023-09-13")
     first = raise_invoice(world.finance, july, "2023-09-13")
-    with pytest.raises(invoicing.AlreadyInvoiced):
+    with pytest.raises(AlreadyInvoiced):
         raise_invoice(world.finance, july, "2023-09-14")
-    with pytest.raises(invoicing.AlreadyInvoiced):
+    with pytest.raises(AlreadyInvoiced):
         invoicing.record_invoice(
             actor=world.provider_finance, payment=july, invoiced_on=on("2023-09-25"), now=noon("2023-09-25")
         )

@@ -12,11 +12,12 @@ from django.template import engines
 from django.urls import reverse
 
 from billing.statements.models import Document
-from contracts.activity.notices import send_due_mail
-from contracts.activity.threads import contract_of, post_comment
+from contracts.activity.selectors.threads import contract_of
+from contracts.activity.services.notices import send_due_mail
+from contracts.activity.services.threads import post_comment
 from contracts.common import pdf
 from contracts.parties.models import Company, User
-from contracts.parties.people import replace_feed
+from contracts.parties.services.people import replace_feed
 from contracts.registry.models import Contract
 from portal.api import router
 from tests import routes

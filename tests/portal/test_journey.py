@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from contracts.parties.installation import setup_url
+from contracts.parties.selectors import setup_url
 from tests.browser import confirm
 from tests.statements.steps import pdf_text
 from tests.support import PASSWORD, jst

@@ -8,7 +8,7 @@ from django.apps import apps
 from django.urls import get_resolver, reverse
 
 from contracts.common.flows import ActionView
-from contracts.uploads.importers import all_importers
+from contracts.uploads.selectors.importers import all_importers
 from tests import routes
 from tests.portal.walking import Visitor, words_in
 from tests.scene import MARKUP

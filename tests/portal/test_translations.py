@@ -4,7 +4,7 @@ import pytest
 from django.utils import translation
 
 from contracts.common import formats
-from contracts.terms.clauses import cite
+from contracts.terms.text import cite
 from scripts.messages import ROOT, source_strings, translations
 
 pytestmark = pytest.mark.slow

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from contracts.registry.patches import table_on
+from contracts.registry.selectors import table_on
 from contracts.registry.services import requests
 from tests.support import jst
 

@@ -3,11 +3,11 @@
 import pytest
 from playwright.sync_api import expect
 
-from billing.payments.services import record_transfer
-from billing.statements.issuing import issue
-from billing.statements.services import calculate
+from billing.payments.services.transfers import record_transfer
+from billing.statements.services.issuing import issue
+from billing.statements.services.runs import calculate
 from contracts.registry.models import Contract
-from contracts.registry.services.calendar import advance_all
+from contracts.registry.services.daily import advance_all
 from contracts.terms.clock import Month
 from tests.browser import confirm, look
 from tests.registry.steps import CHUGOKU_I, CHUGOKU_II, NOW, OKINAWA, POINT, day, value_on

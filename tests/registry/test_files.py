@@ -8,12 +8,12 @@ from django.urls import reverse
 from pypdf import PdfReader
 
 from contracts.activity.models import AuditEntry
-from contracts.registry import rows
+from contracts.registry.importers.resources import read_units
 from contracts.registry.models import ChangeRequest
-from contracts.registry.patches import table_on
-from contracts.registry.resources import read_units
+from contracts.registry.rules import unit_fields
+from contracts.registry.selectors import table_on
 from contracts.registry.services import drafts
-from contracts.tabular.reading import Choices, Reading
+from contracts.tabular.reading import Choices, FileReading
 from contracts.terms.forms import FORMS
 from tests.registry.steps import CHUGOKU_I, CHUGOKU_II, NOW, OKINAWA, POINT, SHIKOKU, WINTER, agree, value_on
 from tests.support import make_contract, text_of
@@ -38,7 +38,9 @@ def draft(world, form_id, **terms):
 
 
 def read(contract, content, name="別紙.csv", **answers):
-    reading = Reading(name, content.encode() if isinstance(content, str) else content, choices=Choices(answers=answers))
+    reading = FileReading(
+        name, content.encode() if isinstance(content, str) else content, choices=Choices(answers=answers)
+    )
     return reading, read_units(reading, contract, table_on(contract, contract.start))
 
 
@@ -59,9 +61,9 @@ def upload(client, contract, key, content, **options):
 def test_exports_and_templates_import_again_unchanged(world, client_of, form_id):
     contract, empty = (draft(world, form_id, **({"standalone": True} if form_id == OKINAWA else {})) for _ in range(2))
     units = {
-        kind: {name: EVERYTHING.get(name, f"{index}号機") for name in rows.fields_for(contract.form, kind)}
+        kind: {name: EVERYTHING.get(name, f"{index}号機") for name in unit_fields.fields_for(contract.form, kind)}
         | {"kind": kind}
-        for index, kind in enumerate(rows.Kind.values)
+        for index, kind in enumerate(unit_fields.Kind.values)
     }
     units["sparse"] = {"name": "見本発電所", "unit_number": "9号機"}
     units["sparse-load"] = {"name": "見本DR", "kind": "load"}

@@ -5,12 +5,14 @@ import pytest
 from contracts.activity.models import Notice
 from contracts.common.errors import Forbidden, Refusal
 from contracts.registry import agenda
-from contracts.registry.changes import WrongStatus
 from contracts.registry.models import Contract
-from contracts.registry.particulars import SettledTwice
-from contracts.registry.patches import table_on
+from contracts.registry.rules.contract_fields import SettledTwice
+from contracts.registry.rules.periods import next_span
+from contracts.registry.rules.termination import COMMON_GROUNDS, NoGround, grounds_for
+from contracts.registry.selectors import table_on
 from contracts.registry.services import drafts, endings, requests
-from contracts.registry.services.calendar import advance_all
+from contracts.registry.services.daily import advance_all
+from contracts.registry.services.locking import WrongStatus
 from contracts.terms.faults import BadInput
 from tests.registry.steps import CHUGOKU_I, CHUGOKU_II, NOW, OKINAWA, POINT, SHIKOKU, WINTER, agree, amend, ask, day
 from tests.support import jst, make_contract, submit, text_of
@@ -71,7 +73,7 @@ def test_a_number_is_used_once_until_its_draft_is_discarded(world):
     ],
 )
 def test_next_years_span(span, following):
-    assert drafts.next_span(Contract(start=day(span[0]), end=day(span[1]))) == tuple(map(day, following))
+    assert next_span(Contract(start=day(span[0]), end=day(span[1]))) == tuple(map(day, following))
 
 
 def test_a_copy_has_the_last_days_units_and_next_years_power_ii(world):
@@ -115,7 +117,7 @@ def test_a_demand_ripens_only_after_its_cure_period(world, form_id, last_day):
     in_time = jst(f"{last_day} 23:59:59")
     late = in_time + timedelta(seconds=1)
     for actor, now in ((world.clerk, in_time), (world.operator, late)):
-        with pytest.raises(endings.NoGround):
+        with pytest.raises(NoGround):
             terminate(actor, contract, "uncured", "2023-09-01", now)
     assert terminate(world.clerk, contract, "uncured", "2023-09-01", late).terminated_on == day("2023-09-01")
     demand.refresh_from_db()
@@ -151,7 +153,7 @@ def test_a_resolved_demand_is_no_ground(world):
     with pytest.raises(Forbidden):
         endings.resolve_demand(actor=world.clerk, demand=demand, now=NOW)
     endings.resolve_demand(actor=world.operator, demand=demand, now=NOW)
-    assert "uncured" not in endings.grounds_for(contract, "provider", day("2023-12-01"))
+    assert "uncured" not in grounds_for(contract, "provider", day("2023-12-01"))
 
 
 @pytest.mark.parametrize(
@@ -165,9 +167,9 @@ def test_a_resolved_demand_is_no_ground(world):
     ],
 )
 def test_each_form_has_its_own_immediate_grounds(world, form_id, further):
-    contract, common = make_contract(world, form_id), set(endings.COMMON_GROUNDS)
-    assert set(endings.grounds_for(contract, "tso", NOW.date())) == common | further
-    assert set(endings.grounds_for(contract, "provider", NOW.date())) == common | further - {"unfiled"}
+    contract, common = make_contract(world, form_id), set(COMMON_GROUNDS)
+    assert set(grounds_for(contract, "tso", NOW.date())) == common | further
+    assert set(grounds_for(contract, "provider", NOW.date())) == common | further - {"unfiled"}
 
 
 def test_termination_is_not_backdated_and_before_the_start_leaves_nothing_to_settle(world):
@@ -191,7 +193,7 @@ def test_okinawa_lapses_with_its_power_ii_and_chugoku_i_does_not(world):
 def test_shikoku_ii_may_end_on_the_day_that_its_power_i_does(world):
     second = make_contract(world)
     first = make_contract(world, CHUGOKU_I, energy_contract=second)
-    with pytest.raises(endings.NoGround):
+    with pytest.raises(NoGround):
         terminate(world.operator, second, "with_power_i", "2023-08-01")
     terminate(world.clerk, first, "insolvency", "2023-08-01")
     with pytest.raises(Refusal, match="同じ日"):

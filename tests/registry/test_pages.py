@@ -7,7 +7,7 @@ from django.urls import reverse
 from contracts.parties.models import Company
 from contracts.registry import urls
 from contracts.registry.models import ChangeRequest, Contract
-from contracts.registry.patches import table_on
+from contracts.registry.selectors import table_on
 from contracts.registry.services import endings
 from contracts.terms.forms import FORMS
 from tests.registry.steps import CHUGOKU_I, NOW, POINT, SHIKOKU, WINTER, amend, ask, day, value_on

@@ -4,18 +4,18 @@ import pytest
 from django.http import Http404
 
 from billing.settlement.engine import settle
-from billing.statements import issuing
-from billing.statements.inputs import collect
-from billing.statements.services import calculate
+from billing.statements.selectors.inputs import collect
+from billing.statements.services import issuing
+from billing.statements.services.runs import calculate
 from contracts.activity.models import AuditEntry, Notice
-from contracts.common.errors import Forbidden, Refusal, Stale
+from contracts.common.errors import AlreadyDecided, Forbidden, Refusal, Stale
 from contracts.parties.models import User
 from contracts.registry.models import ChangeRequest, Contract, UnitTerms
-from contracts.registry.patches import ContractKwFixed, Overtaken, table_on
-from contracts.registry.selectors import contract_as_of
+from contracts.registry.rules.periods import PeriodAlreadyIssued
+from contracts.registry.rules.unit_changes import ContractKwFixed, Overtaken
+from contracts.registry.selectors import contract_as_of, table_on
 from contracts.registry.services import requests
-from contracts.registry.services.calendar import advance_all
-from contracts.registry.services.common import AlreadyIssued
+from contracts.registry.services.daily import advance_all
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput
 from tests.registry.steps import CHUGOKU_I, NOW, OKINAWA, WINTER, agree, amend, ask, day, value_on
@@ -96,7 +96,7 @@ def test_only_the_other_party_answers_and_only_once(world, contract):
     with pytest.raises(Refusal):
         requests.reject(actor=world.operator, change=change, answer=" ", now=NOW)
     requests.reject(actor=world.operator, change=change, answer="応じられません", now=NOW)
-    with pytest.raises(requests.AlreadyDecided):
+    with pytest.raises(AlreadyDecided):
         requests.approve(actor=world.operator, change=change, now=NOW)
     assert value_on(contract, "2023-08-01", "annual_fee") == 1_200_000_000
 
@@ -164,7 +164,7 @@ def test_a_clerk_fills_blank_descriptions_without_consent_and_nothing_else(world
 def test_an_issued_month_can_be_corrected_but_not_cut_short(world, contract):
     run = calculate(actor=world.clerk, contract=contract, period=Month.parse("2023-06"), now=NOW)
     issuing.issue(actor=world.finance, run=run, now=NOW)
-    with pytest.raises(AlreadyIssued):
+    with pytest.raises(PeriodAlreadyIssued):
         requests.request_termination(
             actor=world.operator, contract=contract, effective_on=day("2023-06-30"), reason="廃止", now=NOW
         )
@@ -229,5 +229,5 @@ def test_an_approved_succession_can_be_withdrawn_until_its_day_and_an_amendment_
     advance_all(now=jst("2023-09-01 00:00"))
     assert Contract.objects.get().provider == world.provider
     amendment = amend(world, contract, "2023-12-01", {"G1": {"annual_fee": 1}})
-    with pytest.raises(requests.AlreadyDecided):
+    with pytest.raises(AlreadyDecided):
         requests.withdraw(actor=world.operator, change=amendment, now=NOW)

@@ -138,7 +138,7 @@ def identifiers():
 
     from contracts.terms.forms import FORMS
     from contracts.terms.readings import READINGS
-    from contracts.uploads.importers import all_importers
+    from contracts.uploads.selectors.importers import all_importers
     from portal.celery import app
 
     app.loader.import_default_modules()

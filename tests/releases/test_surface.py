@@ -102,6 +102,14 @@ def test_the_table_holds_only_names_that_were_released():
     assert set(MOVED) - released == set()
 
 
+def test_no_name_of_today_hides_an_old_one():
+    def find(path):
+        module, _, name = path.partition(":")
+        return getattr(import_module(module), name)
+
+    assert [old for old, new in MOVED.items() if ":" in old and find(old) is not find(new)] == []
+
+
 def test_the_source_uses_no_old_path():
     """Neither mypy nor import-linter would follow one."""
     old = []

@@ -6,10 +6,10 @@ from datetime import timedelta
 from django.urls import reverse
 from django.utils import timezone
 
-from billing.statements.board import board_of
 from billing.statements.models import Job
+from billing.statements.selectors.board import board_of
 from contracts.parties.models import API_AREAS
-from contracts.parties.people import create_token
+from contracts.parties.services.people import create_token
 from contracts.terms.clock import week_of
 from tests.installation import signed_in
 from tests.statements.steps import JULY

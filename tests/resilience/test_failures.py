@@ -22,7 +22,7 @@ from django.utils import timezone
 
 from billing.payments.models import Payment
 from billing.statements.models import Document, Issue, JobItem, Run, Settlement
-from billing.statements.verification import number_faults
+from billing.statements.selectors.verification import number_faults
 from contracts.activity.models import Comment, Notice
 from contracts.terms.clock import Month
 from contracts.uploads.models import Upload

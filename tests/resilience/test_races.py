@@ -8,20 +8,20 @@ import pytest
 from django.db import IntegrityError, connection, transaction
 from django.db.models import QuerySet
 
-from billing.payments import services as payments
-from billing.statements import issuing, services
-from billing.statements.archive import counter_key
+from billing.payments.rules.payments import NothingOwed
 from billing.statements.models import Document
-from contracts.bids import agreements
-from contracts.bids.errors import AlreadyDecided
-from contracts.common.errors import Stale
+from billing.statements.selectors.files import counter_key
+from billing.statements.services import issuing
+from billing.statements.services import runs as services
+from contracts.bids.services import requests
+from contracts.common.errors import AlreadyDecided, Stale
 from contracts.common.models import Counter
-from contracts.parties.services import set_calendar_days, set_tax_rate
-from contracts.registry.changes import lock_contract
+from contracts.parties.services.companies import set_calendar_days, set_tax_rate
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
-from contracts.uploads import services as uploads
 from contracts.uploads.models import Upload
+from contracts.uploads.services import uploads
 from tests.bids import steps as bids
 from tests.payments import steps as money
 from tests.servers import wait_until
@@ -101,8 +101,8 @@ class TestApproval:
         bids.register(world, contract, 10)
         request = bids.ask(world, contract, 20, now)
         error = race(
-            lambda: agreements.approve(actor=world.clerk, request=request, now=jst(now)),
-            lambda: agreements.reject(actor=world.clerk2, request=request, answer="不可", now=jst(now)),
+            lambda: requests.approve(actor=world.clerk, request=request, now=jst(now)),
+            lambda: requests.reject(actor=world.clerk2, request=request, answer="不可", now=jst(now)),
         )
         request.refresh_from_db()
         return error, request.status, bids.v1_at(contract, "2023-07-12 10:00")
@@ -144,7 +144,7 @@ class TestPayment:
 
     def test_it_is_paid_once(self, world):
         error, paid = self.both_parties_record_it(world)
-        assert isinstance(error, payments.NothingOwed) and paid == 1100
+        assert isinstance(error, NothingOwed) and paid == 1100
 
     def test_without_the_lock_it_is_paid_twice(self, world, unlock):
         unlock(Contract)

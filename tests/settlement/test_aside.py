@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from billing.settlement.aside import start_aside
-from billing.settlement.bundle import MANY_UNITS
+from billing.settlement.bundle.parallel import start_in_parallel
+from billing.settlement.bundle.reading import MANY_UNITS
 from tests.support import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -17,11 +17,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
 def test_work_is_done_here_when_its_process_dies():
     parent = os.getpid()
-    assert start_aside(lambda: "done" if os.getpid() == parent else os._exit(1))() == "done"
+    assert start_in_parallel(lambda: "done" if os.getpid() == parent else os._exit(1))() == "done"
 
 
 def test_an_error_is_raised_where_the_result_is_asked_for():
-    result = start_aside(lambda: 1 // 0)
+    result = start_in_parallel(lambda: 1 // 0)
     with pytest.raises(ZeroDivisionError):
         result()
 

@@ -9,8 +9,9 @@ from decimal import Decimal
 
 import pytest
 
-from billing.settlement import bundle_files
-from billing.settlement.bundle import read_bundle, write_bundle
+from billing.settlement.bundle import files
+from billing.settlement.bundle.reading import read_bundle
+from billing.settlement.bundle.writing import write_bundle
 from billing.settlement.inputs import Company, DatedRate
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.calendar import Calendar
@@ -206,14 +207,14 @@ def test_sources_that_are_no_bundle(folder, tmp_path, refusal):
 
 def test_zips_that_are_damaged_ambiguous_or_too_large(folder, tmp_path, refusal):
     archive, toml = tmp_path / "bundle.zip", (folder / "contract.toml").read_bytes()
-    packed = bundle_files.pack({"contract.toml": toml})
+    packed = files.pack({"contract.toml": toml})
     archive.write_bytes(packed[:60] + bytes(20) + packed[80:])
     assert "読み取れません" in refusal(archive)
-    archive.write_bytes(bundle_files.pack({"a/contract.toml": toml, "b/contract.toml": toml}))
+    archive.write_bytes(files.pack({"a/contract.toml": toml, "b/contract.toml": toml}))
     assert "1つの契約だけ" in refusal(archive)
-    archive.write_bytes(bundle_files.pack({"contract.toml": b" " * (bundle_files.MAX_CONTRACT_BYTES + 1)}))
+    archive.write_bytes(files.pack({"contract.toml": b" " * (files.MAX_CONTRACT_BYTES + 1)}))
     assert "16 MBまで" in refusal(archive)
-    archive.write_bytes(bundle_files.pack({str(number): b"" for number in range(bundle_files.MAX_MEMBERS + 1)}))
+    archive.write_bytes(files.pack({str(number): b"" for number in range(files.MAX_MEMBERS + 1)}))
     assert "1000個" in refusal(archive)
 
 

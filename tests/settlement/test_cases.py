@@ -8,11 +8,12 @@ from decimal import Decimal
 import pytest
 from python_calamine import CalamineWorkbook
 
-from billing.settlement.bundle import read_bundle, write_bundle
+from billing.settlement.bundle.reading import read_bundle
+from billing.settlement.bundle.writing import write_bundle
 from billing.settlement.engine import explain, settle
-from billing.settlement.needs import needs
+from billing.settlement.needed_series import needs
+from billing.settlement.reports.workbook import write_workbook
 from billing.settlement.results import Result
-from billing.settlement.workbook import write_workbook
 from contracts.terms.forms import FORMS
 from contracts.terms.provisions import Charge
 from contracts.terms.series import MISSING

@@ -9,7 +9,7 @@ import pytest
 from billing.settlement.engine import explain, settle
 from billing.settlement.inputs import Company, DatedRate
 from billing.settlement.outage_cost import outage_cost
-from billing.settlement.report import document_rows
+from billing.settlement.reports.text import document_rows
 from contracts.terms.records import AgreedAmount, Overpower, Party, PaymentDates, Start, TaxTreatment
 from tests.settlement.build import contract, flat, inputs, outage, sheet, unit
 from tests.support import jst

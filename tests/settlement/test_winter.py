@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from billing.settlement.delivery import Delivery
+from billing.settlement.charges.delivery import Delivery
 from billing.settlement.engine import open_period, settle
 from contracts.terms.faults import BadInput
 from contracts.terms.records import Activation, ActivationKind, Market, Trade

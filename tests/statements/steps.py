@@ -5,10 +5,10 @@ from datetime import date
 
 from pypdf import PdfReader
 
-from billing.metering.services import revise_day
-from billing.statements import issuing, rechecks, services
-from billing.statements.loading import load_bundle
+from billing.metering.services.series import revise_day
 from billing.statements.models import Settlement
+from billing.statements.services import issuing, rechecks, runs
+from billing.statements.services.bundle_import import load_bundle
 from contracts.terms.clock import Month
 from tests.support import CASES, jst
 
@@ -22,7 +22,7 @@ def load(case, now=NOW):
 
 def calculate(world, contract, period=JULY, now=NOW, actor=None):
     period = Month.parse(period) if isinstance(period, str) else period
-    return services.calculate(actor=actor or world.clerk, contract=contract, period=period, now=now)
+    return runs.calculate(actor=actor or world.clerk, contract=contract, period=period, now=now)
 
 
 def issue(world, contract, period=JULY, now=NOW, **grounds):

@@ -3,7 +3,7 @@ import hashlib
 import pytest
 import time_machine
 
-from billing.settlement.bundle import read_bundle
+from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import settle
 from tests.statements.steps import NOW, load
 from tests.support import make_contract

@@ -18,6 +18,8 @@ from contracts.registry.models import Contract
 from tests.statements.steps import JULY, NOW, calculate
 from tests.support import api_client, make_contract, text_of
 
+pytestmark = pytest.mark.bad_records
+
 WARNING = "表示できない項目があります"
 
 

@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from billing.statements import responses
 from billing.statements.agenda import todos
-from billing.statements.consent import standing_of
+from billing.statements.selectors.consent import consent_state_of
+from billing.statements.services import responses
 from contracts.activity.models import Attachment
 from contracts.common.errors import Forbidden, Refusal, Stale
 from tests.statements.steps import NOW, calculate, issue
@@ -27,14 +27,14 @@ def object_to(world, document, now=NOW, **fields):
 
 
 def test_silence_is_consent_after_the_fifth_day(world, statement):
-    assert [standing_of(statement, moment.date()) for moment in (LAST_MOMENT, TOO_LATE)] == ["waiting", "deemed"]
+    assert [consent_state_of(statement, moment.date()) for moment in (LAST_MOMENT, TOO_LATE)] == ["waiting", "deemed"]
     with pytest.raises(responses.NoLongerOpen, match="2023/09/13"):
         object_to(world, statement, TOO_LATE)
     objection = object_to(world, statement, LAST_MOMENT, attachments=[SimpleUploadedFile("別紙2.pdf", b"%PDF")])
-    assert standing_of(statement, date(2024, 1, 1)) == "objected"
+    assert consent_state_of(statement, date(2024, 1, 1)) == "objected"
     assert (objection.line_yen, Attachment.objects.get().name) == (100_000_000, "別紙2.pdf")
     responses.withdraw(actor=world.operator, objection=objection, version=1, now=TOO_LATE)
-    assert standing_of(statement, TOO_LATE.date()) == "deemed"
+    assert consent_state_of(statement, TOO_LATE.date()) == "deemed"
 
 
 def test_a_declined_objection_stands_until_the_provider_gives_way(world, statement):
@@ -42,10 +42,10 @@ def test_a_declined_objection_stands_until_the_provider_gives_way(world, stateme
     responses.answer(actor=world.clerk, objection=objection, accept=False, text="別紙2のとおりです", version=1, now=NOW)
     with pytest.raises(Stale):
         responses.answer(actor=world.clerk2, objection=objection, accept=True, text="訂正します", version=1, now=NOW)
-    assert standing_of(statement, TOO_LATE.date()) == "objected"
+    assert consent_state_of(statement, TOO_LATE.date()) == "objected"
     responses.agree(actor=world.provider_finance, documents=[statement], now=TOO_LATE)
     objection.refresh_from_db()
-    assert (standing_of(statement, TOO_LATE.date()), objection.status) == ("agreed", "withdrawn")
+    assert (consent_state_of(statement, TOO_LATE.date()), objection.status) == ("agreed", "withdrawn")
     with pytest.raises(responses.NoLongerOpen):
         object_to(world, statement)
 

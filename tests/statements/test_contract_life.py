@@ -5,11 +5,11 @@ from datetime import date
 import pytest
 import time_machine
 
-from billing.payments.journal import export_journal
-from billing.statements import agreed
+from billing.payments.services.journal import export_journal
+from billing.statements.services import agreed_amounts
 from contracts.common.errors import Refusal
+from contracts.registry.rules.periods import PeriodAlreadyIssued
 from contracts.registry.services import endings, requests
-from contracts.registry.services.common import AlreadyIssued
 from contracts.terms.clock import Month
 from tests.registry.steps import CHUGOKU_I, OKINAWA, WINTER, agree
 from tests.statements.steps import NOW, calculate, issue, settlement_of
@@ -68,7 +68,7 @@ def test_a_lapse_may_shorten_the_last_issued_month_and_never_take_it_away(world)
     power_ii = make_contract(world)
     contract = make_contract(world, OKINAWA, energy_contract=power_ii)
     issue(world, contract)
-    with pytest.raises(AlreadyIssued, match=contract.number):
+    with pytest.raises(PeriodAlreadyIssued, match=contract.number):
         endings.end_early(None, contract, date(2023, 6, 30), "lapsed", "", NOW)
     end_by_agreement(world, power_ii, date(2023, 7, 15))
     assert settlement_of(contract).needs_correction
@@ -80,7 +80,7 @@ def test_a_lapse_may_shorten_the_last_issued_month_and_never_take_it_away(world)
 def test_an_agreed_amount_moves_to_the_final_month_when_its_own_is_taken_away(world, form_id):
     contract = make_contract(world, form_id)
     works = {"description": "工事費", "payer": "provider", "amount_yen": 700_000, "tax": "consumption"}
-    agreed.add(actor=world.clerk, contract=contract, period=Month(2024, 3), now=NOW, **works)
+    agreed_amounts.add(actor=world.clerk, contract=contract, period=Month(2024, 3), now=NOW, **works)
     end_by_agreement(world, contract, date(2023, 7, 20))
     assert calculate(world, contract).load_result().charges["agreed_1"] == -700_000
 

@@ -7,16 +7,17 @@ import pytest
 from django.db.models import Sum
 
 from billing.payments.models import Entry
-from billing.statements import agreed, consultations, issuing, rechecks, responses
-from billing.statements.board import State, board_of
-from billing.statements.closing import obstacles
 from billing.statements.models import Consultation, Document, Settlement
-from billing.statements.selectors import current_documents
+from billing.statements.rules.issuing import ConsultationNeeded, NothingToCorrect
+from billing.statements.selectors.board import PeriodState, board_of
+from billing.statements.selectors.closing import obstacles
+from billing.statements.selectors.periods import current_documents
+from billing.statements.services import agreed_amounts, consultations, issuing, rechecks, responses
 from contracts.activity.models import AuditEntry, Notice
 from contracts.common.errors import Refusal
-from contracts.outages import reliefs
-from contracts.outages.history import load_history
-from contracts.registry.changes import inputs_changed
+from contracts.outages.services import reliefs
+from contracts.outages.services.loading import load_outages
+from contracts.registry.services.locking import inputs_changed
 from contracts.terms.clock import Month
 from contracts.terms.records import Outage
 from tests.outages.steps import accept, claim, trip
@@ -27,7 +28,7 @@ LATER = jst("2024-05-10 10:00")
 
 
 def add_outage(contract, start, end, planned=False):
-    load_history(
+    load_outages(
         contract, [Outage(unit="G1", planned=planned, start=jst(start), end=jst(end), available_kw=Decimal(0))], LATER
     )
     inputs_changed(contract, jst(start).date(), jst(end).date())
@@ -41,7 +42,7 @@ def to_correct():
 
 def add_amount(world, contract, **fields):
     usual = {"period": JULY, "description": "調相運転費", "payer": "tso", "amount_yen": 1_000_000, "tax": "consumption"}
-    return agreed.add(actor=world.clerk, contract=contract, now=NOW, **usual | fields)
+    return agreed_amounts.add(actor=world.clerk, contract=contract, now=NOW, **usual | fields)
 
 
 @pytest.mark.usefixtures("no_typesetting")
@@ -68,7 +69,7 @@ def test_revoking_a_relief_marks_the_issued_month_for_correction(world, side):
     reliefs.revoke_relief(actor=getattr(world, side), relief=relief, reason="誤り", now=LATER)
     assert to_correct() == ["2023-07"]
     (row,) = board_of(world.clerk, [contract], JULY, LATER.date())
-    assert row.state == State.CORRECTION
+    assert row.state == PeriodState.CORRECTION
     assert Notice.objects.filter(recipient=world.clerk, key__startswith="correction:").count() == 1
 
 
@@ -78,9 +79,9 @@ def test_undoing_a_change_clears_the_mark(world):
     issue(world, contract)
     amount = add_amount(world, contract)
     assert to_correct() == ["2023-07"]
-    agreed.cancel(actor=world.clerk, amount=amount, now=NOW)
+    agreed_amounts.cancel(actor=world.clerk, amount=amount, now=NOW)
     assert to_correct() == []
-    with pytest.raises(issuing.NothingToCorrect):
+    with pytest.raises(NothingToCorrect):
         issue(world, contract, reason="念のため", consulted="9月8日")
 
 
@@ -130,7 +131,7 @@ def test_only_the_kinds_that_change_are_reissued_after_consultation(world):
     add_amount(world, contract)
     run = calculate(world, contract)
     consultation = consultations.propose(actor=world.clerk, run=run, reason="計上漏れ", now=NOW)
-    with pytest.raises(issuing.ConsultationNeeded):
+    with pytest.raises(ConsultationNeeded):
         issuing.issue(actor=world.finance, run=run, reason="計上漏れ", now=NOW)
     consultations.reply(actor=world.provider_finance, consultation=consultation, agree=True, text="", now=NOW)
     second = issue(world, contract, reason="計上漏れ")  # the agreement is to the figures, not to one run
@@ -151,7 +152,7 @@ def test_an_agreement_does_not_cover_other_figures(world):
     add_amount(world, contract, amount_yen=5)
     pending = consultations.propose(actor=world.clerk, run=calculate(world, contract), reason="2件目", now=NOW)
     add_amount(world, contract, amount_yen=7)
-    with pytest.raises(issuing.ConsultationNeeded):
+    with pytest.raises(ConsultationNeeded):
         issue(world, contract, reason="3件目")
     assert Consultation.objects.get(pk=pending.pk).status == "lapsed"
     entries = AuditEntry.objects.filter(subject_type="statements.consultation", subject_id=str(pending.pk))

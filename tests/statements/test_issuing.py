@@ -9,11 +9,13 @@ from django.db import IntegrityError, transaction
 from django.http import Http404
 
 from billing.payments.models import Payment
-from billing.settlement.bundle import read_bundle
+from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import settle
-from billing.statements import issuing, services
-from billing.statements.closing import issued_through
 from billing.statements.models import Document, Issue, Run, Settlement
+from billing.statements.rules.issuing import FailedRun, PeriodNotOver, RunAlreadyIssued, SamePerson, StaleRun
+from billing.statements.rules.periods import NoSuchPeriod
+from billing.statements.selectors.closing import issued_through
+from billing.statements.services import issuing, runs
 from contracts.activity.models import Notice
 from contracts.common.errors import Forbidden
 from contracts.common.files import StoreFailed
@@ -83,11 +85,11 @@ def test_numbers_run_on_by_issuer_and_restart_with_the_fiscal_year_in_japan(worl
 @pytest.mark.usefixtures("no_typesetting")
 def test_the_calculator_is_told_who_can_issue(world):
     run = calculate(world, load("chugoku-i-one-trip"))
-    for step in (issuing.issue, services.check):
-        with pytest.raises(services.SamePerson, match=r"finance@example\.com"):
+    for step in (issuing.issue, runs.check):
+        with pytest.raises(SamePerson, match=r"finance@example\.com"):
             step(actor=world.clerk, run=run, now=NOW)
     User.objects.filter(company=world.tso).exclude(pk=world.clerk.pk).update(is_active=False)
-    with pytest.raises(services.SamePerson, match="自社の管理者"):
+    with pytest.raises(SamePerson, match="自社の管理者"):
         issuing.issue(actor=world.clerk, run=run, now=NOW)
     Company.objects.filter(pk=world.tso.pk).update(separates_duties=False)
     assert issuing.issue(actor=world.clerk, run=run, now=NOW).sequence == 1
@@ -102,7 +104,7 @@ def test_only_the_tsos_clerks_and_finance_issue(world):
     with pytest.raises(Http404):
         issuing.issue(actor=world.other_clerk, run=run, now=NOW)
     issuing.issue(actor=world.clerk, run=run, now=NOW)
-    with pytest.raises(services.AlreadyIssued):
+    with pytest.raises(RunAlreadyIssued):
         issuing.issue(actor=world.clerk, run=run, now=NOW)
 
 
@@ -111,7 +113,7 @@ def test_a_stale_run_is_refused_even_before_the_background_check(world):
     contract = load("shikoku-one-slot")
     run = calculate(world, contract)
     set_slot(world.clerk, contract, 120_000)
-    with pytest.raises(services.StaleRun):
+    with pytest.raises(StaleRun):
         issuing.issue(actor=world.finance, run=run, now=NOW)
     assert not Issue.objects.exists()
 
@@ -120,7 +122,7 @@ def test_a_stale_run_is_refused_even_before_the_background_check(world):
 def test_a_change_that_sends_no_signal_makes_a_run_stale_too(world):
     run = calculate(world, make_contract(world, "chugoku-i-frequency"))
     TaxRate.objects.filter(company=world.provider).update(rate="0.011")
-    with pytest.raises(services.StaleRun):
+    with pytest.raises(StaleRun):
         issuing.issue(actor=world.finance, run=run, now=NOW)
 
 
@@ -128,13 +130,13 @@ def test_a_change_that_sends_no_signal_makes_a_run_stale_too(world):
 def test_only_the_latest_sound_run_of_a_finished_period_is_issued(world):
     contract = make_contract(world, "chugoku-i-frequency")
     first, second = calculate(world, contract), calculate(world, contract)
-    with pytest.raises(services.StaleRun):
+    with pytest.raises(StaleRun):
         issuing.issue(actor=world.finance, run=first, now=NOW)
-    with pytest.raises(issuing.PeriodNotOver):
+    with pytest.raises(PeriodNotOver):
         issuing.issue(actor=world.finance, run=second, now=jst("2023-07-31 23:59"))
-    with pytest.raises(services.FailedRun):
+    with pytest.raises(FailedRun):
         issue(world, make_contract(world))
-    with pytest.raises(services.NoSuchPeriod, match="2023年4月～2024年3月"):
+    with pytest.raises(NoSuchPeriod, match="2023年4月～2024年3月"):
         calculate(world, contract, Month.parse("2024-04"))
 
 

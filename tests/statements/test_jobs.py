@@ -5,8 +5,9 @@ import threading
 import pytest
 from django.db import connection
 
-from billing.statements import issuing, jobs, services
 from billing.statements.models import Document, Job, JobItem, Run
+from billing.statements.rules.issuing import RunAlreadyIssued
+from billing.statements.services import issuing, jobs
 from contracts.activity.models import Notice
 from contracts.common.errors import Refusal
 from tests.statements.steps import JULY, NOW, calculate
@@ -109,5 +110,5 @@ def test_people_issuing_at_once_get_each_run_once_and_no_gap(transactional_db, w
         thread.start()
     for thread in threads:
         thread.join()
-    assert refused == [services.AlreadyIssued] * 2
+    assert refused == [RunAlreadyIssued] * 2
     assert sorted(Document.objects.values_list("serial", flat=True)) == [1, 2]

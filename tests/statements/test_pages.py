@@ -10,11 +10,11 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from billing.metering.selectors import series_for
-from billing.metering.services import revise_day
-from billing.statements import agreed, consultations, jobs, responses, services
-from billing.statements.board import board_of
+from billing.metering.selectors.series import series_for
+from billing.metering.services.series import revise_day
 from billing.statements.models import Document, Job, Run
+from billing.statements.selectors.board import board_of
+from billing.statements.services import agreed_amounts, consultations, jobs, responses, runs
 from billing.statements.urls import urlpatterns
 from contracts.activity.models import AuditEntry
 from contracts.registry.selectors import contracts_of
@@ -57,7 +57,7 @@ def test_the_board_follows_a_month_through_its_states(world):
     assert row_of(world.clerk, contract).state == "calculated"
     unissued = row_of(world.operator, contract)
     assert (unissued.state, unissued.run, unissued.blockers) == ("unissued", None, [])
-    services.check(actor=world.finance, run=run, now=NOW)
+    runs.check(actor=world.finance, run=run, now=NOW)
     assert row_of(world.clerk, contract).state == "checked"
     statement = issue(world, contract).documents.get(kind="purchase_statement")
     assert [row_of(world.operator, contract, date(2023, 9, day)).state for day in (13, 14)] == ["issued", "agreed"]
@@ -74,7 +74,7 @@ def test_a_large_change_from_last_month_is_shown(world, client_of):
     calculate(world, contract, "2023-06")
     calculate(world, contract)
     assert row_of(world.clerk, contract).large_change is None
-    agreed.add(
+    agreed_amounts.add(
         actor=world.clerk,
         contract=contract,
         period=JULY,
@@ -216,7 +216,7 @@ def test_every_route_opens_for_a_party_and_is_a_404_for_anybody_else(world, clie
     objection = responses.object_to(
         actor=world.operator, document=document, line_key="total", reason="違います", now=NOW
     )
-    amount = agreed.add(
+    amount = agreed_amounts.add(
         actor=world.clerk,
         contract=contract,
         period=JULY,

@@ -14,14 +14,14 @@ import numpy as np
 import pytest
 from pypdf import PdfReader
 
-from billing.metering.services import load_history as load_series
-from billing.metering.services import revise_day
-from billing.settlement.bundle import read_bundle
+from billing.metering.services.loading import load_series
+from billing.metering.services.series import revise_day
+from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import settle
-from billing.statements.trial import write_trial_pdfs
-from contracts.bids.history import load_history as load_prices
-from contracts.dispatch.history import load_history as load_dispatch
-from contracts.outages.history import load_history
+from billing.statements.exports.trial import write_trial_pdfs
+from contracts.bids.services.loading import load_prices
+from contracts.dispatch.services.loading import load_records as load_dispatch
+from contracts.outages.services.loading import load_outages
 from contracts.parties.models import Company
 from contracts.terms.records import Activation, ActivationKind, Band, Market, Outage, PriceSheet, Start, Trade
 from contracts.terms.series import Series
@@ -79,7 +79,7 @@ def test_statement_and_penalty_notice_carry_what_the_invoice_system_requires(wor
 
 def test_okinawas_penalty_notice_names_the_month_before(world):
     contract = make_contract(world, "okinawa-i-gf")
-    load_history(
+    load_outages(
         contract, [Outage(unit="G1", planned=False, start=jst("2023-06-30 18:00"), end=jst("2023-06-30 20:00"))], NOW
     )
     assert (
@@ -111,7 +111,7 @@ def test_long_names_two_hundred_units_and_thirteen_digits(world):
         Outage(unit=code, planned=False, start=start, end=start + timedelta(days=2), available_kw=Decimal(7))
         for code in units
     ]
-    load_history(contract, trips[:40], NOW)
+    load_outages(contract, trips[:40], NOW)
     issued = issue(world, contract)
     said, statement = texts(issued, "large"), issued.documents.get(kind="purchase_statement")
     assert len(str(statement.subtotal)) == 13

@@ -8,11 +8,12 @@ import pytest
 from django.urls import reverse
 from pypdf import PdfReader
 
-from billing.statements import issuing, verification
 from billing.statements.agenda import todos
 from billing.statements.models import Document, Run
-from billing.statements.quantities import notify_quantities
-from billing.statements.services import SamePerson, StaleRun
+from billing.statements.rules.issuing import SamePerson, StaleRun
+from billing.statements.selectors import verification
+from billing.statements.services import issuing
+from billing.statements.services.quantities import notify_quantities
 from contracts.activity.models import Notice
 from contracts.common.errors import Refusal
 from tests.statements.steps import NOW, bytes_of, calculate, issue, load, pdf_text, set_slot

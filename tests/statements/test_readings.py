@@ -6,8 +6,8 @@ from decimal import Decimal
 from django.urls import reverse
 
 from contracts.dispatch.services import activations
-from contracts.outages import consultation, plans, reliefs, reports
-from contracts.outages.rules import Stoppage
+from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.services import plans, proposals, reliefs, reports
 from contracts.terms.readings import READINGS
 from tests.statements.steps import calculate
 from tests.support import jst, make_contract, text_of
@@ -28,7 +28,7 @@ def test_an_agreed_plan_and_a_declaration_made_during_an_outage(world, client_of
     call = {"actor": world.operator, "unit": contract.units.get(), "reason": "点検"}
     stoppage, now = Stoppage(start=jst("2023-05-01 00:00"), end=jst("2023-06-25 00:00")), jst("2023-04-03 10:00")
     plan = plans.submit_plan(stoppage=stoppage, now=now, **call)
-    consultation.approve(actor=world.clerk, proposal=plan.proposals.get(), now=now)
+    proposals.approve(actor=world.clerk, proposal=plan.proposals.get(), now=now)
     stoppage, now = (
         Stoppage(start=jst("2023-07-10 09:00"), end=None, available_kw=Decimal(1000)),
         jst("2023-07-10 12:00"),

@@ -5,9 +5,9 @@ import json
 import pytest
 from django.urls import reverse
 
-from billing.statements.loading import load_bundle
 from billing.statements.models import Document
-from billing.statements.verification import run_faults
+from billing.statements.selectors.verification import run_faults
+from billing.statements.services.bundle_import import load_bundle
 from tests.statements.steps import issue, pdf_text
 from tests.support import SHARED, jst
 

@@ -7,7 +7,7 @@ import pytest
 import time_machine
 from django.urls import reverse
 
-from billing.statements import responses
+from billing.statements.services import responses
 from contracts.registry.services import requests
 from tests.registry.steps import agree, day
 from tests.statements.steps import issue

@@ -9,8 +9,8 @@ from django.core.management import CommandError, call_command
 from django.db import connection
 
 from billing.settlement import documents
-from billing.statements import responses
 from billing.statements.models import Document
+from billing.statements.services import responses
 from contracts.activity.models import Attachment, AuditEntry
 from tests.statements.steps import NOW, issue, load
 

@@ -6,7 +6,7 @@ import io
 import xlsxwriter
 
 from contracts.tabular import chunks
-from contracts.tabular.reading import Choices, Reading
+from contracts.tabular.reading import Choices, FileReading
 
 ENGINES = ("python", "numpy", "polars")
 
@@ -43,7 +43,7 @@ def as_xlsx(sheets, finish=None):
 
 
 def read(reader, data, known=None, **choices):
-    reading = Reading(
+    reading = FileReading(
         "表.csv", data if isinstance(data, bytes) else as_csv(data), units=known, choices=Choices(**choices)
     )
     return reader(reading), reading

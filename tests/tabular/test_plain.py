@@ -4,7 +4,7 @@ import pytest
 
 from contracts.tabular.chunks import PLACES, RowChunk, amount
 from contracts.tabular.delimited import Delimited
-from contracts.tabular.plain import PlainChunk
+from contracts.tabular.numpy_chunks import PlainChunk
 
 ODD = [
     "",

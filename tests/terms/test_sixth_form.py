@@ -7,7 +7,7 @@ from datetime import date
 
 from django.urls import reverse
 
-from billing.statements.loading import load_bundle
+from billing.statements.services.bundle_import import load_bundle
 from contracts.terms import forms
 from tests.statements.steps import NOW, issue
 from tests.support import CASES, ROOT

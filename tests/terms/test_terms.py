@@ -8,10 +8,11 @@ from fractions import Fraction
 import pytest
 
 from contracts.terms import clock
+from contracts.terms.contract_terms import TERMS
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import CHUGOKU_I, FORMS, OKINAWA, SHIKOKU_II, WINTER
 from contracts.terms.identifiers import area_of, normalize, point_number_fault, registration_number_fault
-from contracts.terms.overrides import TERMS, effective_form, missing_terms, plain_terms, terms_for
+from contracts.terms.overrides import effective_form, missing_terms, plain_terms, terms_for
 from contracts.terms.readings import READINGS
 from contracts.terms.records import Activation, ActivationKind
 from contracts.terms.runs import counted, merge_runs, usage

@@ -11,9 +11,9 @@ from contracts.activity.models import AuditEntry
 from contracts.parties.models import User
 from contracts.parties.selectors import calendar_of
 from contracts.terms.forms import FORMS
-from contracts.uploads import services
-from contracts.uploads.importers import all_importers
 from contracts.uploads.models import Upload
+from contracts.uploads.selectors.importers import all_importers
+from contracts.uploads.services import uploads
 from tests.metering.values import file_of, stored
 from tests.support import SHARED, api_client, make_contract, text_of
 from tests.uploads.sending import choose, confirm, send
@@ -115,7 +115,7 @@ def test_abandoned_files_are_removed_and_imported_ones_kept(clerk, sent, django_
     confirm(clerk, sent(file_of([1])))
     abandoned = sent(file_of([2])).context["upload"].file.name
     with django_capture_on_commit_callbacks(execute=True):
-        services.discard_abandoned(now=timezone.now() + timedelta(days=8))
+        uploads.discard_abandoned(now=timezone.now() + timedelta(days=8))
     assert not default_storage.exists(abandoned)
     assert default_storage.exists(Upload.objects.get().file.name)
 

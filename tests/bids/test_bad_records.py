@@ -17,7 +17,7 @@ from contracts.terms.clock import at
 from tests.bids.steps import EARLY, WEEK, Grid, amend, v1_at
 from tests.support import jst, make_contract, text_of
 
-pytestmark = pytest.mark.usefixtures("clock")
+pytestmark = [pytest.mark.bad_records, pytest.mark.usefixtures("clock")]
 WARNING = "表示できない項目があります"
 JUST_MISSED = jst("2023-07-04 14:05")
 

@@ -11,6 +11,8 @@ from contracts.registry.models import Contract
 from tests.dispatch.build import NOW, bid, issue, past, report, todos
 from tests.support import api_client, jst, make_contract
 
+pytestmark = pytest.mark.bad_records
+
 WARNING = "表示できない項目があります"
 SPANS = [
     ("0001-01-02 09:00", "0001-01-02 12:00"),
