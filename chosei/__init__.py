@@ -4,8 +4,7 @@ docs/python.md describes each name here. These names are all that Chosei offers 
 """
 
 from billing.settlement.bundle.reading import read_bundle
-from billing.settlement.bundle.writing import write_bundle
-from billing.settlement.engine import Explanation, explain, settle
+from billing.settlement.engine import Explanation
 from billing.settlement.inputs import Company, Contract, DatedRate, Inputs, Unit
 from billing.settlement.results import (
     BusinessTax,
@@ -19,6 +18,7 @@ from billing.settlement.results import (
     Result,
 )
 from billing.settlement.trace import Chart, Node
+from chosei._functions import explain, settle, write_bundle
 from contracts.terms.calendar import Calendar
 from contracts.terms.clock import Month
 from contracts.terms.deadlines import price_deadline

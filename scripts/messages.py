@@ -18,7 +18,9 @@ MARKED_IN_TEMPLATE = re.compile(r"""(?:gettext|_)\((u?(?:'(?:[^'\\]|\\.)*'|"(?:[
 
 
 def source_strings() -> Iterator[str]:
-    for path in (path for package in ("portal", "contracts", "billing") for path in (ROOT / package).rglob("*.py")):
+    for path in (
+        path for package in ("chosei", "portal", "contracts", "billing") for path in (ROOT / package).rglob("*.py")
+    ):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             match node:
                 case ast.Call(func=ast.Name(id=name), args=[ast.Constant(value=str(text)), *_]) if name in MARKERS:

@@ -446,7 +446,7 @@ MOVED = {
     "contracts.outages.substitutes:InvalidSubstitute": "contracts.outages.rules.errors:InvalidSubstitute",
     "contracts.outages.turns": "contracts.outages.services.base",
     "contracts.outages.turns:check_open": "contracts.activity.services.approvals:check_open",
-    "contracts.outages.turns:check_turn": "contracts.activity.services.approvals:check_turn",
+    "contracts.outages.turns:check_turn": "contracts.activity.services.approvals:check_may_answer",
     "contracts.outages.turns:close": "contracts.activity.services.approvals:close",
     "contracts.outages.views.base:Assessed": "contracts.outages.views.base:AssessedAction",
     "contracts.outages.views.base:OnOutage": "contracts.outages.views.base:OutageAction",

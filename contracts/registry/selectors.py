@@ -1,11 +1,14 @@
 """Reads of contracts, and of their units and parties as they stand on a day."""
 
+from collections.abc import Iterable
 from copy import copy
 from datetime import date
 from decimal import Decimal
 
 from django.db.models import Q, QuerySet
 
+from contracts.common.containment import contained
+from contracts.common.validators import validate_year
 from contracts.parties.models import Company, User
 from contracts.parties.selectors import may_act_for
 from contracts.registry.models import SIGNED, ChangeRequest, Contract, UnitTerms
@@ -88,3 +91,13 @@ def knows_details(user: User, provider: Company) -> bool:
     """Whether a TSO may see a provider's address and rates. One that has merely linked it sees its name alone."""
     signed = Contract.objects.visible_to(user).filter(provider=provider).exclude(status=Contract.Status.DRAFT)
     return signed.exists() or may_act_for(user, provider)
+
+
+def readable(contracts: Iterable[Contract]) -> list[Contract]:
+    """For a page that spans contracts: pass over any whose form or days of provision cannot be worked out."""
+    found = []
+    for contract in contracts:
+        with contained(contract.number):
+            validate_year(contract.last_day)
+            found.append(contract)
+    return found

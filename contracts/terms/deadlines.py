@@ -35,6 +35,8 @@ def _as_day(day: date) -> date:
 
 def weekly_prices(form: Form | str) -> WeeklyPrices:
     """A form's provision on weekly prices, or that of the variant that has one. Raises `BadInput` if there is none."""
+    if not isinstance(form, Form | str):
+        raise TypeError(f"Pass a form, such as contract.form, or its id; not {type(form).__name__}.")
     if isinstance(form, str):
         if form not in FORMS:
             raise BadInput([Fault(unknown_form(form))])

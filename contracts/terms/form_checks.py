@@ -160,7 +160,7 @@ def _value_faults(path: str, value: Any, limits: Mapping[str, tuple[int, int]]) 
 
 
 def _is_slug(text: str) -> bool:
-    return text.replace("-", "").replace("_", "").isalnum()
+    return text.replace("-", "").replace("_", "").replace(".", "").isalnum()
 
 
 def _is_as_parsed(term: str, value: object) -> bool:
@@ -185,16 +185,12 @@ def _charges_of(form: Form) -> dict[Charge, str]:
 
 
 def _charge_faults(form: Form) -> Iterator[str]:
-    arising = _charges_of(form)
-    for charge, provision in arising.items():
+    for charge, provision in _charges_of(form).items():
         if not form.charges.get(charge, "").strip():
             yield (
                 f"{provision} gives rise to the charge {charge}, which has no clause. "
                 f"Add Charge.{charge.name} to charges with its clause, or remove the provision."
             )
-    for charge in form.charges:
-        if charge not in arising:
-            yield f"no provision gives rise to the charge {charge}. Add its provision, or remove it from charges."
 
 
 def _provision_faults(form: Form) -> Iterator[str]:
@@ -250,5 +246,7 @@ def _payment_faults(form: Form) -> Iterator[str]:
             yield "payments has two rules for the invoice. Keep one of notice_day, invoice_day, invoice_business_day."
         if terms.invoice_days_after_notice is not None and terms.notice_day is None:
             yield "payments.invoice_days_after_notice has no notice to count from. Set notice_day, or remove it."
+        if terms.invoice_day and terms.due_day and terms.due_day < terms.invoice_day:
+            yield "payments.due_day comes before its invoice_day. Make it that day or a later one."
     if len({bool(terms.notice_day or terms.invoice_day or terms.invoice_business_day) for terms in form.payments}) > 1:
         yield "only one party's payments have an invoice deadline. Give both one, or leave both to the contract."

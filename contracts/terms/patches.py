@@ -17,6 +17,7 @@ class Patch:
 
     adds: Mapping[str, object] = field(default_factory=dict)  # provisions and charges that the form does not have
     changes: Mapping[str, object] = field(default_factory=dict)  # None removes a provision or a charge
+    doubtful: tuple[str, ...] = ()  # paths whose values may only be left over from another form
 
     @classmethod
     def between(cls, form: object, changed: object) -> "Patch":
@@ -28,13 +29,19 @@ class Patch:
         )
 
     def apply(self, form: T) -> T:
-        """The patched form. A path that leads nowhere is passed over here; `check_form` refuses the form for it."""
-        for path, value in {**self.adds, **self.changes}.items():
+        """The patched form, whole provisions first. A path that leads nowhere is passed over; `check_form` refuses it."""
+        for path, value in sorted({**self.adds, **self.changes}.items(), key=lambda entry: entry[0].count(".")):
             form = _with_value(form, path.split("."), value)
         return form
 
+    def inherited_by(self, form: object) -> "Patch":
+        """This patch for a derived form, which keeps whatever it has itself of what the patch adds."""
+        return replace(self, adds={path: new for path, new in self.adds.items() if values_at(form, path) == [None]})
+
     def misfits(self, form: object) -> Iterator[str]:
         """Say which of the paths do not suit this form."""
+        for path in self.doubtful:
+            yield f"was copied from another form's variant, and has that form's {path} where its own form has another"
         for path, value in {**self.adds, **self.changes}.items():
             found = values_at(form, path)
             if not found or (path in self.changes and found == [None] and _names_a_whole(path, value)):

@@ -5,7 +5,7 @@ Titles and labels are `Message`s: `str()` translates one, and `.template` is its
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import StrEnum
@@ -318,9 +318,11 @@ class Form:
     life: Life
     appendix: Appendix
     variants: Mapping[str, "Form"] = field(default_factory=dict, compare=False)  # by the term that switches each on
-    variant_of: "Form | None" = field(default=None, compare=False, repr=False)  # set when a variant is made
+    # Set when a variant is made. As an InitVar it is carried by `replace`, and `asdict` does not follow it in a circle.
+    variant_of: InitVar["Form | None"] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, variant_of: "Form | None") -> None:
+        vars(self).update(variant_of=variant_of)
         made = {}
         for term, given in self.variants.items():
             patch, bare = self._patch_for(given), copy(self)
@@ -332,11 +334,17 @@ class Form:
             vars(self).update(charges={Charge(key): clause for key, clause in self.charges.items()})
 
     def _patch_for(self, given: "Form | Patch") -> Patch:
-        """A variant given as a whole form stands for what sets it apart from the form that it was made from."""
+        """A variant given as a whole form stands for what sets it apart from this form."""
         if isinstance(given, Patch):
             return given
-        made_from = given.variant_of if given.variant_of not in (None, self.variant_of) else self
-        return given.patch or Patch.between(made_from, given)
+        if given.patch:
+            return given.patch.inherited_by(self)
+        patch, copied_from = Patch.between(self, given), vars(given)["variant_of"]
+        if copied_from in (None, vars(self)["variant_of"]):
+            return patch
+        meant = Patch.between(copied_from, given)
+        left_over = {*patch.adds, *patch.changes} - {*meant.adds, *meant.changes, "id", "title", "short_title"}
+        return replace(patch, doubtful=tuple(sorted(left_over)))
 
     def with_variant(self, term: str, patch: Patch) -> "Form":
         """This form with a variant that the contract term `term` switches on."""

@@ -3,7 +3,7 @@
 import re
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import time
 from decimal import Decimal
 
@@ -41,6 +41,11 @@ def changed(form, path, value):
     return Patch(changes={path: value}).apply(form)
 
 
+def with_copied_variant(own_factor, variants_factor):
+    variant = replace(DISPATCH_ONLY, id="sixth", supply=Supply(dispatch_only=True, rebate_factor=variants_factor))
+    return replace(WINTER, id="sixth", supply=Supply(rebate_factor=own_factor), variants={"dispatch_only": variant})
+
+
 def with_whole_variant():
     bare = replace(WINTER, variants={})
     charges = {charge: clause for charge, clause in bare.charges.items() if charge != Charge.ENERGY_FEE}
@@ -53,10 +58,10 @@ def with_whole_variant():
         replace(WINTER, supply=Supply(rebate_factor=3)),
         replace(WINTER, **TRIPLE),
         replace(WINTER, **TRIPLE, variants=dict(WINTER.variants)),
-        replace(WINTER, **TRIPLE, variants={"dispatch_only": replace(DISPATCH_ONLY, id="sixth")}),
+        replace(with_copied_variant(2, 2), **TRIPLE),
         replace(with_whole_variant(), **TRIPLE),
     ],
-    ids=["same id", "new id", "copied variants", "renamed variant", "whole variant"],
+    ids=["same id", "new id", "copied variants", "edited variant", "whole variant"],
 )
 def test_a_variant_bills_at_its_own_forms_factor(settle_under, form):
     """At 1.5 this case's rebate is 4,307,338 yen and a fraction; `shortfall_rebate_factor` is a second way to 3."""
@@ -67,6 +72,29 @@ def test_a_variant_bills_at_its_own_forms_factor(settle_under, form):
     assert result.charges == {"base_fee": 14_101_065, "shortfall_rebate": -8_614_677, "market_refund": -944_750}
     assert result.documents == by_term.documents
     assert "shortfall-factor" not in result.readings  # which says that the factor is 1.5
+
+
+def test_a_copied_variant_that_keeps_its_parents_factor_is_a_question():
+    """Whether the 1.5 was meant or forgotten cannot be told, and the two readings are 4,307,339 yen apart."""
+    with pytest.raises(BadForm, match=r"copied from another form's variant, and has that form's supply\.rebate_factor"):
+        check_form(with_copied_variant(3, Decimal("1.5")))
+    stated = with_copied_variant(3, 2)
+    check_form(stated)
+    assert stated.variants["dispatch_only"].supply.rebate_factor == 2
+
+
+def test_a_patch_sets_a_field_of_a_provision_that_it_also_replaces():
+    patch = Patch(changes={"supply.rebate_factor": 3, "supply": Supply(dispatch_only=True)})
+    assert patch.apply(WINTER).supply == Supply(dispatch_only=True, rebate_factor=3)
+
+
+def test_forms_that_a_program_could_derive_under_0_1_0_are_sound():
+    notice = replace(CHUGOKU_II.quantity_notice, months_after=2)
+    okinawa = replace(OKINAWA, quantity_notice=notice)
+    for form in (okinawa, replace(SHIKOKU_II, pumping=None), replace(SHIKOKU_II, id="ii-2024.1")):
+        check_form(form)
+    assert okinawa.variants["standalone"].quantity_notice == notice
+    assert asdict(WINTER)["variants"]["dispatch_only"]["supply"]["dispatch_only"] is True
 
 
 def test_okinawas_variant_follows_its_form(settle_under):
@@ -111,7 +139,6 @@ def test_a_form_that_omits_any_charge_is_refused(form, charge):
 @pytest.mark.parametrize(
     ("form", "path", "value", "fault"),
     [
-        (SHIKOKU_II, "pumping", None, "no provision gives rise to the charge pumping"),
         (SHIKOKU_II, "charges.pumping", " ", "pumping, which has no clause"),
         (SHIKOKU_II, "charges.pumpng", "第1条", "Give it a value of type"),
         (SHIKOKU_II, "prices", None, "energy cannot work without prices"),
@@ -137,13 +164,12 @@ def test_a_form_that_omits_any_charge_is_refused(form, charge):
         (CHUGOKU_II, "documents.no_business_tax", (Charge.START_UP,), "taxed as one"),
         (CHUGOKU_I, "payments", CHUGOKU_I.payments[:1], "one for each party"),
         (CHUGOKU_I, "payments.1.invoice_day", None, "only one party's payments"),
+        (CHUGOKU_I, "payments.due_day", 1, "comes before its invoice_day"),
         (CHUGOKU_I, "documents.rebates", (Charge.BASE_FEE,), "not owed by the provider"),
         (CHUGOKU_I, "availability.allowed_outage_days", 365, "from 0 to 364"),
         (CHUGOKU_I, "appendix.extras", (), 'Add "contract_kw"'),
         (OKINAWA, "outage_plans.high_load", (("6-1", "9-30"),), "pairs of days"),
-        (OKINAWA, "prices", SHIKOKU_II.prices, "variant 'standalone': it adds prices, which the form already has"),
         (WINTER, "supply", None, "variant 'dispatch_only': it changes supply.dispatch_only, which the form does not"),
-        (WINTER, "supply.dispatch_only", True, "no provision gives rise to the charge energy_fee"),
         (WINTER, "baseline", None, "supply cannot work without baseline"),
         (WINTER, "single_period", False, "Set single_period=True"),
         (WINTER, "availability", CHUGOKU_I.availability, "each charge the base fee"),
@@ -164,6 +190,7 @@ def test_an_unsound_form_is_refused(form, path, value, fault):
     ("term", "patch", "fault"),
     [
         ("nothing", Patch(), "no contract term switches it on"),
+        ("standalone", Patch(adds={"prices": CHUGOKU_II.prices}), "it adds prices, which the form already has"),
         ("standalone", Patch(changes={"id": "other"}), "its id is 'other'"),
         ("standalone", Patch(changes={"life.cure_dys": 3}), "it changes life.cure_dys"),
         ("standalone", Patch(changes={"charges.base_fee": None}), "it changes charges.base_fee"),

@@ -30,14 +30,14 @@ from billing.metering.selectors.series import differences, market_days, market_p
 from billing.metering.services.series import WRITERS
 from contracts.common import formats
 from contracts.common.charts import Line, chart
-from contracts.common.containment import UNREADABLE
+from contracts.common.containment import UNREADABLE, warn_of_passed_over
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import SIGNED, Contract
-from contracts.registry.selectors import contracts_of
+from contracts.registry.selectors import contracts_of, readable
 from contracts.tabular.jepx import write_jepx
 from contracts.tabular.series import series_to_csv, write_series
 from contracts.tabular.writing import to_csv, to_xlsx
@@ -63,7 +63,8 @@ class MeteredContractList(ListPage):
         today = day_of(self.request.now)
         month = Month.of(today) + -1
         signed = contracts_of(self.request.user).exclude(status=Contract.Status.DRAFT)
-        contracts = list(filter(is_metered, signed))
+        with warn_of_passed_over(self.request):
+            contracts = list(filter(is_metered, readable(signed)))
         missing = readable_missing_counts(contracts, [month], today)
 
         def state(contract: Contract) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.utils.translation import gettext_lazy as _
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
@@ -18,7 +19,11 @@ from contracts.terms.clock import day_of
 
 class PeriodSerializer(serializers.Serializer):
     contract = VisibleField(Contract)
-    period = serializers.RegexField(f"^{PERIOD_PATTERN}$", help_text="The month in which the period ends.")
+    period = serializers.RegexField(
+        f"^{PERIOD_PATTERN}$",
+        help_text="The month in which the period ends.",
+        error_messages={"invalid": _("2023-07 の形で入力してください。")},
+    )
 
 
 class RunSerializer(serializers.ModelSerializer):

@@ -94,7 +94,7 @@ def load_amounts(contract: Contract, agreed: Iterable[records.AgreedAmount], now
 def follow_periods(*, contract: Contract, **_ignored: object) -> None:
     """Move each amount whose period falls outside the contract's dates to the nearest period. Imported ones stay.
 
-    Any other keyword is ignored, so a program may connect this to a Django signal.
+    Other keywords are ignored, because release 0.1.0 took any.
     """
     periods = [str(month) for month in periods_of(contract)]
     entered = AgreedAmount.objects.filter(contract=contract, cancelled_at=None).exclude(entered_by=None)

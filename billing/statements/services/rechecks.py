@@ -36,7 +36,7 @@ def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date 
 def mark_periods(*, contract: Contract, first_day: date | None, last_day: date | None, **_ignored: object) -> None:
     """Mark the periods that a change to those days could reach, and queue their recheck. None means no limit.
 
-    Any other keyword is ignored, so a program may connect this to a Django signal.
+    Other keywords are ignored, because release 0.1.0 took any.
     """
     rows = Settlement.objects.filter(contract=contract)
     if first_day:

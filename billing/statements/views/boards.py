@@ -29,7 +29,7 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.registry.models import Contract
 from contracts.tabular.writing import to_xlsx
-from contracts.terms.clock import Month, day_of, fiscal_year
+from contracts.terms.clock import FIRST_YEAR, Month, day_of, fiscal_year
 
 
 def board_url(period: Month | str) -> str:
@@ -44,7 +44,7 @@ def _chosen_month(request: Request, contracts: list[Contract]) -> Month:
     over: list[Month] = []
     for contract in contracts:
         with contained(contract.number):
-            over += (month for month in periods_of(contract) if month <= last)
+            over += (month for month in periods_of(contract) if month.year >= FIRST_YEAR and month <= last)
     return max(over, default=last)
 
 

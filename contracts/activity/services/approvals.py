@@ -36,7 +36,7 @@ def check_open(request: Approvable) -> None:
     raise AlreadyDecided(problem % {"when": formats.moment(when), "who": who, "status": request.get_status_display()})
 
 
-def check_turn(actor: User, request: Approvable, *, own: bool = False) -> None:
+def check_may_answer(actor: User, request: Approvable, *, own: bool = False) -> None:
     """Refuse a person who may not answer the request or, with `own`, withdraw it."""
     if own:
         request.check_withdrawer(actor)
@@ -50,7 +50,7 @@ def take_up(actor: User, request: A, *, own: bool = False) -> A:
     The caller holds the lock, so of two people who answer at once only one gets past.
     """
     request.refresh_from_db()
-    check_turn(actor, request, own=own)
+    check_may_answer(actor, request, own=own)
     if not (own and request.can_be_withdrawn):
         check_open(request)
     return request

@@ -11,6 +11,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
+from contracts.activity.services.approvals import check_open
 from contracts.bids.filters import RequestFilters
 from contracts.bids.forms import grid
 from contracts.bids.forms.prices import PriceApprovalForm, PriceRejectionForm
@@ -73,7 +74,7 @@ def _outlook(request: ChangeRequest, now: datetime) -> dict[str, Any]:
         return {"obstacle": str(obstacle)}
     return {
         "effect": span_label(*draft.span),
-        "slips": [warning for line, prices in matched for warning in line.warnings(prices)][:50],
+        "price_warnings": [warning for line, prices in matched for warning in line.warnings(prices)][:50],
     }
 
 
@@ -122,6 +123,10 @@ class PriceDecision(ActionView):
 
     def facts(self) -> Iterable[tuple[Any, Any]]:
         return [(_("申請番号"), self.asked.number), *_facts(self.asked)]
+
+    def review(self, form: Any) -> Iterable[Any]:
+        check_open(self.asked)
+        return ()
 
     def context(self, form: Any) -> dict[str, Any]:
         return {"grid": _proposal(self.asked, self.schedule.terms, self.request.now)}

@@ -55,15 +55,15 @@ class Board(ListPage):
             found = schedules(contracts, asked or week_of(day_of(now)) - WEEK, guard=contained)
             self.week: date = asked or max(next_week_of(found, now), week_of(day_of(now)))
             statuses = week_statuses([(each, self.week) for each in found], now, guard=contained)
-        self.standings = {row.contract.pk: row for row in statuses}
+        self.statuses = {row.contract.pk: row for row in statuses}
         self.columns = self._columns()
         state = self.request.GET.get("state")
-        shown = [pk for pk, row in self.standings.items() if not state or bool(row.missing) == (state == "missing")]
+        shown = [pk for pk, row in self.statuses.items() if not state or bool(row.missing) == (state == "missing")]
         return contracts.filter(pk__in=shown)
 
     def _columns(self) -> list[Column]:
         def of(contract: Contract) -> WeekStatus:
-            return self.standings[contract.pk]
+            return self.statuses[contract.pk]
 
         def action(contract: Contract) -> tuple[str, str]:
             return (contract.status in SIGNED and of(contract).action) or ("", "")
@@ -88,7 +88,7 @@ class Board(ListPage):
         return [Link(_("受付の一覧"), reverse("bids:receipts")), Link(_("協議の一覧"), reverse("bids:requests"))]
 
     def context(self) -> dict[str, Any]:
-        rows = list(self.standings.values())
+        rows = list(self.statuses.values())
         still_open = [row for row in rows if row.is_open and row.contract.status in SIGNED]
         waiting = [row for row in still_open if row.missing or row.outdated]
         pending = ChangeRequest.objects.visible_to(self.request.user).filter(status=ChangeRequest.Status.PENDING)
@@ -134,7 +134,7 @@ def contract_page(request: Request, contract_pk: int) -> HttpResponseBase:
         "contract": contract,
         "terms": schedule.terms,
         "page": page,
-        "standings": weeks,
+        "statuses": weeks,
         "unpriced": any(week.unpriced and not week.is_open for week in weeks),
         "this_week": week_of(day_of(now)),
         "open_week": schedule.open_week(now),
@@ -165,7 +165,7 @@ def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
     context = {
         "contract": contract,
         "week": week,
-        "standing": status,
+        "status": status,
         "previous": week - WEEK if week - WEEK in draft.schedule else None,
         "following": week + WEEK if week + WEEK in draft.schedule else None,
         "page": page,

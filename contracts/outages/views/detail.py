@@ -106,7 +106,7 @@ def outage(request: Request, pk: int) -> HttpResponse:
         "twins": list(_twin_links(request, found)) if acts else [],
         "waiting": waiting,
         "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),
-        "standing": found.counts and assess_share(contract, found, request.now),
+        "own_cost": found.counts and assess_share(contract, found, request.now),
         "rows": list(map(_translated, settlement_rows(contract.form, found, accepted_reliefs(found))))
         if found.counts
         else [],

@@ -24,7 +24,7 @@ from contracts.outages.selectors.chart import YearChart
 from contracts.outages.selectors.outages import fiscal_years, in_fiscal_year, nearest_year, outages_for
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract, Unit
-from contracts.registry.selectors import contracts_of
+from contracts.registry.selectors import contracts_of, readable
 from contracts.tabular.events import write_outages
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, day_of, fiscal_year, fiscal_year_span
@@ -88,7 +88,10 @@ class OutageList(_OutageTable):
         page = Paginator(live, CONTRACTS_SHOWN).get_page(self.request.GET.get("contracts"))
         calls = Round.objects.visible_to(user).filter(contract__in=list(page)).order_by("fiscal_year")
         latest = {call.contract_id: call for call in calls}
-        rows = [(contract, contract.counterparty(user.side), latest.get(contract.pk)) for contract in page]
+        with warn_of_passed_over(self.request):
+            rows = [
+                (contract, contract.counterparty(user.side), latest.get(contract.pk)) for contract in readable(page)
+            ]
         return {"contracts": rows, "contract_page": page}
 
 
@@ -172,7 +175,9 @@ def year(request: Request) -> HttpResponse:
         request.GET.get("units")
     )
     with warn_of_passed_over(request):
-        chart = YearChart(shown, request.now).layout(request.user, list(page), headed=True)
+        sound = readable({unit.contract_id: unit.contract for unit in page}.values())
+        drawn = [unit for unit in page if unit.contract in sound]
+        chart = YearChart(shown, request.now).layout(request.user, drawn, headed=True)
     context = {
         "year": shown,
         "years": range(shown - 1, shown + 2),

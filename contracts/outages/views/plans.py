@@ -7,6 +7,7 @@ from django.http import Http404, HttpResponse
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
+from contracts.common.containment import warn_of_passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import joined
 from contracts.common.http import Request
@@ -24,7 +25,7 @@ from contracts.outages.views.base import DatesAction, initial_of, stop_facts
 from contracts.outages.views.overview import asked_year
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
-from contracts.registry.selectors import contracts_of
+from contracts.registry.selectors import contracts_of, readable
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, day_of, fiscal_year
 from contracts.terms.faults import BadInput
 
@@ -142,6 +143,8 @@ class CallForPlans(ActionView):
         request = self.request
         year = asked_year(request, range(FIRST_YEAR, LAST_YEAR + 1), fiscal_year(day_of(request.now)) + 1)
         contracts = contracts_of(request.user).filter(status=Contract.Status.IN_FORCE).prefetch_related(None)
+        with warn_of_passed_over(request):
+            contracts = contracts.filter(pk__in=[each.pk for each in readable(contracts)])
         return {"contracts": contracts, "initial": {"contracts": request.GET.getlist("contract"), "fiscal_year": year}}
 
     def review(self, form: Any) -> list[Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
-from contracts.activity.services.approvals import check_open, check_turn
+from contracts.activity.services.approvals import check_may_answer, check_open
 from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.forms import ReasonForm
@@ -125,7 +125,7 @@ class _OnProposal(OutageAction):
 
     def obstacle(self) -> None:
         check_open(self.proposal)
-        check_turn(self.request.user, self.proposal)
+        check_may_answer(self.request.user, self.proposal)
 
     def facts(self) -> list[tuple[Any, Any]]:
         outage, proposal = self.outage, self.proposal
@@ -215,7 +215,7 @@ class WithdrawProposal(_OnProposal):
     def obstacle(self) -> None:
         check_open(self.proposal)
         if not self.giving_up:
-            check_turn(self.request.user, self.proposal, own=True)
+            check_may_answer(self.request.user, self.proposal, own=True)
 
     def perform(self, form: Any) -> Done:
         proposals.withdraw(**self.arguments(form))

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
-from contracts.activity.services.approvals import check_open, check_turn
+from contracts.activity.services.approvals import check_may_answer, check_open
 from contracts.common import formats
 from contracts.common.flows import Done
 from contracts.common.forms import ReasonForm
@@ -77,7 +77,7 @@ class _OnRelief(OutageAction):
 
     def obstacle(self) -> None:
         check_open(self.relief)
-        check_turn(self.request.user, self.relief)
+        check_may_answer(self.request.user, self.relief)
 
     def facts(self) -> list[tuple[Any, Any]]:
         return [*super().facts()[:2], *relief_facts(self.relief), (_("申請日時"), self.relief.created_at)]
@@ -141,7 +141,7 @@ class RevokeRelief(_OnRelief):
     def obstacle(self) -> None:
         if self.relief.status != Relief.Status.ACCEPTED:
             check_open(self.relief)
-            check_turn(self.request.user, self.relief, own=True)
+            check_may_answer(self.request.user, self.relief, own=True)
 
     def assess(self, form: Any) -> OutageAssessment:
         rest = [relief for relief in accepted_reliefs(self.outage) if relief != self.relief]
