@@ -5,6 +5,7 @@ from django.core.cache import cache
 from django.db import connection
 from django.db.backends.base.operations import BaseDatabaseOperations
 from django.test import Client
+from django.test.testcases import QuietWSGIRequestHandler
 from django.utils import translation
 
 from contracts.common import containment
@@ -16,6 +17,8 @@ from tests.installation import chosei
 from tests.selection import is_slow
 
 compile_catalogues()
+# The test server writes headers and body apart, so each answer would otherwise wait 40 ms for an acknowledgement.
+QuietWSGIRequestHandler.disable_nagle_algorithm = True
 
 
 def pytest_configure(config):
