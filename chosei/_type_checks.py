@@ -16,7 +16,7 @@ from contracts.terms.text import msg
 # Where the inputs came from, and the terms, which settlement parses itself.
 _UNCHECKED = {"files", "contract_rows", "warnings", "terms"}
 _PERIOD = re.compile(r"[0-9]{4}-(0[1-9]|1[0-2])")
-_hints = cache(get_type_hints)
+_hints: Any = cache(get_type_hints)
 
 
 def require_sound_types(inputs: Inputs) -> None:
