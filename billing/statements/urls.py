@@ -2,7 +2,7 @@ from django.urls import path, register_converter
 from django.urls.converters import StringConverter
 
 from billing.statements.filters import PERIOD_PATTERN
-from billing.statements.views import boards, disputes, documents, periods, runs
+from billing.statements.views import boards, disputes, documents, issuing, periods, runs
 
 
 class PeriodConverter(StringConverter):
@@ -29,10 +29,10 @@ urlpatterns = [
     path("runs/<int:pk>/", runs.run_page, name="run"),
     path("runs/<int:pk>/bundle/", runs.bundle, name="bundle"),
     path("runs/<int:pk>/preview/<slug:kind>/", runs.preview, name="preview"),
-    path("runs/<int:pk>/check/", runs.Check.as_view(), name="check"),
-    path("runs/<int:pk>/quantities/", runs.NotifyQuantities.as_view(), name="notify-quantities"),
-    path("runs/<int:pk>/issue/", runs.IssueRun.as_view(), name="issue"),
-    path("runs/<int:pk>/consult/", runs.Consult.as_view(), name="consult"),
+    path("runs/<int:pk>/check/", issuing.Check.as_view(), name="check"),
+    path("runs/<int:pk>/quantities/", issuing.NotifyQuantities.as_view(), name="notify-quantities"),
+    path("runs/<int:pk>/issue/", issuing.IssueRun.as_view(), name="issue"),
+    path("runs/<int:pk>/consult/", issuing.Consult.as_view(), name="consult"),
     path("documents/", documents.DocumentList.as_view(), name="documents"),
     path("documents/<int:pk>/", documents.document_page, name="document"),
     path("documents/<int:pk>/pdf/", documents.pdf, name="pdf"),
