@@ -57,6 +57,7 @@ EVENTS = (
     dispatch_agenda.events,
     payments_agenda.events,
 )
+DOUBTS = ()
 IMPORTERS = (
     HolidayImporter,
     UnitImporter,
@@ -97,6 +98,7 @@ def wire() -> None:
     registry.issued_through.fill(statements_closing.issued_through)
     registry.mark_for_recheck.fill(rechecks.mark_for_recheck)
     registry.open_disputes.fill(statements_closing.obstacles)
+    registry.doubt_sources.fill(lambda: DOUBTS)
     registry.open_debts.fill(payments_closing.obstacles)
 
     bids.frozen_spans.fill(frozen_spans)

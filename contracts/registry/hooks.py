@@ -1,8 +1,9 @@
-"""What the registry needs from billing."""
+"""What the registry needs from the apps above it."""
 
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime
 
+from contracts.common.doubts import Doubt
 from contracts.common.hooks import Hook
 from contracts.registry.models import Contract
 from contracts.terms.text import Message
@@ -26,3 +27,8 @@ def open_disputes(contract: Contract) -> Iterable[Message]:
 @Hook
 def open_debts(contract: Contract) -> Iterable[Message]:
     """The unissued periods and unpaid sums that keep a contract from closing."""
+
+
+@Hook
+def doubt_sources() -> Iterable[Callable[[Sequence[Contract], datetime], Iterable[Doubt]]]:
+    """Each app's `doubts` selector. It reads all the contracts at once, in a fixed number of queries."""

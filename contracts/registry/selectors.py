@@ -1,16 +1,18 @@
 """Reads of contracts, and of their units and parties as they stand on a day."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 from django.db.models import Q, QuerySet
 
 from contracts.common.containment import contained
+from contracts.common.doubts import Doubt
 from contracts.common.validators import validate_year
 from contracts.parties.models import Company, User
 from contracts.parties.selectors import may_act_for
+from contracts.registry.hooks import doubt_sources
 from contracts.registry.models import SIGNED, ChangeRequest, Contract, UnitTerms
 from contracts.registry.rules import unit_fields
 from contracts.registry.rules.unit_fields import Values
@@ -101,3 +103,8 @@ def readable(contracts: Iterable[Contract]) -> list[Contract]:
             validate_year(contract.last_day)
             found.append(contract)
     return found
+
+
+def doubts_about(contracts: Sequence[Contract], now: datetime) -> list[Doubt]:
+    """Every app's open doubts about contracts that the reader may see."""
+    return [doubt for source in doubt_sources() for doubt in source(contracts, now)]
