@@ -123,6 +123,7 @@ def _payments(context: Context, documents: Sequence[Document]) -> Iterable[Payme
             notified_on=dates.notified_on,
             invoiced_on=dates.invoiced_on,
             calendar=calendar,
+            rules=context.inputs.rules,
         )
         interest = late_interest(form, net.payer, net.interest_base, schedule.due_on, dates.paid_on or schedule.due_on)
         if schedule.days_late and terms.days_after_late_invoice is None:

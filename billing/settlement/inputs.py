@@ -25,6 +25,7 @@ from contracts.terms.records import (
     Trade,
 )
 from contracts.terms.series import Series, SeriesKind
+from contracts.terms.versions import CURRENT, Rules
 
 KeyRows = Callable[[str, int, str], int | None]  # the line in `contract.toml` of a table, its index, and a key
 RATE_KEYS = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
@@ -153,3 +154,4 @@ class Inputs:
     files: Mapping[str, str] = field(default_factory=dict)  # a bundle's file for each table, to name in faults
     contract_rows: KeyRows | None = None
     warnings: Sequence[Fault] = ()  # from reading those files
+    rules: Rules = CURRENT  # by which the files were read, and the period is settled

@@ -12,6 +12,7 @@ from contracts.terms.forms import FORMS, form_of, unknown_form
 from contracts.terms.provisions import Form, PaymentTerms, WeeklyPrices
 from contracts.terms.records import Party
 from contracts.terms.text import msg
+from contracts.terms.versions import CURRENT, Change, Rules
 
 
 def price_deadline(prices: WeeklyPrices | Form | str, week: date | str, calendar: Calendar = STANDARD) -> datetime:
@@ -76,6 +77,7 @@ def payment_schedule(
     notified_on: date | None = None,
     invoiced_on: date | None = None,
     calendar: Calendar = STANDARD,
+    rules: Rules = CURRENT,
 ) -> PaymentSchedule:
     """The dates of a payment for the period that ends in `month`.
 
@@ -86,21 +88,27 @@ def payment_schedule(
     notice_by = month.day(terms.notice_day) if terms.notice_day else None
     if notice_by:
         notified_on = notified_on or notice_by
-        month = Month.of(notified_on)
         invoice_by = notified_on + DAY * (terms.invoice_days_after_notice or 0)
+        held_back = final and terms.final_months_after and Change.FINAL_MONTH_DUE in rules
+        month = max(month, Month.of(notified_on)) if held_back else Month.of(notified_on)
+        while Change.DUE_AFTER_INVOICE in rules and _due_in(terms, month, calendar) < invoice_by:
+            month += 1
     else:
         invoice_by = _invoice_by(terms, month, calendar)
 
-    if terms.due_day:
-        due_on = calendar.bank_day_on_or_after(month.day(terms.due_day))
-    else:
-        due_on = calendar.bank_day_on_or_before(month.last)
+    due_on = _due_in(terms, month, calendar)
     days_late = max(0, ((invoiced_on or invoice_by) - invoice_by).days)
     if days_late and terms.days_after_late_invoice is not None:
         due_on = invoice_by + DAY * (days_late + terms.days_after_late_invoice)
     elif days_late:
         due_on += DAY * days_late
     return PaymentSchedule(notice_by, invoice_by, calendar.bank_day_on_or_after(due_on), days_late, terms.clause)
+
+
+def _due_in(terms: PaymentTerms, month: Month, calendar: Calendar) -> date:
+    if terms.due_day:
+        return calendar.bank_day_on_or_after(month.day(terms.due_day))
+    return calendar.bank_day_on_or_before(month.last)
 
 
 def _invoice_by(terms: PaymentTerms, month: Month, calendar: Calendar) -> date:

@@ -1,6 +1,7 @@
 import csv
 import json
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 import pytest
 
@@ -10,6 +11,7 @@ from contracts.terms.clock import Month
 from contracts.terms.forms import CHUGOKU_I, CHUGOKU_II, OKINAWA, SHIKOKU_II, WINTER
 from contracts.terms.overrides import effective_form
 from contracts.terms.records import Party
+from contracts.terms.versions import rules_of
 from portal.cli import main
 from tests.support import SHARED, jst
 
@@ -104,6 +106,27 @@ def test_the_command_refuses_bad_arguments(capsys, form, first, cause):
 def test_payment_dates(form, month, payer, dates, invoice_by, due_on):
     schedule = deadlines.payment_schedule(form, Month.parse(month), Party(payer), **dates)
     assert (schedule.invoice_by, schedule.due_on) == (day(invoice_by), day(due_on))
+
+
+@pytest.mark.parametrize(
+    ("form", "month", "notified_on", "invoiced_on", "by_version_1", "due_on"),
+    [
+        (OKINAWA, "2024-04", "2024-05-29", "2024-06-04", "2024-05-31", "2024-06-28"),
+        (SHIKOKU_II, "2023-07", "2023-09-30", "2023-10-06", "2023-09-29", "2023-10-31"),
+        (SHIKOKU_II, "2023-07", "2023-09-23", "2023-09-29", "2023-09-29", "2023-09-29"),  # due on "invoice by" itself
+        (SHIKOKU_II, "2023-07", "2023-09-24", "2023-09-30", "2023-09-29", "2023-10-31"),  # after the last bank day
+        (SHIKOKU_II, "2023-07", "2023-09-28", "2023-10-07", "2023-10-02", "2023-11-06"),  # 3 days late, then a holiday
+        (SHIKOKU_II, "2025-03", "2025-04-11", "2025-04-13", "2025-04-30", "2025-04-30"),  # no clause holds it back
+        (OKINAWA, "2025-03", "2025-04-11", "2025-04-13", "2025-04-30", "2025-05-30"),  # the final month
+        (OKINAWA, "2025-03", "2025-04-11", "2025-04-21", "2025-05-07", "2025-06-03"),  # and invoiced 4 days late
+        (OKINAWA, "2025-03", "2025-05-29", "2025-06-04", "2025-05-30", "2025-06-30"),
+    ],
+)
+def test_a_late_or_early_notice(form, month, notified_on, invoiced_on, by_version_1, due_on):
+    facts = {"final": month == "2025-03", "notified_on": day(notified_on), "invoiced_on": day(invoiced_on)}
+    schedule = partial(deadlines.payment_schedule, form, Month.parse(month), Party.TSO, **facts)
+    assert schedule().due_on == day(due_on)
+    assert schedule(rules=rules_of(1)).due_on == day(by_version_1)
 
 
 def test_other_dates():

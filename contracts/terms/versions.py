@@ -1,0 +1,62 @@
+"""The versions of the rules, and what each one changed.
+
+A change to a rule never replaces the old one. The code keeps both, and asks `Change.NAME in rules` which to follow.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from contracts.terms.faults import BadInput, Fault
+from contracts.terms.text import Message, msg
+
+
+class Change(Enum):
+    """A change that can give the same bundle another result: the version that brings it, and its reason for a clerk.
+
+    Names are stored with the periods that they mark, so they stay.
+    """
+
+    DUE_AFTER_INVOICE = 2, msg("支払期日は、請求期限以後で最初に来る月末の金融機関営業日とします。")
+    FINAL_MONTH_DUE = 2, msg("最終月の支払月に定めのある契約では、通知が早くても、支払期日をその月より前にしません。")
+    NONE_IS_NO_EXEMPTION = 2, msg("免除理由の欄の「×」「なし」「-」などは、免除がないものと読みます。")
+
+    def __init__(self, version: int, reason: Message) -> None:
+        self.version = version
+        self.reason = reason
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    """One version of the rules, as the changes made since version 1."""
+
+    version: int
+    changes: frozenset[Change]
+
+    def __contains__(self, change: Change) -> bool:
+        return change in self.changes
+
+    def without(self, change: Change) -> "Rules":
+        """These rules with one change undone, to see what it does to a result."""
+        return replace(self, changes=self.changes - {change})
+
+
+LATEST = max(change.version for change in Change)
+
+
+def rules_of(version: int) -> Rules:
+    """The rules of a version. Raises `BadInput` for one that this release does not have."""
+    if type(version) is not int or not 1 <= version <= LATEST:
+        raise BadInput([Fault(unknown_version(version))])
+    return Rules(version, frozenset(change for change in Change if change.version <= version))
+
+
+def unknown_version(version: object) -> Message:
+    return msg(
+        "算定ルールの版 %(version)s はありません。1 から %(latest)s までの整数を指定してください。"
+        "それより新しい版で算定するには、Chosei を更新してください。",
+        version=version,
+        latest=LATEST,
+    )
+
+
+CURRENT = rules_of(LATEST)
