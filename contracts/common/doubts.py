@@ -1,13 +1,33 @@
 """A doubt: something on record that may make an amount wrong, and that a person should look at.
 
 Doubts are derived from the data, so one clears itself when its record is put right. An app defines
-`doubts(contracts, now)` among its selectors, and `portal.wiring` lists it. Whatever cannot be undone shows them first.
+`doubts(contracts, now)` among its selectors, and `portal.wiring` lists it. Whatever cannot be undone shows them first:
+a page through `ActionView.doubts`, and the API through `serializers.DoubtsField`.
 """
 
-from dataclasses import dataclass
-from datetime import date
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Protocol, TypeVar
 
-from contracts.terms.text import Message
+from contracts.common.containment import contained, named, passed_over
+from contracts.terms.text import Message, msg
+
+UNFOLDED = 3  # of many doubts of one kind, so many stand above the fold
+
+
+class _Contract(Protocol):
+    pk: int
+
+    @property
+    def number(self) -> str: ...
+
+    def get_absolute_url(self) -> str: ...
+
+
+C = TypeVar("C", bound=_Contract)
+Source = Callable[[Sequence[C], datetime], Iterable["Doubt"]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +42,51 @@ class Doubt:
     last_day: date | None = None
     amount_yen: int | None = None  # what is at stake, where that is known
     needs_correction: bool = False  # a stored record that today's checks would refuse, as against an open question
+    subject: str = ""  # the contract's number, for a page about several; `gather` fills it
 
     def touches(self, first_day: date, last_day: date) -> bool:
         return (self.first_day or date.min) <= last_day and first_day <= (self.last_day or date.max)
+
+    @property
+    def key(self) -> str:
+        """The same for as long as it says the same, so a page can tell which doubts its reader has seen."""
+        said = (self.code, self.contract_id, self.message.to_json(), self.amount_yen)
+        return hashlib.sha256(repr(said).encode()).hexdigest()[:12]
+
+
+def gather(sources: Iterable[Source[C]], contracts: Sequence[C], now: datetime) -> list[Doubt]:
+    """What a source could not read may hold a doubt, so that is a doubt too. The other contracts lose nothing by it."""
+    found: list[Doubt] = []
+    for source in sources:
+        found += _asked(source, contracts, now)
+    numbers = {contract.pk: contract.number for contract in contracts}
+    return [replace(doubt, subject=numbers.get(doubt.contract_id, "")) for doubt in found]
+
+
+def _asked(source: Source[C], contracts: Sequence[C], now: datetime) -> list[Doubt]:
+    found: list[Doubt] = []
+    with passed_over() as missing, contained(source.__module__):
+        found.extend(source(contracts, now))
+    if not missing:
+        return found
+    if len(contracts) != 1:
+        return [doubt for contract in contracts for doubt in _asked(source, [contract], now)]
+    problem = msg(
+        "記録に不備があり、調べられなかった項目があります（%(names)s）。システムの管理者に連絡してください。",
+        names=named(missing),
+    )
+    [contract] = contracts
+    return [*found, Doubt(code="unreadable", contract_id=contract.pk, message=problem, url=contract.get_absolute_url())]
+
+
+def folded(doubts: Iterable[Doubt]) -> list[tuple[list[Doubt], list[Doubt]]]:
+    """Each contract's doubts of each kind: the first few, and the rest. One with an amount is never among the rest."""
+    kinds: dict[tuple[int, str, str], list[Doubt]] = {}
+    for doubt in doubts:
+        kinds.setdefault((doubt.contract_id, doubt.code, doubt.message.template), []).append(doubt)
+    groups = []
+    for alike in kinds.values():
+        alike.sort(key=lambda doubt: not doubt.amount_yen)
+        shown = max(UNFOLDED, sum(bool(doubt.amount_yen) for doubt in alike))
+        groups.append((alike, []) if len(alike) <= shown + 1 else (alike[:shown], alike[shown:]))
+    return groups

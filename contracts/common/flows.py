@@ -16,6 +16,7 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 
+from contracts.common.doubts import Doubt
 from contracts.common.errors import Refusal
 from contracts.common.formats import display, joined
 from contracts.common.http import Request
@@ -77,6 +78,13 @@ class ActionView(View):
         """Warnings for the confirmation step. Raise a `Refusal` to stop before that step."""
         return ()
 
+    def doubts(self, form: Any) -> Iterable[Doubt]:
+        """What is in doubt about a step that cannot be undone.
+
+        Any doubt brings the confirmation step, even without `confirm`. One that arises later brings it back.
+        """
+        return ()
+
     def summary(self, form: Any) -> Iterable[tuple[Any, Any]]:
         for field in form.visible_fields():
             value = form.cleaned_data.get(field.name)
@@ -110,7 +118,7 @@ class ActionView(View):
         form = self.form_class(**self.form_kwargs())
         if self.skips_empty_form and not form.fields:
             with suppress(Refusal, BadInput):  # sending the form shows it
-                return self._page(form, confirming=True, warnings=list(self.review(form)))
+                return self._confirmation(form, list(self.doubts(form)))
         return self._page(form)
 
     def post(self, request: Request, **kwargs: Any) -> HttpResponse:
@@ -121,10 +129,9 @@ class ActionView(View):
         if not form.is_valid() or step == "edit":
             return self._page(form)
         try:
-            if self.confirm and step != "confirm":
-                return self._page(
-                    form, confirming=True, warnings=list(self.review(form)), summary=list(self.summary(form))
-                )
+            doubts = list(self.doubts(form))
+            if self._unseen(doubts) if step == "confirm" else self.confirm or doubts:
+                return self._confirmation(form, doubts)
             return self._finish(self._perform_once(form))
         except Refusal as refusal:
             form.add_error(refusal.field if refusal.field in form.fields else None, str(refusal))
@@ -135,8 +142,24 @@ class ActionView(View):
                 form.add_error(name if name in form.fields else None, ValidationError(errors))
         return self._page(form)
 
+    def _unseen(self, doubts: Iterable[Doubt]) -> set[str]:
+        """The keys of those that the confirmation page did not show. A program that opened no page has none."""
+        seen = self.request.POST.get("_doubts")
+        return set() if seen is None else {doubt.key for doubt in doubts} - set(seen.split())
+
+    def _confirmation(self, form: Any, doubts: list[Doubt]) -> HttpResponse:
+        return self._page(
+            form,
+            confirming=True,
+            warnings=list(self.review(form)),
+            summary=list(self.summary(form)) if form.is_bound else [],
+            doubts=doubts,
+            doubt_keys=" ".join(doubt.key for doubt in doubts),
+            unseen=self._unseen(doubts),
+        )
+
     def _typed(self) -> list[tuple[str, str]]:
-        own = ("csrfmiddlewaretoken", "_step", "_once", "_version")
+        own = ("csrfmiddlewaretoken", "_step", "_once", "_version", "_doubts")
         return [(name, value) for name, values in self.request.POST.lists() if name not in own for value in values]
 
     def _once_key(self) -> str:

@@ -6,10 +6,13 @@ from typing import Any
 
 from django import forms
 from django.core import validators
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from contracts.common.api import error_body
 from contracts.common.containment import UNREADABLE, contained
+from contracts.common.doubts import Doubt
 from contracts.common.validators import validate_year
 
 # Each kind of form field, the most particular first, with its API field and the limits that both take.
@@ -73,3 +76,23 @@ def contain_rows(rows: serializers.ListSerializer) -> None:
         return {"id": getattr(record, "pk", None), **error_body("unreadable", UNREADABLE)}
 
     child.to_representation = write_or_explain
+
+
+class DoubtSerializer(serializers.Serializer):
+    code = serializers.CharField(help_text="Its kind, which never changes.")
+    message = serializers.CharField()
+    url = serializers.SerializerMethodField(help_text="The page on which it is put right.")
+    amount_yen = serializers.IntegerField(allow_null=True, help_text="What is at stake, where that is known.")
+
+    @extend_schema_field(OpenApiTypes.URI)
+    def get_url(self, doubt: Doubt) -> str:
+        request = self.context.get("request")
+        return request.build_absolute_uri(doubt.url) if request else doubt.url
+
+
+@extend_schema_field(DoubtSerializer(many=True))
+class DoubtsField(serializers.SerializerMethodField):
+    """Declare `doubts = DoubtsField()`, and return the `Doubt`s from the serializer's `get_doubts`."""
+
+    def to_representation(self, value: Any) -> Any:
+        return DoubtSerializer(list(super().to_representation(value)), many=True, context=self.context).data

@@ -26,6 +26,13 @@ def last_day_of(contract: Contract, period: Month) -> date:
     return min(period.last, contract.last_day)
 
 
+def span_of(contract: Contract, period: Month) -> tuple[date, date]:
+    """A period's first and last days. A form with one period has the whole of its term in it."""
+    first = contract.start if contract.form.single_period else max(period.first, contract.start)
+    last = last_day_of(contract, period)
+    return (first, last) if first <= last else (period.first, period.last)  # a corrected term may leave it outside
+
+
 def issue_by(contract: Contract, period: Month) -> date | None:
     """The last day for the notice; where the form has none, for the invoice. None while a term is missing."""
     final, calendar = period == periods_of(contract)[-1], calendar_of(contract.tso)

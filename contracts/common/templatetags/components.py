@@ -5,7 +5,7 @@ its element, with hyphens for underscores: `data_focus=True` is `data-focus`. Th
 `badge`, `tab` and `once`, are in `ui`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from django import template
 from django.core.paginator import Page
@@ -17,6 +17,9 @@ from django.template.defaulttags import querystring
 from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils.safestring import SafeString, mark_safe
+from django.utils.translation import gettext
+
+from contracts.common.doubts import Doubt, folded
 
 register = template.Library()
 
@@ -113,6 +116,21 @@ def nothing_here(text: str) -> SafeString:
 def bullets(items: Iterable[object]) -> SafeString:
     """A list of texts."""
     return _draw("bullets", items=items)
+
+
+@register.simple_tag(takes_context=True)
+def doubt_list(context: Context, doubts: Sequence[Doubt], unseen: Collection[str] = ()) -> SafeString:
+    """Doubts, each with its amount and its link. Where the page is not one contract's, each names its own."""
+    own = context.get("contract") or getattr(context.get("view"), "contract", None)
+    here = getattr(context.get("request"), "path", "")
+    return _draw("doubt_list", groups=folded(doubts), unseen=unseen, subjects=not own, here=here)
+
+
+@register.simple_tag(takes_context=True)
+def doubt_banner(context: Context, doubts: Sequence[Doubt], unseen: Collection[str] = ()) -> SafeString:
+    """A `doubt_list` that stands out, under its count."""
+    heading = gettext("要確認事項（%(count)s件）") % {"count": f"{len(doubts):,}"}
+    return _draw("banner", content=doubt_list(context, doubts, unseen), tone="warning", heading=heading)
 
 
 @register.simple_tag
