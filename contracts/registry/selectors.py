@@ -67,6 +67,17 @@ def contract_as_of(contract: Contract, day: date) -> Contract:
     return then
 
 
+def rate_keepers(contract: Contract, day: date) -> dict[str, ChangeRequest]:
+    """By the name of a contract's own tax rate: the later succession that keeps the value which it had on a day."""
+    later = contract.change_requests.filter(kind=ChangeRequest.Kind.SUCCESSION, effective_on__gt=day)
+    return {RATE_OF_SIDE[each.side]: each for each in later.exclude(applied_at=None).order_by("-effective_on", "-pk")}
+
+
+def former_rates(contract: Contract, day: date) -> dict[str, str | None]:
+    """The contract's own tax rates that a predecessor had on a day, as plain values."""
+    return {name: change.contract_before.get(name) for name, change in rate_keepers(contract, day).items()}
+
+
 def nearest_day(contract: Contract, day: date) -> date:
     """The day of provision that is closest to a day."""
     return max(contract.start, min(day, contract.last_day))

@@ -1,6 +1,7 @@
 """A contract's own fields and terms, and the steps of its life."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from django import forms
@@ -61,7 +62,16 @@ def _term_field(form_id: str, term: Term) -> forms.Field:
 class ContractForm(forms.Form):
     """The fields and terms of a new contract or a draft, or the correction of those of a signed one."""
 
-    def __init__(self, *, user: User, form_id: str, contract: Contract | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        *,
+        user: User,
+        form_id: str,
+        contract: Contract | None = None,
+        rates: Mapping[str, str | None] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """`rates` are shown in the place of the contract's own, to correct a predecessor's."""
         super().__init__(**kwargs)
         self.form_id, self.terms = form_id, terms_for(form_id)
         self.signed = contract is not None and contract.status != Contract.Status.DRAFT
@@ -80,7 +90,7 @@ class ContractForm(forms.Form):
         if self.signed:
             self.fields["reason"] = reason_field()
         if contract:
-            self._fill(contract)
+            self._fill(contract, rates or {})
 
     @staticmethod
     def _link_field(user: User, contract: Contract | None) -> forms.Field:
@@ -96,8 +106,8 @@ class ContractForm(forms.Form):
         field.label_from_instance = lambda other: f"{other.number} {other.provider}"  # type: ignore[method-assign,assignment]
         return field
 
-    def _fill(self, contract: Contract) -> None:
-        values = contract_fields.values_of(contract)
+    def _fill(self, contract: Contract, rates: Mapping[str, str | None]) -> None:
+        values = {**contract_fields.values_of(contract), **rates}
         self.initial = values | {"number": contract.number}
         for name in contract_fields.RATES:
             self.initial[name] = values[name] and contract_fields.percent(values[name]).removesuffix("%")
@@ -222,7 +232,10 @@ class TerminateForm(forms.Form):
 class SuccessionForm(forms.Form):
     registration_number = RegistrationNumberField(label=_("承継先の登録番号"), help_text=_("Tと13桁の数字。"))
     effective_on = DateField(
-        label=_("承継日"), help_text=_("この日以降に末日が来る算定期間は、承継先の名義になります。")
+        label=_("承継日"),
+        help_text=_(
+            "この日以降に末日が来る算定期間は、承継先の名義になります。未払いがあれば、提供終了後の日でもかまいません。"
+        ),
     )
     reason = reason_field(help_text=_("合併、会社分割、事業譲渡など。"))
 

@@ -18,7 +18,11 @@ def tax_rate_changed(
     contract_ids: Sequence[int], actor: User, rate: TaxRate, before: Mapping[str, object] | None
 ) -> None:
     for contract in Contract.objects.filter(pk__in=contract_ids).order_by("pk"):
-        log(actor, msg("事業税率を登録"), rate, contract=contract, before=before)
+        is_party = rate.company_id in (contract.provider_id, contract.tso_id)
+        handed_over = contract.change_requests.filter(predecessor=rate.company_id, effective_on__gt=rate.valid_from)
+        # The parties are told of another company's rate only if it holds on a day when that company was one of them.
+        if is_party or handed_over.exclude(applied_at=None).exists():
+            log(actor, msg("事業税率を登録"), rate, contract=contract, before=before)
         inputs_changed(contract, rate.valid_from)
 
 

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from contracts.common.errors import Refusal
 from contracts.parties.models import User
 from contracts.registry.hooks import mark_for_recheck
-from contracts.registry.models import SIGNED, Contract
+from contracts.registry.models import SIGNED, ChangeRequest, Contract
 
 # For programs outside Chosei; billing is told through a hook. It is sent inside the writing transaction, with
 # `contract`, `first_day` and `last_day` (None: unbounded).
@@ -51,9 +51,17 @@ def lock_unclosed_contract(actor: User, contract_id: int, *roles: str) -> Contra
 
 
 def lock_contracts_of(company_id: int) -> list[Contract]:
-    """Lock all of a company's contracts, for a write that may bear on any of them. Call it before locking the company."""
-    rows = Contract.objects.filter(Q(provider=company_id) | Q(tso=company_id)).order_by("pk")
-    return list(rows.select_for_update(no_key=True))
+    """Lock all of a company's contracts, for a write that may bear on any of them. Call it before locking the company.
+
+    They include those that it has handed over or is to take over, since some of their periods are in its name.
+    """
+    successions = ChangeRequest.objects.filter(
+        Q(predecessor=company_id) | Q(successor=company_id), status=ChangeRequest.Status.APPROVED
+    )
+    rows = Contract.objects.filter(
+        Q(provider=company_id) | Q(tso=company_id) | Q(pk__in=successions.values("contract"))
+    )
+    return list(rows.order_by("pk").select_for_update(no_key=True))
 
 
 def inputs_changed(contract: Contract, first_day: date | None = None, last_day: date | None = None) -> None:

@@ -21,7 +21,7 @@ from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.rules.periods import loses_period, refuse_issued, status_on
 from contracts.registry.rules.unit_fields import number_in
-from contracts.registry.selectors import nearest_day, table_on
+from contracts.registry.selectors import former_rates, nearest_day, table_on
 from contracts.registry.services import endings, succession
 from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.registry.services.notices import as_message, notify_parties
@@ -111,7 +111,8 @@ def request_correction(
     changes = unit_changes.diff(contract, day, units or {})
     if any(patch["after"] is None for patch in changes):
         raise Refusal(_("設備を外すには、一部解約を申し出てください。"))
-    old, new = contract_fields.values_of(contract), contract_fields.plain(contract.form_id, values or {})
+    old = contract_fields.values_of(contract) | former_rates(contract, day)
+    new = contract_fields.plain(contract.form_id, values or {})
     after = {name: value for name, value in new.items() if value != old.get(name)}
     if not changes and not after:
         raise NothingChanged
@@ -297,7 +298,6 @@ def _decide(
 
 def _carry_out(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
     if change.kind == Kind.SUCCESSION:
-        _within_provision(contract, change.effective_on)
         succession.schedule(contract, change, now)
         return
     if change.kind == Kind.TERMINATION:
@@ -330,15 +330,16 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
 
 
 def _correct(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
-    before, current = snapshot(contract), contract_fields.values_of(contract)
+    before = snapshot(contract)
+    current = contract_fields.values_of(contract) | former_rates(contract, change.effective_on)
     for name, old in change.contract_before.items():
         if current.get(name) != old:
             raise unit_changes.Overtaken(contract_fields.label_of(name))
-    if change.contract_after:
+    if values := succession.correct_former_rates(actor, contract, change, now):
         known_gaps = set(map(str, contract_fields.missing_inputs(contract)))
         through = issued_through(contract)
-        contract_fields.assign(contract, change.contract_after)
-        if through and ("start" in change.contract_after or loses_period(contract, through)):
+        contract_fields.assign(contract, values)
+        if through and ("start" in values or loses_period(contract, through)):
             raise Refusal(_("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。"))
         if gaps := [gap for gap in contract_fields.missing_inputs(contract) if str(gap) not in known_gaps]:
             raise BadInput(gaps)
@@ -346,7 +347,7 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
     apply_patches(contract, change.unit_patches, change.effective_on, dated=False)
     contract.advance(None)
     contract.save()
-    if change.contract_after:
+    if values:
         contract_fields.refuse_double_energy(contract)
         log(actor, msg("契約条件を訂正"), contract, contract=contract, before=before, at=now)
     log_patches(actor, contract, msg("別紙を訂正"), change.unit_patches, now)

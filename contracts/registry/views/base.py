@@ -15,8 +15,9 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import Role
 from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.rules.contract_fields import label_of
 from contracts.registry.rules.termination import lapsing_with
-from contracts.registry.selectors import nearest_day
+from contracts.registry.selectors import nearest_day, rate_keepers
 from contracts.registry.services.requests import rehearsal
 from contracts.terms.clock import day_of
 
@@ -72,6 +73,13 @@ def day_asked(request: Request, contract: Contract) -> date:
 
 def span_of(contract: Contract) -> str:
     return formats.between(formats.day(contract.start), formats.day(contract.end))
+
+
+def former_rate_facts(contract: Contract, day: date) -> Iterator[tuple[str, str]]:
+    """Whose each of the contract's own tax rates was on a day, where that company has since been succeeded."""
+    for name, keeper in rate_keepers(contract, day).items():
+        whose = _("%(company)s（%(day)s の承継より前）の税率です。")
+        yield label_of(name), whose % {"company": keeper.predecessor, "day": formats.day(keeper.effective_on)}
 
 
 def reissue_caution(contract: Contract) -> Iterator[str]:

@@ -21,7 +21,7 @@ from contracts.registry.rules import contract_fields
 from contracts.registry.rules.termination import obstacles_to_closing, power_i_end_days
 from contracts.registry.selectors import contracts_of, nearest_day, units_on
 from contracts.registry.views.base import span_of
-from contracts.terms.clock import day_of
+from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.forms import FORMS
 from contracts.terms.overrides import terms_for
@@ -116,7 +116,13 @@ def _steps(user: User, contract: Contract, today: date) -> Iterator[Link]:
         ("discard", _("下書きを破棄"), clerk and draft),
         ("reopen", _("完了を取り消す"), clerk and status == Contract.Status.CLOSED),
     )
-    return (Link(label, reverse(f"registry:{route}", args=[contract.pk])) for route, label, offered in steps if offered)
+    yield from (
+        Link(label, reverse(f"registry:{route}", args=[contract.pk])) for route, label, offered in steps if offered
+    )
+    successions = contract.change_requests.filter(kind=ChangeRequest.Kind.SUCCESSION, effective_on__gt=contract.start)
+    for change in successions.exclude(applied_at=None) if signed else ():
+        label = gettext("承継前（%(company)s）の税率を訂正") % {"company": change.predecessor}
+        yield Link(label, f"{reverse('registry:edit', args=[contract.pk])}?on={change.effective_on - DAY}")
 
 
 def contract_page(request: Request, pk: int) -> HttpResponse:

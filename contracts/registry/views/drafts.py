@@ -16,9 +16,17 @@ from contracts.registry.forms.contracts import ContractForm, CopyForm, SignedCop
 from contracts.registry.models import Contract
 from contracts.registry.rules import contract_fields, unit_fields
 from contracts.registry.rules.periods import next_span
-from contracts.registry.selectors import table_on
+from contracts.registry.selectors import former_rates, table_on
 from contracts.registry.services import drafts, requests
-from contracts.registry.views.base import ClerkAction, ContractAction, RehearsedAction, reissue_caution, span_of
+from contracts.registry.views.base import (
+    ClerkAction,
+    ContractAction,
+    RehearsedAction,
+    day_asked,
+    former_rate_facts,
+    reissue_caution,
+    span_of,
+)
 from contracts.terms.forms import FORMS
 
 
@@ -68,6 +76,7 @@ class EditContract(ContractAction):
 
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)
+        self.day = day_asked(self.request, self.contract)
         self.confirm = self.contract.status != Contract.Status.DRAFT
         if self.confirm:
             self.title, self.submit_label = _("契約条件の誤記を訂正"), _("訂正を申請する")
@@ -77,7 +86,11 @@ class EditContract(ContractAction):
             self.title, self.submit_label = _("契約条件を編集"), _("下書きを保存")
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"user": self.request.user, "form_id": self.contract.form_id, "contract": self.contract}
+        rates = former_rates(self.contract, self.day)
+        return {"user": self.request.user, "form_id": self.contract.form_id, "contract": self.contract, "rates": rates}
+
+    def facts(self) -> Iterator[tuple[Any, Any]]:
+        return former_rate_facts(self.contract, self.day)
 
     def cautions(self, form: Any) -> Iterator[Any]:
         return reissue_caution(self.contract)
@@ -93,7 +106,9 @@ class EditContract(ContractAction):
         if not self.confirm:
             drafts.edit_draft(**self.call, number=form.cleaned_data["number"], values=form.values)
             return self.done(_("下書きを保存しました。"))
-        self.change = requests.request_correction(**self.call, values=form.values, reason=form.cleaned_data["reason"])
+        self.change = requests.request_correction(
+            **self.call, values=form.values, as_of=self.day, reason=form.cleaned_data["reason"]
+        )
         return self.requested(self.change)
 
 

@@ -21,7 +21,14 @@ from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.rules.termination import dependants
 from contracts.registry.selectors import table_on
 from contracts.registry.services import requests
-from contracts.registry.views.base import ContractAction, RehearsedAction, day_asked, lapse_cautions, reissue_caution
+from contracts.registry.views.base import (
+    ContractAction,
+    RehearsedAction,
+    day_asked,
+    former_rate_facts,
+    lapse_cautions,
+    reissue_caution,
+)
 from contracts.terms.deadlines import last_day_provided
 
 Kind, Status = ChangeRequest.Kind, ChangeRequest.Status
@@ -52,6 +59,8 @@ def request_facts(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
     yield _("申請の種類"), change.get_kind_display()
     if change.kind == Kind.CORRECTION:
         yield _("適用"), _("誤った値が入った初めの日に遡る")
+        if change.contract_after.keys() & set(contract_fields.RATES):
+            yield from former_rate_facts(change.contract, change.effective_on)
     elif change.kind == Kind.SUCCESSION:
         for label, company in ((_("承継元"), change.predecessor), (_("承継先"), change.successor)):
             yield label, company and formats.noted(company.name, company.registration_number)
