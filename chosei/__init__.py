@@ -64,6 +64,7 @@ from contracts.terms.records import (
 )
 from contracts.terms.series import MISSING, Series, SeriesKind
 from contracts.terms.text import Message
+from contracts.terms.versions import Change, Rules, rules_of
 
 __all__ = [
     "FORMS",
@@ -80,6 +81,7 @@ __all__ = [
     "BlackStart",
     "BusinessTax",
     "Calendar",
+    "Change",
     "Charge",
     "Chart",
     "Company",
@@ -116,6 +118,7 @@ __all__ = [
     "Quantity",
     "QuantityNotice",
     "Result",
+    "Rules",
     "Series",
     "SeriesKind",
     "Start",
@@ -129,6 +132,7 @@ __all__ = [
     "explain",
     "price_deadline",
     "read_bundle",
+    "rules_of",
     "settle",
     "write_bundle",
 ]

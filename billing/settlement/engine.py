@@ -81,6 +81,7 @@ def explain(inputs: Inputs, period: str | Month | None = None) -> Explanation:
         quantities=tuple(context.quantities),
         readings=tuple(sorted(applied, key=list(READINGS).index)),
         warnings=tuple(context.warnings),
+        rules_version=inputs.rules.version,
     )
     return Explanation(inputs, result, context.charges, context.readings)
 

@@ -179,6 +179,7 @@ class Result:
     quantities: tuple[Quantity, ...] = ()
     readings: tuple[str, ...] = ()  # ids in `contracts.terms.readings.READINGS`
     warnings: tuple[Fault, ...] = ()
+    rules_version: int = 1  # a result that names none was stored by version 1
 
     def to_json(self) -> dict[str, Json]:
         """The result as `chosei settle --json` prints it. It holds no floats, and `from_json` reads it back."""

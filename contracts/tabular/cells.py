@@ -20,6 +20,7 @@ __all__ = [
     "flag",
     "integer",
     "is_blank",
+    "means_none",
     "moment",
     "moment_or_midnight",
     "month",
@@ -98,6 +99,19 @@ def choice(options: Mapping[str, T]) -> Callable[[object], T]:
             ) from None
 
     return parse
+
+
+# A word more changes what stored bundles mean, so it needs a `Change` of its own.
+_NONE = re.compile(
+    r"(?:該当|特に|とくに|免除|免除の?理由|理由|適用|記載)?は?(?:なし|無し?|ナシ|ない|無い|ありません)"
+    r"|(?:免除|該当|適用)(?:しない|せず|されない)|非該当|非免除|免除(?:対象外|不可|不要)|不要|否|いいえ|ばつ|バツ"
+    r"|no|none|nil|null|false|n/?a|0|[×✕✖✗✘☓❌╳x]+|[-ー─━/\\]+"
+)
+
+
+def means_none(reason: str) -> bool:
+    """Whether a reason is only a word for "none", such as ×, なし or a dash. An empty one is not a word."""
+    return bool(_NONE.fullmatch(normal(reason).replace("\ufe0f", "").rstrip("。.")))
 
 
 flag = choice(

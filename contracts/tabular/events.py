@@ -27,6 +27,7 @@ from contracts.terms.records import (
     Trade,
 )
 from contracts.terms.text import Message, msg
+from contracts.terms.versions import Change
 
 R = TypeVar("R", bound=Record)
 
@@ -46,12 +47,29 @@ TAXES = {"事業税・消費税": TaxTreatment.BOTH, "消費税のみ": TaxTreat
 def _exemption(value: object) -> str:
     """Read the reason for an exemption. Any reason exempts, so a word that means "none" is read as empty."""
     reason = cells.text(value)
+    return "" if cells.means_none(reason) else reason
+
+
+def _exemption_of_version_1(value: object) -> str:
+    reason = cells.text(value)
     return "" if reason in ("なし", "無", "無し", "該当なし", "特になし") else reason
+
+
+def _written_exemption(reason: str) -> str:
+    """A record with any reason is exempt, so a reason that would be read back as "none" is spelt out."""
+    return f"免除あり（理由の記載: {reason}）" if cells.means_none(reason) else reason
 
 
 _START = Column("start", "開始", cells.moment, aliases=("開始日時",))
 _END = Column("end", "終了", cells.moment, aliases=("終了日時",))
-_EXEMPTION = Column("exemption", "免除理由", _exemption, blank=True, omissible=True)
+_EXEMPTION = Column(
+    "exemption",
+    "免除理由",
+    _exemption,
+    blank=True,
+    omissible=True,
+    before=[(Change.NONE_IS_NO_EXEMPTION, _exemption_of_version_1)],
+)
 _PERIOD = Column("period", "対象期間", cells.month, aliases=("対象月", "対象年月"))
 _PAYER = Column("payer", "支払者", cells.choice(PARTIES))
 
@@ -245,6 +263,9 @@ def _write(spec: Spec, records: Iterable[Record], **choices: Mapping[str, Any]) 
     words = {key: {value: word for word, value in reversed(list(options.items()))} for key, options in choices.items()}
 
     def cell(record: Record, key: str) -> Any:
-        return words[key][getattr(record, key)] if key in words else getattr(record, key)
+        value = getattr(record, key)
+        if key == _EXEMPTION.key:
+            return _written_exemption(value)
+        return words[key][value] if key in words else value
 
     return spec.headers, [[cell(record, column.key) for column in spec.columns] for record in records]

@@ -11,6 +11,7 @@ from contracts.tabular.headers import normal
 from contracts.tabular.text import shown
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
+from contracts.terms.versions import CURRENT, Rules
 
 KnownUnits = Mapping[str, Iterable[str]] | Iterable[str]
 
@@ -48,9 +49,16 @@ class FileReading:
     """
 
     def __init__(
-        self, name: str, data: bytes | Path, *, units: KnownUnits | None = None, choices: Choices | None = None
+        self,
+        name: str,
+        data: bytes | Path,
+        *,
+        units: KnownUnits | None = None,
+        choices: Choices | None = None,
+        rules: Rules = CURRENT,
     ) -> None:
         self.name = name
+        self.rules = rules
         self._data = data
         self.choices = choices or Choices()
         self.units: dict[str, tuple[str, ...]] | None = None

@@ -1,7 +1,7 @@
 """A table's layout as data, and how a file's header is matched to it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +10,7 @@ from contracts.tabular.headers import FAMILIES, Titled, Units, column_letter, no
 from contracts.tabular.reading import FileReading
 from contracts.tabular.text import shown
 from contracts.terms.text import msg
+from contracts.terms.versions import Change, Rules
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,11 @@ class Column:
     omissible: bool = False  # it may be absent, unless the file has an unknown column that might be this one
     fill_down: bool = False  # an empty cell repeats the one above, as a merged cell saved to CSV does
     prepare: Callable[[str], str] = str  # applied to the text before its unit is converted, say to take a range's edge
+    before: Sequence[tuple[Change, Callable[[Any], Any]]] = ()  # how it was parsed until each change, oldest first
+
+    def under(self, rules: Rules) -> "Column":
+        """The column as those rules read it."""
+        return next((replace(self, parse=parse) for change, parse in self.before if change not in rules), self)
 
 
 @dataclass(frozen=True, slots=True)

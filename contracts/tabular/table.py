@@ -183,7 +183,7 @@ def _read_block(reading: FileReading, sheet: Sheet, header: Header, titles: list
     keys = {place: key for key, place in header.places.items()}
     block.filled |= {(index + 1, keys[place]) for index, place in sheet.merged if place in keys}
     bad: set[int] = set()
-    for column in header.spec.columns:
+    for column in (each.under(reading.rules) for each in header.spec.columns):
         if column.key not in raw:
             block.values[column.key] = [None] * len(numbers)
             continue

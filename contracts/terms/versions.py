@@ -46,17 +46,21 @@ LATEST = max(change.version for change in Change)
 def rules_of(version: int) -> Rules:
     """The rules of a version. Raises `BadInput` for one that this release does not have."""
     if type(version) is not int or not 1 <= version <= LATEST:
-        raise BadInput([Fault(unknown_version(version))])
+        raise BadInput([Fault(_unknown(version))])
     return Rules(version, frozenset(change for change in Change if change.version <= version))
 
 
-def unknown_version(version: object) -> Message:
+def _unknown(version: object) -> Message:
     return msg(
-        "算定ルールの版 %(version)s はありません。1 から %(latest)s までの整数を指定してください。"
-        "それより新しい版で算定するには、Chosei を更新してください。",
-        version=version,
+        "算定ルールのバージョン %(version)s はありません。1 から %(latest)s までの整数を指定してください。"
+        "それより新しいバージョンで算定するには、Chosei を更新してください。",
+        version=repr(version) if isinstance(version, str) else version,
         latest=LATEST,
     )
+
+
+def rules_name(version: int) -> Message:
+    return msg("算定ルール バージョン%(version)s", version=version)
 
 
 CURRENT = rules_of(LATEST)

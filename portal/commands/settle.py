@@ -22,10 +22,15 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help=str(msg("JSONで出力する")))
     parser.add_argument("--pdf", type=Path, metavar="DIR", help=str(msg("試算の書類をPDFで書き出す")))
     parser.add_argument("--xlsx", type=Path, metavar="FILE", help=str(msg("計算の内訳をExcelブックで書き出す")))
+    about_rules = msg(
+        "算定ルールのバージョン（省くと、バンドルが指定するもの。それもなければ最新）。"
+        "Chosei 0.1.0 の算定を再現するには 1 を指定します"
+    )
+    parser.add_argument("--rules", type=int, metavar="N", help=str(about_rules))
     args = parser.parse_args(argv)
 
     try:
-        explanation = _settle(args.bundle, args.period)
+        explanation = _settle(args.bundle, args.period, args.rules)
         _write_files(explanation, args.pdf, args.xlsx)
     except BadInput as error:
         print(msg("算定できません。次の%(count)s件を直してください。", count=len(error.faults)), file=sys.stderr)
@@ -40,14 +45,14 @@ def main(argv: list[str]) -> int:
     return 0
 
 
-def _settle(bundle: Path, period: str | None) -> "Explanation":
+def _settle(bundle: Path, period: str | None, rules: int | None) -> "Explanation":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's matrix threads would spin, and have no work here
     # Importing and reading make very many objects and almost no garbage, so collecting would only cost time.
     gc.disable()
     try:
         from billing.settlement.bundle.reading import explain_bundle
 
-        return explain_bundle(bundle, period, may_fork=True)
+        return explain_bundle(bundle, period, may_fork=True, rules=rules)
     finally:
         gc.freeze()
         gc.enable()

@@ -11,11 +11,12 @@ from billing.settlement.checks import stand_in_figure
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
 from contracts.terms.calendar import Calendar
 from contracts.terms.contract_terms import TERMS
-from contracts.terms.faults import Fault
+from contracts.terms.faults import BadInput, Fault
 from contracts.terms.identifiers import normalize
 from contracts.terms.overrides import plain_terms
 from contracts.terms.provisions import UnitKind
 from contracts.terms.text import Message, msg
+from contracts.terms.versions import CURRENT, Rules, rules_of
 
 FILE = "contract.toml"
 FORMAT = 1
@@ -83,7 +84,7 @@ def _list_of(parse: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
 
 Keys = Mapping[str, Callable[[Any], Any]]
 _TOP: Keys = {
-    "format": lambda value: value,
+    **dict.fromkeys(("format", "rules"), lambda value: value),
     **dict.fromkeys(("form", "number"), _text),
     **dict.fromkeys(("start", "end", "terminated_on"), _day),
     **dict.fromkeys(("provider", "tso", "terms", "calendar"), _table),
@@ -168,20 +169,29 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | 
 
     The contract is None if the faults are too serious to go on.
     """
+    return read_contract_and_rules(data)[:3]
+
+
+def read_contract_and_rules(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | None, Rules]:
+    """What `read_contract` gives, and the rules that the file names. If it names none, they are today's."""
     try:
         text = data.decode("utf-8-sig")
         document = tomllib.loads(text, parse_float=Decimal)
     except UnicodeDecodeError:
-        return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)], None
+        return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)], None, CURRENT
     except (ValueError, RecursionError, ArithmeticError) as error:
         line = re.search(r"line (\d+)", str(error))
         message = msg("TOMLの書式に誤りがあります（%(cause)s）。", cause=str(error))
-        return None, [Fault(message, FILE, int(line[1]) if line else None)], None
+        return None, [Fault(message, FILE, int(line[1]) if line else None)], None, CURRENT
 
     reader = _Reader(text)
     top = reader.read(document, _TOP, required=("format", "form", "number", "start", "end", "provider", "tso"))
     if top.get("format", FORMAT) != FORMAT:
         reader.fault(msg("この版が読めるのは format = %(format)s です。", format=FORMAT), "", 0, "format")
+    try:
+        rules = rules_of(top.get("rules", CURRENT.version))
+    except BadInput as error:  # the rest of the bundle may be in a form that this release does not know
+        raise BadInput([Fault(error.faults[0].message, FILE, reader.row("", 0, "rules"), "rules")]) from None
     companies = {table: reader.company(table, top[table]) for table in RATE_KEYS if table in top}
     terms = reader.read(top.get("terms", {}), dict.fromkeys(TERMS, lambda value: value), "terms")
     calendar = reader.read(top.get("calendar", {}), _CALENDAR, "calendar")
@@ -189,7 +199,7 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | 
         reader.read(each, _UNIT, "units", index, ("id", "kind")) for index, each in enumerate(top.get("units", ()))
     ]
     if not reader.usable:
-        return None, reader.faults, None
+        return None, reader.faults, None, rules
     for values in companies.values():
         values["tax_rates"] = tuple(DatedRate(**each) for each in values["tax_rates"])
     contract = Contract(
@@ -204,10 +214,10 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | 
         units=tuple(Unit(**values) for values in units),
         calendar=Calendar(**{key: frozenset(days) for key, days in calendar.items()}),
     )
-    return contract, reader.faults, reader.row
+    return contract, reader.faults, reader.row, rules
 
 
-def write_contract(contract: Contract) -> bytes:
+def write_contract(contract: Contract, rules: Rules | None = None) -> bytes:
     import tomli_w
 
     def company(table: str, party: Company) -> dict[str, Any]:
@@ -218,6 +228,7 @@ def write_contract(contract: Contract) -> bytes:
 
     document = {
         "format": FORMAT,
+        "rules": rules and rules.version,
         "form": contract.form_id,
         "number": contract.number,
         "start": contract.start,

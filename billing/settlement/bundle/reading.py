@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from billing.settlement.bundle.contract_toml import FILE as CONTRACT
-from billing.settlement.bundle.contract_toml import read_contract
+from billing.settlement.bundle.contract_toml import read_contract_and_rules
 from billing.settlement.bundle.files import Files, Source, open_files
 from billing.settlement.bundle.parallel import start_in_parallel
 from billing.settlement.bundle.tables import JEPX, RECORD_TABLES, TABLES, jepx_area
@@ -20,25 +20,29 @@ from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.series import SeriesKind
 from contracts.terms.text import msg
+from contracts.terms.versions import Rules, rules_of
 
 _SUFFIXES = (".csv", ".xlsx", ".xls")
 MANY_UNITS = 200  # with fewer units, starting a process takes about as long as it saves
 
 
-def read_bundle(source: Source) -> Inputs:
+def read_bundle(source: Source, *, rules: int | Rules | None = None) -> Inputs:
     """Read a bundle from the path of a folder or a zip, or from a zip's bytes.
 
+    It is read, and later settled, by the version `rules`; or else by the one that it names; or else by the latest.
     Raises `BadInput` with every fault in its files. Missing meter values and prices are found later, by `settle`.
     """
-    inputs, faults, _ = _read(source)
+    inputs, faults, _ = _read(source, rules)
     if faults := faults + (contract_faults(inputs.contract, CONTRACT, inputs.contract_rows) or record_faults(inputs)):
         raise BadInput(faults)
     return inputs
 
 
-def explain_bundle(source: Source, period: str | Month | None, *, may_fork: bool = False) -> Explanation:
+def explain_bundle(
+    source: Source, period: str | Month | None, *, may_fork: bool = False, rules: int | Rules | None = None
+) -> Explanation:
     """Read and settle. Raises `BadInput` with the faults of the files and of the period in one list."""
-    inputs, faults, unread = _read(source, may_fork=may_fork)
+    inputs, faults, unread = _read(source, rules, may_fork=may_fork)
     try:
         explanation = explain(inputs, period)
     except BadInput as error:
@@ -49,21 +53,25 @@ def explain_bundle(source: Source, period: str | Month | None, *, may_fork: bool
     return explanation
 
 
-def _read(source: Source, *, may_fork: bool = False) -> tuple[Inputs, list[Fault], set[str]]:
+def _read(
+    source: Source, chosen: int | Rules | None, *, may_fork: bool = False
+) -> tuple[Inputs, list[Fault], set[str]]:
     """Read as much as possible. Returns the inputs, the faults, and the names of the files that gave nothing."""
     with open_files(source) as files:
         if CONTRACT not in files:
             raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
-        contract, faults, contract_rows = read_contract(files[CONTRACT]())
+        contract, faults, contract_rows, rules = read_contract_and_rules(files[CONTRACT]())
+        if chosen is not None:
+            rules = chosen if isinstance(chosen, Rules) else rules_of(chosen)
         names, warnings = _find_tables(files, faults)
         large = may_fork and contract and len(contract.units) >= MANY_UNITS
         in_parallel = {
-            table: start_in_parallel(partial(_open_and_read_table, source, contract, table, name))
+            table: start_in_parallel(partial(_open_and_read_table, source, contract, rules, table, name))
             for table, name in names.items()
             if large and table in list(SeriesKind)
         }
         here = {
-            table: _read_table(files, contract, table, name)
+            table: _read_table(files, contract, rules, table, name)
             for table, name in names.items()
             if table not in in_parallel
         }
@@ -79,6 +87,7 @@ def _read(source: Source, *, may_fork: bool = False) -> tuple[Inputs, list[Fault
         files={table: f"{table}.csv" for table in TABLES} | names | {"contract": CONTRACT},
         contract_rows=contract_rows,
         warnings=warnings + [warning for table in found for warning in table.warnings],
+        rules=rules,
         **rows,
     )
     unread = {name for name, each in zip(names.values(), found, strict=True) if each.faults and not each.rows}
@@ -91,15 +100,15 @@ class _Table(NamedTuple):
     warnings: Sequence[Fault] = ()
 
 
-def _open_and_read_table(source: Source, contract: Contract | None, table: str, name: str) -> _Table:
+def _open_and_read_table(source: Source, contract: Contract | None, rules: Rules, table: str, name: str) -> _Table:
     with open_files(source) as files:  # opened again: processes would share the read position of one open zip
-        return _read_table(files, contract, table, name)
+        return _read_table(files, contract, rules, table, name)
 
 
-def _read_table(files: Files, contract: Contract | None, table: str, name: str) -> _Table:
+def _read_table(files: Files, contract: Contract | None, rules: Rules, table: str, name: str) -> _Table:
     units = {unit.id: [unit.name] for unit in contract.units} if contract and contract.units else None
     try:
-        reading = FileReading(name, files[name](), units=units)
+        reading = FileReading(name, files[name](), units=units, rules=rules)
     except BadInput as error:
         return _Table(None, error.faults)
     rows: Any = None

@@ -12,8 +12,13 @@ from contracts.terms.series import SeriesKind
 
 
 def write_bundle(inputs: Inputs) -> bytes:
-    """A zip that `read_bundle` turns into the same inputs, with their labels and revisions."""
-    files = {CONTRACT: write_contract(inputs.contract)}
+    """A zip that `read_bundle` turns into the same inputs, with their labels, revisions and version of the rules."""
+    return pack({CONTRACT: write_contract(inputs.contract, inputs.rules), **write_tables(inputs)})
+
+
+def write_tables(inputs: Inputs) -> dict[str, bytes]:
+    """Each table that has rows, by its file's name."""
+    files = {}
     for kind in SeriesKind:
         if kind in inputs.series and len(inputs.series[kind].day):
             files[f"{kind}.csv"] = series_to_csv(inputs.series[kind])
@@ -22,4 +27,4 @@ def write_bundle(inputs: Inputs) -> bytes:
             files[f"{table}.csv"] = to_csv(*write(records))
     if inputs.market_prices and (area := jepx_area(inputs.contract)):
         files[f"{JEPX}.csv"] = to_csv(*write_jepx(inputs.market_prices, area))
-    return pack(files)
+    return files

@@ -13,6 +13,7 @@ from contracts.terms.provisions import CHARGE_LABELS, Charge
 from contracts.terms.readings import reading_texts
 from contracts.terms.records import Party
 from contracts.terms.text import cite, msg
+from contracts.terms.versions import rules_name
 
 PAYMENT_LABELS = {Party.TSO: msg("乙から甲への支払"), Party.PROVIDER: msg("甲から乙への支払")}
 _TAX_LABELS = {Party.PROVIDER: msg("収入割相当額"), Party.TSO: msg("事業税相当額")}
@@ -68,6 +69,7 @@ def as_text(contract: Contract, result: Result) -> str:
                 last=result.last_day,
             )
         ),
+        str(rules_name(result.rules_version)),
     ]
     tables: list[tuple[Text, Sequence[ReportRow]]] = [
         (f"{document.kind.label}  {PAYMENT_LABELS[document.payer]}", document_rows(document))

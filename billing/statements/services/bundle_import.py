@@ -16,9 +16,10 @@ from django.db.models import Model
 
 from billing.metering.services.loading import load_series
 from billing.settlement import inputs
-from billing.settlement.bundle.files import Source
+from billing.settlement.bundle.contract_toml import write_contract
+from billing.settlement.bundle.files import Source, pack
 from billing.settlement.bundle.reading import CONTRACT, read_bundle
-from billing.settlement.bundle.writing import write_bundle
+from billing.settlement.bundle.writing import write_tables
 from billing.statements.hooks import load_payment_dates
 from billing.statements.selectors.inputs import UNIT_FIELDS
 from billing.statements.services.agreed_amounts import load_amounts
@@ -38,6 +39,7 @@ from contracts.terms.faults import BadInput, Fault
 from contracts.terms.overrides import plain_terms
 from contracts.terms.records import Band, PriceSheet
 from contracts.terms.text import msg
+from contracts.terms.versions import CURRENT
 
 TABLES = ("prices", "starts", "overpower", "outages", "activations", "trades", "market_prices", "payments", "agreed")
 # The calendar matters from the first day that a baseline may use, before the contract, to its last payment, after it.
@@ -51,9 +53,12 @@ class Loaded:
     warnings: Sequence[Fault] = ()
 
 
-def load_bundle(source: Source, *, now: datetime) -> Loaded:
-    """Import all of a bundle, or raise `BadInput` and import nothing. Missing meter values can be uploaded later."""
-    bundle = read_bundle(source)
+def load_bundle(source: Source, *, now: datetime, rules: int | None = None) -> Loaded:
+    """Import all of a bundle, or raise `BadInput` and import nothing. Missing meter values can be uploaded later.
+
+    Its files are read by their own version of the rules, as `read_bundle` chooses it. The portal settles by today's.
+    """
+    bundle = read_bundle(source, rules=rules)
     try:
         return _load(bundle, now)
     except BadInput as error:
@@ -61,8 +66,12 @@ def load_bundle(source: Source, *, now: datetime) -> Loaded:
 
 
 def digest_of(bundle: inputs.Inputs) -> str:
-    """A hash of the content, so that a folder and its zip, or one table in two encodings, count as the same bundle."""
-    digest = hashlib.sha256(write_bundle(replace(bundle, series={})))
+    """A hash of the content, so that a folder and its zip, or one table in two encodings, count as the same bundle.
+
+    The version of the rules is left out: the same records are the same history.
+    """
+    files = {CONTRACT: write_contract(bundle.contract), **write_tables(replace(bundle, series={}))}
+    digest = hashlib.sha256(pack(files))
     for kind, series in sorted(bundle.series.items()):
         names = np.array(series.units, dtype=str)
         rank = np.argsort(np.argsort(names))[series.unit_index]
@@ -91,6 +100,14 @@ def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
     provider, warnings = find_company(Side.PROVIDER, terms.provider, now)
     tso, more = find_company(Side.TSO, terms.tso, now)
     warnings += more + take_calendar(tso, terms, now)
+    if bundle.rules != CURRENT:
+        message = msg(
+            "表は算定ルールのバージョン%(version)sで読みました。ポータルはバージョン%(latest)sで算定するため、"
+            "金額や期日がバンドルと変わることがあります。",
+            version=bundle.rules.version,
+            latest=CURRENT.version,
+        )
+        warnings.append(Fault(message, CONTRACT, column="rules"))
     make_known(provider, tso)
     contract = Contract(
         number=terms.number,

@@ -22,11 +22,14 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("bundle", type=Path, help="a bundle's folder or zip")
+        parser.add_argument(
+            "--rules", type=int, metavar="N", help="read its files by this version of the rules, not the one it names"
+        )
 
-    def handle(self, *args: Any, bundle: Path, **options: Any) -> None:
+    def handle(self, *args: Any, bundle: Path, rules: int | None = None, **options: Any) -> None:
         ensure_migrated()
         try:
-            loaded = load_bundle(bundle, now=timezone.now())
+            loaded = load_bundle(bundle, now=timezone.now(), rules=rules)
         except BadInput as error:
             self.stderr.write(_("取り込めません。次の%(count)s件を直してください。") % {"count": len(error.faults)})
             self.stderr.write(str(error))
