@@ -13,6 +13,7 @@ from billing.statements import agenda as statements_agenda
 from billing.statements import hooks as statements
 from billing.statements import tasks as statements_tasks
 from billing.statements.selectors import closing as statements_closing
+from billing.statements.selectors import doubts as statements_doubts
 from billing.statements.selectors import outage_costs, reported_figures
 from billing.statements.services import rechecks
 from contracts.activity import hooks as activity
@@ -57,7 +58,7 @@ EVENTS = (
     dispatch_agenda.events,
     payments_agenda.events,
 )
-DOUBTS = ()
+DOUBTS = (statements_doubts.doubts,)
 IMPORTERS = (
     HolidayImporter,
     UnitImporter,

@@ -8,7 +8,7 @@ from decimal import Decimal
 from django.db.models import Q, QuerySet
 
 from contracts.common.containment import contained
-from contracts.common.doubts import Doubt
+from contracts.common.doubts import Doubt, gather
 from contracts.common.validators import validate_year
 from contracts.parties.models import Company, User
 from contracts.parties.selectors import may_act_for
@@ -118,4 +118,4 @@ def readable(contracts: Iterable[Contract]) -> list[Contract]:
 
 def doubts_about(contracts: Sequence[Contract], now: datetime) -> list[Doubt]:
     """Every app's open doubts about contracts that the reader may see."""
-    return [doubt for source in doubt_sources() for doubt in source(contracts, now)]
+    return gather(doubt_sources(), contracts, now)
