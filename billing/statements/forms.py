@@ -59,6 +59,16 @@ class ObjectionAnswerForm(forms.Form):
     text = reason_field(_("回答"))
 
 
+class WithdrawalReviewForm(forms.Form):
+    restore = _yes_or_no(_("この異議の扱い"), _("異議を復活させる"), _("取下げのままにする"))
+
+    def __init__(self, *, may_confirm: bool, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        field: Any = self.fields["restore"]
+        if not may_confirm:
+            field.choices, field.initial = field.choices[:1], "yes"
+
+
 class ReplyForm(forms.Form):
     agree = _yes_or_no(_("回答"), _("この内容での再発行に同意する"), _("同意しない"))
     text = reason_field(_("コメント"), help_text=_("同意しない場合は理由を書いてください。"), required=False)

@@ -40,6 +40,7 @@ urlpatterns = [
     path("objections/<int:pk>/", disputes.objection_page, name="objection"),
     path("objections/<int:pk>/answer/", disputes.AnswerObjection.as_view(), name="answer"),
     path("objections/<int:pk>/withdraw/", disputes.WithdrawObjection.as_view(), name="withdraw"),
+    path("objections/<int:pk>/review/", disputes.ReviewWithdrawal.as_view(), name="review-withdrawal"),
     path("consultations/<int:pk>/", disputes.consultation_page, name="consultation"),
     path("consultations/<int:pk>/reply/", disputes.Reply.as_view(), name="reply"),
 ]

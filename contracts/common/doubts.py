@@ -12,6 +12,7 @@ from datetime import date, datetime
 from typing import Protocol, TypeVar
 
 from contracts.common.containment import contained, named, passed_over
+from contracts.common.formats import noted, yen
 from contracts.terms.text import Message, msg
 
 UNFOLDED = 3  # of many doubts of one kind, so many stand above the fold
@@ -43,6 +44,9 @@ class Doubt:
     amount_yen: int | None = None  # what is at stake, where that is known
     needs_correction: bool = False  # a stored record that today's checks would refuse, as against an open question
     subject: str = ""  # the contract's number, for a page about several; `gather` fills it
+
+    def __str__(self) -> str:
+        return noted(self.message, yen(self.amount_yen)) if self.amount_yen else str(self.message)
 
     def touches(self, first_day: date, last_day: date) -> bool:
         return (self.first_day or date.min) <= last_day and first_day <= (self.last_day or date.max)
@@ -79,11 +83,15 @@ def _asked(source: Source[C], contracts: Sequence[C], now: datetime) -> list[Dou
     return [*found, Doubt(code="unreadable", contract_id=contract.pk, message=problem, url=contract.get_absolute_url())]
 
 
+def _wording(message: Message) -> str:
+    return message.template + "".join(_wording(each) for each in message.params.values() if isinstance(each, Message))
+
+
 def folded(doubts: Iterable[Doubt]) -> list[tuple[list[Doubt], list[Doubt]]]:
     """Each contract's doubts of each kind: the first few, and the rest. One with an amount is never among the rest."""
     kinds: dict[tuple[int, str, str], list[Doubt]] = {}
     for doubt in doubts:
-        kinds.setdefault((doubt.contract_id, doubt.code, doubt.message.template), []).append(doubt)
+        kinds.setdefault((doubt.contract_id, doubt.code, _wording(doubt.message)), []).append(doubt)
     groups = []
     for alike in kinds.values():
         alike.sort(key=lambda doubt: not doubt.amount_yen)

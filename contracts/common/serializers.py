@@ -1,6 +1,6 @@
 """The API takes what the pages take: its fields are made from theirs, so a check is written once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -96,3 +96,12 @@ class DoubtsField(serializers.SerializerMethodField):
 
     def to_representation(self, value: Any) -> Any:
         return DoubtSerializer(list(super().to_representation(value)), many=True, context=self.context).data
+
+
+class WithDoubts(serializers.Serializer):
+    """The answer to a step that cannot be undone. Pass the doubts that were open before it as `context["doubts"]`."""
+
+    doubts = DoubtsField(help_text="What was in doubt when this was done.")
+
+    def get_doubts(self, record: Any) -> Iterable[Doubt]:
+        return self.context["doubts"]

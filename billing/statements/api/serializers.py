@@ -11,8 +11,10 @@ from billing.statements.filters import PERIOD_PATTERN
 from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
 from billing.statements.rules import figures
 from billing.statements.selectors.consent import ConsentState, consent_state_of
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from contracts.common.api import VisibleField
-from contracts.common.serializers import like
+from contracts.common.doubts import Doubt
+from contracts.common.serializers import DoubtsField, WithDoubts, like
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of
 
@@ -56,9 +58,13 @@ class ResultField(serializers.JSONField):
 class RunDetailSerializer(RunSerializer):
     result = ResultField(help_text="As `chosei settle --json` prints it; null when the run failed.", allow_null=True)
     faults = serializers.ListField(source="load_faults", child=serializers.CharField())
+    doubts = DoubtsField(help_text="What is in doubt about issuing it. Empty for a trial, and once it is issued.")
 
     class Meta(RunSerializer.Meta):
-        fields = [*RunSerializer.Meta.fields, "result", "faults"]
+        fields = [*RunSerializer.Meta.fields, "result", "faults", "doubts"]
+
+    def get_doubts(self, run: Run) -> list[Doubt]:
+        return [] if self.get_issued(run) else doubts_about_issuing([run], self.context["request"].now)[run.pk]
 
 
 class IssueRunSerializer(serializers.Serializer):
@@ -113,7 +119,12 @@ class StatementDetailSerializer(StatementSerializer):
         return StatementLineSerializer(stated.lines, many=True).data
 
 
-class IssuedSerializer(serializers.Serializer):
+class ConsentedSerializer(WithDoubts, StatementDetailSerializer):
+    class Meta(StatementDetailSerializer.Meta):
+        fields = [*StatementDetailSerializer.Meta.fields, "doubts"]
+
+
+class IssuedSerializer(WithDoubts):
     sequence = serializers.IntegerField()
     notified_on = serializers.DateField()
     documents = StatementSerializer(many=True)
@@ -135,6 +146,15 @@ class ObjectionSerializer(serializers.ModelSerializer):
             "answer",
             "version",
         ]
+
+
+class WithdrawnObjectionSerializer(WithDoubts, ObjectionSerializer):
+    class Meta(ObjectionSerializer.Meta):
+        fields = [*ObjectionSerializer.Meta.fields, "doubts"]
+
+
+class WithdrawalReviewSerializer(serializers.Serializer):
+    restore = serializers.BooleanField(help_text="False confirms the withdrawal.")
 
 
 class NewObjectionSerializer(serializers.Serializer):
@@ -171,6 +191,11 @@ class ConsultationSerializer(serializers.ModelSerializer):
 
     def get_difference_yen(self, consultation: Consultation) -> int:
         return (consultation.run.net_yen or 0) - (consultation.issue.run.net_yen or 0)
+
+
+class ConsultedSerializer(WithDoubts, ConsultationSerializer):
+    class Meta(ConsultationSerializer.Meta):
+        fields = [*ConsultationSerializer.Meta.fields, "doubts"]
 
 
 class NewConsultationSerializer(serializers.Serializer):

@@ -12,7 +12,10 @@ from billing.statements.api.filters import ObjectionFilter
 from billing.statements.filters import DocumentFilter, OfPeriodFilter
 from billing.statements.models import AgreedAmount, Consultation, Document, Objection, Run
 from billing.statements.selectors.consent import with_consent_state
+from billing.statements.selectors.doubts import doubts_about_consent, doubts_about_reply, doubts_about_withdrawal
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from billing.statements.services import agreed_amounts, consultations, downloads, issuing, responses, runs
+from contracts.common.doubts import Doubt
 from contracts.common.http import download
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import Month
@@ -31,6 +34,10 @@ class StatementsArea(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
 
     def shown(self, record: Any, status: int = 200) -> Response:
         return Response(self.get_serializer(record).data, status)
+
+    def with_doubts(self, serializer_class: Any, record: Any, doubts: list[Doubt], status: int = 200) -> Response:
+        context = {**self.get_serializer_context(), "doubts": doubts}
+        return Response(serializer_class(record, context=context).data, status)
 
 
 class RunViewSet(StatementsArea):
@@ -60,8 +67,10 @@ class RunViewSet(StatementsArea):
     @action(detail=True, methods=["post"])
     def issue(self, request: Any, pk: str) -> Response:
         """Issue the run's documents, or reissue those that it changes."""
-        issued = issuing.issue(**self.acting(), run=self.get_object(), **self.validated(serializers.IssueRunSerializer))
-        return Response(serializers.IssuedSerializer(issued, context=self.get_serializer_context()).data, 201)
+        run, body = self.get_object(), self.validated(serializers.IssueRunSerializer)
+        doubts = doubts_about_issuing([run], request.now)[run.pk]
+        issued = issuing.issue(**self.acting(), run=run, **body)
+        return self.with_doubts(serializers.IssuedSerializer, issued, doubts, 201)
 
 
 class StatementViewSet(StatementsArea):
@@ -79,12 +88,14 @@ class StatementViewSet(StatementsArea):
         """The PDF as it was issued. The download is logged."""
         return download(*downloads.pdf_of(**self.acting(), document=self.get_object()))
 
-    @extend_schema(request=None)
+    @extend_schema(request=None, responses=serializers.ConsentedSerializer)
     @action(detail=True, methods=["post"])
     def consent(self, request: Any, pk: str) -> Response:
-        """Agree to a statement, withdrawing any objection to it."""
-        responses.agree(**self.acting(), documents=[self.get_object()])
-        return self.shown(self.get_object())
+        """Agree to a statement, withdrawing any objection to it. A colleague is told of that, and may restore theirs."""
+        documents = [self.get_object()]
+        doubts = doubts_about_consent(documents, request.now)
+        responses.agree(**self.acting(), documents=documents)
+        return self.with_doubts(serializers.ConsentedSerializer, self.get_object(), doubts)
 
 
 class ObjectionViewSet(StatementsArea):
@@ -107,10 +118,20 @@ class ObjectionViewSet(StatementsArea):
         body: Any = {"version": None, **self.validated(serializers.ObjectionAnswerSerializer)}
         return self.shown(responses.answer(**self.acting(), objection=objection, **body))
 
-    @extend_schema(request=None)
+    @extend_schema(request=None, responses=serializers.WithdrawnObjectionSerializer)
     @action(detail=True, methods=["post"])
     def withdraw(self, request: Any, pk: str) -> Response:
-        return self.shown(responses.withdraw(**self.acting(), objection=self.get_object(), version=None))
+        objection = self.get_object()
+        doubts = doubts_about_withdrawal(objection, request.now)
+        responses.withdraw(**self.acting(), objection=objection, version=None)
+        return self.with_doubts(serializers.WithdrawnObjectionSerializer, objection, doubts)
+
+    @extend_schema(request=serializers.WithdrawalReviewSerializer)
+    @action(detail=True, methods=["post"])
+    def review(self, request: Any, pk: str) -> Response:
+        """Restore an objection that a colleague's consent withdrew, or confirm the withdrawal."""
+        objection, body = self.get_object(), self.validated(serializers.WithdrawalReviewSerializer)
+        return self.shown(responses.review_withdrawal(**self.acting(), objection=objection, **body))
 
 
 class ConsultationViewSet(StatementsArea):
@@ -119,18 +140,21 @@ class ConsultationViewSet(StatementsArea):
     queryset = Consultation.objects.select_related("run", "issue__run").defer("run__result", "issue__run__result")
     serializer_class = serializers.ConsultationSerializer
 
-    @extend_schema(request=serializers.NewConsultationSerializer, responses={201: serializers.ConsultationSerializer})
+    @extend_schema(request=serializers.NewConsultationSerializer, responses={201: serializers.ConsultedSerializer})
     def create(self, request: Any) -> Response:
-        return self.shown(
-            consultations.propose(**self.acting(), **self.validated(serializers.NewConsultationSerializer)), 201
-        )
+        body = self.validated(serializers.NewConsultationSerializer)
+        doubts = doubts_about_issuing([body["run"]], request.now)[body["run"].pk]
+        consultation = consultations.propose(**self.acting(), **body)
+        return self.with_doubts(serializers.ConsultedSerializer, consultation, doubts, 201)
 
-    @extend_schema(request=serializers.ConsultationReplySerializer)
+    @extend_schema(request=serializers.ConsultationReplySerializer, responses=serializers.ConsultedSerializer)
     @action(detail=True, methods=["post"])
     def reply(self, request: Any, pk: str) -> Response:
         consultation = self.get_object()
         body = self.validated(serializers.ConsultationReplySerializer)
-        return self.shown(consultations.reply(**self.acting(), consultation=consultation, **body))
+        doubts = doubts_about_reply(consultation, request.now)
+        consultations.reply(**self.acting(), consultation=consultation, **body)
+        return self.with_doubts(serializers.ConsultedSerializer, consultation, doubts)
 
 
 class AgreedAmountViewSet(StatementsArea):

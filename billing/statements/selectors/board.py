@@ -71,6 +71,14 @@ class PeriodState(models.TextChoices):
         return next((tone for tone, states in tones.items() if self in states), "info")
 
 
+def large_change(previous: Run | None, run: Run | None) -> int | None:
+    """By how much a run's net amount differs from that of the month before, if that is large."""
+    before, now = (each.net_yen if each else None for each in (previous, run))
+    if before is None or now is None:
+        return None
+    return now - before if abs(now - before) >= max(Fraction(LARGE_YEN), abs(before) * LARGE_SHARE) else None
+
+
 @dataclass
 class BoardRow:
     """One period of one contract, as the reader's side may see it."""
@@ -135,10 +143,7 @@ class BoardRow:
 
     @property
     def large_change(self) -> int | None:
-        before, now = (run.net_yen if run else None for run in (self._shown(self.previous), self.run))
-        if before is None or now is None:
-            return None
-        return now - before if abs(now - before) >= max(Fraction(LARGE_YEN), abs(before) * LARGE_SHARE) else None
+        return large_change(self._shown(self.previous), self.run)
 
     def _having(self, standing: ConsentState) -> list[Document]:
         return [document for document in self.documents if consent_state_of(document, self.today) == standing]

@@ -1,15 +1,20 @@
-"""What is in doubt about periods that were issued."""
+"""What is in doubt about periods that were issued, and about each answer that the provider can give to one."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from dataclasses import replace
+from datetime import date, datetime
 
 from django.db.models import Q
 
-from billing.statements.models import Consultation, Objection, Settlement
-from billing.statements.selectors.periods import span_of
+from billing.statements.models import Consultation, Document, Objection, Run, Settlement
+from billing.statements.rules import figures
+from billing.statements.rules.objections import is_answered_by
+from billing.statements.selectors.consent import overridden
+from billing.statements.selectors.periods import periods_of, span_of
 from contracts.common.doubts import Doubt
 from contracts.registry.models import Contract
-from contracts.terms.clock import Month
+from contracts.registry.selectors import doubts_about
+from contracts.terms.clock import Month, day_of, fiscal_year
 from contracts.terms.text import Message, msg, period_name
 
 OBJECTION, CONSULTATION = "open_objection", "open_consultation"
@@ -18,9 +23,11 @@ CORRECTION, RECHECK = "period_needs_correction", "period_being_rechecked"
 
 def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
     by_id = {contract.pk: contract for contract in contracts}
-    objections = Objection.objects.filter(document__contract__in=by_id, status__in=Objection.UNRESOLVED)
-    for objection in objections.select_related("document").order_by("pk"):
+    objections = Objection.objects.filter(document__contract__in=by_id)
+    for objection in objections.filter(status__in=Objection.UNRESOLVED).select_related("document").order_by("pk"):
         yield of_objection(by_id[objection.document.contract_id], objection)
+    for objection, told in overridden(objections).items():
+        yield _of_overridden(by_id[objection.document.contract_id], objection, told)
     consultations = Consultation.objects.filter(contract__in=by_id, status=Consultation.Status.OPEN)
     for each in consultations.select_related("run", "issue__run").defer("run__result", "issue__run__result"):
         message = msg("%(period)s分の再算定の協議に、まだ回答がありません。", period=period_name(each.period))
@@ -56,3 +63,91 @@ def of_objection(contract: Contract, objection: Objection) -> Doubt:
     )
     at_stake = abs(objection.line_yen - (objection.claimed_yen or 0))
     return about(contract, objection.document.period, OBJECTION, message, objection.get_absolute_url(), at_stake)
+
+
+def _of_overridden(contract: Contract, objection: Objection, told: bool) -> Doubt:
+    message = msg(
+        "帳票 %(number)s の「%(line)s」への %(author)s さんの異議は、%(colleague)s さんの同意で取り下げられました。"
+        "取下げのままでよいか、確かめてください。",
+        number=objection.document.number,
+        line=Message(objection.line_description),
+        author=objection.raised_by.name,
+        colleague=objection.document.consent.given_by.name,
+    )
+    doubt = of_objection(contract, objection)
+    return replace(doubt, code="objection_overridden", message=message, needs_correction=not told)
+
+
+def with_outcomes(found: Sequence[Doubt], run: Run) -> list[Doubt]:
+    """The doubts, in which each objection to the run's period says whether a reissue as the run has it would end it."""
+    objections = Objection.objects.filter(
+        document__contract=run.contract_id, document__period=run.period, status__in=Objection.UNRESOLVED
+    )
+    outcomes = {}
+    for objection in objections.select_related("document__issue__run") if found else ():
+        result, issued = run.load_result(), objection.document.issue
+        replaced = issued and objection.document.kind in figures.changed_kinds(issued.run.load_result(), result)
+        outcomes[OBJECTION, objection.get_absolute_url()] = (
+            msg("この異議は、再発行すると「訂正済み」として終了します。")
+            if replaced and is_answered_by(result, objection)
+            else msg("この異議は、再発行しても未解決のまま残ります。")
+        )
+    return [followed_by(each, outcomes.get((each.code, each.url))) for each in found]
+
+
+def followed_by(doubt: Doubt, outcome: Message | None) -> Doubt:
+    """The doubt, with what the step at hand does about it."""
+    return (
+        replace(doubt, message=msg("%(doubt)s%(outcome)s", doubt=doubt.message, outcome=outcome)) if outcome else doubt
+    )
+
+
+def doubts_about_period(contract: Contract, period: Month | str, now: datetime) -> list[Doubt]:
+    """The doubts about the records from which a period is settled. Both parties may read them."""
+    return bearing_on(doubts_about([contract], now), contract, Month.parse(str(period)))
+
+
+def bearing_on(doubts: Sequence[Doubt], contract: Contract, period: Month) -> list[Doubt]:
+    """The final month settles the whole year, and some forms charge a month's outages in the next."""
+    first, last = span_of(contract, period)
+    if period == periods_of(contract)[-1]:
+        first = min(first, date(fiscal_year(period.first), 4, 1))
+    if contract.form.availability and contract.form.availability.rebate_in_next_month:
+        first = min(first, (period + -1).first)
+    return [doubt for doubt in doubts if doubt.contract_id == contract.pk and doubt.touches(first, last)]
+
+
+def doubts_about_consent(documents: Sequence[Document], now: datetime) -> list[Doubt]:
+    """The doubts about statements of one period. Each objection that the consent would end gives its author and reason."""
+    if not documents:
+        return []
+    objections = Objection.objects.filter(document__in=documents, status__in=Objection.UNRESOLVED)
+    outcomes = {
+        (OBJECTION, each.get_absolute_url()): msg(
+            "同意すると、%(author)s さんのこの異議は取り下げられます（理由: %(reason)s）。",
+            author=each.raised_by.name,
+            reason=each.reason,
+        )
+        for each in objections.select_related("raised_by")
+    }
+    found = doubts_about_period(documents[0].contract, documents[0].period, now)
+    return [followed_by(each, outcomes.get((each.code, each.url))) for each in found]
+
+
+def doubts_about_withdrawal(objection: Objection, now: datetime) -> list[Doubt]:
+    """Once the deadline has passed, to withdraw a statement's last objection is to consent to it."""
+    document = objection.document
+    others = document.objections.filter(status__in=Objection.UNRESOLVED).exclude(pk=objection.pk)
+    outcome = None
+    if document.consent_by and document.consent_by < day_of(now) and not others.exists():
+        outcome = msg("申出期限を過ぎているため、取り下げると、この帳票に同意したものとみなされます。")
+    own = OBJECTION, objection.get_absolute_url()
+    found = doubts_about_period(document.contract, document.period, now)
+    return [followed_by(each, outcome if (each.code, each.url) == own else None) for each in found]
+
+
+def doubts_about_reply(consultation: Consultation, now: datetime) -> list[Doubt]:
+    """What is in doubt about agreeing to a reissue, apart from the consultation itself."""
+    found = doubts_about_period(consultation.contract, consultation.period, now)
+    own = {(CONSULTATION, consultation.get_absolute_url()), (CORRECTION, consultation.period_url)}
+    return with_outcomes([each for each in found if (each.code, each.url) not in own], consultation.run)

@@ -21,8 +21,10 @@ from billing.statements.rules.issuing import (
     settled_again,
     settlement_to_issue,
 )
+from billing.statements.rules.objections import is_answered_by, line_in
 from billing.statements.selectors.periods import current_documents, documents_in_force
 from billing.statements.services.filing import DocumentDraft, file_drafts
+from billing.statements.services.responses import tell_author
 from billing.statements.services.runs import lapse
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
@@ -93,21 +95,19 @@ def _draft(issued: Issue, paper: Paper, parties: Contract, replaces: Document | 
 
 
 def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> None:
-    """An objection ends with the paper that it was against; the provider may object to the new one."""
-    replaced = [document.replaces_id for document in documents if document.replaces_id]
-    for objection in Objection.objects.filter(document__in=replaced, status__in=Objection.UNRESOLVED):
-        before = snapshot(objection)
+    """An objection to a paper that is replaced ends if the reissue answers it, and otherwise passes to the new paper."""
+    successors = {document.replaces_id: document for document in documents if document.replaces_id}
+    for objection in Objection.objects.filter(document__in=successors, status__in=Objection.UNRESOLVED):
+        before, result = snapshot(objection), issued.run.load_result()
         objection.advance(None)
-        objection.status = Objection.Status.CORRECTED
+        if is_answered_by(result, objection):
+            objection.status, action = Objection.Status.CORRECTED, msg("再発行により異議を終了")
+        else:
+            objection.line_key, objection.line_yen = line_in(result, objection)
+            objection.document, action = successors[objection.document_id], msg("異議を訂正後の帳票に引継ぎ")
         objection.save()
-        log(
-            actor,
-            msg("再発行により異議を終了"),
-            objection,
-            contract=issued.contract,
-            before=before,
-            at=issued.issued_at,
-        )
+        log(actor, action, objection, contract=issued.contract, before=before, at=issued.issued_at)
+        tell_author(actor, objection, action, issued.issued_at)
     lapse(actor, Consultation.objects.filter(contract=issued.contract, period=issued.period), issued.issued_at)
 
 

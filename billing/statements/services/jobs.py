@@ -6,7 +6,7 @@ and a worker that dies leaves nothing behind but an item that `resume_lost` hand
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
 from django.core.exceptions import PermissionDenied
@@ -18,13 +18,17 @@ from django.utils.translation import gettext as _
 
 from billing.statements.hooks import queue_job_item
 from billing.statements.models import TSO_ROLES, Job, JobItem, Run
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from billing.statements.services import issuing, runs
+from contracts.activity.models import AuditEntry
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_people
 from contracts.common.containment import contained
+from contracts.common.doubts import Doubt
 from contracts.common.errors import Refusal
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
+from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
 from contracts.terms.text import msg, period_name
 
@@ -32,11 +36,23 @@ logger = logging.getLogger(__name__)
 QUEUED_FOR = timedelta(minutes=1)  # after which the broker is taken to have lost the task
 LEASE = timedelta(minutes=1)  # after which a worker that does not hold the item's lock is taken to have died
 MAX_ATTEMPTS = 3
+SEEN, LANGUAGE = msg("要確認事項").template, msg("言語").template  # the keys, and so the labels, of an audit entry
 
 
 @transaction.atomic
-def start(*, actor: User, action: str, period: Month, targets: Mapping[int, Run | None], now: datetime) -> Job:
-    """`targets` maps each contract's id to the run that the person saw and means to issue, or to None."""
+def start(
+    *,
+    actor: User,
+    action: str,
+    period: Month,
+    targets: Mapping[int, Run | None],
+    now: datetime,
+    shown: Sequence[Doubt] | None = None,
+) -> Job:
+    """`targets` maps each contract's id to the run that the person saw and means to issue, or to None.
+
+    `shown` are the doubts that the person saw. A contract that has another by its turn is not issued.
+    """
     actor.require(*TSO_ROLES, side=Side.TSO)
     if not targets:
         raise Refusal(_("契約を1件以上選んでください。"))
@@ -51,23 +67,45 @@ def start(*, actor: User, action: str, period: Month, targets: Mapping[int, Run 
     )
     log(actor, msg("一括処理を開始"), job, company=actor.company, at=now)
     for item in items:
+        _log_shown(actor, item, shown, now)
         queue_job_item(item.pk)
     return job
 
 
 @transaction.atomic
-def retry(*, actor: User, job: Job, now: datetime) -> int:
+def retry(*, actor: User, job: Job, now: datetime, shown: Sequence[Doubt] | None = None) -> int:
     """Queue the failed items again, in this person's name. Returns how many."""
     actor.require(*TSO_ROLES, side=Side.TSO)
     rows = JobItem.objects.visible_to(actor).filter(job=job, status=JobItem.Status.FAILED)
-    failed = list(rows.select_for_update(of=("self",)).values_list("pk", flat=True))
+    failed = list(rows.select_for_update(of=("self",)))
     if not failed:
         raise Refusal(_("失敗した処理はありません。"))
     rows.update(status=JobItem.Status.WAITING, actor=actor, attempts=0, error="", overdue_at=now + QUEUED_FOR)
     log(actor, msg("一括処理を再実行"), job, company=actor.company, after={}, at=now)
-    for pk in failed:
-        queue_job_item(pk)
+    for item in failed:
+        _log_shown(actor, item, shown, now)
+        queue_job_item(item.pk)
     return len(failed)
+
+
+def _log_shown(actor: User, item: JobItem, shown: Sequence[Doubt] | None, now: datetime) -> None:
+    if shown is not None:
+        seen = [str(doubt) for doubt in shown if doubt.contract_id == item.contract_id]
+        facts = {SEEN: seen, LANGUAGE: translation.get_language()}
+        action = msg("要確認事項（%(count)s件）を見て発行を指示", count=len(seen))
+        log(actor, action, item, company=actor.company, after=facts, at=now)
+
+
+def _require_doubts_seen(item: JobItem, run: Run, now: datetime) -> None:
+    entry = AuditEntry.objects.filter(subject_type=item._meta.label_lower, subject_id=str(item.pk)).first()
+    if entry is None:
+        return
+    run.contract = lock_contract(item.actor, run.contract_id, *TSO_ROLES, side=Side.TSO)
+    with translation.override(entry.after[LANGUAGE]):
+        unseen = set(map(str, doubts_about_issuing([run], now)[run.pk])) - set(entry.after[SEEN])
+    if unseen:
+        problem = _("受付の後に要確認事項が%(count)s件増えたため、発行していません。再実行の画面で確かめてください。")
+        raise Refusal(problem % {"count": len(unseen)})
 
 
 def work(item_id: int, now: datetime) -> None:
@@ -96,6 +134,7 @@ def _perform(item: JobItem, now: datetime) -> dict[str, str | Run]:
     """Do the item's work, and return the fields to set on it."""
     if item.job.action == Job.Action.ISSUE:
         assert item.run is not None
+        _require_doubts_seen(item, item.run, now)
         issuing.issue(actor=item.actor, run=item.run, now=now)
         return {"status": JobItem.Status.DONE}
     run = runs.calculate(actor=item.actor, contract=item.contract, period=Month.parse(item.job.period), now=now)

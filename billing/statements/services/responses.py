@@ -7,13 +7,13 @@ from django.core.files import File
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consent, Document, Objection
+from billing.statements.models import ALL_ROLES, PROVIDER_ROLES, TSO_ROLES, Consent, Document, Objection
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import ConsentState, consent_state_of
+from billing.statements.selectors.consent import OVERRIDING, WITHDRAWAL, ConsentState, consent_state_of, overridden
 from contracts.activity.services.audit import log
-from contracts.activity.services.notices import notify_counterparty
+from contracts.activity.services.notices import notify_counterparty, notify_people
 from contracts.activity.services.threads import post_comment
-from contracts.common.errors import Refusal, require_text
+from contracts.common.errors import Forbidden, Refusal, require_text
 from contracts.common.formats import day
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
@@ -57,13 +57,16 @@ def require_open(document: Document, now: datetime) -> None:
 
 @transaction.atomic
 def agree(*, actor: User, documents: Sequence[Document], now: datetime) -> None:
-    """Agreeing to a statement withdraws any objection to it."""
+    """Agreeing to a statement withdraws any objection to it. A colleague whose objection that is may restore it."""
     for document in documents:
         contract = lock_contract(actor, document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
         require_open(document, now)
         for objection in document.objections.filter(status__in=Objection.UNRESOLVED):
-            _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now)
-        Consent.objects.create(document=document, given_by=actor, given_at=now)
+            action = WITHDRAWAL if objection.raised_by_id == actor.pk else OVERRIDING
+            _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, action, now)
+            tell_author(actor, objection, action, now)
+        # A restored objection reopens a statement that has its consent already.
+        Consent.objects.get_or_create(document=document, defaults={"given_by": actor, "given_at": now})
         log(actor, msg("帳票に同意"), document, contract=contract, after={}, at=now)
         message = msg(
             "%(company)s が帳票 %(number)s に同意しました。", company=contract.provider.name, number=document.number
@@ -119,7 +122,7 @@ def object_to(
 def answer(
     *, actor: User, objection: Objection, accept: bool, text: str, version: int | None, now: datetime
 ) -> Objection:
-    """The objection stays unresolved until the paper is reissued, or the provider withdraws it or agrees."""
+    """The objection stays unresolved until a reissue answers it, or the provider withdraws it or agrees."""
     contract = lock_contract(actor, objection.document.contract_id, *TSO_ROLES, side=Side.TSO)
     objection.refresh_from_db()
     require_text(text, "text", _("回答を入力してください。"))
@@ -133,9 +136,53 @@ def answer(
 def withdraw(*, actor: User, objection: Objection, version: int | None, now: datetime) -> Objection:
     contract = lock_contract(actor, objection.document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
     objection.refresh_from_db()
-    _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, msg("異議を取下げ"), now, version=version)
-    _notify(actor, contract, objection, msg("異議を取下げ"), now)
+    _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, WITHDRAWAL, now, version=version)
+    _notify(actor, contract, objection, WITHDRAWAL, now)
+    tell_author(actor, objection, WITHDRAWAL, now)
     return objection
+
+
+def may_confirm_withdrawal(user: User, objection: Objection) -> bool:
+    """Not the person whose consent ended it, for as long as its author can answer."""
+    author = objection.raised_by
+    second_person = user.pk != objection.document.consent.given_by_id or not (
+        author.is_active and author.company_id == user.company_id and author.can(*PROVIDER_ROLES)
+    )
+    return user.can(*PROVIDER_ROLES, side=Side.PROVIDER) and second_person
+
+
+@transaction.atomic
+def review_withdrawal(
+    *, actor: User, objection: Objection, restore: bool, version: int | None = None, now: datetime
+) -> Objection:
+    """Restore an objection that a colleague's consent ended, or confirm its end. The TSO can only restore it."""
+    contract = lock_contract(actor, objection.document.contract_id, *ALL_ROLES)
+    objection.refresh_from_db()
+    if not overridden(Objection.objects.filter(pk=objection.pk)):
+        raise NoLongerOpen(_("この異議に、確かめる取下げはありません。"))
+    if not restore and not may_confirm_withdrawal(actor, objection):
+        raise Forbidden(_("取下げのままにできるのは、同意した本人を除く、甲の担当者です。"))
+    before = snapshot(objection)
+    objection.advance(version)
+    if restore:
+        objection.status = Objection.Status.OPEN
+    objection.save()
+    action = msg("取り下げられた異議を復活") if restore else msg("異議の取下げを確認")
+    log(actor, action, objection, contract=contract, before=before, at=now)
+    if restore:
+        _notify(actor, contract, objection, action, now)
+    tell_author(actor, objection, action, now)
+    return objection
+
+
+def tell_author(actor: User, objection: Objection, action: Message, now: datetime) -> None:
+    """Tell whoever raised an objection what another person did to it, unless their company has since left the contract."""
+    author = objection.raised_by
+    if author != actor and author.is_active and author.company_id == objection.document.contract.provider_id:
+        names = {"action": action, "number": objection.document.number, "person": actor.name}
+        message = msg("あなたの異議について: %(action)s（帳票 %(number)s、%(person)s）", **names)
+        key = f"objection:{objection.pk}:{objection.version}"
+        notify_people([author], message, key=key, url=objection.get_absolute_url(), now=now)
 
 
 def _set_status(

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -16,13 +17,15 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.statements.filters import PERIOD_PATTERN
 from billing.statements.forms import BulkForm
-from billing.statements.models import TSO_ROLES, Job, JobItem, Settlement
+from billing.statements.models import TSO_ROLES, Job, JobItem, Run, Settlement
 from billing.statements.rules.issuing import SamePerson, require_second_person
 from billing.statements.selectors.board import BoardRow, PeriodState, board_of, readable_rows_of
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from billing.statements.selectors.periods import periods_of, signed_contracts
 from billing.statements.services import jobs
 from contracts.common import formats
 from contracts.common.containment import UNREADABLE, contained, warn_of_passed_over
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
@@ -30,6 +33,8 @@ from contracts.parties.models import Side
 from contracts.registry.models import Contract
 from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import FIRST_YEAR, Month, day_of, fiscal_year
+
+_PARTIES = ("contract__provider", "contract__tso")
 
 
 def board_url(period: Month | str) -> str:
@@ -107,6 +112,10 @@ def contract_periods(request: Request, contract_pk: int) -> HttpResponse:
     return render(request, "statements/contract.html", context)
 
 
+def _doubts_of(runs: Iterable[Run | None], now: datetime) -> list[Doubt]:
+    return [doubt for found in doubts_about_issuing(list(filter(None, runs)), now).values() for doubt in found]
+
+
 class Bulk(ActionView):
     """The board posts its ticked rows here. Those that cannot take the action are named and left out."""
 
@@ -114,6 +123,7 @@ class Bulk(ActionView):
     roles = TSO_ROLES
     side = Side.TSO
     action = ""
+    shown: list[Doubt] | None = None
 
     def load(self, **url_kwargs: Any) -> None:
         self.month = Month.parse(url_kwargs["period"])
@@ -155,7 +165,12 @@ class Bulk(ActionView):
         issuing = self.action == Job.Action.ISSUE
         targets = {row.contract.pk: row.pending_run if issuing else None for row in self._sorted(form)[0]}
         job = jobs.start(
-            actor=self.request.user, action=self.action, period=self.month, targets=targets, now=self.request.now
+            actor=self.request.user,
+            action=self.action,
+            period=self.month,
+            targets=targets,
+            now=self.request.now,
+            shown=self.shown,
         )
         return Done(job.get_absolute_url(), gettext("%(count)s件の処理を受け付けました。") % {"count": len(targets)})
 
@@ -190,14 +205,20 @@ class BulkIssue(Bulk):
 
     def review(self, form: Any) -> Iterator[str]:
         yield from super().review(form)
-        for row in self._sorted(form)[0]:
-            if row.large_change:
-                names = {"number": row.contract.number, "change": formats.yen(row.large_change)}
-                yield gettext("%(number)s は前月から大きく変わっています（%(change)s）。") % names
         yield gettext("発行した帳票は変更・削除できません。相手方に通知され、異議の申出期間が始まります。")
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        runs = Run.objects.filter(pk__in=[row.pending_run.pk for row in self._sorted(form)[0] if row.pending_run])
+        self.shown = _doubts_of(runs.select_related(*_PARTIES).order_by("contract__number"), self.request.now)
+        return self.shown
 
     def describe(self, row: BoardRow) -> str:
         return f"{row.contract.provider.name}\n{formats.yen(row.run.net_yen if row.run else None)}"
+
+
+def _runs_of(job: Job, **of_items: Any) -> Iterable[Run]:
+    runs = Run.objects.filter(pk__in=job.items.filter(**of_items).values("run"))
+    return runs.select_related(*_PARTIES).order_by("contract__number")
 
 
 def job(request: Request, pk: int) -> HttpResponse:
@@ -208,6 +229,7 @@ def job(request: Request, pk: int) -> HttpResponse:
     context = {
         "job": found,
         "items": items,
+        "doubts": [] if unfinished else _doubts_of(_runs_of(found), request.now),
         "finished": len(items) - unfinished,
         "unfinished": unfinished,
         "failed": counts[JobItem.Status.FAILED],
@@ -223,11 +245,22 @@ class Retry(ActionView):
     roles = TSO_ROLES
     side = Side.TSO
     confirm = False
+    shown: list[Doubt] | None = None
 
     def load(self, **url_kwargs: Any) -> None:
         self.job = get_visible(Job, self.request.user, pk=url_kwargs["pk"])
         self.back_url = self.job.get_absolute_url()
 
+    def facts(self) -> Iterator[tuple[Any, Any]]:
+        yield _("処理"), str(self.job)
+        failed = self.job.items.filter(status=JobItem.Status.FAILED)
+        yield _("契約"), formats.joined(failed.values_list("contract__number", flat=True))
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        if self.job.action == Job.Action.ISSUE:
+            self.shown = _doubts_of(_runs_of(self.job, status=JobItem.Status.FAILED), self.request.now)
+        return self.shown or []
+
     def perform(self, form: Any) -> Done:
-        count = jobs.retry(actor=self.request.user, job=self.job, now=self.request.now)
+        count = jobs.retry(actor=self.request.user, job=self.job, now=self.request.now, shown=self.shown)
         return Done(self.back_url, gettext("%(count)s件の処理を受け付けました。") % {"count": count})

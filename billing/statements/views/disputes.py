@@ -8,14 +8,16 @@ from django.shortcuts import render
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.statements.forms import ConsentForm, ObjectionAnswerForm, ObjectionForm, ReplyForm
-from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection
+from billing.statements.forms import ConsentForm, ObjectionAnswerForm, ObjectionForm, ReplyForm, WithdrawalReviewForm
+from billing.statements.models import ALL_ROLES, PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import ConsentState, consent_state_of, is_open, with_consent_state
+from billing.statements.selectors.consent import ConsentState, consent_state_of, is_open, overridden, with_consent_state
+from billing.statements.selectors.doubts import doubts_about_consent, doubts_about_reply, doubts_about_withdrawal
 from billing.statements.selectors.periods import documents_in_force
 from billing.statements.services import consultations, responses
 from billing.statements.views.periods import PeriodAction
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
@@ -53,6 +55,9 @@ class Agree(PeriodAction):
         for document in self._chosen(form):
             if consent_state_of(document, self.today) == ConsentState.OBJECTED:
                 yield gettext("%(number)s への異議は取り下げられます。") % {"number": document.number}
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_about_consent(self._chosen(form), self.request.now)
 
     def perform(self, form: Any) -> Done:
         chosen = self._chosen(form)
@@ -103,6 +108,8 @@ def objection_page(request: Request, pk: int) -> HttpResponse:
         "contract": document.contract,
         "period": document.period,
         "replacement": Document.objects.filter(replaces=document).first(),
+        "is_overridden": bool(overridden(Objection.objects.filter(pk=pk))),
+        "can_review": request.user.can(*ALL_ROLES),
         "can_answer": unresolved and request.user.can(*TSO_ROLES, side=Side.TSO),
         "can_withdraw": unresolved and request.user.can(*PROVIDER_ROLES, side=Side.PROVIDER),
     }
@@ -117,6 +124,7 @@ class ObjectionAction(ActionView):
     def facts(self) -> Iterator[tuple[Any, Any]]:
         yield _("帳票"), str(self.objection.document)
         yield _("対象の項目"), gettext(self.objection.line_description)
+        yield _("申し出た人"), self.objection.raised_by.name
         yield _("異議の理由"), self.objection.reason
 
 
@@ -146,15 +154,41 @@ class WithdrawObjection(ObjectionAction):
     side = Side.PROVIDER
 
     def review(self, form: Any) -> Iterator[Any]:
-        deadline = self.objection.document.consent_by
-        if deadline and deadline < day_of(self.request.now):
-            yield _("申出期限を過ぎているため、ほかに異議がなければ、この帳票に同意したものとみなされます。")
+        if self.objection.raised_by != self.request.user:
+            yield gettext("%(author)s さんが申し出た異議です。取り下げたことは本人に通知されます。") % {
+                "author": self.objection.raised_by.name
+            }
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_about_withdrawal(self.objection, self.request.now)
 
     def perform(self, form: Any) -> Done:
         responses.withdraw(
             actor=self.request.user, objection=self.objection, version=self.version, now=self.request.now
         )
         return Done(self.back_url, _("異議を取り下げました。"))
+
+
+class ReviewWithdrawal(ObjectionAction):
+    title = _("異議の取下げを確かめる")
+    intro = _("復活させた異議は回答待ちに戻り、解決するまで、帳票は「異議あり」になります。")
+    form_class = WithdrawalReviewForm
+    roles = ALL_ROLES
+
+    def form_kwargs(self) -> dict[str, Any]:
+        agreed = hasattr(self.objection.document, "consent")
+        return {"may_confirm": agreed and responses.may_confirm_withdrawal(self.request.user, self.objection)}
+
+    def perform(self, form: Any) -> Done:
+        restore = form.cleaned_data["restore"] == "yes"
+        responses.review_withdrawal(
+            actor=self.request.user,
+            objection=self.objection,
+            restore=restore,
+            version=self.version,
+            now=self.request.now,
+        )
+        return Done(self.back_url, _("異議を復活させました。") if restore else _("取下げのままにしました。"))
 
 
 def _difference(consultation: Consultation) -> figures.ResultDifference:
@@ -189,6 +223,9 @@ class Reply(ActionView):
         yield _("対象期間"), formats.month(self.consultation.period)
         yield _("訂正の理由"), self.consultation.reason
         yield _("差額（税込。プラスは甲の受取増）"), formats.yen(_difference(self.consultation).net_yen)
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_about_reply(self.consultation, self.request.now) if form.cleaned_data["agree"] == "yes" else []
 
     def perform(self, form: Any) -> Done:
         agree, text = form.cleaned_data["agree"] == "yes", form.cleaned_data["text"]

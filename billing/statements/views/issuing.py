@@ -16,9 +16,11 @@ from billing.statements.rules.issuing import (
     settlement_to_issue,
     settlement_to_notify,
 )
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from billing.statements.selectors.periods import agreed_consultation
 from billing.statements.services import consultations, issuing, quantities, runs
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
@@ -49,6 +51,13 @@ class RunAction(ActionView):
             yield Document.Kind.QUANTITY_NOTICE.label, _("あわせて発行します")
 
 
+class IssuingAction(RunAction):
+    """A step that puts the run's figures before the provider."""
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_about_issuing([self.run], self.request.now)[self.run.pk]
+
+
 class Check(RunAction):
     title = _("算定結果を確認済みにする")
     submit_label = _("確認済みにする")
@@ -59,7 +68,7 @@ class Check(RunAction):
         return Done(self.back_url, _("確認済みにしました。"))
 
 
-class NotifyQuantities(RunAction):
+class NotifyQuantities(IssuingAction):
     title = _("電力量等を先に通知する")
     intro = _("電力量等通知書だけを発行します。金額は相手方に表示されず、異議や支払の期限も始まりません。")
     submit_label = _("通知する")
@@ -80,7 +89,7 @@ class NotifyQuantities(RunAction):
         )
 
 
-class IssueRun(RunAction):
+class IssueRun(IssuingAction):
     title = _("帳票を発行")
     submit_label = _("発行する")
     skips_empty_form = True
@@ -101,13 +110,6 @@ class IssueRun(RunAction):
         yield _("発行した帳票は変更・削除できません。相手方に通知され、異議の申出期間が始まります。")
         if settlement.issue:
             yield _("訂正前の帳票も保存されます。差額は次回の支払で精算されます。")
-        for company in (self.contract.provider, self.contract.tso):
-            if not company.registration_number:
-                yield gettext("%(company)s の登録番号がないため、適格請求書等の要件を満たしません。") % {
-                    "company": company
-                }
-        if count := len(self.run.load_result().warnings):
-            yield gettext("この算定には%(count)s件の注意があります。") % {"count": count}
 
     def perform(self, form: Any) -> Done:
         issued = issuing.issue(actor=self.request.user, run=self.run, now=self.request.now, **form.cleaned_data)
@@ -116,7 +118,7 @@ class IssueRun(RunAction):
         return Done(issued.period_url, _("精算する金額がない期間として確定しました。"))
 
 
-class Consult(RunAction):
+class Consult(IssuingAction):
     title = _("再算定の協議を申し入れる")
     intro = _("発行済みの帳票との差額を相手方に示し、再発行への同意を求めます。")
     submit_label = _("申し入れる")

@@ -120,10 +120,10 @@ def bullets(items: Iterable[object]) -> SafeString:
 
 @register.simple_tag(takes_context=True)
 def doubt_list(context: Context, doubts: Sequence[Doubt], unseen: Collection[str] = ()) -> SafeString:
-    """Doubts, each with its amount and its link. Where the page is not one contract's, each names its own."""
+    """Doubts, each with its amount and its link. One of another contract than the page's names its own."""
     own = context.get("contract") or getattr(context.get("view"), "contract", None)
     here = getattr(context.get("request"), "path", "")
-    return _draw("doubt_list", groups=folded(doubts), unseen=unseen, subjects=not own, here=here)
+    return _draw("doubt_list", groups=folded(doubts), unseen=unseen, own=getattr(own, "pk", None), here=here)
 
 
 @register.simple_tag(takes_context=True)

@@ -1,0 +1,143 @@
+"""No consent and no reissue ends an objection unseen."""
+
+import pytest
+import time_machine
+from django.urls import reverse
+
+from billing.statements.agenda import todos
+from billing.statements.models import Consent, Objection
+from billing.statements.selectors.consent import consent_state_of
+from billing.statements.selectors.doubts import doubts, doubts_about_reply
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
+from billing.statements.services import agreed_amounts, consultations, issuing, responses
+from contracts.activity.models import Notice
+from contracts.common.errors import Forbidden
+from tests.statements.steps import JULY, NOW, calculate, issue
+from tests.support import api_client, jst, make_contract, submit, text_of
+
+pytestmark = pytest.mark.usefixtures("no_typesetting")
+LATER = jst("2023-09-20 10:00")  # the five days for an objection are over
+
+
+@pytest.fixture(autouse=True)
+def clock():
+    with time_machine.travel(NOW):
+        yield
+
+
+@pytest.fixture
+def statement(world):
+    return issue(world, make_contract(world, "chugoku-i-frequency", start=JULY.first)).documents.get()
+
+
+def object_to(world, statement, line_key="base_fee", claimed_yen=110_000_000):
+    return responses.object_to(
+        actor=world.provider_finance,
+        document=statement,
+        line_key=line_key,
+        reason="月間料金が違います",
+        claimed_yen=claimed_yen,
+        now=NOW,
+    )
+
+
+def open_doubts(statement):
+    return [(each.code, each.amount_yen, each.needs_correction) for each in doubts([statement.contract], NOW)]
+
+
+def told(person):
+    return [str(each) for each in Notice.objects.filter(recipient=person, key__startswith="objection:")]
+
+
+def test_the_page_shows_a_planner_whose_objection_the_consent_ends(world, statement, client_of):
+    object_to(world, statement)
+    url = reverse("statements:agree", args=[statement.contract_id, "2023-07"])
+    page = text_of(client_of(world.operator).post(url, {"documents": statement.pk}))
+    assert "provider_finance さんのこの異議は取り下げられます（理由: 月間料金が違います）" in page
+    assert "10,000,000円" in page and not Consent.objects.exists()
+
+
+def test_a_planners_consent_by_api_names_the_objection_and_finance_can_restore_it(world, statement, client_of):
+    objection = object_to(world, statement)
+    answer = api_client(world.operator).post(f"/api/v1/statements/{statement.pk}/consent/").json()
+    [doubt] = answer["doubts"]
+    assert (answer["standing"], doubt["code"], doubt["amount_yen"]) == ("agreed", "open_objection", 10_000_000)
+    assert "operator" in told(world.provider_finance)[0]
+    assert [todo.url for todo in todos(world.provider_finance, NOW)] == [objection.get_absolute_url()]
+    assert open_doubts(statement) == [("objection_overridden", 10_000_000, False)]
+
+    finance, url = client_of(world.provider_finance), reverse("statements:review-withdrawal", args=[objection.pk])
+    assert url in finance.get(objection.get_absolute_url()).text
+    submit(finance, url, {"restore": "yes"})
+    assert consent_state_of(statement, LATER.date()) == "objected"
+    assert open_doubts(statement) == [("open_objection", 10_000_000, False)]
+    responses.agree(actor=world.provider_finance, documents=[statement], now=LATER)
+    assert (consent_state_of(statement, LATER.date()), open_doubts(statement)) == ("agreed", [])
+
+
+def test_only_a_second_person_of_the_provider_confirms_the_withdrawal(world, statement):
+    objection = object_to(world, statement)
+    responses.agree(actor=world.operator, documents=[statement], now=NOW)
+    for person in (world.operator, world.clerk, world.provider_viewer):
+        with pytest.raises(Forbidden):
+            responses.review_withdrawal(actor=person, objection=objection, restore=False, now=NOW)
+    api, url = api_client(world.provider_finance), f"/api/v1/objections/{objection.pk}/review/"
+    assert api.post(url, {"restore": False}).json()["status"] == "withdrawn"
+    assert open_doubts(statement) == [] and api.post(url, {"restore": True}).status_code == 409
+
+
+@pytest.mark.parametrize(("who", "listed"), [("operator", True), ("provider_finance", False)])
+def test_an_objection_that_release_0_1_0_withdrew_is_listed_for_the_clerk(world, statement, monkeypatch, who, listed):
+    objection = object_to(world, statement)
+    with monkeypatch.context() as released:
+        released.setattr(responses, "OVERRIDING", responses.WITHDRAWAL)
+        responses.agree(actor=getattr(world, who), documents=[statement], now=NOW)
+    assert open_doubts(statement) == [("objection_overridden", 10_000_000, True)] * listed
+    if listed:
+        responses.review_withdrawal(actor=world.clerk, objection=objection, restore=True, now=LATER)
+        assert open_doubts(statement) == [("open_objection", 10_000_000, False)]
+
+
+def test_a_withdrawal_that_brings_deemed_consent_says_so_and_tells_the_author(world, statement, client_of):
+    objection = object_to(world, statement)
+    with time_machine.travel(LATER):
+        page = client_of(world.operator).post(reverse("statements:withdraw", args=[objection.pk]))
+        assert "同意したものとみなされます" in page.text and "provider_finance さんが申し出た異議" in page.text
+        answer = api_client(world.operator).post(f"/api/v1/objections/{objection.pk}/withdraw/").json()
+    assert answer["status"] == "withdrawn" and "同意したものとみなされます" in answer["doubts"][0]["message"]
+    assert len(told(world.provider_finance)) == 1 and open_doubts(statement) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "claimed", "accepted", "monthly_fee", "ends"),
+    [
+        ("base_fee", 110_000_000, None, 100_000_000, False),  # only another line is corrected
+        ("base_fee", 110_000_000, True, 100_000_000, False),
+        ("base_fee", 110_000_000, True, 105_000_000, False),  # not to the amount claimed
+        ("base_fee", 110_000_000, False, 110_000_000, True),
+        ("base_fee", None, None, 105_000_000, True),
+        ("base_fee", None, False, 105_000_000, False),
+        ("total", None, None, 100_000_000, False),  # any correction changes the total
+        ("total", None, True, 100_000_000, True),
+    ],
+)
+def test_a_reissue_ends_only_the_objections_that_it_answers(
+    world, statement, line, claimed, accepted, monthly_fee, ends
+):
+    contract, objection = statement.contract, object_to(world, statement, line, claimed)
+    if accepted is not None:
+        responses.answer(actor=world.clerk, objection=objection, accept=accepted, text="回答", version=None, now=NOW)
+    contract.units.get().terms.update(annual_fee=monthly_fee * 12)
+    amount = {"description": "調相運転費", "payer": "tso", "amount_yen": 100, "tax": "none"}
+    agreed_amounts.add(actor=world.clerk, contract=contract, period=JULY, now=NOW, **amount)
+    run = calculate(world, contract)
+    [shown] = doubts_about_issuing([run], NOW)[run.pk]
+    consultation = consultations.propose(actor=world.clerk, run=run, reason="計上漏れ", now=NOW)
+    assert ("終了します" in str(shown)) == ends and doubts_about_reply(consultation, NOW) == [shown]
+
+    new = issuing.issue(actor=world.finance, run=run, reason="計上漏れ", consulted="電話", now=NOW).documents.get()
+    objection = Objection.objects.get()
+    assert (objection.status == "corrected", objection.document) == (ends, statement if ends else new)
+    assert consent_state_of(new, LATER.date()) == ("deemed" if ends else "objected")
+    assert ends or objection.line_yen == (new.total if line == "total" else monthly_fee)
+    assert ("異議を終了" if ends else "引継ぎ") in told(world.provider_finance)[0]
