@@ -13,7 +13,7 @@ from contracts.parties.models import User
 from contracts.terms.faults import BadInput
 
 _KEPT = 3  # a person clicks many times within one run, and a large one takes a second to work out
-_recent: OrderedDict[tuple[str, str], Explanation] = OrderedDict()
+_recent: OrderedDict[tuple[str, str, int], Explanation] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -29,8 +29,8 @@ def finished_run(user: User, pk: int) -> Run:
 
 
 def explanation_of(run: Run) -> Explanation:
-    """Explain a run. Recent explanations are cached by the bundle's hash, so a cached one is never stale."""
-    key = run.bundle_sha256, run.period
+    """Explain a run by its own rules. Recent ones are cached by the bundle's hash, so a cached one is never stale."""
+    key = run.bundle_sha256, run.period, run.rules_version
     with _lock:
         found = _recent.get(key)
     try:

@@ -21,6 +21,7 @@ from contracts.terms.faults import BadInput
 from contracts.terms.readings import READINGS
 from contracts.terms.records import PaymentDates
 from contracts.terms.text import msg
+from contracts.terms.versions import Change
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,8 @@ def _payments(context: Context, documents: Sequence[Document]) -> Iterable[Payme
         interest = late_interest(form, net.payer, net.interest_base, schedule.due_on, dates.paid_on or schedule.due_on)
         if schedule.days_late and terms.days_after_late_invoice is None:
             context.apply_reading("late-invoice-bank-day")
+        if terms.notice_day and dates.notified_on and Change.DUE_AFTER_INVOICE in context.inputs.rules:
+            context.apply_reading("due-after-invoice")
         if interest and not terms.interest_on_subtotal:
             context.apply_reading("interest-on-total")
         if dates.paid_on and not calendar.is_bank_day(dates.paid_on):

@@ -16,6 +16,7 @@ from contracts.common.visibility import Visible
 from contracts.parties.models import Company, CompanyRecord, Role, Side
 from contracts.registry.models import Contract
 from contracts.terms.faults import Fault
+from contracts.terms.versions import LATEST, Rules
 
 # Who calculates and issues for the TSO, and who answers a statement for the provider.
 TSO_ROLES = (Role.CLERK, Role.FINANCE)
@@ -27,6 +28,10 @@ def _person(label: Any, *, null: bool = False) -> Any:
     return models.ForeignKey(
         settings.AUTH_USER_MODEL, models.PROTECT, null=null, blank=null, related_name="+", verbose_name=label
     )
+
+
+def latest_rules() -> int:
+    return LATEST
 
 
 class OfPeriod(Visible):
@@ -52,6 +57,7 @@ class Run(OfPeriod, Immutable):
     is_trial = models.BooleanField(_("試算"), default=False)  # the provider's own, which is never issued
     calculated_by = _person(_("算定した人"), null=True)
     calculated_at = models.DateTimeField(_("算定日時"))
+    rules_version = models.PositiveSmallIntegerField(_("算定ルールのバージョン"), default=latest_rules)
     bundle = models.FileField(blank=True)
     bundle_sha256 = models.CharField(max_length=64, blank=True)
     result = models.JSONField(null=True)
@@ -78,11 +84,17 @@ class Run(OfPeriod, Immutable):
     def failed(self) -> bool:
         return self.fault_count > 0
 
-    def load_inputs(self) -> Inputs:
-        from billing.settlement.bundle.reading import read_bundle
+    @property
+    def bundle_names_rules(self) -> bool:
+        """A bundle of version 1 names none, so `chosei settle` must be told."""
+        return self.rules_version > 1
+
+    def load_inputs(self, rules: Rules | None = None) -> Inputs:
+        """The run's bundle, read by the run's own rules unless others are given."""
+        from billing.settlement.bundle.stored import read_stored
 
         with self.bundle.storage.open(self.bundle.name, "rb") as file:
-            return read_bundle(file.read())
+            return read_stored(file.read(), rules or self.rules_version)
 
     def load_result(self) -> Result:
         assert self.result is not None, "a failed run has no result"
@@ -100,6 +112,8 @@ class Issue(OfPeriod, Immutable):
     issued_by = _person(_("発行した人"))
     issued_at = models.DateTimeField(_("発行日時"))
     notified_on = models.DateField(_("通知日"))
+    # The rules that gave the due dates on its papers. They are later than the run's if an upgrade came between.
+    rules_version = models.PositiveSmallIntegerField(_("算定ルールのバージョン"), default=latest_rules)
     reason = models.TextField(_("訂正の理由"), blank=True)
     consulted = models.TextField(_("協議の記録"), blank=True)
 
@@ -128,6 +142,9 @@ class Settlement(OfPeriod):
     recheck_due = models.BooleanField(default=False, db_index=True)
     run_is_stale = models.BooleanField(default=False)
     needs_correction = models.BooleanField(default=False)
+    # The code that last settled the period, and what its rules would change in the issue; see `rules.rule_effects`.
+    compared_by = models.CharField(max_length=64, blank=True)
+    rule_effect = models.JSONField(null=True, blank=True)
 
     class Meta:
         verbose_name = _("精算")

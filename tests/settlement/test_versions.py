@@ -106,6 +106,13 @@ def test_an_unknown_version_is_refused(trip, capsys, top, flag, place):
     assert place in printed.err and f"1 から {LATEST} まで" in printed.err
 
 
+def test_the_reading_of_the_due_date_is_shown_where_it_applies():
+    inputs = chosei.read_bundle(CASES / "late-notice-okinawa")
+    choices = (inputs, replace(inputs, rules=chosei.rules_of(1)), replace(inputs, payments=()))
+    shown = ["due-after-invoice" in chosei.settle(each, "2024-05").readings for each in choices]
+    assert shown == [True, False, False]
+
+
 @pytest.mark.parametrize("version", [1, LATEST])
 @pytest.mark.parametrize("reason", ["×", "なし", "-"])
 def test_a_written_bundle_names_its_version_and_keeps_an_exempt_record_exempt(version, reason):

@@ -1,6 +1,7 @@
 """`chosei verify` finds each way of tampering."""
 
 import io
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from django.core.management import CommandError, call_command
 from django.db import connection
 
 from billing.settlement import documents
-from billing.statements.models import Document
+from billing.statements.models import Document, Issue, Run
 from billing.statements.services import responses
 from contracts.activity.models import Attachment, AuditEntry
 from tests.statements.steps import NOW, issue, load
@@ -76,6 +77,34 @@ def test_changed_rows_and_a_gap_at_the_end_are_found(issued):
         assert fault in report
 
 
-def test_a_rule_that_no_longer_gives_the_issued_yen_is_found(issued, monkeypatch):
+def test_a_rule_that_gives_other_yen_is_mentioned_and_is_no_failure(issued, monkeypatch):
     monkeypatch.setattr(documents, "CONSUMPTION_TAX_RATES", documents.CONSUMPTION_TAX_RATES[:1])
-    assert "発行時と違う結果" in failures()
+    out = io.StringIO()
+    call_command("verify", stdout=out)
+    assert "発行時と違う結果" in out.getvalue() and "NG" not in out.getvalue()
+
+
+@pytest.mark.usefixtures("no_typesetting")
+def test_each_alteration_of_a_run_or_an_issue_is_found(world):
+    issued = issue(world, load("chugoku-i-one-trip"))
+    run, runs, issues = issued.run, without_triggers(Run), without_triggers(Issue)
+    later_due = [{**payment, "due_on": "2030-01-01"} for payment in run.result["payments"]]
+    for rows, record, field, value in (
+        (runs, run, "result", {**run.result, "payments": later_due}),
+        (runs, run, "result", {"documents": "?"}),
+        (runs, run, "rules_version", 1),
+        (runs, run, "rules_version", 99),
+        (runs, run, "net_yen", 1),
+        (runs, run, "figures_digest", ""),
+        (runs, run, "is_trial", True),
+        (runs, run, "calculated_by", world.clerk2),
+        (issues, issued, "notified_on", date(2023, 8, 1)),
+        (issues, issued, "rules_version", 1),
+    ):
+        rows.update(**{field: value})
+        assert "監査ログと一致しません" in failures(), field
+        rows.update(**{field: getattr(record, field)})
+    call_command("verify", stdout=io.StringIO())
+    run.pk = None
+    run.save(force_insert=True)
+    assert "監査ログにありません" in failures()

@@ -17,6 +17,7 @@ from billing.settlement.engine import open_period
 from billing.settlement.exact import show, term
 from billing.settlement.inputs import Inputs, Unit
 from billing.settlement.meters import consecutive
+from billing.statements.rules.reproduction import reproduces
 from billing.statements.selectors.inputs import collect
 from contracts.common import formats
 from contracts.common.charts import Line
@@ -45,7 +46,8 @@ def baseline(request: Request, contract_pk: int) -> HttpResponse:
         context["run"] = run = finished_run(request.user, _number(pk))
         if run.contract_id != contract.pk:
             raise Http404
-        inputs = explanation_of(run).inputs
+        explanation = explanation_of(run)
+        inputs, context["differs"] = explanation.inputs, not reproduces(run, explanation)
     else:
         inputs = collect(contract, periods(contract.form, contract.start, contract.end, contract.terminated_on)[0])
     try:

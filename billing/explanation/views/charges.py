@@ -19,10 +19,12 @@ from billing.explanation.services import log_workbook_download
 from billing.explanation.views.charts import aligned, day_chart, day_of, label_of, slot_chart
 from billing.settlement.engine import Explanation
 from billing.settlement.exact import show
-from billing.settlement.reports.text import PAYMENT_LABELS, document_rows
+from billing.settlement.reports.text import PAYMENT_LABELS, document_rows, line_label
 from billing.settlement.reports.workbook import write_workbook
+from billing.settlement.results import Result
 from billing.settlement.trace import Node
 from billing.statements.models import Run
+from billing.statements.rules.reproduction import reproduces
 from contracts.common.charts import Line
 from contracts.common.http import Request, download
 from contracts.tabular.writing import XLSX_TYPE
@@ -41,6 +43,7 @@ _DOCUMENT_READINGS = (
     "refund-tax",
     "dated-tax-rate",
     "agreed-amounts",
+    "due-after-invoice",
     "late-invoice-bank-day",
 )
 
@@ -122,10 +125,28 @@ def _baseline_url(run: Run, explanation: Explanation, trail: Sequence[Node]) -> 
     return f"{reverse('explanation:baseline', args=[run.contract_id])}?{urlencode(query)}"
 
 
+def _unreproduced(request: Request, run: Run, stored: Result, key: str, root: Node | None) -> HttpResponse:
+    """A charge that comes to another amount than the run's has no breakdown: it would explain the wrong one."""
+    lines = [line for document in stored.documents for line in document.lines if line.key == key]
+    amount = stored.charges.get(key, 0)
+    context = {
+        "run": run,
+        "contract": run.contract,
+        "differs": True,
+        "label": line_label(lines[0]) if lines else root.label if root else key,
+        "amount": amount,
+        "payer": PAYMENT_LABELS[Party.TSO if amount > 0 else Party.PROVIDER] if amount else "",
+    }
+    return render(request, "explanation/unreproduced.html", context)
+
+
 @explains
 def charge(request: Request, pk: int, key: str) -> HttpResponse:
     run = finished_run(request.user, pk)
-    explanation = explanation_of(run)
+    explanation, stored = explanation_of(run), run.load_result()
+    found = explanation.charges.get(key)
+    if stored.charges.get(key, 0) != (found.amount if found else 0):
+        return _unreproduced(request, run, stored, key, found)
     try:
         trail = explanation.charges[key].descend(request.GET.getlist("at"))
     except KeyError:
@@ -133,7 +154,6 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
     root, node, contract = trail[0], trail[-1], explanation.inputs.contract
     page = Paginator(node.children(), PAGE_SIZE).get_page(request.GET.get("page"))
     places = 2 if any(child.amount % 1 for child in node.children()) else 0
-    stored = run.load_result()
     context = {
         "run": run,
         "contract": run.contract,
@@ -153,7 +173,7 @@ def charge(request: Request, pk: int, key: str) -> HttpResponse:
         "document": next((each for each in stored.documents if any(line.key == key for line in each.lines)), None),
         "unit": next((each.key for each in trail[1:2] if each.key in contract.versions and contract.form.energy), ""),
         "baseline_url": _baseline_url(run, explanation, trail),
-        "differs": stored.charges.get(key, 0) != root.amount,
+        "differs": not reproduces(run, explanation),
         **_neighbours(run, trail),
     }
     return render(request, "explanation/charge.html", context)
@@ -192,7 +212,10 @@ def workbook(request: Request, pk: int) -> HttpResponseBase:
     explanation, unit = explanation_of(run), request.GET.get("unit", "")
     if unit and unit not in explanation.inputs.contract.versions:
         raise Http404
-    content = write_workbook(explanation, unit, max_slots=WORKBOOK_SLOTS)
+    instead = None if reproduces(run, explanation) else run.load_result()
+    content = write_workbook(explanation, unit, max_slots=WORKBOOK_SLOTS, instead=instead)
     log_workbook_download(actor=request.user, run=run, now=request.now)
-    name = "_".join(part for part in (run.contract.number, run.period, unit, _("計算内訳")) if part)
+    name = "_".join(
+        part for part in (run.contract.number, run.period, unit, _("計算内訳"), _("要確認") if instead else "") if part
+    )
     return download(content, f"{name}.xlsx", content_type=XLSX_TYPE)

@@ -20,7 +20,7 @@ from billing.settlement.payments import net_documents
 from billing.settlement.reports.text import document_rows
 from billing.statements.rules import figures
 from contracts.terms.clock import Month
-from contracts.terms.deadlines import consent_deadline, payment_schedule
+from contracts.terms.deadlines import consent_deadline
 from contracts.terms.provisions import Charge, DocumentKind
 from contracts.terms.records import Party, TaxTreatment
 
@@ -172,18 +172,7 @@ def _due(explanation: Explanation, kind: DocumentKind, notified_on: date | None)
     contract, result = explanation.inputs.contract, explanation.result
     for net in net_documents(contract.form, result.documents):
         if kind in net.documents:
-            # Only loaded history has dates before its first issue; they hold here as they do in the ledger.
-            dates = (each for each in explanation.inputs.payments if each.period == result.period)
-            past = next((each for each in dates if each.payer == net.payer), None)
-            schedule = payment_schedule(
-                contract.form,
-                Month.parse(result.period),
-                net.payer,
-                final=result.final,
-                notified_on=past.notified_on if past else notified_on,
-                invoiced_on=past.invoiced_on if past else None,
-                calendar=contract.calendar,
-            )
+            schedule = figures.schedules(explanation.inputs, result, notified_on)[net.payer]
             return [
                 ("支払期日", f"{long_date(schedule.due_on)}（{schedule.clause}。請求書の受領が遅れた場合は繰り下げ）")
             ]

@@ -4,15 +4,20 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from billing.settlement import codec
 from billing.settlement.engine import Explanation
+from billing.settlement.inputs import Inputs
+from billing.settlement.payments import net_documents
 from billing.settlement.reports.text import line_label
 from billing.settlement.results import Document, Measure, Quantity, Result
+from billing.settlement.sameness import figures_of, line_name
 from billing.settlement.trace import Text
-from contracts.terms.provisions import CHARGE_LABELS, DocumentKind
+from contracts.terms.clock import Month
+from contracts.terms.deadlines import PaymentSchedule, payment_schedule
+from contracts.terms.provisions import DocumentKind
 from contracts.terms.records import Party
 from contracts.terms.text import Message, msg
 
@@ -40,10 +45,29 @@ def unit_shares(explanation: Explanation) -> dict[str, dict[str, Fraction]]:
 
 
 def digest(explanation: Explanation) -> str:
-    """A hash of the figures. Two calculations with the same digest print the same papers."""
-    result = replace(explanation.result, payments=(), warnings=(), readings=())
-    content = json.dumps([result.to_json(), unit_shares(explanation)], sort_keys=True, default=str)
+    """A hash of the figures. Two calculations with the same digest print the same papers, wording aside."""
+    content = json.dumps([figures_of(explanation.result), unit_shares(explanation)], sort_keys=True, default=str)
     return hashlib.sha256(content.encode()).hexdigest()
+
+
+def schedules(inputs: Inputs, result: Result, notified_on: date | None) -> dict[Party, PaymentSchedule]:
+    """The dates of each payer's payment, as papers notified on that day state them."""
+    contract, found = inputs.contract, {}
+    # Only loaded history has dates before its first issue; they hold here as they do in the ledger.
+    recorded = {each.payer: each for each in inputs.payments if each.period == result.period}
+    for net in net_documents(contract.form, result.documents):
+        past = recorded.get(net.payer)
+        found[net.payer] = payment_schedule(
+            contract.form,
+            Month.parse(result.period),
+            net.payer,
+            final=result.final,
+            notified_on=past.notified_on if past else notified_on,
+            invoiced_on=past.invoiced_on if past else None,
+            calendar=contract.calendar,
+            rules=inputs.rules,
+        )
+    return found
 
 
 def _stated(result: Result) -> dict[str, object]:
@@ -51,9 +75,9 @@ def _stated(result: Result) -> dict[str, object]:
     stated: dict[str, object] = {
         document.kind.value: (
             (result.first_day, result.last_day),
-            [(line.description, line.amount, line.tax) for line in document.lines],
+            [(line_name(line), line.amount, line.tax) for line in document.lines],
             (document.business_tax, document.consumption_tax),
-            codec.encode(document.annex),
+            [replace(gross, description="") for gross in document.annex],
         )
         for document in result.documents
     }
@@ -94,7 +118,7 @@ def line_changes(before: Document, after: Document) -> list[FigureChange]:
     rows: dict[str, FigureChange] = {}
     for later, document in enumerate((before, after)):
         for line in document.lines:
-            name = line.key if line.key in CHARGE_LABELS else f"agreed:{line.description}"
+            name = line_name(line)
             row = rows.get(name, FigureChange(line_label(line), 0, 0))
             rows[name] = (
                 replace(row, after=row.after + line.amount, key=line.key)

@@ -12,10 +12,12 @@ from billing.settlement.engine import Explanation, explain
 from billing.settlement.exact import cut
 from billing.settlement.meters import SERIES_LABELS, WH_PER_KWH
 from billing.settlement.trace import Node, Text
+from billing.statements.models import Issue
 from billing.statements.rules import figures
 from billing.statements.selectors.inputs import collect
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month, slot_label
+from contracts.terms.versions import rules_of
 
 # A slot's place in an explanation: its unit (empty where all units are settled together), day and slot code.
 Place = tuple[str, str, str]
@@ -47,12 +49,17 @@ class PricedSlot:
 class MeterComparison:
     """A period settled on the TSO's meter values and on the provider's. Raises `BadInput`.
 
+    An issued period is settled by the rules of its issue, so that only the values make a difference.
     Slicing it prices those of the slots that differ, and only those, so a page of a large month stays quick.
     """
 
     def __init__(self, contract: Contract, period: Month) -> None:
         inputs = collect(contract, period)
+        issue = Issue.objects.filter(contract=contract, period=str(period)).select_related("run").last()
+        if issue:
+            inputs = replace(inputs, rules=rules_of(issue.run.rules_version))
         self.official = explain(inputs, period)
+        self.departs_from_issue = bool(issue and figures.changed_kinds(issue.run.load_result(), self.official.result))
         spans = {
             kind: (date.fromordinal(series.day.min()), date.fromordinal(series.day.max()))
             for kind, series in inputs.series.items()

@@ -74,7 +74,8 @@ def bundle_of(*, actor: User, run: Run, now: datetime) -> tuple[bytes, str]:
         raise FileUnavailable(_("この算定は入力を集める段階で止まったため、バンドルはありません。"))
     content = _read(run.bundle, run.bundle_sha256, run)
     log(actor, msg("バンドルをダウンロード"), run, contract=run.contract, company=actor.company, after={}, at=now)
-    return content, f"bundle_{run.contract.number}_{run.period}_{run.pk}.zip"
+    rules = "" if run.bundle_names_rules else f"_rules{run.rules_version}"
+    return content, f"bundle_{run.contract.number}_{run.period}_{run.pk}{rules}.zip"
 
 
 def zip_of(*, actor: User, documents: Sequence[Document], now: datetime) -> IO[bytes]:

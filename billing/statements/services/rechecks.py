@@ -1,18 +1,32 @@
 """Finding which calculated periods a changed input really touches.
 
 A change marks every period that it could reach, in its own transaction. A job then settles each again and
-compares, so only those whose figures move are shown as stale or in need of correction.
+compares, so only those whose figures move are shown as stale or in need of correction. An upgrade is a change that
+could reach every period.
 """
 
+import hashlib
+import time
 from datetime import date, datetime
 
 from django.db import transaction
 from django.db.models import Q
 
-from billing.settlement.engine import explain
+from billing.settlement import codec
+from billing.settlement.engine import explain, settle
 from billing.statements.hooks import queue_recheck
 from billing.statements.models import TSO_ROLES, Settlement
 from billing.statements.rules import figures
+from billing.statements.rules.reproduction import has_faults, has_figures
+from billing.statements.rules.rule_effects import (
+    RuleEffect,
+    as_read_today,
+    effect_on,
+    installed_code,
+    open_effect,
+    recorded_effect,
+)
+from billing.statements.selectors.files import stored_digest
 from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import periods_of
 from billing.statements.services.agreed_amounts import follow_periods
@@ -25,6 +39,7 @@ from contracts.terms.faults import BadInput
 from contracts.terms.text import msg, period_name
 
 ANY_STATUS = tuple(Contract.Status.values)
+ROUND_SECONDS = 20  # spent on an upgrade's periods in one round, so that other scheduled work is not held up
 
 
 def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date | None) -> None:
@@ -54,6 +69,33 @@ def recheck_due(now: datetime, contract_id: int | None = None) -> None:
     for settlement in rows.filter(contract_id=contract_id) if contract_id else rows:
         with contained(settlement):
             _recheck(settlement, now)
+    if contract_id is None:
+        _follow_upgrade(now)
+
+
+def _follow_upgrade(now: datetime) -> None:
+    """Settle again, newest first, the periods that other code than this last settled."""
+    until = time.monotonic() + ROUND_SECONDS
+    for pk in list(Settlement.objects.exclude(compared_by=installed_code()).values_list("pk", flat=True)):
+        if time.monotonic() > until:
+            return
+        settlement = Settlement.objects.get(pk=pk)
+        with contained(settlement):
+            _compare_rules(settlement)
+            _recheck(settlement, now)
+
+
+def _compare_rules(settlement: Settlement) -> None:
+    """Store what today's rules would change in the issue, and mark the period for a recheck."""
+    issue = settlement.issue
+    if issue and stored_digest(issue.run.bundle.name or "") != issue.run.bundle_sha256:
+        raise OSError(f"{issue.run.bundle.name} does not match its digest")
+    effect = effect_on(issue) if issue else None
+    with transaction.atomic():
+        lock_contract(None, settlement.contract_id, statuses=ANY_STATUS)
+        Settlement.objects.filter(pk=settlement.pk, issue=issue).update(
+            compared_by=installed_code(), rule_effect=codec.encode(effect), recheck_due=True
+        )
 
 
 def _recheck(settlement: Settlement, now: datetime) -> None:
@@ -61,10 +103,14 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
     try:
         with transaction.atomic():
             read = lock_contract(None, settlement.contract_id, statuses=ANY_STATUS)
-            if not Settlement.objects.filter(pk=settlement.pk, recheck_due=True).exists():
+            settlement.refresh_from_db()
+            if not settlement.recheck_due:
                 return
             inputs = collect(read, period)
         explanation, faults = explain(inputs, period), []
+        results = [explanation.result]
+        if (found := recorded_effect(settlement)) and found.rereads_exemptions:
+            results.append(settle(as_read_today(inputs), period))
     except BadInput as error:
         explanation, faults = None, error.faults
 
@@ -74,18 +120,17 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
         run, issue, was_marked = settlement.run, settlement.issue, settlement.needs_correction
         if contract.inputs_revision != read.inputs_revision or run is None:
             return  # it stays marked, for the next round
-        if explanation:
-            settlement.run_is_stale = run.figures_digest != figures.digest(explanation)
-        else:
-            before = [str(fault) for fault in run.load_faults()]
-            settlement.run_is_stale = before != [str(fault) for fault in faults]
+        settlement.run_is_stale = not (has_figures(run, explanation) if explanation else has_faults(run, faults))
         if issue:
-            settlement.needs_correction = explanation is None or bool(
-                figures.changed_kinds(issue.run.load_result(), explanation.result)
+            issued = issue.run.load_result()
+            settlement.needs_correction = not explanation or any(
+                figures.changed_kinds(issued, each) for each in results
             )
         settlement.recheck_due = False
         settlement.save()
-        if settlement.needs_correction and not was_marked:
+        if effect := open_effect(settlement):
+            _tell_of_rules(contract, settlement, effect, now)
+        if settlement.needs_correction and not was_marked and not (effect and effect.moves_figures):
             message = msg(
                 "契約 %(number)s の %(period)s分は、発行後の変更により内容が変わります。再算定してください。",
                 number=contract.number,
@@ -93,3 +138,15 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
             )
             key = f"correction:{settlement.pk}:{contract.inputs_revision}"
             notify(contract.tso, TSO_ROLES, message, key=key, url=settlement.period_url, now=now)
+
+
+def _tell_of_rules(contract: Contract, settlement: Settlement, effect: RuleEffect, now: datetime) -> None:
+    """Tell the TSO once of each effect, however many rechecks and upgrades find it again."""
+    names = {"number": contract.number, "period": period_name(settlement.period)}
+    message = (
+        msg("契約 %(number)s の %(period)s分は、算定ルールの変更により内容が変わります。訂正してください。", **names)
+        if effect.moves_figures
+        else msg("契約 %(number)s の %(period)s分は、算定ルールの変更により支払期日が変わります。", **names)
+    )
+    key = f"rules:{hashlib.sha256(repr(effect).encode()).hexdigest()[:32]}"
+    notify(contract.tso, TSO_ROLES, message, key=key, url=settlement.period_url, now=now)

@@ -13,12 +13,16 @@ from billing.settlement.bundle.writing import write_bundle
 from billing.settlement.engine import explain
 from billing.settlement.inputs import Inputs
 from billing.settlement.results import Json
+from billing.statements.hooks import queue_recheck
 from billing.statements.models import ALL_ROLES, TSO_ROLES, Consultation, Run, Settlement
 from billing.statements.rules import figures
 from billing.statements.rules.issuing import require_second_person, settlement_awaiting
 from billing.statements.rules.periods import require_period
 from billing.statements.rules.readings import applied_to_records, with_readings
+from billing.statements.rules.reproduction import proposing
+from billing.statements.rules.rule_effects import installed_code, open_effect
 from billing.statements.selectors.inputs import collect
+from billing.statements.selectors.seals import seal_of
 from billing.statements.services import rechecks
 from billing.statements.services.filing import store
 from contracts.activity.services.audit import log
@@ -113,7 +117,7 @@ def _record(actor: User | None, read: Contract, period: Month, outcome: _Outcome
         run,
         contract=contract,
         company=contract.provider if is_trial else contract.tso,
-        after={name: getattr(run, name) for name in ("period", "net_yen", "fault_count", "bundle_sha256")},
+        after=seal_of(run),
         at=now,
     )
     if is_trial:
@@ -123,11 +127,18 @@ def _record(actor: User | None, read: Contract, period: Month, outcome: _Outcome
     settlement.run_is_stale = settlement.recheck_due = False
     if settlement.issue:
         issued = settlement.issue.run.load_result()
-        settlement.needs_correction = run.failed or bool(figures.changed_kinds(issued, run.load_result()))
+        differs = run.failed or bool(figures.changed_kinds(issued, run.load_result()))
+        if not differs and (effect := open_effect(settlement)) and effect.rereads_exemptions:
+            settlement.recheck_due = True  # the mark stays while a record awaits correction, which a recheck sees
+            queue_recheck(contract.pk)
+        else:
+            settlement.needs_correction = differs
+    else:
+        settlement.compared_by = installed_code()
     settlement.save()
     if not run.failed:
         proposals = Consultation.objects.filter(contract=contract, period=str(period))
-        lapse(actor, proposals.exclude(run__figures_digest=run.figures_digest), now)
+        lapse(actor, proposals.exclude(pk__in=proposing(run, proposals)), now)
     if contract.inputs_revision != read.inputs_revision:
         rechecks.mark_periods(contract=contract, first_day=period.first, last_day=period.last)
     return run

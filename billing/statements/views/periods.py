@@ -25,6 +25,7 @@ from billing.statements.models import (
     Objection,
     Run,
 )
+from billing.statements.rules.rule_effects import open_effect
 from billing.statements.selectors.board import rows_of
 from billing.statements.selectors.comparison import MeterComparison
 from billing.statements.selectors.consent import consent_state_of, is_open, with_consent_state
@@ -60,8 +61,10 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
     calculated = (
         Run.objects.visible_to(user).filter(**here).select_related("calculated_by", "issue").defer("result", "faults")
     )
+    row = rows_of(user, [contract], [month], today)[0]
     context = here | {
-        "row": rows_of(user, [contract], [month], today)[0],
+        "row": row,
+        "rule_effect": open_effect(row.settlement),
         "neighbours": [str(each) if each in periods else "" for each in (month + -1, month + 1)],
         "documents": [(document, consent_state_of(document, today)) for document in documents],
         "issues": Issue.objects.filter(**here, sequence__gt=1),

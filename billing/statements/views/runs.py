@@ -24,6 +24,8 @@ from billing.statements.rules.issuing import (
     settlement_to_issue,
     settlement_to_notify,
 )
+from billing.statements.rules.reproduction import proposing, reproduces
+from billing.statements.rules.rule_effects import open_effect
 from billing.statements.selectors.board import rows_of
 from billing.statements.services import downloads
 from contracts.common.errors import Refusal
@@ -31,6 +33,7 @@ from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.registry.models import SIGNED
 from contracts.terms.clock import Month, day_of
+from contracts.terms.faults import BadInput
 from contracts.terms.readings import READINGS, reading_texts
 from contracts.terms.series import SeriesKind
 
@@ -73,6 +76,7 @@ def run_page(request: Request, pk: int) -> HttpResponse:
         "period": run.period,
         "issue": issued,
         "settlement": settlement,
+        "rule_effect": open_effect(settlement),
         "is_latest": settlement and settlement.run_id == run.pk,
         "can_calculate": run.contract.status in SIGNED and user.can(*ALL_ROLES),
     }
@@ -108,9 +112,7 @@ def _next_step(request: Request, run: Run) -> dict[str, Any]:
     step: dict[str, Any] = {"large_change": row.large_change if row.run == run else None}
     try:
         settlement = settlement_to_issue(run, request.now)
-        step["consultation"] = (
-            settlement.issue and settlement.issue.consultations.filter(run__figures_digest=run.figures_digest).first()
-        )
+        step["consultation"] = settlement.issue and proposing(run, settlement.issue.consultations.all()).first()
         if run.contract.status in SIGNED and request.user.can(*TSO_ROLES):
             step["can_consult"] = needs_consultation(settlement)
             require_second_person(request.user, run)
@@ -147,6 +149,11 @@ def preview(request: Request, run: Run, kind: str) -> HttpResponseBase:
     """A paper as the run would have it, marked as a trial."""
     if run.failed or kind not in figures.changed_kinds(None, run.load_result()):
         raise Http404
-    explanation = explain(run.load_inputs(), run.period)
+    try:
+        explanation = explain(run.load_inputs(), run.period)
+    except (BadInput, OSError):
+        explanation = None
+    if explanation is None or not reproduces(run, explanation):
+        raise Refusal(_("保存された入力からこの算定の結果を再現できないため、見本は作れません。算定し直してください。"))
     name, content = trial_pdf(explanation, next(paper for paper in papers_of(explanation, None) if paper.kind == kind))
     return download(content, name)

@@ -2,12 +2,15 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 
-from billing.statements.selectors.verification import CHECKS
+from billing.statements.selectors.verification import CHECKS, rule_remarks
 from contracts.terms.text import msg
 
 
 class Command(BaseCommand):
-    help = "Check the audit chain, every stored file, the documents' numbers, and that every issued run recomputes."
+    help = (
+        "Fail if the audit chain, a stored file, a document or a run was altered. "
+        "Also list, without failing, the issued periods to which today's rules give another result."
+    )
 
     def handle(self, *args: Any, **options: Any) -> None:
         total = 0
@@ -21,3 +24,7 @@ class Command(BaseCommand):
                 self.stdout.write(f"    {fault}")
         if total:
             raise CommandError(str(msg("%(count)s件の不一致があります。バックアップと照合してください。", count=total)))
+        if remarks := list(rule_remarks()):
+            self.stdout.write(f"--  {msg('算定ルールの変更による違い（記録の改変ではありません）')}")
+            for remark in remarks:
+                self.stdout.write(f"    {remark}")
