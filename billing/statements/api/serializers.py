@@ -44,6 +44,7 @@ class RunSerializer(serializers.ModelSerializer):
             "issued",
             "net_yen",
             "bundle_sha256",
+            "rules_version",
         ]
 
     def get_issued(self, run: Run) -> bool:

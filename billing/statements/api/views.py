@@ -60,7 +60,7 @@ class RunViewSet(StatementsArea):
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
     @action(detail=True)
     def bundle(self, request: Any, pk: str) -> Any:
-        """The run's inputs, for `chosei settle`."""
+        """The run's inputs, for `chosei settle`. If its `rules_version` is 1, add `--rules 1`."""
         return download(*downloads.bundle_of(**self.acting(), run=self.get_object()), content_type="application/zip")
 
     @extend_schema(request=serializers.IssueRunSerializer, responses={201: serializers.IssuedSerializer})

@@ -11,6 +11,7 @@ from billing.statements.models import (
     Settlement,
 )
 from billing.statements.rules import figures
+from billing.statements.rules.reproduction import has_figures
 from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import agreed_consultation, early_notice_by
 from contracts.common.errors import Refusal, require_text
@@ -135,6 +136,6 @@ def settled_again(run: Run) -> Explanation:
         explanation = explain(collect(run.contract, period), period)
     except BadInput as error:
         raise stale() from error
-    if figures.digest(explanation) != run.figures_digest:
+    if not has_figures(run, explanation):
         raise stale()
     return explanation

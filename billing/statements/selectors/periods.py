@@ -6,6 +6,7 @@ from datetime import date
 from django.db.models import Min, Q, QuerySet
 
 from billing.statements.models import AgreedAmount, Consultation, Document, Issue, Settlement
+from billing.statements.rules.reproduction import proposing
 from contracts.parties.models import User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
@@ -56,7 +57,7 @@ def agreed_consultation(settlement: Settlement) -> Consultation | None:
     if settlement.issue is None or settlement.run is None:
         return None
     agreed = settlement.issue.consultations.filter(status=Consultation.Status.AGREED)
-    return agreed.filter(run__figures_digest=settlement.run.figures_digest).first()
+    return proposing(settlement.run, agreed).first()
 
 
 def kept_documents(user: User) -> QuerySet[Document]:

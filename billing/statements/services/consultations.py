@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Run
 from billing.statements.rules.issuing import settlement_to_issue
+from billing.statements.rules.reproduction import proposing
 from contracts.activity.services.approvals import decide, take_up
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
@@ -24,7 +25,7 @@ def propose(*, actor: User, run: Run, reason: str, now: datetime) -> Consultatio
     if issued is None:
         raise Refusal(_("まだ発行していない期間に、再算定の協議は要りません。"))
     require_text(reason, "reason", _("訂正の理由を入力してください。"))
-    same = issued.consultations.filter(run__figures_digest=run.figures_digest)
+    same = proposing(run, issued.consultations.all())
     if same.filter(status__in=[Consultation.Status.OPEN, Consultation.Status.AGREED]).exists():
         raise Refusal(_("この内容での協議はすでに申し入れています。"))
     consultation = Consultation.objects.create(
