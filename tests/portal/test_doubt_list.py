@@ -153,6 +153,7 @@ def test_what_can_never_change_is_left_by_a_clerk_with_a_reason(world, client_of
 def test_ending_and_handing_over_a_contract_show_its_doubts(world, contract, late_round, client_of):
     operator, clerk = client_of(world.operator), client_of(world.clerk)
     why = {"effective_on": "2023-12-01", "reason": "合併", "_version": contract.version}
+    world.rival.known_to.add(world.tso)
     successor = {"registration_number": world.rival.registration_number}
     steps = {"agree-end": {"scope": "whole"}, "terminate": {"ground": "insolvency"}, "succession": successor}
     for route, data in steps.items():
