@@ -119,3 +119,9 @@ def readable(contracts: Iterable[Contract]) -> list[Contract]:
 def doubts_about(contracts: Sequence[Contract], now: datetime) -> list[Doubt]:
     """Every app's open doubts about contracts that the reader may see."""
     return gather(doubt_sources(), contracts, now)
+
+
+def doubts_about_change(change: ChangeRequest, now: datetime) -> list[Doubt]:
+    """An end or a succession cannot be undone. An amendment or a correction can be corrected in its turn."""
+    can_be_undone = change.kind in (ChangeRequest.Kind.AMENDMENT, ChangeRequest.Kind.CORRECTION)
+    return [] if can_be_undone else doubts_about([change.contract], now)

@@ -9,10 +9,12 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.metering.services import notices
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
+from contracts.registry.selectors import doubts_about
 from contracts.terms.clock import Month, day_of
 
 
@@ -39,6 +41,10 @@ class SubmitValues(ActionView):
     def review(self, form: Any) -> tuple[()]:
         notices.check_submission(self.contract, self.month, day_of(self.request.now))
         return ()
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        found = doubts_about([self.contract], self.request.now)
+        return [doubt for doubt in found if doubt.touches(self.month.first, self.month.last)]
 
     def perform(self, form: Any) -> Done:
         notices.submit_values(actor=self.request.user, contract=self.contract, month=self.month, now=self.request.now)

@@ -9,7 +9,7 @@ from rest_framework import serializers
 
 from contracts.common.api import VisibleField
 from contracts.common.forms import reason_field
-from contracts.common.serializers import like
+from contracts.common.serializers import WithDoubts, like
 from contracts.parties.models import Company
 from contracts.registry.forms.units import AmendmentOptions, code_field
 from contracts.registry.models import ChangeRequest, Contract, Site, Unit, UnitTerms
@@ -113,6 +113,11 @@ class ChangeRequestSerializer(serializers.ModelSerializer):
             "id", "contract", "number", "kind", "status", "side", "effective_on", "reason", "units",
             "contract_before", "contract_after", "successor", "requested_at", "decided_at", "answer",
         ]  # fmt: skip
+
+
+class ApprovedChangeSerializer(WithDoubts, ChangeRequestSerializer):
+    class Meta(ChangeRequestSerializer.Meta):
+        fields = [*ChangeRequestSerializer.Meta.fields, "doubts"]
 
 
 class UnitChangeSerializer(serializers.Serializer):

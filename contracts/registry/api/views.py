@@ -14,6 +14,7 @@ from contracts.common.filters import DateFilter, IntegerFilter
 from contracts.common.viewsets import ViewSet
 from contracts.registry.api.serializers import (
     AmendmentSerializer,
+    ApprovedChangeSerializer,
     ChangeAnswerSerializer,
     ChangeRequestSerializer,
     ContractSerializer,
@@ -21,7 +22,7 @@ from contracts.registry.api.serializers import (
 )
 from contracts.registry.filters import ContractFilters, ContractRequestFilters
 from contracts.registry.models import ChangeRequest, Contract, Unit
-from contracts.registry.selectors import terms_in_force
+from contracts.registry.selectors import doubts_about_change, terms_in_force
 from contracts.registry.services import requests
 
 
@@ -68,16 +69,17 @@ class ChangeRequestViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Vie
         change = requests.request_amendment(actor=request.user, now=request.now, **self.validated(AmendmentSerializer))
         return Response(self.get_serializer(change).data, 201)
 
-    def _answer(self, service: Any) -> Response:
+    def _answer(self, service: Any, serializer_class: Any = ChangeRequestSerializer, **context: Any) -> Response:
         change, request = self.get_object(), self.request
         change = service(actor=request.user, change=change, now=request.now, **self.validated(ChangeAnswerSerializer))
-        return Response(self.get_serializer(change).data)
+        return Response(serializer_class(change, context={**self.get_serializer_context(), **context}).data)
 
-    @extend_schema(request=ChangeAnswerSerializer)
+    @extend_schema(request=ChangeAnswerSerializer, responses=ApprovedChangeSerializer)
     @action(detail=True, methods=["post"])
     def approve(self, request: Any, pk: str) -> Response:
         """Consent to the other party's request."""
-        return self._answer(requests.approve)
+        doubts = doubts_about_change(self.get_object(), request.now)
+        return self._answer(requests.approve, ApprovedChangeSerializer, doubts=doubts)
 
     @extend_schema(request=ChangeAnswerSerializer)
     @action(detail=True, methods=["post"])

@@ -8,6 +8,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.forms import DateField
 from contracts.common.http import Request
@@ -17,7 +18,7 @@ from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules.contract_fields import label_of
 from contracts.registry.rules.termination import lapsing_with
-from contracts.registry.selectors import nearest_day, rate_keepers
+from contracts.registry.selectors import doubts_about, nearest_day, rate_keepers
 from contracts.registry.services.requests import rehearsal
 from contracts.terms.clock import day_of
 
@@ -38,6 +39,7 @@ class RehearsedAction(ActionView):
 class ContractAction(RehearsedAction):
     roles: ClassVar[Any] = SPEAKERS
     checks_version = True
+    shows_doubts = False  # for a step that cannot be undone, or that leads to one
 
     def load(self, **url_kwargs: Any) -> None:
         self.contract = get_visible(Contract, self.request.user, pk=url_kwargs["pk"])
@@ -49,6 +51,9 @@ class ContractAction(RehearsedAction):
         """The arguments that each service takes."""
         version = {"version": self.version} if self.checks_version else {}
         return {"actor": self.request.user, "contract": self.contract, "now": self.request.now, **version}
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_about([self.contract], self.request.now) if self.shows_doubts else []
 
     def done(self, message: Any) -> Done:
         return Done(self.contract.get_absolute_url(), message)

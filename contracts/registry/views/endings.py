@@ -93,7 +93,7 @@ class Terminate(ContractAction):
     )
     submit_label = _("解除する")
     form_class = TerminateForm
-    danger = True
+    danger = shows_doubts = True
 
     def facts(self) -> list[tuple[Any, Any]]:
         facts = [(_("提供期間"), span_of(self.contract)), (_("根拠条項"), cite(self.contract.form.life.clause))]
@@ -143,6 +143,7 @@ class Close(ClerkAction):
     )
     submit_label = _("完了にする")
     confirm = checks_version = False
+    shows_doubts = True
 
     def perform(self, form: Any) -> Done:
         endings.close(**self.call)

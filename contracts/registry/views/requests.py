@@ -9,6 +9,7 @@ from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.flows import Done
 from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
@@ -19,7 +20,7 @@ from contracts.registry.forms.contracts import AgreedEndForm, ChangeAnswerForm, 
 from contracts.registry.models import SPEAKERS, ChangeRequest
 from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.rules.termination import dependants
-from contracts.registry.selectors import table_on
+from contracts.registry.selectors import doubts_about_change, table_on
 from contracts.registry.services import requests
 from contracts.registry.views.base import (
     ContractAction,
@@ -167,6 +168,9 @@ class ApproveChange(AnswerChange):
     def review(self, form: Any) -> list[Any]:
         return [*consequences(self.change), *super().review(form)]
 
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_about_change(self.change, self.request.now)
+
 
 class RejectChange(AnswerChange):
     title = _("申請に同意しない")
@@ -203,6 +207,7 @@ class AgreeEnd(RequestChange):
     title = _("解約を申し出る")
     intro = _("相手方が同意すると、契約の全部または一部の設備の提供が終わります。")
     form_class = AgreedEndForm
+    shows_doubts = True
 
     def form_kwargs(self) -> dict[str, Any]:
         table = table_on(self.contract, day_asked(self.request, self.contract))
@@ -218,6 +223,7 @@ class Succession(RequestChange):
     title = _("承継を通知する")
     intro = _("自社の契約上の地位を、他の会社に引き継ぎます。相手方の承認で成立し、承継日に切り替わります。")
     form_class = SuccessionForm
+    shows_doubts = True
     checks_version = False
 
     def perform(self, form: Any) -> Done:
