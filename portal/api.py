@@ -14,10 +14,11 @@ from contracts.dispatch.api import views as dispatch
 from contracts.outages.api import views as outages
 from contracts.registry.api import views as registry
 from contracts.uploads.api import views as uploads
+from portal.doubts import api as doubts
 
 router = DefaultRouter()
 router.include_format_suffixes = False
-for app in (registry, uploads, bids, outages, dispatch, metering, statements, payments):
+for app in (registry, uploads, bids, outages, dispatch, metering, statements, payments, doubts):
     router.registry.extend(app.router.registry)
 
 documentation = csp_update({"style-src": [SELF, UNSAFE_INLINE]})(

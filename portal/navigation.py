@@ -19,6 +19,7 @@ MENU = (
     (_("計量値"), "metering:index", ("metering",)),
     (_("精算・帳票"), "statements:board", ("statements", "explanation")),
     (_("支払"), "payments:index", ("payments",)),
+    (_("要確認"), "doubts:index", ("doubts",)),
 )
 
 

@@ -31,5 +31,6 @@ urlpatterns = [
     path("statements/", include("billing.statements.urls")),
     path("explanation/", include("billing.explanation.urls")),
     path("payments/", include("billing.payments.urls")),
+    path("doubts/", include("portal.doubts.urls")),
     path("api/", include("portal.api")),
 ]

@@ -41,6 +41,7 @@ from contracts.registry.importers.units import AmendmentImporter, CorrectionImpo
 from contracts.registry.selectors import tsos_dealing_with
 from contracts.registry.services import companies, locking
 from contracts.uploads.selectors.importers import register
+from portal.doubts import listing, stored_values
 
 TODOS = (
     registry_agenda.todos,
@@ -50,6 +51,7 @@ TODOS = (
     metering_agenda.todos,
     statements_agenda.todos,
     payments_agenda.todos,
+    listing.todos,
 )
 EVENTS = (
     registry_agenda.events,
@@ -58,7 +60,10 @@ EVENTS = (
     dispatch_agenda.events,
     payments_agenda.events,
 )
-DOUBTS = (statements_doubts.doubts,)
+DOUBTS = (
+    stored_values.doubts,
+    statements_doubts.doubts,
+)
 IMPORTERS = (
     HolidayImporter,
     UnitImporter,

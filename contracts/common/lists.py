@@ -8,6 +8,7 @@ from typing import Any
 
 from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
+from django.forms import BaseForm
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.utils import timezone
@@ -81,23 +82,28 @@ class ListPage(View):
     def context(self) -> dict[str, Any]:
         return {}
 
-    def get(self, request: Request, **kwargs: Any) -> HttpResponseBase:
-        rows = self.rows(**kwargs)
+    def chosen(self, sort: str, **url_kwargs: Any) -> tuple[QuerySet[Any] | Sequence[Any], BaseForm | None]:
+        """The rows that the query asks for, and the filters' form. A list that is no table's overrides this."""
+        request, rows = self.request, self.rows(**url_kwargs)
         filters = self.filterset_class(request.GET, rows, request=request) if self.filterset_class else None
         if filters:
             rows = filters.qs if filters.is_valid() else rows.none()
         if self.search:
             rows = matching(rows, self.search, request.GET.get("q", ""))
+        return rows.order_by(sort, "pk") if sort else rows, filters.form if filters else None
+
+    def get(self, request: Request, **kwargs: Any) -> HttpResponseBase:
         sort = request.GET.get("sort", "")
-        if sort.removeprefix("-") in {column.sort_key for column in self.columns} - {""}:
-            rows = rows.order_by(sort, "pk")
+        if sort.removeprefix("-") not in {column.sort_key for column in self.columns} - {""}:
+            sort = ""
+        rows, filters = self.chosen(sort, **kwargs)
         if request.GET.get("export") in self.exports:
             return self._export(rows, request.GET["export"])
         page = Paginator(rows, self.per_page).get_page(request.GET.get("page"))
         context = {
             "view": self,
             "actions": list(self.actions()),
-            "filters": filters.form if filters else None,
+            "filters": filters,
             "filtered": any(value for name, value in request.GET.items() if name not in ("sort", "page")),
             "headers": [self._header(column, sort) for column in self.columns],
             "page": page,
@@ -123,7 +129,7 @@ class ListPage(View):
             }
         return {"text": UNREADABLE, "style": "", "url": "", "tone": "bad"}
 
-    def _export(self, rows: QuerySet[Any], kind: str) -> HttpResponseBase:
+    def _export(self, rows: Iterable[Any], kind: str) -> HttpResponseBase:
         from contracts.tabular.writing import to_csv, to_xlsx
 
         def cell(column: Column, row: Any) -> Any:

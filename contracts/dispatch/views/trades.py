@@ -120,7 +120,8 @@ class TradeDay(ActionView):
         self.contract = contract_with("supply", self.request.user, url_kwargs["contract_pk"])
         try:
             self.day = date.fromisoformat(url_kwargs["day"])
-            validate_year(self.day)
+            if not self.contract.trades.filter(day=self.day).exists():  # what is stored can always be removed
+                validate_year(self.day)
         except (ValueError, ValidationError):
             raise Http404 from None
         self.title = gettext("%(day)s の入札・約定") % {"day": day_text(self.day)}

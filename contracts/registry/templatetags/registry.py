@@ -28,5 +28,8 @@ def contract_tabs(context: Any, contract: Contract) -> list[dict[str, Any]]:
         if applies and contract.status != Contract.Status.DRAFT:
             url = reverse(f"{area}:contract", args=[contract.pk])
             tabs.append({"label": label, "url": url, "current": here == area})
+    if contract.status != Contract.Status.DRAFT:
+        url = reverse("doubts:index", query={"contract": contract.pk})
+        tabs.append({"label": _("要確認"), "url": url, "current": here == "doubts"})
     log = f"{reverse('activity:log')}?contract={contract.pk}"
     return [*tabs, {"label": _("操作履歴"), "url": log, "current": here == "activity"}]
