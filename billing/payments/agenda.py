@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import OuterRef, Q, Subquery
+from django.db.models import Max, OuterRef, Q, Subquery
 from django.urls import reverse
 
-from billing.payments.models import BankAccount, Entry, Payment
-from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, payments_of
+from billing.payments.models import BankAccount, BankFile, BankFileLine, Entry, Payment
+from billing.payments.selectors.bank_files import stale_reasons, with_lines
+from billing.payments.selectors.doubts import awaits_confirmation
+from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, is_unrecorded, lines_in, payments_of
 from billing.payments.services.accounts import ROLES
 from billing.statements.models import Issue
 from billing.statements.selectors.periods import periods_of
@@ -19,6 +21,8 @@ from contracts.registry.models import Contract
 from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
 
+STALE_FILE_SHOWN = timedelta(days=14)  # after its day; one that was never sent has no other end
+
 
 def todos(user: User, now: datetime) -> Iterator[Todo]:
     if user.can(*ROLES):
@@ -28,6 +32,8 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
             with contained(payment):
                 if todo := _next_step(user, payment, now):
                     yield todo
+        yield from _receipts(user)
+        yield from _stale_files(user, now)
     if user.can(Role.FINANCE, side=Side.TSO):
         yield from _left_over(user)
 
@@ -50,6 +56,31 @@ def _next_step(user: User, payment: Payment, now: datetime) -> Todo | None:
     elif payment.due_on < day_of(now):
         return todo("due", msg("期日を過ぎた%(title)sの入金を確かめる", title=title), "payment", due=payment.due_on)
     return None
+
+
+def _receipts(user: User) -> Iterator[Todo]:
+    for payment in payments_of(user).filter(payer=user.side, amount__gt=0).exclude(interest_after=None):
+        with contained(payment):
+            if awaits_confirmation(payment):
+                yield Todo(
+                    key=f"payments:{payment.pk}:receipt",
+                    title=msg("%(title)sの請求書の受領日を確かめる", title=payment.title),
+                    url=reverse("payments:receipt", args=[payment.pk]),
+                    subject=f"{payment.contract.number} {payment.payee_company}",
+                )
+
+
+def _stale_files(user: User, now: datetime) -> Iterator[Todo]:
+    """Files that have gone stale, until they are recorded or a later file takes their place."""
+    recent = BankFile.objects.visible_to(user).filter(transfer_on__gte=day_of(now) - STALE_FILE_SHOWN)
+    exported = BankFileLine.objects.filter(file__in=recent).order_by()
+    latest = dict(exported.values_list("payment").annotate(Max("file")))
+    for file in with_lines(recent.filter(pk__in=latest.values())):
+        with contained(file):
+            waiting = [line.payment_id for line in lines_in(file) if is_unrecorded(line)]
+            if waiting and all(latest[pk] == file.pk for pk in waiting) and stale_reasons(file):
+                title = msg("作成後に内容が変わった振込ファイルを確かめる")
+                yield Todo(key=f"payments:file:{file.pk}", title=title, url=file.get_absolute_url(), subject=str(file))
 
 
 def _accounts(user: User) -> Iterator[Todo]:

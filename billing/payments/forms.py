@@ -1,10 +1,11 @@
+from collections.abc import Iterable
 from typing import Any
 
 from django import forms
 from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
-from billing.payments.models import MAX_YEN, BankAccount, JournalAccount, Payment, Transfer
+from billing.payments.models import MAX_YEN, BankAccount, JournalAccount, LoadedDates, Payment, Transfer
 from billing.payments.rules.bank_files import validate_client_code
 from billing.payments.selectors.accounts import PURPOSES, fingerprint
 from billing.payments.services import accounts
@@ -115,6 +116,36 @@ class BankFileForm(forms.Form):
 
 class PaidOnForm(forms.Form):
     paid_on = DateField(label=_("支払日"))
+
+
+class FilePaidForm(PaidOnForm):
+    separate = forms.BooleanField(
+        label=_("手入力された同じ額の支払は、このファイルとは別の振込である"),
+        required=False,
+        help_text=_("二重に振り込んでしまったときだけ選びます。過払として次回の支払で精算します。"),
+    )
+
+    def __init__(self, *, entered_by_hand: bool = True, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if not entered_by_hand and "separate" not in self.data:
+            del self.fields["separate"]
+
+
+class PaidAmountsForm(forms.Form):
+    def __init__(self, *, rows: Iterable[LoadedDates], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        for row in rows:
+            names = {"period": formats.month(row.period), "company": row.contract.party(row.payer).name}
+            self.fields[f"row_{row.pk}"] = IntegerField(
+                label=_("%(period)s分に %(company)s が支払った額[円]") % names,
+                help_text=_("支払日 %(day)s。税込の額です。") % {"day": formats.day(row.paid_on)},
+                min_value=0,
+                max_value=MAX_YEN,
+                required=False,
+            )
+
+    def amounts(self) -> dict[int, int]:
+        return {int(name.removeprefix("row_")): yen for name, yen in self.cleaned_data.items() if yen is not None}
 
 
 class JournalForm(forms.Form):

@@ -1,5 +1,6 @@
 """The ledger of a contract, and what leaves it for the bank and the books. See docs/money.md."""
 
+from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
 
@@ -62,9 +63,13 @@ class Payment(Visible, Versioned):
     paid = models.PositiveBigIntegerField(_("支払済み[円]"), default=0)
     notified_on = models.DateField(_("通知日"), null=True)
     invoiced_on = models.DateField(_("請求日"), null=True)
+    # Set while only the payee says that the invoice came before this day, on which it made the record.
+    invoice_claimed_on = models.DateField(_("受け取る側が受領を記録した日"), null=True)
     invoice_number = models.CharField(_("請求書番号"), max_length=60, blank=True)
     invoice_by = models.DateField(_("請求期限"))
     due_on = models.DateField(_("支払期日"))
+    # The due date of an invoice received on `invoice_claimed_on`, where that is later than `due_on`.
+    interest_after = models.DateField(_("受領日の確認までの延滞利息の起算日"), null=True)
     paid_on = models.DateField(_("完済日"), null=True)
     interest_base = models.PositiveBigIntegerField(_("延滞利息の元本[円]"), default=0)
     interest_earned = models.PositiveBigIntegerField(_("支払済みの額の延滞利息[円]"), default=0)
@@ -133,8 +138,23 @@ class Payment(Visible, Versioned):
         """The share of the interest base that lies in that part of the amount."""
         return Fraction(part * self.interest_base, self.amount or 1)
 
+    @property
+    def was_invoiced(self) -> bool:
+        """A loaded payment that was paid and names no invoice day was invoiced in time."""
+        return bool(self.invoiced_on) or self.from_history
+
+    @property
+    def late_after(self) -> date:
+        """The last day on which it can be paid without interest."""
+        return self.interest_after or self.due_on
+
     def interest_on(self, part: int, until: date) -> int:
-        return late_interest(self.contract.form, Party(self.terms_payer), self.base_of(part), self.due_on, until)
+        if not self.was_invoiced:
+            return 0
+        return late_interest(self.contract.form, Party(self.terms_payer), self.base_of(part), self.late_after, until)
+
+    def interest_of(self, transfers: Iterable["Transfer"]) -> int:
+        return sum(self.interest_on(each.applied, each.paid_on) for each in transfers if not each.reversed_on)
 
     def interest_accrued(self, today: date) -> int:
         if self.state_on(today) == self.State.AWAITING_INVOICE:
@@ -149,7 +169,7 @@ class Payment(Visible, Versioned):
             return self.State.PAID if self.amount else self.State.NOTHING_DUE
         if not self.invoiced_on and not self.paid:
             return self.State.AWAITING_INVOICE
-        if self.due_on < today:
+        if self.invoiced_on and self.due_on < today:
             return self.State.OVERDUE
         return self.State.PARTLY_PAID if self.paid else self.State.AWAITING_PAYMENT
 
@@ -196,6 +216,11 @@ class Entry(Visible):
         return f"{self.period} {self.get_kind_display()}"
 
     @property
+    def cause(self) -> tuple[object, ...]:
+        """The same for all the entries that correct one another: a period's, or one payment's interest or excess."""
+        return (self.origin_id, self.kind) if self.origin_id else (self.period, self.stream)
+
+    @property
     def size(self) -> int:
         return abs(self.amount)
 
@@ -219,6 +244,10 @@ class Transfer(Visible):
     note = models.CharField(_("メモ"), max_length=200, blank=True)
     counterpart = models.OneToOneField("self", models.PROTECT, null=True, related_name="+")  # of an offset
     recorded_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+", verbose_name=_("記録した人"))
+    bank_line = models.ForeignKey("BankFileLine", models.PROTECT, null=True, related_name="transfers")
+    # What recording it took off the payment's billed and waived interest. Its reversal puts these back.
+    interest_returned = models.PositiveBigIntegerField(default=0)
+    waiver_lapsed = models.PositiveBigIntegerField(default=0)
     reversed_on = models.DateField(_("取消日"), null=True)
     reversal_reason = models.CharField(_("取消の理由"), max_length=200, blank=True)
 
@@ -255,6 +284,9 @@ class LoadedDates(Visible):
     invoiced_on = models.DateField(null=True)
     paid_on = models.DateField(null=True)
     label = models.TextField(blank=True)
+    # What the loaded records came to when they were loaded, or what finance has since entered. Null: not known.
+    amount = models.PositiveBigIntegerField(_("支払額[円]"), null=True)
+    interest_base = models.PositiveBigIntegerField(_("延滞利息の元本[円]"), null=True)
 
     class Meta:
         ordering = ["pk"]
@@ -368,8 +400,7 @@ class BankFileLine(Immutable):
     payment = models.ForeignKey(Payment, models.PROTECT, related_name="exports")
     account = models.ForeignKey(BankAccount, models.PROTECT, related_name="+")
     amount = models.PositiveBigIntegerField()
-    # The payment's `money_moved` when the file was made. While that is unchanged, this line has not been recorded.
-    paid_before = models.PositiveBigIntegerField()
+    paid_before = models.PositiveBigIntegerField()  # the payment's `money_moved` when the file was made
 
     class Meta:
         ordering = ["pk"]

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from billing.payments.views import actions, bank, journal, overview
+from billing.payments.views import actions, bank, corrections, journal, overview
 
 app_name = "payments"
 urlpatterns = [
@@ -8,6 +8,8 @@ urlpatterns = [
     path("balances/", overview.balances, name="balances"),
     path("contracts/<int:contract_pk>/", overview.ContractPaymentList.as_view(), name="contract"),
     path("contracts/<int:contract_pk>/settle/", actions.SettleCarried.as_view(), name="settle_carried"),
+    path("contracts/<int:contract_pk>/recalculate/", corrections.Recalculate.as_view(), name="recalculate"),
+    path("contracts/<int:contract_pk>/loaded/", corrections.EnterPaidAmounts.as_view(), name="loaded_amounts"),
     path("<int:pk>/", overview.payment, name="payment"),
     path("<int:pk>/invoice/", actions.RaiseInvoice.as_view(), name="invoice"),
     path("<int:pk>/receipt/", actions.RecordInvoice.as_view(), name="receipt"),

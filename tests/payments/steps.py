@@ -5,11 +5,13 @@ from datetime import date
 
 from django.db import transaction
 
-from billing.payments.services import accounts, invoicing, transfers
+from billing.payments.selectors.doubts import doubts
+from billing.payments.services import accounts, bank_files, invoicing, transfers
 from billing.payments.services.issuing import record_issue
 from billing.settlement import results
 from billing.statements.models import Document, Issue, Run
 from billing.statements.selectors.periods import current_documents
+from contracts.registry.services import requests
 from contracts.terms.clock import Month
 from contracts.terms.provisions import DocumentKind
 from tests.support import jst
@@ -127,6 +129,45 @@ def open_accounts(world):
     open_account(
         world.finance, world.finance2, account_type="2", account_number="7654321", holder="ミホンソウハイデン㈱"
     )
+
+
+def reverse(transfer, day):
+    return transfers.reverse_transfer(actor=transfer.recorded_by, transfer=transfer, reason="誤り", now=noon(day))
+
+
+def offset(world, payment, against, day, amount=None):
+    call = {"actor": world.finance, "amount": amount, "offset_on": on(day), "now": noon(day)}
+    return transfers.record_offset(payment=payment, against=against, **call)
+
+
+def make_file(world, payments, made, transfer_on, **options):
+    call = {"actor": finance_of(world, fresh(payments[0]).payer), "client_code": "1", "now": noon(made)} | options
+    return bank_files.create_bank_file(payments=payments, transfer_on=on(transfer_on), **call)
+
+
+def record_file(file, day, **options):
+    return bank_files.record_file_paid(actor=file.created_by, file=file, paid_on=on(day), now=noon(day), **options)
+
+
+def correct_terms(world, contract, day, **values):
+    call = {"contract": contract, "values": values, "reason": "入力の誤り", "now": noon(day)}
+    requests.approve(actor=world.operator, change=requests.request_correction(actor=world.clerk, **call), now=noon(day))
+
+
+def succeed(world, contract, day, side="provider"):
+    """The rival takes the provider's place, or the other TSO the TSO's."""
+    world.rival.known_to.add(world.tso)
+    asks, agrees = (world.operator, world.clerk) if side == "provider" else (world.clerk, world.operator)
+    number = (world.rival if side == "provider" else world.other_tso).registration_number
+    change = requests.request_succession(
+        actor=asks, contract=contract, registration_number=number, effective_on=on(day), reason="合併", now=noon(day)
+    )
+    requests.approve(actor=agrees, change=change, now=noon(day))
+
+
+def listed(contract, day="2024-12-01"):
+    """The doubts that payments raise about a contract, by code."""
+    return {doubt.code: doubt for doubt in doubts([fresh(contract)], noon(day))}
 
 
 def waiting(contract):

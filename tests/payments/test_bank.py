@@ -191,6 +191,7 @@ def test_the_journal_from_either_side(world):
     contract = make_contract(world, CHUGOKU_I)
     fee = issue(world, contract, "2023-07", "2023-08-03", purchase_statement=3_650_000, rebate_statement=200)
     issue(world, contract, "2023-07", "2023-08-04", purchase_statement=3_650_000)
+    receive_invoice(world, fee, "2023-08-10")
     pay(world, fee, "2023-09-04")
     bill_interest(world, fee, "2023-09-05")
     journal.set_accounts(actor=world.provider_finance, accounts={"bank": ("1110", "当座預金")}, now=NOW)

@@ -99,7 +99,7 @@ class Life:
         paid = [(each.amount - each.excess, each.paid_on) for each in payment.transfers.filter(reversed_on=None)]
         unpaid = payment.amount - sum(part for part, _day in paid)
         assert unpaid == payment.outstanding >= 0
-        if not payment.amount or (unpaid == payment.amount and not payment.invoiced_on):
+        if not payment.amount or not payment.invoiced_on:
             return 0
         return sum(
             part * payment.interest_base * max(0, (day - payment.due_on).days) // (payment.amount * 3650)

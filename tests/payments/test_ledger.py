@@ -204,6 +204,7 @@ def test_a_contract_closes_only_when_all_is_issued_and_paid(world):
     assert "2023-04" in obstacles()
     payment = issue(world, contract, "2023-04", "2023-06-12", purchase_statement=3_650_000)
     assert "4,015,000円の未払" in obstacles()
+    receive_invoice(world, payment, "2023-06-14")
     pay(world, payment, "2023-07-10")
     assert "延滞利息 11,000円" in obstacles()
     pay(world, bill_interest(world, payment, "2023-07-11"), "2023-07-20")

@@ -2,9 +2,14 @@ from rest_framework import serializers
 
 from billing.payments import forms
 from billing.payments.models import BankAccount, BankFile, BankFileLine, Entry, Payment, Transfer
+from billing.payments.rules.bank_files import doubts_about_file
+from billing.payments.selectors.bank_files import stale_reasons
+from billing.payments.selectors.doubts import doubts_before
+from billing.payments.selectors.payments import is_unrecorded
 from billing.payments.services import accounts
 from contracts.common.api import VisibleField
-from contracts.common.serializers import like
+from contracts.common.doubts import Doubt
+from contracts.common.serializers import DoubtsField, like
 from contracts.terms.clock import day_of
 
 AGEING = "Not yet due, then 1-30, 31-60, 61-90 and more days overdue."
@@ -38,7 +43,7 @@ class PaymentSerializer(serializers.ModelSerializer):
         model = Payment
         fields = read_only_fields = (
             "id", "contract", "number", "kind", "period", "payer", "state", "amount", "paid", "outstanding",
-            "notified_on", "invoice_by", "invoiced_on", "invoice_number", "due_on", "paid_on",
+            "notified_on", "invoice_by", "invoiced_on", "invoice_number", "due_on", "paid_on", "interest_after",
             "interest_base", "interest_accrued", "interest_billed", "interest_waived", "entries", "transfers", "papers",
         )  # fmt: skip
 
@@ -47,6 +52,16 @@ class PaymentSerializer(serializers.ModelSerializer):
 
     def get_papers(self, payment: Payment) -> list[int]:
         return sorted(paper.pk for paper in payment.papers.all())
+
+
+class PaymentDetailSerializer(PaymentSerializer):
+    doubts = DoubtsField(help_text="What is open about the periods in this payment.")
+
+    class Meta(PaymentSerializer.Meta):
+        fields = read_only_fields = (*PaymentSerializer.Meta.fields, "doubts")  # type: ignore[assignment]
+
+    def get_doubts(self, payment: Payment) -> list[Doubt]:
+        return doubts_before([payment], self.context["request"].now)
 
 
 class InvoiceReceiptSerializer(serializers.Serializer):
@@ -93,17 +108,44 @@ class BankAccountSerializer(serializers.ModelSerializer):
 
 
 class BankFileLineSerializer(serializers.ModelSerializer):
+    recorded = serializers.SerializerMethodField()
+
     class Meta:
         model = BankFileLine
-        fields = read_only_fields = ("payment", "amount")
+        fields = read_only_fields = ("payment", "amount", "recorded")
+
+    def get_recorded(self, line: BankFileLine) -> bool:
+        return not is_unrecorded(line)
 
 
 class BankFileSerializer(serializers.ModelSerializer):
     lines = BankFileLineSerializer(many=True, read_only=True)
+    stale_reasons = serializers.SerializerMethodField(help_text="While there is any, the file does not download.")
 
     class Meta:
         model = BankFile
-        fields = read_only_fields = ("id", "number", "transfer_on", "total", "created_at", "lines")
+        fields = read_only_fields = ("id", "number", "transfer_on", "total", "created_at", "lines", "stale_reasons")
+
+    def get_stale_reasons(self, file: BankFile) -> list[str]:
+        return [str(reason) for reason in stale_reasons(file)]
+
+
+class BankFileDetailSerializer(BankFileSerializer):
+    doubts = DoubtsField(help_text="What to look at before the file goes to the bank.")
+
+    class Meta(BankFileSerializer.Meta):
+        fields = read_only_fields = (*BankFileSerializer.Meta.fields, "doubts")  # type: ignore[assignment]
+
+    def get_doubts(self, file: BankFile) -> list[Doubt]:
+        request = self.context["request"]
+        return doubts_about_file(request.user, file, request.now)
+
+
+class BankFilePaidSerializer(serializers.Serializer):
+    paid_on = like(forms.PaidOnForm, "paid_on")
+    separate = serializers.BooleanField(
+        default=False, help_text="A transfer already entered for a line's amount was other money, so record both."
+    )
 
 
 class NewBankFileSerializer(serializers.Serializer):

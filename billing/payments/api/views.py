@@ -11,6 +11,7 @@ from billing.payments.api import serializers
 from billing.payments.api.filters import BankAccountFilter, BankFileFilter, PaymentApiFilter, TransferFilter
 from billing.payments.models import BankAccount, BankFile, Payment, Transfer
 from billing.payments.selectors.balances import UnknownBalance, balances_of
+from billing.payments.selectors.bank_files import with_lines
 from billing.payments.services import bank_files, invoicing, journal, transfers
 from contracts.common.api import error_body
 from contracts.common.containment import UNREADABLE
@@ -18,11 +19,15 @@ from contracts.common.http import download
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import day_of
 
-PAYMENT = serializers.PaymentSerializer
+PAYMENT, FILE = serializers.PaymentDetailSerializer, serializers.BankFileDetailSerializer
 
 
 class Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
     area = "payments"
+    detail_serializer_class: Any = None  # for one record, where that says more than a list can
+
+    def get_serializer_class(self) -> Any:
+        return (self.action != "list" and self.detail_serializer_class) or super().get_serializer_class()
 
     @property
     def call(self) -> dict[str, Any]:
@@ -36,7 +41,8 @@ class Payments(Readable):
     """What one party is to pay the other by one date. Issuing a period's statements creates them."""
 
     queryset = Payment.objects.select_related("contract").prefetch_related("entries", "transfers", "papers")
-    serializer_class = PAYMENT
+    serializer_class = serializers.PaymentSerializer
+    detail_serializer_class = PAYMENT
     filterset_class = PaymentApiFilter
 
     @extend_schema(request=None, responses=PAYMENT)
@@ -133,21 +139,30 @@ class BankAccounts(Readable):
 class BankFiles(Readable):
     """全銀 総合振込 files of your own company."""
 
-    queryset = BankFile.objects.prefetch_related("lines")
+    queryset = with_lines(BankFile.objects.all())
     serializer_class = serializers.BankFileSerializer
+    detail_serializer_class = FILE
     filterset_class = BankFileFilter
 
-    @extend_schema(request=serializers.NewBankFileSerializer, responses={201: serializers.BankFileSerializer})
+    @extend_schema(request=serializers.NewBankFileSerializer, responses={201: FILE})
     def create(self, request: Any) -> Response:
-        """Refused with `already_exported` if a payment is in an earlier file, unless `again` is set."""
+        """Refused with `already_exported` if an earlier file may yet pay a payment, unless `again` is set."""
         return self.answer(
             bank_files.create_bank_file(**self.validated(serializers.NewBankFileSerializer), **self.call), 201
         )
 
+    @extend_schema(request=serializers.BankFilePaidSerializer, responses=FILE)
+    @action(["post"], detail=True)
+    def paid(self, request: Any, pk: str) -> Response:
+        """Record that the bank has carried the file out: every line in full, even if the file is stale."""
+        file, data = self.get_object(), self.validated(serializers.BankFilePaidSerializer)
+        bank_files.record_file_paid(file=file, **data, **self.call)
+        return self.answer(file)
+
     @extend_schema(responses={(200, "application/octet-stream"): OpenApiTypes.BINARY})
     @action(detail=True)
     def content(self, request: Any, pk: str) -> Any:
-        """The file itself, in Shift_JIS. The download is logged."""
+        """The file itself, in Shift_JIS. The download is logged. A stale file is refused with `stale_bank_file`."""
         file = self.get_object()
         return download(
             bank_files.download_bank_file(file=file, **self.call), str(file), content_type="application/octet-stream"

@@ -37,7 +37,7 @@ class Posting:
     purpose: str = ""
     amount: int = 0
     tax: str = "対象外"
-    party: Company | None = None  # whom a document names, who may since have been succeeded
+    party: Company | None = None  # whom a document names or a bank file paid, who may since have been succeeded
 
 
 def _document(side: str, document: Document, head: Posting, sign: int) -> Iterator[Posting]:
@@ -103,12 +103,17 @@ def postings(user: User, first: date, last: date) -> list[Posting]:
             )
         )
 
-    transfers = Transfer.objects.visible_to(user).exclude(method=Transfer.Method.OFFSET)
+    # A company's bank paid its files, whoever holds the contract today.
+    own = Q(payment__contract__in=Contract.objects.visible_to(user)) | Q(bank_line__file__company=user.company_id)
+    transfers = Transfer.objects.filter(own).exclude(method=Transfer.Method.OFFSET)
+    transfers = transfers.prefetch_related("bank_line__account__company", "bank_line__file__company")
     transfers = transfers.filter(Q(paid_on__range=span) | Q(reversed_on__range=span))
     for transfer in transfers.select_related(*(f"payment__{party}" for party in parties)):
         payment, pays = transfer.payment, transfer.payer == user.side
         memo, amount = f"{'支払' if pays else '入金'} {payment.number}", transfer.amount if pays else -transfer.amount
         paid = Posting(f"T{transfer.pk:06}", transfer.paid_on, payment.contract, payment.period, memo, "bank", amount)
+        if line := transfer.bank_line:
+            paid = replace(paid, party=line.account.company if pays else line.file.company)
         found.append(paid)
         if day := transfer.reversed_on:
             found.append(replace(paid, voucher=f"{paid.voucher}R", day=day, memo=f"取消 {memo}", amount=-amount))

@@ -1,20 +1,29 @@
-"""What refuses a bank file, and what to warn of before one is made."""
+"""What refuses a bank file or its recording, and what to look at before one is sent."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 from django.core.validators import RegexValidator
+from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from billing.payments.exports import zengin
-from billing.payments.models import BankAccount, BankFileLine, Payment
-from billing.payments.rules.payments import check_owed
+from billing.payments.models import BankAccount, BankFile, BankFileLine, Payment
+from billing.payments.rules.payments import NothingOwed, check_day, check_owed
 from billing.payments.selectors.accounts import accounts_in_use
+from billing.payments.selectors.bank_files import lines_on_their_way
+from billing.payments.selectors.doubts import doubts_before
+from billing.payments.selectors.payments import is_recorded, is_unrecorded, lines_in, payments_of
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.errors import Refusal
 from contracts.parties.models import User
 from contracts.parties.selectors import calendar_of
+from contracts.registry.models import ChangeRequest
+from contracts.terms.clock import day_of
+from contracts.terms.text import Message, msg
 
 RECENT_CHANGE = timedelta(days=60)
 
@@ -31,6 +40,10 @@ class AlreadyExported(Refusal):
 
 class NoAccount(Refusal):
     code = "no_bank_account"
+
+
+class StaleFile(Refusal):
+    code = "stale_bank_file"
 
 
 def check_file(actor: User, payments: Sequence[Payment], transfer_on: date, again: bool, today: date) -> None:
@@ -52,33 +65,115 @@ def check_file(actor: User, payments: Sequence[Payment], transfer_on: date, agai
     if sum(payment.outstanding for payment in payments) > zengin.MAX_TOTAL_YEN:
         problem = _("1つのファイルの合計は %(limit)s までです。支払を分けて作成してください。")
         raise Refusal(problem % {"limit": formats.yen(zengin.MAX_TOTAL_YEN)}, field="payments")
-    if not again and (repeats := list(_repeats(payments))):
+    if not again and (repeats := [str(_repeat(actor, line)) for line in lines_on_their_way(payments)]):
         advice = _("前のファイルを銀行に送っていないことを確かめてから、「出力済みの支払も含める」を選んでください。")
         raise AlreadyExported(" ".join([*repeats, advice]), field="again")
 
 
-def _repeats(payments: Sequence[Payment]) -> Iterator[str]:
-    for line in BankFileLine.objects.filter(payment__in=payments).select_related("payment", "file"):
-        names = {"number": line.payment.number, "file": line.file}
-        yield _("%(number)s は %(file)s に出力済みです。二重に振り込むおそれがあります。") % names
+def _repeat(actor: User, line: BankFileLine) -> Message:
+    file = line.file if line.file.company_id == actor.company_id else msg("承継前の会社の振込ファイル")
+    return msg(
+        "%(number)s は %(file)s に出力済みです。二重に振り込むおそれがあります。", number=line.payment.number, file=file
+    )
+
+
+def check_recording(file: BankFile, paid_on: date, separate: bool, today: date) -> list[BankFileLine]:
+    """The lines that recording the file would add. With `separate`, no transfer entered by hand counts as one."""
+    lines = [line for line in lines_in(file) if (not is_recorded(line) if separate else is_unrecorded(line, paid_on))]
+    if not lines:
+        raise NothingOwed(_("このファイルの支払は、すべて記録済みです。"))
+    for line in lines:
+        check_day(line.payment, paid_on, today, "paid_on")
+    if paid_on < (made_on := day_of(file.created_at)):
+        problem = _("ファイルを作る前の日付です。%(day)s 以降の日付にしてください。")
+        raise Refusal(problem % {"day": formats.day(made_on)}, field="paid_on")
+    return lines
+
+
+def doubts_before_sending(
+    actor: User, payments: Sequence[Payment], transfer_on: date, now: datetime, file: BankFile | None = None
+) -> list[Doubt]:
+    """Every open doubt about paying these payments by a file: a new one, or `file`. Only the payer sees them."""
+
+    def doubt(payment: Payment, code: str, message: Message, url: str = "") -> Doubt:
+        return Doubt(
+            code=code,
+            contract_id=payment.contract_id,
+            subject=payment.contract.number,
+            message=message,
+            url=url or payment.get_absolute_url(),
+            amount_yen=payment.outstanding,
+        )
+
+    found, by_id = doubts_before(payments, now), {payment.pk: payment for payment in payments}
+    for line in lines_on_their_way(payments):
+        if line.file != file:
+            url = line.file.get_absolute_url() if line.file.company_id == actor.company_id else ""
+            found.append(doubt(by_id[line.payment_id], "already_exported", _repeat(actor, line), url))
+    replaced = BankAccount.objects.filter(status=BankAccount.Status.REPLACED).values("company")
+    changed = BankAccount.objects.filter(
+        status=BankAccount.Status.ACTIVE, company__in=replaced, decided_at__gt=now - RECENT_CHANGE
+    )
+    changed_at = dict(changed.values_list("company", "decided_at"))
+    successions = ChangeRequest.objects.filter(
+        contract__in={payment.contract_id for payment in payments},
+        kind=ChangeRequest.Kind.SUCCESSION,
+        status=ChangeRequest.Status.APPROVED,
+        effective_on__range=(day_of(now) - RECENT_CHANGE, transfer_on),
+    ).select_related("predecessor", "successor")
+    for payment in payments:
+        payee = payment.payee_company
+        if not payment.invoiced_on:
+            message = msg("%(number)s はまだ請求されていません。", number=payment.number)
+            found.append(doubt(payment, "never_invoiced", message))
+        if since := changed_at.get(payee.pk):
+            message = msg(
+                "%(company)s の口座は %(day)s に変更されています。", company=payee.name, day=formats.day(since)
+            )
+            found.append(doubt(payment, "account_changed", message, reverse("payments:accounts")))
+        for change in successions:
+            if change.contract_id == payment.contract_id:
+                message = msg(
+                    "この契約は %(day)s 付で %(old)s から %(new)s に承継されます。%(number)s の支払者と振込先を確かめてください。",
+                    day=formats.day(change.effective_on),
+                    old=change.predecessor,
+                    new=change.successor,
+                    number=payment.number,
+                )
+                found.append(doubt(payment, "succession", message))
+    if (
+        file
+        and payments
+        and (transfer_on < day_of(now) or not calendar_of(payments[0].contract.tso).is_bank_day(transfer_on))
+    ):
+        message = msg(
+            "振込指定日 %(day)s は、過ぎているか休業日です。送信済みなら完了を記録し、まだなら作り直してください。",
+            day=formats.day(transfer_on),
+        )
+        passed = doubt(payments[0], "transfer_day_passed", message, file.get_absolute_url())
+        found.append(replace(passed, subject="", amount_yen=None))
+    return found
+
+
+def doubts_about_file(actor: User, file: BankFile, now: datetime) -> list[Doubt]:
+    """The doubts about those of a file's lines that are unrecorded, and still the company's to pay."""
+    unrecorded = [line.payment_id for line in lines_in(file) if is_unrecorded(line)]
+    payments = list(payments_of(actor).filter(pk__in=unrecorded).order_by("due_on", "pk"))
+    return doubts_before_sending(actor, payments, file.transfer_on, now, file) if payments else []
+
+
+def remarks_on(payments: Sequence[Payment], transfer_on: date) -> Iterator[str]:
+    """What is certain about a new file, and worth knowing."""
+    for payment in payments:
+        parts = len(zengin.split(payment.outstanding))
+        names = {"number": payment.number, "day": formats.day(payment.late_after), "count": parts}
+        if payment.invoiced_on and transfer_on > payment.late_after and payment.interest_base:
+            yield _("%(number)s は支払期日 %(day)s を過ぎるため、延滞利息がかかります。") % names
+        if parts > 1:
+            yield _("%(number)s は1件の上限を超えるため、%(count)s件の振込に分けます。") % names
 
 
 def warnings_for(actor: User, payments: Sequence[Payment], transfer_on: date, now: datetime) -> list[str]:
-    """What to look at before sending a file that `check_file` allows."""
-    found, accounts = list(_repeats(payments)), accounts_in_use(actor)
-    for company in dict.fromkeys(payment.payee_company for payment in payments):
-        since = accounts[company.pk].decided_at
-        changed = company.bank_accounts.filter(status=BankAccount.Status.REPLACED).exists()
-        if changed and since and now - since < RECENT_CHANGE:
-            warning = _("%(company)s の口座は %(day)s に変更されています。")
-            found.append(warning % {"company": company.name, "day": formats.day(since)})
-    for payment in payments:
-        parts = len(zengin.split(payment.outstanding))
-        names = {"number": payment.number, "day": formats.day(payment.due_on), "count": parts}
-        if not payment.invoiced_on:
-            found.append(_("%(number)s はまだ請求されていません。") % names)
-        elif transfer_on > payment.due_on and payment.interest_base:
-            found.append(_("%(number)s は支払期日 %(day)s を過ぎるため、延滞利息がかかります。") % names)
-        if parts > 1:
-            found.append(_("%(number)s は1件の上限を超えるため、%(count)s件の振込に分けます。") % names)
-    return found
+    """What to look at before sending a file that `check_file` allows, as plain text."""
+    doubts = doubts_before_sending(actor, payments, transfer_on, now)
+    return [*(str(doubt.message) for doubt in doubts), *remarks_on(payments, transfer_on)]

@@ -5,7 +5,9 @@ from datetime import date
 from django.utils.translation import gettext as _
 
 from billing.payments.models import Payment
+from billing.payments.rules.ledger import growth_since
 from billing.payments.selectors.payments import invoice_of
+from billing.statements.selectors.periods import last_day_of
 from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.terms.clock import Month
@@ -31,6 +33,18 @@ def check_day(payment: Payment, day: date, today: date, field: str) -> None:
         raise Refusal(
             _("対象期間より前の日付です。%(day)s 以降の日付にしてください。") % {"day": formats.day(first)}, field=field
         )
+
+
+def first_day_owed(payment: Payment) -> date:
+    """The notice day. Where a loaded row names none, the period's last day: no statement can be older."""
+    return payment.notified_on or last_day_of(payment.contract, Month.parse(payment.period))
+
+
+def check_stated(payment: Payment, day: date, field: str) -> None:
+    """Nothing is invoiced or offset before its statement exists."""
+    if day < (first := first_day_owed(payment)):
+        problem = _("%(number)s の金額が通知される前の日付です。%(day)s 以降の日付にしてください。")
+        raise Refusal(problem % {"number": payment.number, "day": formats.day(first)}, field=field)
 
 
 def check_owed(payment: Payment) -> None:
@@ -60,6 +74,7 @@ def check_offset(payment: Payment, against: Payment, amount: int | None, offset_
     for each in (payment, against):
         check_owed(each)
         check_day(each, offset_on, today, "offset_on")
+        check_stated(each, offset_on, "offset_on")
     most = min(payment.outstanding, against.outstanding)
     if amount is not None and not 1 <= amount <= most:
         problem = _("相殺できるのは1円から %(amount)s までです。")
@@ -68,15 +83,33 @@ def check_offset(payment: Payment, against: Payment, amount: int | None, offset_
 
 
 def can_raise_invoice(payment: Payment) -> bool:
-    """An invoice is raised once, and again only after a correction has changed the amount."""
+    """An invoice is raised once, and again only after a correction has changed the amount, or a succession the parties."""
     if payment.kind == Payment.Kind.INTEREST or not payment.outstanding:
         return False
     last = invoice_of(payment)
-    return last is None or last.total != payment.amount
+    parties = (payment.contract.provider_id, payment.contract.tso_id)
+    return last is None or last.total != payment.amount or (last.provider_id, last.tso_id) != parties
+
+
+def _first_raised_on(payment: Payment) -> date | None:
+    return payment.papers.order_by("issued_on").values_list("issued_on", flat=True).first()
 
 
 def can_record_invoice(payment: Payment) -> bool:
-    return payment.amount > 0 and not payment.papers.exists()
+    """The day of a paper raised in the portal is certain. An earlier day is somebody's word, and can be corrected."""
+    raised_on = _first_raised_on(payment)
+    if raised_on and payment.invoiced_on:
+        return payment.amount > 0 and payment.invoiced_on < raised_on
+    return payment.amount > 0
+
+
+def claimed_on(payment: Payment, side: str, invoiced_on: date, today: date) -> date | None:
+    """The first day on which the payer certainly had the invoice, if only the payee says that it came sooner."""
+    known = payment.invoice_claimed_on or payment.invoiced_on
+    certain = known if known and known >= first_day_owed(payment) else _first_raised_on(payment) or today
+    if payment.from_history and not payment.invoiced_on:
+        certain = payment.invoice_by
+    return certain if side == payment.payee and invoiced_on < certain else None
 
 
 def check_receipt(payment: Payment, invoiced_on: date, today: date) -> None:
@@ -85,6 +118,14 @@ def check_receipt(payment: Payment, invoiced_on: date, today: date) -> None:
     if not can_record_invoice(payment):
         raise AlreadyInvoiced(_("この支払の請求書は Chosei で発行されているため、請求日は変更できません。"))
     check_day(payment, invoiced_on, today, "invoiced_on")
+    check_stated(payment, invoiced_on, "invoiced_on")
+    if (raised_on := _first_raised_on(payment)) and invoiced_on > raised_on:
+        problem = _("請求書は %(day)s に Chosei で届いています。その日以前の日付にしてください。")
+        raise Refusal(problem % {"day": formats.day(raised_on)}, field="invoiced_on")
+    growth, since = growth_since(payment, invoiced_on)
+    if growth >= payment.amount:
+        problem = _("この支払は %(day)s の計上で生じたものです。その日以降の日付にしてください。")
+        raise Refusal(problem % {"day": formats.day(since[-1].booked_on)}, field="invoiced_on")
 
 
 def check_interest(payment: Payment, today: date) -> int:

@@ -64,8 +64,7 @@ class UnknownBalance:
 def _add_payment(balance: Balance, payment: Payment, side: str, today: date) -> None:
     """A payment that has not been invoiced is never overdue: its due date will move with the invoice."""
     pays = payment.payer == side
-    invoiced = payment.state_on(today) != Payment.State.AWAITING_INVOICE
-    late = (today - payment.due_on).days if invoiced else 0
+    late = (today - payment.due_on).days if payment.invoiced_on else 0
     age = next(index for index, (_label, most) in enumerate(AGES) if most is None or late <= most)
     (balance.payable if pays else balance.receivable)[age] += payment.outstanding
     balance.interest += payment.interest_unbilled(today) * (-1 if pays else 1)

@@ -2,21 +2,27 @@
 
 from django.utils import timezone
 
+from billing.payments.selectors.doubts import doubts
+from billing.payments.selectors.loaded import unsettled_periods
 from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, carried_entries
-from billing.statements.selectors.periods import issued_periods, periods_of
 from contracts.common.formats import number
 from contracts.registry.models import Contract
-from contracts.terms.text import Message, msg
+from contracts.terms.text import Message, msg, period_name
 
 
 def obstacles(contract: Contract) -> list[Message]:
-    found = []
-    done = {
-        *issued_periods(contract),
-        *contract.loaded_payment_dates.exclude(paid_on=None).values_list("period", flat=True),
-    }
-    if missing := [str(month) for month in periods_of(contract) if str(month) not in done]:
+    found, unsettled = [], dict(unsettled_periods(contract))
+    if missing := [str(month) for month, yen in unsettled.items() if yen is None]:
         found.append(msg("帳票を発行していない期間があります: %(periods)s", periods=", ".join(missing)))
+    found += [
+        msg(
+            "%(period)s分には、取り込んだ支払で済んでいない額が %(amount)s円あります。帳票を発行して精算してください。",
+            period=period_name(month),
+            amount=number(yen),
+        )
+        for month, yen in unsettled.items()
+        if yen
+    ]
     for payment in contract.payments.filter(UNPAID | INTEREST_TO_BILL).order_by("pk"):
         if payment.outstanding:
             unpaid = number(payment.outstanding)
@@ -32,4 +38,4 @@ def obstacles(contract: Contract) -> list[Message]:
             )
     if carried := sum(entry.amount for entry in carried_entries(contract)):
         found.append(msg("繰り越した差額 %(amount)s円が精算されていません。", amount=number(abs(carried))))
-    return found
+    return found + [doubt.message for doubt in doubts([contract], timezone.now()) if doubt.needs_correction]

@@ -6,23 +6,25 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, Q, QuerySet, prefetch_related_objects
 from django.urls import reverse
 from django.utils import timezone
 
-from billing.payments.models import BankFile, BankFileLine, Entry, Payment, sign_of
+from billing.payments.exports import zengin
+from billing.payments.models import BankFile, BankFileLine, Entry, Payment, Transfer, sign_of
 from billing.settlement.exact import cut
 from billing.statements.hooks import Progress
 from billing.statements.models import Document
 from contracts.parties.models import User
-from contracts.registry.models import SIGNED, Contract
-from contracts.terms.clock import Month
+from contracts.registry.models import Contract
+from contracts.terms.clock import Month, day_of
 from contracts.terms.provisions import DocumentKind
 from contracts.terms.records import Party, PaymentDates
 from contracts.terms.text import Message, msg
 
 UNPAID = Q(paid__lt=F("amount"))
 INTEREST_TO_BILL = Q(interest_earned__gt=F("interest_billed") + F("interest_waived"))
+LINES = ("lines__payment__contract", "lines__payment__transfers__recorded_by__company", "lines__account__company")
 
 
 def payments_of(user: User) -> QuerySet[Payment]:
@@ -41,8 +43,8 @@ def in_state(state: str, today: date) -> Q:
     states: dict[str, Q] = {
         Payment.State.AWAITING_INVOICE: UNPAID & untouched,
         Payment.State.AWAITING_PAYMENT: running & Q(due_on__gte=today, paid=0),
-        Payment.State.PARTLY_PAID: running & Q(due_on__gte=today, paid__gt=0),
-        Payment.State.OVERDUE: running & Q(due_on__lt=today),
+        Payment.State.PARTLY_PAID: running & Q(paid__gt=0) & (Q(due_on__gte=today) | Q(invoiced_on=None)),
+        Payment.State.OVERDUE: running & Q(due_on__lt=today, invoiced_on__isnull=False),
         Payment.State.PAID: ~UNPAID & Q(amount__gt=0),
         Payment.State.NOTHING_DUE: Q(amount=0),
     }
@@ -68,7 +70,7 @@ def payment_dates_for(contract: Contract) -> list[PaymentDates]:
             period=payment.period,
             payer=Party(payment.terms_payer),
             notified_on=payment.notified_on,
-            invoiced_on=payment.invoiced_on,
+            invoiced_on=_invoice_day_for_bundle(payment),
             paid_on=payment.paid_on,
             label=payment.number,
         )
@@ -76,6 +78,13 @@ def payment_dates_for(contract: Contract) -> list[PaymentDates]:
     }
     updated = [replace(live.get((row.period, row.payer), row), label=row.label) for row in rows]
     return updated + [dates for key, dates in live.items() if key not in loaded]
+
+
+def _invoice_day_for_bundle(payment: Payment) -> date | None:
+    """The day from which a bundle gives the portal's interest. There, no day would mean an invoice in time."""
+    if not payment.was_invoiced and payment.paid_on and payment.paid_on > payment.due_on:
+        return payment.paid_on
+    return payment.invoice_claimed_on if payment.interest_after else payment.invoiced_on
 
 
 def progress_of(
@@ -114,9 +123,10 @@ class PaymentLine:
 
 def lines_of(payment: Payment) -> list[PaymentLine]:
     groups: dict[tuple[str, int, str], list[Entry]] = {}
-    entries = payment.entries.select_related("issue").prefetch_related("issue__documents")
+    entries = payment.entries.select_related("issue", "origin").prefetch_related("issue__documents")
     for entry in sorted(entries, key=lambda entry: entry.kind != Entry.Kind.CHARGE):
-        groups.setdefault((entry.kind, entry.issue_id or entry.pk, entry.stream), []).append(entry)
+        source = entry.origin_id if entry.kind == Entry.Kind.OVERPAYMENT else entry.issue_id
+        groups.setdefault((entry.kind, source or entry.pk, entry.stream), []).append(entry)
     lines = []
     for entry, *others in groups.values():
         amount = payment.sign * sum(each.amount for each in (entry, *others))
@@ -125,19 +135,21 @@ def lines_of(payment: Payment) -> list[PaymentLine]:
             each for each in issued if each.is_statement and entry.stream in ("", DocumentKind(each.kind).payer)
         ]
         if entry.kind == Entry.Kind.CHARGE:
-            for document in documents:
-                kind = DocumentKind(document.kind)
-                lines.append(
-                    PaymentLine(
-                        entry.period, kind.label, payment.sign * sign_of(kind.payer) * document.total, (document,)
-                    )
-                )
+            kinds = [(DocumentKind(document.kind), document) for document in documents]
+            stated = [
+                PaymentLine(entry.period, kind.label, payment.sign * sign_of(kind.payer) * document.total, (document,))
+                for kind, document in kinds
+            ]
+            as_loaded = sum(line.amount for line in stated) != amount
+            lines += [PaymentLine(entry.period, msg("取り込んだ記録による料金"), amount)] if as_loaded else stated
+        elif not amount:
+            continue  # a reversal took it back
         elif entry.kind == Entry.Kind.DIFFERENCE:
             lines.append(PaymentLine(entry.period, msg("再算定による差額"), amount, tuple(documents)))
         elif entry.kind == Entry.Kind.OVERPAYMENT:
             lines.append(PaymentLine(entry.period, msg("過払の精算"), amount))
         else:
-            billed = payment.kind == Payment.Kind.INTEREST and not lines
+            billed = entry.origin is not None and entry.amount * entry.origin.sign > 0
             lines.append(PaymentLine(entry.period, msg("延滞利息") if billed else msg("延滞利息の減額"), amount))
     return lines
 
@@ -163,15 +175,15 @@ class InterestLine:
 
 def interest_lines(payment: Payment, today: date) -> list[InterestLine]:
     """A line for each part that was paid late, and one for what is still unpaid. They add up to `interest_accrued`."""
-    if payment.state_on(today) == Payment.State.AWAITING_INVOICE:
+    if not payment.was_invoiced or payment.state_on(today) == Payment.State.AWAITING_INVOICE:
         return []
     parts = [(each.applied, each.paid_on, False) for each in payment.transfers.all() if not each.reversed_on]
     return [
         InterestLine(
-            part, payment.base_of(part), day, (day - payment.due_on).days, payment.interest_on(part, day), owed
+            part, payment.base_of(part), day, (day - payment.late_after).days, payment.interest_on(part, day), owed
         )
         for part, day, owed in [*parts, (payment.outstanding, today, True)]
-        if part and payment.interest_base and day > payment.due_on
+        if part and payment.interest_base and day > payment.late_after
     ]
 
 
@@ -186,10 +198,43 @@ def offsets_for(payment: Payment) -> QuerySet[Payment]:
     return others.none() if payment.contract.form.nets_payments or not payment.outstanding else others
 
 
-def unrecorded_lines(file: BankFile) -> list[BankFileLine]:
-    """The file's lines on whose payment nobody has recorded anything since the file was made."""
-    ours = Contract.objects.filter(Q(provider=file.company_id) | Q(tso=file.company_id), status__in=SIGNED)
-    lines = file.lines.filter(payment__contract__in=ours).select_related("payment")
-    return [
-        line for line in lines.prefetch_related("payment__transfers") if line.payment.money_moved == line.paid_before
+def lines_in(file: BankFile) -> list[BankFileLine]:
+    """A file's lines, with all that it takes to judge them. A list of files prefetches `LINES`."""
+    prefetch_related_objects([file], *LINES)
+    return list(file.lines.all())
+
+
+def is_recorded(line: BankFileLine) -> bool:
+    """Whether the line has been recorded with its file."""
+    return any(each.bank_line_id == line.pk and not each.reversed_on for each in line.payment.transfers.all())
+
+
+def recorded_by_hand(line: BankFileLine, paid_on: date | None = None) -> list[Transfer]:
+    """The transfer that somebody has entered for the line's money, or one for each record of a line that was split."""
+    file, payment = line.file, line.payment
+    first, made_on = min(file.transfer_on, paid_on or file.transfer_on), day_of(file.created_at)
+    moved_since = payment.money_moved - line.paid_before >= line.amount
+    entered = [
+        each
+        for each in payment.transfers.all()
+        if each.method == Transfer.Method.BANK and not each.reversed_on and not each.bank_line_id
+        if each.paid_on >= first and (each.paid_on > made_on or moved_since)
+        # What another payer has entered, after a succession, is its own money.
+        if not each.recorded_by or each.recorded_by.company_id == file.company_id or each.recorded_by.side != each.payer
     ]
+    for amounts in ([line.amount], zengin.split(line.amount)):
+        found: list[Transfer] = []
+        for amount in amounts:
+            found += [each for each in entered if each.amount == amount and each not in found][:1]
+        if len(found) == len(amounts):
+            return found
+    return []
+
+
+def is_unrecorded(line: BankFileLine, paid_on: date | None = None) -> bool:
+    return not is_recorded(line) and not recorded_by_hand(line, paid_on)
+
+
+def unrecorded_lines(file: BankFile) -> list[BankFileLine]:
+    """The file's lines whose money nobody has recorded."""
+    return [line for line in lines_in(BankFile.objects.defer("content").get(pk=file.pk)) if is_unrecorded(line)]

@@ -6,12 +6,14 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from billing.payments.models import Payment
+from billing.payments.rules.ledger import growth_since
 from billing.payments.rules.payments import (
     AlreadyInvoiced,
     can_raise_invoice,
     check_interest,
     check_owed,
     check_receipt,
+    claimed_on,
 )
 from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.payments import interest_lines, invoice_of, lines_of
@@ -31,7 +33,7 @@ from contracts.terms.text import msg
 @transaction.atomic
 def raise_invoice(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Document:
     """Issue the invoice, which reaches the payer at once. A corrected invoice does not move the due date."""
-    payment = lock_payment(actor, payment, version)
+    payment = lock_payment(actor, payment, version, now)
     actor.require(Role.FINANCE, side=payment.payee)
     check_owed(payment)
     if not can_raise_invoice(payment):
@@ -62,14 +64,27 @@ def raise_invoice(*, actor: User, payment: Payment, version: int | None = None, 
 def record_invoice(
     *, actor: User, payment: Payment, invoiced_on: date, number: str = "", version: int | None = None, now: datetime
 ) -> Payment:
-    """Record, or correct, the day on which an invoice made elsewhere reached the payer."""
-    payment = lock_payment(actor, payment, version)
-    check_receipt(payment, invoiced_on, day_of(now))
+    """Record, or correct, the day on which an invoice made elsewhere reached the payer.
+
+    What has joined the payment since that day was not on the invoice, and is carried.
+    """
+    payment, today = lock_payment(actor, payment, version, now), day_of(now)
+    check_receipt(payment, invoiced_on, today)
     before = snapshot(payment)
-    payment.invoice_number = number
+    if not payment.papers.exists():
+        payment.invoice_number = number
+    payment.invoice_claimed_on = claimed_on(payment, actor.side, invoiced_on, today)
     _set_invoiced(payment, invoiced_on, now)
+    if uninvoiced := growth_since(payment, invoiced_on)[1]:
+        ledger.attach(uninvoiced, None, today)
+        payment.refresh_from_db(fields=ledger.SUMS)
+        ledger.apply_transfers(payment, today)
+        ledger.carry(payment.contract, today)
     log(actor, msg("請求書の受領を記録"), payment, contract=payment.contract, before=before, at=now)
-    tell_counterparty(actor, payment, msg("請求書の受領日が記録されました。"), now)
+    news = msg("請求書の受領日が記録されました。")
+    if payment.interest_after:
+        news = msg("請求書の受領日が過去の日付で記録されました。受領日を確かめてください。")
+    tell_counterparty(actor, payment, news, now)
     return payment
 
 
@@ -82,7 +97,7 @@ def _set_invoiced(payment: Payment, day: date, now: datetime) -> None:
 @transaction.atomic
 def bill_interest(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Payment:
     """Notify the interest accrued through today and not yet billed. It becomes a payment of its own."""
-    late, today = lock_payment(actor, payment, version), day_of(now)
+    late, today = lock_payment(actor, payment, version, now), day_of(now)
     actor.require(Role.FINANCE, side=late.payee)
     amount, before, lines = check_interest(late, today), snapshot(late), interest_lines(late, today)
     own = ledger.open_payment(late.contract, Payment.Kind.INTEREST, late.period, late.payer, today, today)
@@ -98,7 +113,7 @@ def bill_interest(*, actor: User, payment: Payment, version: int | None = None, 
     }
     rows = [{"part": line.part, "base": line.base, "until": line.until, "interest": line.amount} for line in lines]
     data = {
-        "late_payment": {"number": late.number, "due_on": late.due_on},
+        "late_payment": {"number": late.number, "due_on": late.late_after},
         "rate": terms.interest_rate,
         "lines": rows,
         "billed_before": late.interest_billed,
@@ -115,7 +130,7 @@ def bill_interest(*, actor: User, payment: Payment, version: int | None = None, 
 @transaction.atomic
 def waive_interest(*, actor: User, payment: Payment, reason: str, version: int | None = None, now: datetime) -> Payment:
     """The payee gives up the interest accrued through today and not yet billed."""
-    payment = lock_payment(actor, payment, version)
+    payment = lock_payment(actor, payment, version, now)
     actor.require(Role.FINANCE, side=payment.payee)
     require_text(reason, "reason", _("免除の理由を書いてください。"))
     before = snapshot(payment)

@@ -6,43 +6,20 @@ from datetime import date
 
 from django.db.models import Max, QuerySet
 
-from billing.payments.models import Entry, Payment, payer_of
+from billing.payments.models import Entry, Payment, Transfer, payer_of, sign_of
+from billing.payments.rules.ledger import corrections_elsewhere, excesses, stray_reductions
 from billing.payments.selectors.payments import carried_entries
+from billing.payments.selectors.schedules import reschedule
 from billing.statements.models import Issue
 from billing.statements.selectors.periods import periods_of
 from contracts.common.models import Counter
-from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
-from contracts.terms.clock import Month
-from contracts.terms.deadlines import PaymentSchedule, payment_schedule
-from contracts.terms.records import Party
 
-
-def schedule_of(payment: Payment, invoiced_on: date | None) -> PaymentSchedule:
-    """The payment's dates, if its invoice came on that day."""
-    contract, month = payment.contract, Month.parse(payment.period)
-    calendar = calendar_of(contract.tso)
-    if payment.kind == Payment.Kind.REGULAR:
-        return payment_schedule(
-            contract.form,
-            month,
-            Party(payment.terms_payer),
-            final=month == periods_of(contract)[-1],
-            notified_on=payment.notified_on,
-            invoiced_on=invoiced_on,
-            calendar=calendar,
-        )
-    # No form gives a due date for a payment that stands alone: see the Reading "own-payment-due".
-    assert payment.notified_on
-    invoice_by = Month.of(payment.notified_on).last
-    last = max(invoice_by, invoiced_on or invoice_by)
-    due_on = calendar.bank_day_on_or_before((Month.of(last) + 1).last)
-    return PaymentSchedule(None, invoice_by, due_on, (last - invoice_by).days, "")
-
-
-def reschedule(payment: Payment) -> None:
-    schedule = schedule_of(payment, payment.invoiced_on)
-    payment.invoice_by, payment.due_on = schedule.invoice_by, schedule.due_on
+# The fields that `refresh` writes. Booking an entry can refresh any payment, so one in hand reads these again.
+SUMS = (
+    "payer", "amount", "paid", "paid_on", "interest_base", "interest_earned", "interest_billed", "interest_waived",
+    "version",
+)  # fmt: skip
 
 
 def open_payment(
@@ -76,7 +53,7 @@ def refresh(payment: Payment, today: date) -> None:
     payment.interest_base = min(max(0, base), payment.amount)
     payment.paid = sum(transfer.applied for transfer in transfers)
     payment.paid_on = transfers[-1].paid_on if transfers and not payment.outstanding else None
-    payment.interest_earned = sum(payment.interest_on(transfer.applied, transfer.paid_on) for transfer in transfers)
+    payment.interest_earned = payment.interest_of(transfers)
 
     accrued = payment.interest_accrued(today)
     overbilled = max(0, payment.interest_billed - accrued)
@@ -87,6 +64,80 @@ def refresh(payment: Payment, today: date) -> None:
     if overbilled:
         refund = interest_entry(payment, -overbilled, today)
         book(refund, payment.consequences.filter(kind=Entry.Kind.INTEREST), today)
+
+
+def apply_transfers(payment: Payment, today: date) -> None:
+    """Share the payment's amount out among its transfers, and carry what is over, or take back what no longer is."""
+    amount, overpaid = abs(sum(Entry.objects.filter(payment=payment).values_list("amount", flat=True))), 0
+    for transfer, excess in excesses(amount, Transfer.objects.filter(payment=payment)):
+        if excess != transfer.excess:
+            transfer.excess = excess
+            transfer.save(update_fields=["excess"])
+        overpaid -= sign_of(transfer.payer) * excess
+    refresh(payment, today)
+    earlier = payment.consequences.filter(kind=Entry.Kind.OVERPAYMENT)
+    booked, booked_base = sum(each.amount for each in earlier), sum(each.interest_base for each in earlier)
+    if change := overpaid - booked:
+        entry = Entry(
+            contract=payment.contract,
+            kind=Entry.Kind.OVERPAYMENT,
+            period=payment.period,
+            amount=change,
+            interest_base=booked_base * change // booked if change * booked < 0 else int(payment.base_of(change)),
+            booked_on=today,
+            origin=payment,
+        )
+        book(entry, earlier, today)
+    payment.refresh_from_db(fields=SUMS)
+
+
+def gather_corrections(payment: Payment, today: date) -> None:
+    """Bring back the corrections that passed a payment by because of a transfer that has since been reversed."""
+    entries = payment.contract.ledger_entries.select_related("payment")
+    if is_open(payment):
+        for _held, others in corrections_elsewhere(payment, list(entries.all())):
+            loose = [entry for entry in others if entry.payment is None or is_open(entry.payment)]
+            holders = {entry.payment_id for entry in loose}
+            attach(loose, payment, today)
+            for holder in payment.contract.payments.filter(pk__in=holders):
+                refresh(holder, today)
+    if not (is_open(payment) and payment.due_on >= today):  # else what is taken back would be carried into it again
+        for size, others in list(stray_reductions(payment, list(entries.all()))):
+            base = sum(each.interest_base for each in others) * size // abs(sum(each.amount for each in others))
+            move_out(payment, others[-1], size, abs(base), today)
+    carry(payment.contract, today)
+    payment.refresh_from_db(fields=SUMS)
+
+
+def move_out(payment: Payment, like: Entry, size: int, base: int, today: date) -> None:
+    """Take so much off what is unpaid of a payment, and book it again elsewhere. Both entries have `like`'s cause."""
+    kind = Entry.Kind.DIFFERENCE if like.kind == Entry.Kind.CHARGE else like.kind
+    same = {"contract": payment.contract, "period": like.period, "stream": like.stream, "origin_id": like.origin_id}
+    off, on = (
+        Entry(**same, kind=kind, issue_id=like.issue_id, amount=sign * size, interest_base=sign * base, booked_on=today)
+        for sign in (-payment.sign, payment.sign)
+    )
+    payment.refresh_from_db(fields=SUMS)
+    attach([off], payment, today)
+    earlier = Entry.objects.filter(**same)
+    book(on, earlier.filter(kind=kind) if like.origin_id else earlier, today)
+
+
+def restore_interest(late: Payment, billed: int, waived: int, today: date) -> None:
+    """Put back interest that was given back, and a waiver that lapsed, as far as the interest has accrued."""
+    billed = min(billed, late.interest_unbilled(today))
+    late.interest_billed += billed
+    late.interest_waived += min(waived, late.interest_unbilled(today))
+    late.save(update_fields=["interest_billed", "interest_waived"])
+    earlier = late.consequences.filter(kind=Entry.Kind.INTEREST)
+    for notice in late.contract.payments.filter(kind=Payment.Kind.INTEREST, entries__in=earlier).distinct():
+        _demanded, *changes = earlier.filter(payment=notice)
+        if size := min(billed, -late.sign * sum(each.amount for each in changes)):
+            attach([interest_entry(late, size, today)], notice, today)
+            billed -= size
+    if billed:
+        book(interest_entry(late, billed, today), earlier, today)
+    late.refresh_from_db(fields=SUMS)
 
 
 def interest_entry(late: Payment, amount: int, today: date) -> Entry:
@@ -122,7 +173,7 @@ def book(entry: Entry, earlier: QuerySet[Entry], today: date, home: Payment | No
             continue
         holder = entry.contract.payments.get(pk=payment_id) if payment_id else None
         room = abs(amount)
-        if holder and not (is_open(holder) and holder.due_on >= today):
+        if holder and not (is_open(holder) and (holder.amount or holder.due_on >= today)):
             room = min(room, holder.outstanding) if holder.sign * amount > 0 else 0
         if room:
             attach([_split_off(entry, min(room, abs(entry.amount)))], holder, today)
@@ -172,8 +223,10 @@ def carry(contract: Contract, today: date, just_issued: Issue | None = None) -> 
 
 
 def has_period_to_come(contract: Contract) -> bool:
-    latest = Issue.objects.filter(contract=contract).aggregate(latest=Max("period"))["latest"]
-    return (latest or "") < str(periods_of(contract)[-1])
+    """A period that was loaded as paid brings no payment that anything could join."""
+    latest = Issue.objects.filter(contract=contract).aggregate(latest=Max("period"))["latest"] or ""
+    paid = set(contract.loaded_payment_dates.exclude(paid_on=None).values_list("period", flat=True))
+    return any(period > latest and period not in paid for period in map(str, periods_of(contract)))
 
 
 def settle_alone(contract: Contract, today: date) -> Payment:

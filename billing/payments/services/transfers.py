@@ -5,10 +5,11 @@ from datetime import date, datetime
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from billing.payments.models import Entry, Payment, Transfer, sign_of
+from billing.payments.models import BankFileLine, Payment, Transfer
 from billing.payments.rules.payments import NothingOwed, check_offset, check_transfer
 from billing.payments.selectors.payments import carried_entries
 from billing.payments.services import ledger
+from billing.payments.services.recalculation import catch_up
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common import formats
@@ -21,15 +22,20 @@ from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
 
 
-def lock_payment(actor: User, payment: Payment, version: int | None = None) -> Payment:
-    """Check that the actor is in finance, lock the contract, and read the payment afresh."""
+def lock_payment(actor: User, payment: Payment, version: int | None = None, now: datetime | None = None) -> Payment:
+    """Check that the actor is in finance, lock the contract, and read the payment afresh.
+
+    With `now`, dates and interest that are out of date are first put right.
+    """
     contract = lock_contract(actor, payment.contract_id, Role.FINANCE)
     locked = contract.payments.get(pk=payment.pk)
     locked.advance(version)
+    if now:
+        catch_up(locked, now)
     return locked
 
 
-def tell_counterparty(actor: User, payment: Payment, what: Message, now: datetime) -> None:
+def tell_counterparty(actor: User | None, payment: Payment, what: Message, now: datetime) -> None:
     message = msg("%(contract)s %(title)s: %(what)s", contract=payment.contract.number, title=payment.title, what=what)
     key, url = f"payment:{payment.pk}:{payment.version}", payment.get_absolute_url()
     notify_counterparty(actor, payment.contract, [Role.FINANCE], message, key=key, url=url, now=now)
@@ -48,46 +54,44 @@ def record_transfer(
     now: datetime,
 ) -> Transfer:
     """Either party records money that has moved, in full or in part."""
-    payment, today = lock_payment(actor, payment, version), day_of(now)
+    payment, today = lock_payment(actor, payment, version, now), day_of(now)
     check_transfer(payment, amount, paid_on, carry_excess, today)
-    transfer = _add(actor, payment, Transfer.Method.BANK, amount, paid_on, note, now)
-    if transfer.excess:
-        _book_excess(transfer, -1, today)
+    transfer = add_transfer(actor, payment, Transfer.Method.BANK, amount, paid_on, note, now)
     tell_counterparty(actor, payment, msg("支払が記録されました。"), now)
     return transfer
 
 
-def _add(actor: User, payment: Payment, method: str, amount: int, day: date, note: str, now: datetime) -> Transfer:
-    before = snapshot(payment)
+def add_transfer(
+    actor: User,
+    payment: Payment,
+    method: str,
+    amount: int,
+    day: date,
+    note: str,
+    now: datetime,
+    bank_line: BankFileLine | None = None,
+) -> Transfer:
+    """Book and log a transfer that has been checked. The caller holds the contract's lock."""
+    before, billed, waived = snapshot(payment), payment.interest_billed, payment.interest_waived
     transfer = Transfer.objects.create(
         payment=payment,
         method=method,
         payer=payment.payer,
         amount=amount,
-        excess=max(0, amount - payment.outstanding),
         paid_on=day,
         note=note,
         recorded_by=actor,
+        bank_line=bank_line,
     )
-    ledger.refresh(payment, day_of(now))
-    what = msg("支払") if method == Transfer.Method.BANK else msg("相殺")
+    ledger.apply_transfers(payment, day_of(now))
+    transfer.refresh_from_db(fields=["excess"])
+    transfer.interest_returned = billed - payment.interest_billed
+    transfer.waiver_lapsed = waived - payment.interest_waived
+    transfer.save(update_fields=["interest_returned", "waiver_lapsed"])
+    what = msg("相殺") if method == Transfer.Method.OFFSET else msg("支払")
     action = msg("%(day)s の%(what)s %(amount)s円を記録", day=day, what=what, amount=formats.number(amount))
     log(actor, action, payment, contract=payment.contract, before=before, at=now)
     return transfer
-
-
-def _book_excess(transfer: Transfer, direction: int, today: date) -> None:
-    payment, sign = transfer.payment, direction * sign_of(transfer.payer)
-    entry = Entry(
-        contract=payment.contract,
-        kind=Entry.Kind.OVERPAYMENT,
-        period=payment.period,
-        amount=sign * transfer.excess,
-        interest_base=sign * int(payment.base_of(transfer.excess)),
-        booked_on=today,
-        origin=payment,
-    )
-    ledger.book(entry, payment.consequences.filter(kind=Entry.Kind.OVERPAYMENT), today)
 
 
 @transaction.atomic
@@ -102,14 +106,17 @@ def record_offset(
     now: datetime,
 ) -> Transfer:
     """The TSO sets a penalty off against what it owes, where the form allows it. Both count as paid on that day."""
-    payment = lock_payment(actor, payment, version)
+    payment = lock_payment(actor, payment, version, now)
     actor.require(Role.FINANCE, side=Side.TSO)
     against.refresh_from_db()
+    if against.contract_id == payment.contract_id:
+        catch_up(against, now)
+        payment.refresh_from_db(fields=ledger.SUMS)
     amount = check_offset(payment, against, amount, offset_on, day_of(now))
-    one = _add(actor, payment, Transfer.Method.OFFSET, amount, offset_on, against.number, now)
+    one = add_transfer(actor, payment, Transfer.Method.OFFSET, amount, offset_on, against.number, now)
     against.refresh_from_db()
     check_transfer(against, amount, offset_on, False, day_of(now))  # interest given back may just have reduced it
-    other = _add(actor, against, Transfer.Method.OFFSET, amount, offset_on, payment.number, now)
+    other = add_transfer(actor, against, Transfer.Method.OFFSET, amount, offset_on, payment.number, now)
     for transfer, counterpart in ((one, other), (other, one)):
         transfer.counterpart = counterpart
         transfer.save(update_fields=["counterpart"])
@@ -119,8 +126,8 @@ def record_offset(
 
 @transaction.atomic
 def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datetime) -> Transfer:
-    """Undo a payment that was entered by mistake, or both halves of an offset."""
-    payment, today = lock_payment(actor, transfer.payment), day_of(now)
+    """Undo a payment that was entered by mistake, or both halves of an offset, with all that it caused."""
+    payment, today = lock_payment(actor, transfer.payment, now=now), day_of(now)
     transfer = payment.transfers.get(pk=transfer.pk)
     if transfer.reversed_on:
         raise Refusal(_("この記録は取り消し済みです。"))
@@ -128,11 +135,16 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
         raise Forbidden(_("この記録を取り消せるのは、記録した相手方だけです。コメントで相手方に依頼してください。"))
     require_text(reason, "reason", _("取消の理由を書いてください。"))
     for each in filter(None, (transfer, transfer.counterpart)):
+        each.refresh_from_db(fields=["excess"])
         each.payment = payment.contract.payments.get(pk=each.payment_id)
+        catch_up(each.payment, now)
         before = snapshot(each.payment)
         each.reversed_on, each.reversal_reason = today, reason
         each.save()
-        ledger.refresh(each.payment, today)
+        each.payment.from_history &= each.method != Transfer.Method.HISTORY
+        ledger.apply_transfers(each.payment, today)
+        ledger.gather_corrections(each.payment, today)
+        ledger.restore_interest(each.payment, each.interest_returned, each.waiver_lapsed, today)
         action = msg(
             "%(day)s の %(amount)s円の記録を取消（%(reason)s）",
             day=each.paid_on,
@@ -140,8 +152,6 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
             reason=reason,
         )
         log(actor, action, each.payment, contract=payment.contract, before=before, at=now)
-    if transfer.excess:
-        _book_excess(transfer, 1, today)
     tell_counterparty(actor, transfer.payment, msg("支払の記録が取り消されました。"), now)
     return transfer
 

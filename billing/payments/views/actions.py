@@ -1,8 +1,8 @@
 """Forms that act on one payment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -11,12 +11,15 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.payments import forms
 from billing.payments.models import Payment, Transfer
-from billing.payments.rules.payments import check_interest, check_offset, check_receipt, check_transfer
+from billing.payments.rules.ledger import growth_since
+from billing.payments.rules.payments import check_interest, check_offset, check_receipt, check_transfer, claimed_on
 from billing.payments.selectors import payments
 from billing.payments.selectors.accounts import account_of
+from billing.payments.selectors.doubts import doubts_before, doubts_touching
 from billing.payments.selectors.payments import carried_entries, offsets_for
-from billing.payments.services import invoicing, ledger, transfers
-from billing.statements.models import Objection
+from billing.payments.selectors.schedules import recalculated, schedule_of
+from billing.payments.services import invoicing, transfers
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, noted, yen
 from contracts.common.visibility import get_visible
@@ -30,7 +33,7 @@ Facts = Iterator[tuple[Any, Any]]
 
 
 class FinanceAction(ActionView):
-    roles = (Role.FINANCE,)
+    roles: ClassVar[Sequence[str]] = (Role.FINANCE,)
 
     @property
     def today(self) -> date:
@@ -38,10 +41,11 @@ class FinanceAction(ActionView):
 
 
 class PaymentAction(FinanceAction):
-    payee_only = False
+    payee_only = False  # these are the steps that cannot be undone
 
     def load(self, **url_kwargs: Any) -> None:
-        self.payment: Payment = get_object_or_404(payments.payments_of(self.request.user), pk=url_kwargs["pk"])
+        stored = get_object_or_404(payments.payments_of(self.request.user), pk=url_kwargs["pk"])
+        self.payment: Payment = recalculated(stored, stored.transfers.all())  # as the service will have it
         self.versioned, self.contract = self.payment, self.payment.contract
         self.back_url = self.payment.get_absolute_url()
         if self.payee_only:
@@ -57,8 +61,11 @@ class PaymentAction(FinanceAction):
         yield _("未払額"), yen(self.payment.outstanding)
         yield _("支払期日"), self.payment.due_on
 
+    def doubts(self, form: Any) -> list[Doubt]:
+        return doubts_before([self.payment], self.request.now) if self.payee_only else []
+
     def moved_due_date(self, invoiced_on: date) -> Iterator[str]:
-        due_on = ledger.schedule_of(self.payment, invoiced_on).due_on
+        due_on = schedule_of(self.payment, invoiced_on).due_on
         if due_on != self.payment.due_on:
             names = {"limit": day(self.payment.invoice_by), "day": day(due_on)}
             yield gettext("請求期限は %(limit)s です。この請求日では、支払期日が %(day)s に変わります。") % names
@@ -77,9 +84,6 @@ class RaiseInvoice(PaymentAction):
 
     def review(self, form: Any) -> Iterator[str]:
         yield from self.moved_due_date(self.payment.invoiced_on or self.today)
-        objections = Objection.objects.filter(document__contract=self.contract, document__period=self.payment.period)
-        if objections.filter(status__in=Objection.UNRESOLVED).exists():
-            yield gettext("この期間には未解決の異議があります。請求の後で増えた額は、次回の支払で精算します。")
         if not account_of(self.request.user.company):
             yield gettext("自社の銀行口座が承認されていないため、請求書に振込先が載りません。")
 
@@ -100,8 +104,19 @@ class RecordInvoice(PaymentAction):
         }
 
     def review(self, form: Any) -> Iterator[str]:
-        check_receipt(self.payment, form.cleaned_data["invoiced_on"], self.today)
-        return self.moved_due_date(form.cleaned_data["invoiced_on"])
+        payment, invoiced_on = self.payment, form.cleaned_data["invoiced_on"]
+        check_receipt(payment, invoiced_on, self.today)
+        yield from self.moved_due_date(invoiced_on)
+        if growth := growth_since(payment, invoiced_on)[0]:
+            warning = gettext("この日より後に増えた %(amount)s は請求書に含まれないため、次回の支払で精算します。")
+            yield warning % {"amount": yen(growth)}
+        due_on = schedule_of(payment, invoiced_on).due_on
+        certain = claimed_on(payment, self.request.user.side, invoiced_on, self.today)
+        if certain and (until := schedule_of(payment, certain).due_on) > due_on:
+            warning = gettext("支払う側がこの受領日を記録するまで、%(day)s までの延滞利息は付きません。")
+            yield warning % {"day": day(until)}
+        elif payment.interest_base and due_on < (payment.paid_on or self.today):
+            yield gettext("この受領日では、%(day)s の翌日から延滞利息が付きます。") % {"day": day(due_on)}
 
     def perform(self, form: Any) -> Done:
         payment = invoicing.record_invoice(**self.call, **form.cleaned_data)
@@ -129,8 +144,10 @@ class RecordTransfer(PaymentAction):
         if left < 0:
             yield gettext("%(amount)s の過払です。次回の支払で精算します。") % {"amount": yen(-left)}
         if interest := payment.interest_on(min(amount, payment.outstanding), paid_on):
-            names = {"days": (paid_on - payment.due_on).days, "amount": yen(interest)}
+            names = {"days": (paid_on - payment.late_after).days, "amount": yen(interest)}
             yield gettext("支払期日を%(days)s日過ぎているため、この額の延滞利息は %(amount)s です。") % names
+        if payment.notified_on and paid_on < payment.notified_on:
+            yield gettext("支払日が、金額の通知日より前です。")
         if not calendar_of(self.contract.tso).is_bank_day(paid_on):
             yield gettext("支払日が金融機関の休業日です。")
         if payment.transfers.filter(amount=amount, reversed_on=None).exists():
@@ -243,6 +260,10 @@ class SettleCarried(FinanceAction):
         total = sum(entry.amount for entry in carried_entries(self.contract))
         yield _("支払者"), (self.contract.tso if total > 0 else self.contract.provider).name if total else None
         yield _("金額"), yen(abs(total))
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        periods = set(carried_entries(self.contract).values_list("contract", "period"))
+        return doubts_touching([self.contract], periods, self.request.now)
 
     def perform(self, form: Any) -> Done:
         payment = transfers.settle_carried(actor=self.request.user, contract=self.contract, now=self.request.now)

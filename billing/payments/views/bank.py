@@ -7,27 +7,39 @@ from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse, reverse_lazy
+from django.utils.http import urlencode
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
 from billing.payments import forms
 from billing.payments.models import BankAccount, BankFile
-from billing.payments.rules.bank_files import check_file, warnings_for
+from billing.payments.rules.bank_files import (
+    StaleFile,
+    check_file,
+    check_recording,
+    doubts_about_file,
+    doubts_before_sending,
+    remarks_on,
+)
 from billing.payments.selectors import payments
 from billing.payments.selectors.accounts import account_of, accounts_in_use, counterparties_of
-from billing.payments.selectors.payments import unrecorded_lines
+from billing.payments.selectors.bank_files import is_handed_over, lines_on_their_way, stale_reasons, with_lines
+from billing.payments.selectors.payments import is_recorded, is_unrecorded, lines_in, recorded_by_hand
 from billing.payments.services import accounts, bank_files
 from billing.payments.views.actions import Facts, FinanceAction
 from contracts.common.containment import contained, warn_of_passed_over
+from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
-from contracts.common.formats import noted, yen
+from contracts.common.formats import day, noted, yen
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role
 from contracts.parties.selectors import people_of
+from contracts.registry.models import Contract
 from contracts.terms.calendar import STANDARD
+from contracts.terms.clock import day_of
 
 
 @require_safe
@@ -101,6 +113,13 @@ class RejectAccount(DecideAccount):
         return Done(str(self.back_url), gettext("申請を却下・取下げしました。口座は変わっていません。"))
 
 
+def _state(file: BankFile) -> tuple[str, str]:
+    """A file's state in a word, and its tone."""
+    if not any(map(is_unrecorded, lines_in(file))):
+        return gettext("記録済み"), "good"
+    return (gettext("作成後に変更あり"), "bad") if stale_reasons(file) else (gettext("未記録"), "info")
+
+
 class BankFileList(ListPage):
     template_name = "payments/list.html"
     title = _("振込ファイル")
@@ -110,12 +129,13 @@ class BankFileList(ListPage):
         Column(_("ファイル"), str, sort="number", link=BankFile.get_absolute_url),
         Column(_("振込指定日"), "transfer_on"),
         Column(_("合計[円]"), "total", numeric=True),
+        Column(_("状態"), lambda file: _state(file)[0], tone=lambda file: _state(file)[1]),
         Column(_("作成者"), "created_by__name"),
         Column(_("作成日時"), "created_at"),
     )
 
     def rows(self, **url_kwargs: Any) -> Any:
-        return BankFile.objects.visible_to(self.request.user).select_related("created_by").defer("content")
+        return with_lines(BankFile.objects.visible_to(self.request.user).select_related("created_by"))
 
     def actions(self) -> Iterator[Link]:
         if self.request.user.can(Role.FINANCE):
@@ -132,7 +152,7 @@ class NewBankFile(FinanceAction):
 
     def load(self, **url_kwargs: Any) -> None:
         unpaid = payments.payments_of(self.request.user).filter(payments.UNPAID, payer=self.request.user.side)
-        self.choices = unpaid.prefetch_related("exports").order_by("due_on", "pk")
+        self.choices = unpaid.order_by("due_on", "pk")
 
     def form_kwargs(self) -> dict[str, Any]:
         last = BankFile.objects.visible_to(self.request.user).first()
@@ -152,12 +172,15 @@ class NewBankFile(FinanceAction):
                 with contained(payment.number):
                     str(payment.title)  # here, so that the template cannot fail on it
                     rows.append((payment, str(payment.pk) in chosen, in_use.get(payment.payee_company.pk)))
-        return {"rows": rows}
+        return {"rows": rows, "exported": {line.payment_id for line in lines_on_their_way([row[0] for row in rows])}}
 
-    def review(self, form: Any) -> list[str]:
+    def doubts(self, form: Any) -> list[Doubt]:
         user, data = self.request.user, form.cleaned_data
         check_file(user, list(data["payments"]), data["transfer_on"], data["again"], self.today)
-        return warnings_for(user, list(data["payments"]), data["transfer_on"], self.request.now)
+        return doubts_before_sending(user, list(data["payments"]), data["transfer_on"], self.request.now)
+
+    def review(self, form: Any) -> Iterator[str]:
+        return remarks_on(list(form.cleaned_data["payments"]), form.cleaned_data["transfer_on"])
 
     def summary(self, form: Any) -> Facts:
         yield _("合計"), yen(sum(payment.outstanding for payment in form.cleaned_data["payments"]))
@@ -172,40 +195,71 @@ class NewBankFile(FinanceAction):
 
 @require_safe
 def bank_file(request: Request, pk: int) -> HttpResponse:
-    file = get_visible(BankFile, request.user, pk=pk)
-    lines = file.lines.select_related("payment__contract", "account__company")
+    return _file_page(request, get_visible(BankFile, request.user, pk=pk))
+
+
+def _file_page(request: Request, file: BankFile, status: int = 200) -> HttpResponse:
+    lines = lines_in(file)
     context = {
         "file": file,
-        "lines": lines,
-        "visible": payments.payments_of(request.user).filter(exports__file=file),  # not so after a succession
-        "unrecorded": unrecorded_lines(file),
-        "outdated": any(line.account.status != BankAccount.Status.ACTIVE for line in lines),
+        "state": _state(file),
+        "lines": [(line, not is_handed_over(line), not is_unrecorded(line)) for line in lines],
+        "unrecorded": any(map(is_unrecorded, lines)),
+        "unpaid": urlencode([("payment", line.payment_id) for line in lines if is_unrecorded(line)]),
+        "recordable": not all(map(is_recorded, lines)),
+        "stale": stale_reasons(file),
+        "doubts": doubts_about_file(request.user, file, request.now),
     }
-    return render(request, "payments/bank_file.html", context)
+    return render(request, "payments/bank_file.html", context, status=status)
 
 
 @require_safe
 def download_bank_file(request: Request, pk: int) -> HttpResponseBase:
     file = get_visible(BankFile, request.user, pk=pk)
-    content = bank_files.download_bank_file(actor=request.user, file=file, now=request.now)
+    try:
+        content = bank_files.download_bank_file(actor=request.user, file=file, now=request.now)
+    except StaleFile:
+        return _file_page(request, file, 409)
     return download(content, str(file), content_type="text/plain; charset=shift_jis")
 
 
 class RecordFilePaid(FinanceAction):
     title = _("振込の完了を記録する")
-    intro = _("銀行で振込が済んだことを確かめてから記録します。ファイルを作った後に記録があった支払は除きます。")
+    intro = _("銀行で振込が済んだことを確かめてから記録します。銀行が振り込んだとおり、ファイルの全額を記録します。")
     submit_label = _("記録する")
-    form_class = forms.PaidOnForm
+    form_class = forms.FilePaidForm
 
     def load(self, **url_kwargs: Any) -> None:
         self.file = get_visible(BankFile, self.request.user, pk=url_kwargs["pk"])
+        self.lines = [line for line in lines_in(self.file) if not is_recorded(line)]
         self.back_url = self.file.get_absolute_url()
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"initial": {"paid_on": self.file.transfer_on}}
+        entered = any(recorded_by_hand(line, day_of(self.file.created_at)) for line in self.lines)
+        return {"initial": {"paid_on": self.file.transfer_on}, "entered_by_hand": entered}
 
     def facts(self) -> Facts:
-        return ((line.payment.number, yen(line.amount)) for line in unrecorded_lines(self.file))
+        return ((line.payment.number, noted(yen(line.amount), line.account.company.name)) for line in self.lines)
+
+    def review(self, form: Any) -> Iterator[str]:
+        paid_on = form.cleaned_data["paid_on"]
+        added = check_recording(self.file, paid_on, form.cleaned_data.get("separate", False), self.today)
+        for line in self.lines:
+            payment = line.payment
+            names = {"number": payment.number, "company": line.account.company.name}
+            if line not in added:
+                names["day"] = day(recorded_by_hand(line, paid_on)[0].paid_on)
+                yield gettext("%(number)s は、%(day)s の支払として手入力されているため、重ねては記録しません。") % names
+            elif is_handed_over(line):
+                yield gettext("%(number)s の契約は承継されています。記録すると、承継した会社にも知らせます。") % names
+            else:
+                if line.account.company != payment.payee_company:
+                    yield gettext("%(number)s は、承継前の %(company)s への支払として記録します。") % names
+                if line.amount > payment.outstanding:
+                    names["amount"] = yen(line.amount - payment.outstanding)
+                    yield gettext("%(number)s は %(amount)s の過払になり、次回の支払で精算します。") % names
+                if payment.contract.status == Contract.Status.CLOSED:
+                    yield gettext("%(number)s の契約は完了しています。過払を精算するため、完了を取り消します。") % names
 
     def perform(self, form: Any) -> Done:
         done = bank_files.record_file_paid(

@@ -15,8 +15,9 @@ from billing.payments.rules.payments import can_raise_invoice, can_record_invoic
 from billing.payments.selectors import payments
 from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.balances import AGES, UnknownBalance, balances_of, total_of
+from billing.payments.selectors.doubts import doubts_before
 from billing.payments.selectors.payments import carried_entries, offsets_for
-from billing.payments.services import ledger
+from billing.payments.selectors.schedules import schedule_of
 from contracts.common.containment import UNREADABLE, warn_of_passed_over
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
@@ -82,7 +83,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         differences = contract.ledger_entries.filter(period=payment.period, kind=Entry.Kind.DIFFERENCE)
         elsewhere |= differences.filter(stream__in=["", payment.terms_payer])
     elsewhere = elsewhere.exclude(payment=payment).select_related("payment__contract")
-    schedule = ledger.schedule_of(payment, payment.invoiced_on)
+    schedule = schedule_of(payment, payment.invoiced_on)
     applies = {
         "late-invoice-bank-day": own and schedule.days_late and terms.days_after_late_invoice is None,
         "unpaid-first": payment.entries.filter(kind=Entry.Kind.DIFFERENCE).exists(),
@@ -95,6 +96,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "contract": contract,
         "receives": receives,
         "schedule": schedule,
+        "doubts": doubts_before([payment], request.now),
         "lines": payments.lines_of(payment),
         "transfers": [(each, acts and each.may_be_reversed_by(user)) for each in payment.transfers.all()],
         "interest": interest,

@@ -1,0 +1,89 @@
+"""The payments that came with a loaded bundle, against what their periods come to."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from django.db.models import Min, Q
+
+from billing.payments.models import Entry, LoadedDates, Transfer
+from billing.settlement.engine import settle
+from billing.settlement.payments import Net, net_documents
+from billing.statements.selectors.inputs import collect
+from billing.statements.selectors.periods import issued_periods, periods_of
+from contracts.activity.models import AuditEntry
+from contracts.registry.models import Contract
+from contracts.terms.clock import Month
+from contracts.terms.faults import BadInput
+
+# What the audit log holds about a contract that cannot have changed what a period comes to.
+NO_INPUT = (
+    Q(subject_type__startswith="payments.")
+    | Q(subject_type__startswith="activity.")
+    | Q(subject_type__startswith="statements.") & ~Q(subject_type="statements.agreedamount")
+)
+
+
+def comes_to(contract: Contract, period: Month) -> dict[str, Net] | None:
+    """Each payer's payment for a period, from the records as they stand. None if they cannot be settled."""
+    try:
+        result = settle(collect(contract, period), period)
+    except BadInput:
+        return None
+    return {net.payer.value: net for net in net_documents(contract.form, result.documents)}
+
+
+def rows_of(contract: Contract) -> dict[str, dict[str, LoadedDates]]:
+    """The rows in force, by period and payer. Of two for one payment, the later holds."""
+    rows: dict[str, dict[str, LoadedDates]] = {}
+    for row in contract.loaded_payment_dates.all():
+        rows.setdefault(row.period, {})[row.payer] = row
+    return rows
+
+
+def unsettled_periods(contract: Contract) -> Iterator[tuple[Month, int | None]]:
+    """The unissued periods that the loaded rows do not show as paid in full, each with the yen left, if known."""
+    issued, loaded = set(issued_periods(contract)), rows_of(contract)
+    for period in periods_of(contract):
+        if str(period) in issued:
+            continue
+        rows = loaded.get(str(period), {})
+        paid = {payer: row.amount for payer, row in rows.items() if row.paid_on}
+        owed = comes_to(contract, period) if paid else None
+        if owed is not None:
+            amounts = {payer: net.amount for payer, net in owed.items()}
+            taken = {payer: amounts.get(payer, 0) if yen is None else yen for payer, yen in paid.items()}
+            if left := sum(abs(amounts.get(payer, 0) - taken.get(payer, 0)) for payer in {*amounts, *taken}):
+                yield period, left
+        # With no figure, only the rows can tell: one for each payment of the form, and none that has had a figure.
+        elif len(paid) < max(len(rows), len(contract.form.payments)) or any(yen is not None for yen in paid.values()):
+            yield period, None
+
+
+def unknown_amounts(contracts: Sequence[Contract]) -> list[LoadedDates]:
+    """The paid rows with no amount, where a record changed before the period's issue gave them one."""
+    changed = {
+        contract.pk: contract for contract in contracts if contract.bundle_digest and contract.inputs_revision > 1
+    }
+    latest = {(row.contract_id, row.period, row.payer): row for row in LoadedDates.objects.filter(contract__in=changed)}
+    rows = {key: row for key, row in latest.items() if row.paid_on and row.amount is None}
+    ids = {row.contract_id for row in rows.values()}
+    log = AuditEntry.objects.filter(contract__in=ids, company=None).exclude(actor=None).exclude(NO_INPUT).order_by()
+    first_change: dict[int, datetime] = dict(log.values_list("contract").annotate(Min("at")))
+    charges = Entry.objects.filter(contract__in=ids, kind=Entry.Kind.CHARGE)
+    issued_at = {(pk, period): at for pk, period, at in charges.values_list("contract", "period", "issue__issued_at")}
+    standing = Transfer.objects.filter(payment__contract__in=ids, method=Transfer.Method.HISTORY, reversed_on=None)
+    booked = set(standing.values_list("payment__contract", "payment__period", "payer"))
+    found = []
+    for key, row in rows.items():
+        row.contract, since, issued = (
+            changed[row.contract_id],
+            first_change.get(row.contract_id),
+            issued_at.get(key[:2]),
+        )
+        if (
+            since
+            and row.period in map(str, periods_of(row.contract))
+            and (not issued or (since <= issued and key in booked))
+        ):
+            found.append(row)
+    return found

@@ -1,0 +1,62 @@
+"""A payment's dates and interest, as the contract's terms and the TSO's calendar give them today."""
+
+from collections.abc import Iterable
+from copy import copy
+from datetime import date
+
+from billing.payments.models import Payment, Transfer
+from billing.statements.selectors.periods import periods_of
+from contracts.parties.selectors import calendar_of
+from contracts.terms.calendar import Calendar
+from contracts.terms.clock import Month
+from contracts.terms.deadlines import PaymentSchedule, payment_schedule
+from contracts.terms.records import Party
+
+# The fields of a payment that follow from the terms.
+DERIVED = ("invoice_by", "due_on", "interest_after", "interest_earned")
+
+
+def schedule_of(payment: Payment, invoiced_on: date | None, calendar: Calendar | None = None) -> PaymentSchedule:
+    """The payment's dates, if its invoice came on that day."""
+    contract, month = payment.contract, Month.parse(payment.period)
+    calendar = calendar or calendar_of(contract.tso)
+    if payment.kind == Payment.Kind.REGULAR:
+        return payment_schedule(
+            contract.form,
+            month,
+            Party(payment.terms_payer),
+            final=month == periods_of(contract)[-1],
+            notified_on=payment.notified_on,
+            invoiced_on=invoiced_on,
+            calendar=calendar,
+        )
+    # No form gives a due date for a payment that stands alone: see the Reading "own-payment-due".
+    assert payment.notified_on
+    invoice_by = Month.of(payment.notified_on).last
+    last = max(invoice_by, invoiced_on or invoice_by)
+    due_on = calendar.bank_day_on_or_before((Month.of(last) + 1).last)
+    return PaymentSchedule(None, invoice_by, due_on, (last - invoice_by).days, "")
+
+
+def reschedule(payment: Payment, calendar: Calendar | None = None) -> None:
+    """Set the payment's dates, without saving it."""
+    schedule, claimed_on = schedule_of(payment, payment.invoiced_on, calendar), payment.invoice_claimed_on
+    certain = schedule_of(payment, claimed_on, calendar) if claimed_on else schedule
+    payment.invoice_by, payment.due_on = schedule.invoice_by, schedule.due_on
+    payment.interest_after = certain.due_on if certain.due_on > schedule.due_on else None
+
+
+def recalculated(payment: Payment, transfers: Iterable[Transfer], calendar: Calendar | None = None) -> Payment:
+    """An unsaved copy of the payment, with today's dates and interest."""
+    right = copy(payment)
+    reschedule(right, calendar)
+    right.interest_earned = right.interest_of(transfers)
+    return right
+
+
+def differs(payment: Payment, right: Payment, today: date) -> bool:
+    """Whether a payment's dates or interest are out of date, or more was billed or waived than has accrued."""
+    claimed = payment.interest_billed + payment.interest_waived
+    if claimed and claimed > right.interest_accrued(today):
+        return True
+    return any(getattr(payment, name) != getattr(right, name) for name in DERIVED)
