@@ -7,8 +7,9 @@ from billing.metering.importers import MarketImporter, OwnSeriesImporter, Series
 from billing.metering.selectors.series import market_prices_for
 from billing.payments import agenda as payments_agenda
 from billing.payments.selectors import closing as payments_closing
+from billing.payments.selectors import doubts as payments_doubts
 from billing.payments.selectors import payments
-from billing.payments.services import issuing, loading
+from billing.payments.services import issuing, loading, recalculation
 from billing.statements import agenda as statements_agenda
 from billing.statements import hooks as statements
 from billing.statements import tasks as statements_tasks
@@ -63,6 +64,7 @@ EVENTS = (
 DOUBTS = (
     stored_values.doubts,
     statements_doubts.doubts,
+    payments_doubts.doubts,
 )
 IMPORTERS = (
     HolidayImporter,
@@ -105,6 +107,7 @@ def wire() -> None:
     registry.mark_for_recheck.fill(rechecks.mark_for_recheck)
     registry.open_disputes.fill(statements_closing.obstacles)
     registry.doubt_sources.fill(lambda: DOUBTS)
+    registry.follow_terms.fill(recalculation.follow_terms)
     registry.open_debts.fill(payments_closing.obstacles)
 
     bids.frozen_spans.fill(frozen_spans)

@@ -257,6 +257,7 @@ PAGES = [
     *get("payments:index balances accounts bank_files journal"),
     *get("payments:contract", "@availability"),
     *form("payments:settle_carried", "@availability", TSO_FINANCE),
+    *form("payments:recalculate loaded_amounts", "@availability", FINANCE | CLERK),
     *get("payments:payment", "@payment"),
     *form("payments:invoice interest waive", "@payment", PROVIDER_FINANCE),
     *form("payments:receipt pay", "@payment", FINANCE),
@@ -399,5 +400,6 @@ API = [
     *get("api:bank-account-detail", "@account"),
     *post("api:bank-file-list", "", FINANCE, payments=["@payment"], transfer_on="2026-12-16", client_code="1"),
     *get("api:bank-file-detail", "@bank_file"),
+    *post("api:bank-file-paid", "@bank_file", FINANCE, paid_on=TODAY),
     *get("api:bank-file-content", "@bank_file", FINANCE),
 ]  # fmt: skip

@@ -71,6 +71,7 @@ MOVED = {
     "billing.payments.journal:postings": "billing.payments.exports.journal:postings",
     "billing.payments.ledger": "billing.payments.services.ledger",
     "billing.payments.ledger:periods_of": "billing.statements.selectors.periods:periods_of",
+    "billing.payments.ledger:schedule_of": "billing.payments.selectors.schedules:schedule_of",
     "billing.payments.ledger:waiting": "billing.payments.selectors.payments:carried_entries",
     "billing.payments.selectors": "billing.payments.selectors.payments",
     "billing.payments.selectors:AGES": "billing.payments.selectors.balances:AGES",

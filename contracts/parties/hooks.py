@@ -52,5 +52,5 @@ def before_calendar_change(tso: Company, now: datetime) -> None:
 
 
 @Hook
-def holidays_changed(contract_ids: Sequence[int], first_day: date) -> None:
-    """Have the periods of these locked contracts checked again, where they depend on holidays."""
+def holidays_changed(contract_ids: Sequence[int], first_day: date | None) -> None:
+    """These locked contracts' calendar has changed: its holidays from `first_day`, or with None its closing days only."""

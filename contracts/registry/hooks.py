@@ -20,6 +20,11 @@ def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date 
 
 
 @Hook
+def follow_terms(contract: Contract, now: datetime) -> None:
+    """The contract's terms, its end, its parties or its TSO's calendar may have changed, and payments follow these."""
+
+
+@Hook
 def open_disputes(contract: Contract) -> Iterable[Message]:
     """The objections and corrections that keep a contract from closing."""
 

@@ -107,5 +107,4 @@ def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None
             raise Refusal(_("営業日に変えられるのは12月29日から1月3日までの日です。"), field="day")
         entry.save()
         log(actor, msg("カレンダーを変更"), entry, company=company, before=before)
-    if holidays:
-        hooks.holidays_changed(contract_ids, min(holidays))
+    hooks.holidays_changed(contract_ids, min(holidays, default=None))

@@ -3,8 +3,11 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from django.utils import timezone
+
 from contracts.activity.services.audit import log
 from contracts.parties.models import Company, TaxRate, User
+from contracts.registry.hooks import follow_terms
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import inputs_changed, lock_contracts_of
 from contracts.terms.text import msg
@@ -26,7 +29,9 @@ def tax_rate_changed(
         inputs_changed(contract, rate.valid_from)
 
 
-def holidays_changed(contract_ids: Sequence[int], first_day: date) -> None:
+def holidays_changed(contract_ids: Sequence[int], first_day: date | None) -> None:
     for contract in Contract.objects.filter(pk__in=contract_ids).order_by("pk"):
-        if contract.form.supply:  # only provision hours and baselines turn on holidays
+        if first_day and contract.form.supply:  # only provision hours and baselines turn on holidays
             inputs_changed(contract, first_day)
+        else:
+            follow_terms(contract, timezone.now())

@@ -66,7 +66,7 @@ def end_early(actor: User | None, contract: Contract, day: date, ground: str, no
             "%(day)s 付で終了します（%(ground)s）。", day=f"{day:%Y/%m/%d}", ground=as_message(Ground(ground).label)
         )
         notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
-    inputs_changed(contract, day)
+    inputs_changed(contract, day, now=now)
     for linked in lapsing_with(contract, day):
         end_early(None, linked, day, Ground.LAPSED, contract.number, now)
 
@@ -188,7 +188,7 @@ def close(*, actor: User, contract: Contract, now: datetime) -> Contract:
 
 
 @transaction.atomic
-def reopen(*, actor: User, contract: Contract, reason: str, now: datetime) -> Contract:
+def reopen(*, actor: User | None, contract: Contract, reason: str, now: datetime) -> Contract:
     """Undo the closing of a contract, so that a fault found after closing can be corrected and paid."""
     contract = lock_contract(actor, contract, Role.CLERK, statuses=(Contract.Status.CLOSED,))
     if status_on(contract, day_of(now)) == Contract.Status.CLOSED:
@@ -198,7 +198,7 @@ def reopen(*, actor: User, contract: Contract, reason: str, now: datetime) -> Co
 
 
 def _set_status(
-    actor: User, contract: Contract, status: str, action: Message, news: Message, now: datetime
+    actor: User | None, contract: Contract, status: str, action: Message, news: Message, now: datetime
 ) -> Contract:
     before = snapshot(contract)
     contract.status = status

@@ -326,7 +326,7 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
     contract.advance(None)
     contract.save()
     log_patches(actor, contract, msg("別紙を %(day)s から変更", day=f"{day:%Y/%m/%d}"), change.unit_patches, now)
-    inputs_changed(contract, day)
+    inputs_changed(contract, day, now=now)
 
 
 def _correct(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
@@ -351,4 +351,4 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
         contract_fields.refuse_double_energy(contract)
         log(actor, msg("契約条件を訂正"), contract, contract=contract, before=before, at=now)
     log_patches(actor, contract, msg("別紙を訂正"), change.unit_patches, now)
-    inputs_changed(contract)
+    inputs_changed(contract, now=now)

@@ -67,7 +67,7 @@ def hand_over(contract: Contract, change: ChangeRequest, now: datetime) -> None:
     notify_parties(contract, None, news, key=key, now=now)
     farewell = msg("契約 %(number)s: %(news)s", number=contract.number, news=news)
     notify(predecessor, SPEAKERS, farewell, key=key, url=reverse("registry:contracts"), now=now)
-    inputs_changed(contract, change.effective_on)
+    inputs_changed(contract, change.effective_on, now=now)
 
 
 def correct_former_rates(
