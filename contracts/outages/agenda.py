@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Count, Exists, Min, OuterRef, Q
 from django.urls import reverse
 
 from contracts.common.agenda import Event, Todo
 from contracts.common.containment import contained
 from contracts.outages.models import HANDLER, Draft, Outage, Proposal, Relief, Round
-from contracts.outages.selectors.outages import touching
+from contracts.outages.selectors.outages import assumed_ends, touching
 from contracts.outages.services.proposals import name_of
 from contracts.parties.models import Side, User
 from contracts.registry.models import SIGNED, Contract, Unit
@@ -30,6 +30,8 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
     if user.can(HANDLER[user.side]):
         yield from _answers(user, now)
         yield from _rounds(user, now)
+        yield from _assumed(user, now)
+        yield from _expiring(user, now)
         yield from _provider_work(user, now) if user.side == Side.PROVIDER else _calls(user, now)
 
 
@@ -51,6 +53,44 @@ def _answers(user: User, now: datetime) -> Iterator[Todo]:
                 title=msg("停止の免除・一部提供の申請に回答する（%(number)s）", number=relief.outage.number),
                 subject=_subject(relief.outage.unit),
                 url=reverse("outages:accept-relief", args=[relief.pk]),
+            )
+
+
+def _assumed(user: User, now: datetime) -> Iterator[Todo]:
+    outages = Outage.objects.visible_to(user).filter(assumed_ends(now), unit__contract__status__in=SIGNED)
+    rows = outages.order_by().values_list("unit__contract", "unit__contract__number").annotate(Count("pk"), Min("pk"))
+    for contract_id, number, count, first in rows:
+        route, pk = ("outages:recovery", first) if count == 1 else ("outages:confirm-ends", contract_id)
+        yield Todo(
+            key=f"outage-assumed:{contract_id}",
+            title=msg("停止の実際の終了を確認する（%(count)s件）", count=count),
+            subject=number,
+            url=reverse(route, args=[pk]),
+        )
+
+
+def _expiring(user: User, now: datetime) -> Iterator[Todo]:
+    """Tell whoever entered a relief that it is running out while the unit is still out, unless more has been asked for."""
+    further = Relief.objects.filter(
+        Q(end=None) | Q(end__gt=OuterRef("end")), outage=OuterRef("outage"), kind=OuterRef("kind")
+    )
+    reliefs = Relief.objects.visible_to(user).filter(
+        ~Exists(further),
+        side=user.side,
+        status=Relief.Status.ACCEPTED,
+        end__lte=now + DAY * 2,
+        outage__end=None,
+        outage__status__in=Outage.COUNTED,
+        outage__unit__contract__status__in=SIGNED,
+    )
+    for relief in reliefs.select_related("outage__unit__contract"):
+        with contained(relief):
+            yield Todo(
+                key=f"outage-rest:{relief.pk}",
+                title=msg("停止が続くなら、免除・一部提供の続きを登録する（%(number)s）", number=relief.outage.number),
+                subject=_subject(relief.outage.unit),
+                url=relief.get_absolute_url(),
+                due=relief.end,
             )
 
 
@@ -103,7 +143,9 @@ def _calls(user: User, now: datetime) -> Iterator[Todo]:
 def _provider_work(user: User, now: datetime) -> Iterator[Todo]:
     signed = Q(unit__contract__status__in=SIGNED, unit__contract__end__gte=day_of(now - RECENT))
     ongoing = Q(status__in=Outage.COUNTED, end=None, start__lte=now)
-    done = Q(status=Outage.Status.AGREED, is_actual=False, end__range=(now - RECENT, now))
+    # Where outage days are counted, the final month looks back over the whole year.
+    counted = Q(unit__contract__form_id__in=[form.id for form in FORMS.values() if form.availability])
+    done = Q(status=Outage.Status.AGREED, is_actual=False, end__lte=now) & (counted | Q(end__gte=now - RECENT))
     for outage in Outage.objects.visible_to(user).filter(signed, ongoing | done).select_related("unit__contract"):
         with contained(outage):
             if outage.end:
@@ -144,6 +186,8 @@ def events(user: User, now: datetime) -> Iterator[Event]:
                 title = msg("計画停止 %(subject)s", subject=subject)
             else:
                 title = msg("計画外停止 %(subject)s", subject=subject)
+            if outage.has_assumed_end:
+                title = msg("%(title)s（終了は未確認）", title=title)
             end = outage.end or max(now, outage.expected_end or now, outage.start + timedelta(minutes=30))
             yield Event(
                 key=f"outage:{outage.pk}", title=title, url=outage.get_absolute_url(), start=outage.start, end=end

@@ -4,6 +4,7 @@ from datetime import date
 
 import django_filters
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.filters import ContractFilter, DateFilter
@@ -21,7 +22,13 @@ class OutageSearchFilter(django_filters.FilterSet):
     )
     state = django_filters.ChoiceFilter(
         label=_("状態"),
-        choices=[("waiting", _("回答待ちの申請あり")), ("ongoing", _("停止中")), *Outage.Status.choices],
+        choices=[
+            ("waiting", _("回答待ちの申請あり")),
+            ("ongoing", _("停止中")),
+            ("assumed", _("終了は未確認")),
+            ("unreported", _("実績の報告待ち")),
+            *Outage.Status.choices,
+        ],
         method="by_state",
         empty_label=_("すべて"),
     )
@@ -32,7 +39,12 @@ class OutageSearchFilter(django_filters.FilterSet):
         return rows.filter(planned=value == "planned")
 
     def by_state(self, rows: QuerySet[Outage], name: str, value: str) -> QuerySet[Outage]:
-        special = {"waiting": has_open_request(), "ongoing": Q(status__in=Outage.COUNTED, end=None)}
+        special = {
+            "waiting": has_open_request(),
+            "ongoing": Q(status__in=Outage.COUNTED, end=None),
+            "assumed": Q(status__in=Outage.COUNTED) & ~Q(end_assumed=""),
+            "unreported": Q(status=Outage.Status.AGREED, is_actual=False, end__lte=timezone.now()),
+        }
         return rows.filter(special.get(value, Q(status=value)))
 
     def by_day(self, rows: QuerySet[Outage], name: str, value: date) -> QuerySet[Outage]:

@@ -1,5 +1,6 @@
 """The forms of the outage pages. The API and uploaded files take their field checks from these."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from django import forms
@@ -8,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common.formats import noted
 from contracts.common.forms import (
+    REASON_LENGTH,
     CodeField,
     DateField,
     DateTimeField,
@@ -18,6 +20,7 @@ from contracts.common.forms import (
 )
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage, Relief
 from contracts.outages.rules.reliefs import Claim, kinds_for
+from contracts.outages.rules.spans import format_span
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import units_between_parties
 from contracts.parties.models import Side
@@ -136,6 +139,46 @@ class RecoveryForm(forms.Form):
     )
 
 
+class ConfirmEndsForm(forms.Form):
+    outages: Any = forms.MultipleChoiceField(
+        label=_("記録のとおりと確認する停止"),
+        error_messages={
+            "required": _("確認する停止を選んでください。"),
+            "invalid_choice": _("選んだ停止が、この画面を開いた後に変更されています。最新の内容を確かめてください。"),
+        },
+    )
+
+    def __init__(self, *args: Any, offered: Mapping[str, Outage], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["outages"]
+        field.choices = [(value, f"{each} {format_span(each.start, each.end)}") for value, each in offered.items()]
+
+
+class ReliefEndForm(forms.Form):
+    end = DateTimeField(label=_("認める期間の終了"))
+    reason = reason_field(_("訂正の理由"))
+
+
+class AllowanceForm(_Form):
+    exemption = forms.CharField(
+        label=_("免除理由"), required=False, max_length=REASON_LENGTH, help_text=_("空にすると、免除を外します。")
+    )
+    exempt_start = DateTimeField(label=_("免除する期間の開始"), required=False)
+    exempt_end = DateTimeField(label=_("免除する期間の終了"), required=False)
+    available_until = DateTimeField(
+        label=_("提供可能電力を認める期間の終了"), help_text=_("これより後は、全停止として数えます。")
+    )
+    reason = reason_field(_("訂正の理由"))
+
+    def __init__(self, *args: Any, amendable: Collection[str], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.drop(*self.fields.keys() - {*amendable, "reason"})
+
+
+class OutputNoteForm(ReasonForm):
+    reason = reason_field(_("停止中の発電実績の理由"))
+
+
 class ActualsForm(forms.Form):
     start = DateTimeField(label=_("実際の開始"))
     end = DateTimeField(label=_("実際の終了"))
@@ -203,7 +246,9 @@ class OutageReliefForm(_Form):
 
 class AcceptanceForm(_Form):
     start = DateTimeField(label=_("認める期間の開始"))
-    end = DateTimeField(label=_("認める期間の終了"), required=False, help_text=_("空なら申請のとおりです。"))
+    end = DateTimeField(
+        label=_("認める期間の終了"), required=False, help_text=_("停止がこれより延びても、延びた分には及びません。")
+    )
     kw = _kw(_("認める電力[kW]"))
     note = reason_field(_("相手方へのコメント"), required=False)
 

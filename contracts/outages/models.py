@@ -1,5 +1,6 @@
 """Outages, the drafts before them, the requests about them, and the yearly rounds of planning."""
 
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -15,6 +16,7 @@ from contracts.common.visibility import Visible
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.terms.clock import day_of
+from contracts.terms.text import Message, msg
 
 KW_DIGITS, KW_PLACES = 15, 6
 # Who handles outages on each side.
@@ -84,6 +86,13 @@ class Outage(Stop, Versioned):
         RECORDED = "recorded", _("記録済み")  # reported or imported, so never a plan that was consulted on
         CANCELLED = "cancelled", _("取消")
 
+    class Assumed(models.TextChoices):
+        """Why an end is not known to be the real one."""
+
+        ESTIMATE = "estimate", _("HJKSの復旧予定日によるもので、実績は未確認")
+        FORECAST = "forecast", _("記録した時点での予定で、実績は未確認")
+        RECOGNISED = "recognised", _("以前に取り込んだHJKSの復旧予定日によるもので、実績は未確認")
+
     COUNTED = (Status.AGREED, Status.RECORDED)
     PENDING = (Status.SUBMITTED, Status.COUNTERED)
     LIVE = (*COUNTED, *PENDING)
@@ -100,7 +109,15 @@ class Outage(Stop, Versioned):
     agreed_end = models.DateTimeField(_("合意した終了"), null=True, blank=True)
     is_actual = models.BooleanField(_("実績の日時"), default=False)
     expected_end = models.DateTimeField(_("復旧の見込み"), null=True, blank=True)
-    exemption = models.TextField(_("免除理由"), blank=True)  # of an imported row, as a whole; otherwise see `Relief`
+    end_assumed = models.CharField(_("終了が未確認である理由"), max_length=10, choices=Assumed, blank=True)
+    exemption = models.TextField(_("免除理由"), blank=True)  # of an imported row; otherwise see `Relief`
+    # The span of `exemption`. With no start it is the whole outage, whose times are then still those of the row.
+    exempt_start = models.DateTimeField(_("免除する期間の開始"), null=True, blank=True)
+    exempt_end = models.DateTimeField(_("免除する期間の終了"), null=True, blank=True)
+    # Where `available_kw` stops, in a plan that outlasted its agreed days. Empty: it holds throughout.
+    available_until = models.DateTimeField(_("提供可能電力を認める期間の終了"), null=True, blank=True)
+    output_note = models.TextField(_("停止中の発電実績の理由"), blank=True)
+    output_noted_at = models.DateTimeField(_("停止中の発電実績を確認した日時"), null=True, blank=True)
     # The row as it was last imported, so that the same file changes nothing even after a correction here.
     import_digest = models.CharField(_("取込行のハッシュ値"), max_length=64, blank=True)
     created_at = models.DateTimeField(_("受付日時"))
@@ -134,6 +151,14 @@ class Outage(Stop, Versioned):
         return self.counts and self.end is None
 
     @property
+    def has_assumed_end(self) -> bool:
+        return self.counts and bool(self.end_assumed)
+
+    @property
+    def exempt_span(self) -> tuple[datetime, datetime | None]:
+        return (self.exempt_start, self.exempt_end) if self.exempt_start else (self.start, self.end)
+
+    @property
     def is_plan(self) -> bool:
         """Whether its dates are still an intention, which the parties may change."""
         return self.status in self.LIVE and not self.is_actual
@@ -147,6 +172,8 @@ class Outage(Stop, Versioned):
         """The status in a person's words, and the tone of its badge."""
         if self.is_ongoing:
             return gettext("停止中"), "bad"
+        if self.has_assumed_end:
+            return gettext("終了は未確認"), "warn"
         if self.status == self.Status.AGREED and self.is_actual:
             return gettext("実施済み"), "good"
         if self.status == self.Status.RECORDED and not self.planned:
@@ -201,6 +228,14 @@ class Proposal(Request, Stop):
         CORRECTION = "correction", _("記録の訂正")
         CANCELLATION = "cancellation", _("停止の取消")
 
+    NAMES = {
+        Kind.PLAN: msg("停止計画"),
+        Kind.COUNTER: msg("対案"),
+        Kind.CHANGE: msg("計画の変更"),
+        Kind.CORRECTION: msg("記録の訂正"),
+        Kind.CANCELLATION: msg("停止の取消"),
+    }
+
     kind = models.CharField(_("種類"), max_length=12, choices=Kind)
     planned = models.BooleanField(_("計画停止"), default=True)
     high_load_reason = models.TextField(_("高負荷期に停止する理由"), blank=True)
@@ -222,6 +257,11 @@ class Proposal(Request, Stop):
         return f"{self.outage} {self.get_kind_display()}"
 
     @property
+    def kind_name(self) -> Message:
+        """Its kind, as a message that can be stored."""
+        return self.NAMES[self.Kind(self.kind)]
+
+    @property
     def is_about_plan(self) -> bool:
         return self.kind in (self.Kind.PLAN, self.Kind.COUNTER, self.Kind.CHANGE)
 
@@ -241,7 +281,7 @@ class Relief(Request):
 
     kind = models.CharField(_("種類"), max_length=20, choices=Kind)
     start = models.DateTimeField(_("開始"))
-    end = models.DateTimeField(_("終了"), null=True, blank=True)  # empty: until the outage ends
+    end = models.DateTimeField(_("終了"), null=True, blank=True)  # empty, in a request: until the outage ends
     kw = _kw(_("提供する電力[kW]"))
     offered_at = models.DateTimeField(_("乙に申し出た日時"))  # before `created_at` if it was first made by telephone
     substitute_unit = models.ForeignKey(
@@ -261,6 +301,11 @@ class Relief(Request):
 
     def __str__(self) -> str:
         return f"{self.outage} {self.get_kind_display()}"
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether it is an acceptance with no end, which exempts however long the outage lasts until it is given one."""
+        return self.status == self.Status.ACCEPTED and self.end is None
 
 
 class Round(Visible, Versioned):

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from contracts.outages.views import detail, overview, plans, proposals, reliefs, reports
+from contracts.outages.views import amendments, detail, overview, plans, proposals, reliefs, reports
 
 app_name = "outages"
 urlpatterns = [
@@ -13,6 +13,7 @@ urlpatterns = [
     path("contracts/<int:contract_pk>/capacity/", overview.capacity, name="capacity"),
     path("contracts/<int:contract_pk>/plan/", plans.SubmitPlan.as_view(), name="plan"),
     path("contracts/<int:contract_pk>/report/", reports.ReportOutage.as_view(), name="report"),
+    path("contracts/<int:contract_pk>/confirm/", reports.ConfirmEnds.as_view(), name="confirm-ends"),
     path("contracts/<int:contract_pk>/<int:year>/submit/", plans.SubmitYear.as_view(), name="submit-year"),
     path("drafts/<int:pk>/", plans.SubmitPlan.as_view(), name="draft"),
     path("drafts/<int:pk>/discard/", plans.DiscardDraft.as_view(), name="discard-draft"),
@@ -23,10 +24,13 @@ urlpatterns = [
     path("<int:pk>/recovery/", reports.ReportRecovery.as_view(), name="recovery"),
     path("<int:pk>/actuals/", reports.ReportActuals.as_view(), name="actuals"),
     path("<int:pk>/relief/", reliefs.RequestRelief.as_view(), name="ask-relief"),
+    path("<int:pk>/amend/", amendments.AmendAllowance.as_view(), name="amend"),
+    path("<int:pk>/output/", amendments.ExplainOutput.as_view(), name="explain-output"),
     path("proposals/<int:pk>/approve/", proposals.ApproveProposal.as_view(), name="approve"),
     path("proposals/<int:pk>/reject/", proposals.RejectProposal.as_view(), name="reject"),
     path("proposals/<int:pk>/withdraw/", proposals.WithdrawProposal.as_view(), name="withdraw"),
     path("reliefs/<int:pk>/accept/", reliefs.AcceptRelief.as_view(), name="accept-relief"),
     path("reliefs/<int:pk>/reject/", reliefs.RejectRelief.as_view(), name="reject-relief"),
     path("reliefs/<int:pk>/revoke/", reliefs.RevokeRelief.as_view(), name="revoke-relief"),
+    path("reliefs/<int:pk>/end/", amendments.EndRelief.as_view(), name="end-relief"),
 ]

@@ -2,16 +2,20 @@
 
 from decimal import Decimal
 
+from billing.metering.selectors.doubts import doubts as meter_doubts
 from billing.settlement.engine import settle
 from billing.statements.selectors.inputs import collect
+from contracts.outages.models import Relief
 from contracts.outages.rules.reliefs import Claim
 from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.selectors.doubts import doubts
 from contracts.outages.selectors.outages import open_proposal, outages_for
 from contracts.outages.services import plans, proposals, reliefs, reports
 from contracts.terms.clock import Month
 from tests.support import jst
 
 NOW, LATER = jst("2023-04-10 09:00"), jst("2023-12-01 09:00")
+AFTER = jst("2024-04-05 09:00")
 CHUGOKU, OKINAWA, SHIKOKU = "chugoku-i-frequency", "okinawa-i-gf", "shikoku-ii-frequency"
 BLACK_START = {"black_start_annual_fee": 37_200_000}  # 3,100,000 a month: 100,000 a day in October
 
@@ -55,6 +59,24 @@ def claim(actor, outage, kind, start, end=None, *, offered_at=None, now=LATER, *
 
 def accept(world, relief, **more):
     return reliefs.accept_relief(actor=world.clerk, relief=relief, now=LATER, **more)
+
+
+def without_end(relief):
+    """Leave an acceptance as release 0.1.0 stored it."""
+    Relief.objects.filter(pk=relief.pk).update(end=None)
+    relief.refresh_from_db()
+    return relief
+
+
+def actuals(world, outage, start, end):
+    return reports.report_actuals(actor=world.operator, outage=outage, start=jst(start), end=jst(end), now=AFTER)
+
+
+def doubts_on(contract, month, now=AFTER):
+    """The code and the yen of each doubt about outages that a month's issue would show."""
+    period = Month.parse(month)
+    found = [doubt for source in (doubts, meter_doubts) for doubt in source([contract], now)]
+    return [(doubt.code, doubt.amount_yen) for doubt in found if doubt.touches(period.first, period.last)]
 
 
 def spans(contract):

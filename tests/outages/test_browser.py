@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from contracts.outages.models import Outage, Round
 from tests.browser import confirm, look
-from tests.outages.steps import LATER, agree, charges, spans, submit, trip
+from tests.outages.steps import AFTER, LATER, accept, actuals, agree, charges, claim, spans, submit, trip, without_end
 
 pytestmark = pytest.mark.usefixtures("clock")
 expect.set_options(timeout=30_000)
@@ -164,3 +164,28 @@ def test_on_a_phone_a_trip_its_recovery_a_substitute_and_a_correction(page_of, w
     confirm(operator)
     expect(operator.locator("h1")).to_contain_text("実施済み")
     assert Outage.objects.get(pk=planned.pk).is_actual
+
+
+def test_a_clerk_confirms_assumed_ends_and_ends_an_acceptance(page_of, world, okinawa, clock):
+    clock.move_to(AFTER)
+    outage = agree(world, okinawa)
+    without_end(accept(world, claim(world.operator, outage, "force_majeure", "2023-10-02")))
+    actuals(world, outage, "2023-10-02", "2023-12-21")
+    for day in (10, 20):
+        trip(world, okinawa, f"2023-07-{day} 18:00", f"2023-07-{day + 1}", end_assumed="estimate")
+    clerk = page_of(world.clerk, 1366)
+    answer(clerk, "停止の実際の終了を確認する")
+    look(clerk, "confirm-ends")
+    clerk.get_by_label("すべて選ぶ").check()
+    confirm(clerk)
+    assert not Outage.objects.exclude(end_assumed="").exists()
+
+    clerk.goto(outage.get_absolute_url())
+    look(clerk, "endless")
+    follow(clerk, "承認した期間の終了を入力")
+    fill(clerk, reason="承認時の期間のとおり")
+    look(clerk, "end-relief")
+    confirm(clerk)
+    expect(clerk.locator("main")).to_contain_text("乙が認めた期間の外")
+    look(clerk, "rest")
+    assert charges(okinawa, "2024-03")["excess_outage_rebate"] == -112_149_532

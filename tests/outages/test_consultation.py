@@ -7,6 +7,7 @@ from django.db import IntegrityError, connection, transaction
 from django.http import Http404
 
 from contracts.activity.models import AuditEntry, Notice
+from contracts.activity.services import approvals
 from contracts.activity.services.approvals import check_open
 from contracts.common.agenda import events_for, todos_for
 from contracts.common.errors import AlreadyDecided, Forbidden, Refusal, Stale
@@ -215,7 +216,9 @@ def test_two_clerks_at_once_cannot_both_win(transactional_db):
 def test_without_the_lock_both_clerks_would_win(transactional_db, monkeypatch):
     both_checked = threading.Barrier(2)
     monkeypatch.setattr(base, "lock_contract", lambda actor, pk, *roles, side: Contract.objects.get(pk=pk))
-    monkeypatch.setattr(base, "check_open", lambda request, check=check_open: (check(request), both_checked.wait(20)))
+    monkeypatch.setattr(
+        approvals, "check_open", lambda request, check=check_open: (check(request), both_checked.wait(20))
+    )
     winners, _losers = race(make_world(), unguarded=True)
     assert len(winners) == 2
 

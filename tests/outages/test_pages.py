@@ -14,7 +14,7 @@ from contracts.outages.services.loading import load_outages
 from contracts.terms import records
 from contracts.terms.forms import FORMS
 from tests import support
-from tests.outages.steps import LATER, NOW, agree, approve, claim, spans, stop, submit, trip
+from tests.outages.steps import LATER, NOW, agree, approve, claim, spans, stop, submit, trip, without_end
 from tests.support import make_contract, make_unit, text_of
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -35,6 +35,9 @@ def every_page(world, contract):
     (call,) = rounds.call_for_plans(
         actor=world.clerk, contracts=[contract], fiscal_year=2023, due_on=date(2023, 5, 1), now=NOW
     )
+    exempt = trip(world, contract, "2023-06-01", "2023-06-02")
+    Outage.objects.filter(pk=exempt.pk).update(exemption="×")
+    endless = without_end(claim(world.clerk, exempt, "tso_fault", "2023-06-01"))
     operator, clerk = [world.operator], [world.clerk]
     both, everyone = operator + clerk, [*operator, *clerk, world.viewer]
     return {
@@ -46,6 +49,10 @@ def every_page(world, contract):
         "settle-round": ([call.pk], clerk),
         **dict.fromkeys(["draft", "discard-draft"], ([draft.pk], operator)),
         **dict.fromkeys(["propose", "correct", "cancel", "ask-relief"], ([agreed.pk], both)),
+        "confirm-ends": ([contract.pk], both),
+        "explain-output": ([agreed.pk], clerk),
+        "amend": ([exempt.pk], clerk),
+        "end-relief": ([endless.pk], clerk),
         "actuals": ([agreed.pk], operator),
         "recovery": ([ongoing.pk], both),
         **dict.fromkeys(["approve", "reject"], ([proposal.pk], clerk)),

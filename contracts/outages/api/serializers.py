@@ -9,6 +9,7 @@ from contracts.common.serializers import like
 from contracts.outages.forms import (
     AcceptanceForm,
     ActualsForm,
+    AllowanceForm,
     CallForm,
     DatesForm,
     ForcedOutageForm,
@@ -17,6 +18,7 @@ from contracts.outages.forms import (
     PlanForm,
     ProposalApprovalForm,
     RecoveryForm,
+    ReliefEndForm,
     StoppageForm,
     WithdrawalForm,
 )
@@ -65,6 +67,11 @@ class OutageSerializer(serializers.ModelSerializer):
     contract = serializers.IntegerField(source="unit.contract_id", read_only=True)
     unit_code = serializers.CharField(source="unit.code", read_only=True)
     counts = serializers.BooleanField(read_only=True, help_text="Whether settlement reads it.")
+    end_assumed = serializers.BooleanField(
+        source="has_assumed_end",
+        read_only=True,
+        help_text="`end` is only expected. `recovery` confirms or replaces it.",
+    )
     open_proposal = serializers.SerializerMethodField(help_text="The id of the proposal that awaits a decision.")
 
     class Meta:
@@ -72,6 +79,7 @@ class OutageSerializer(serializers.ModelSerializer):
         fields = read_only_fields = [
             "id", "number", "contract", "unit", "unit_code", "planned", "status", "counts", *_STOP, "agreed_start",
             "agreed_end", "is_actual", "expected_end", "exemption", "reason", "open_proposal", "created_at", "version",
+            "end_assumed", "exempt_start", "exempt_end", "available_until", "output_note",
         ]  # fmt: skip
 
     @extend_schema_field(serializers.IntegerField(allow_null=True))
@@ -176,7 +184,7 @@ class OutageApprovalSerializer(OutageVersionSerializer):
     note = like(ProposalApprovalForm, "note")
 
 
-class OutageClaimSerializer(OutageReasonSerializer):
+class OutageClaimSerializer(OutageReasonSerializer, OutageVersionSerializer):
     kind = serializers.ChoiceField(Relief.Kind.choices)
     start = like(OutageReliefForm, "start")
     end = like(OutageReliefForm, "end", allow_null=True, help_text="Empty: until the outage ends.")
@@ -188,9 +196,26 @@ class OutageClaimSerializer(OutageReasonSerializer):
     spare_capacity = serializers.BooleanField(required=False)
 
 
+class OutageReliefEndSerializer(OutageRefusalSerializer):
+    end = like(ReliefEndForm, "end")
+
+
+class OutageAllowanceSerializer(OutageRefusalSerializer):
+    exemption = like(AllowanceForm, "exemption", help_text="Empty takes the exemption away.")
+    exempt_start = like(AllowanceForm, "exempt_start")
+    exempt_end = like(AllowanceForm, "exempt_end")
+    available_until = like(AllowanceForm, "available_until", required=False)
+
+
 class OutageAcceptanceSerializer(serializers.Serializer):
+    version = serializers.IntegerField(required=False, min_value=1, help_text="Refuse if the outage has changed since.")
     start = like(AcceptanceForm, "start", required=False, allow_null=True)
-    end = like(AcceptanceForm, "end", allow_null=True)
+    end = like(
+        AcceptanceForm,
+        "end",
+        allow_null=True,
+        help_text="Empty: the request's or the outage's. With neither, the expected recovery or the end of today.",
+    )
     kw = like(AcceptanceForm, "kw", allow_null=True)
     note = like(AcceptanceForm, "note")
 

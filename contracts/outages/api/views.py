@@ -14,7 +14,7 @@ from contracts.outages.models import Draft, Outage, Proposal, Relief, Round
 from contracts.outages.rules import assessment, checks
 from contracts.outages.rules.reliefs import Claim
 from contracts.outages.rules.stoppage import Stoppage
-from contracts.outages.services import plans, proposals, reliefs, reports, rounds
+from contracts.outages.services import amendments, plans, proposals, reliefs, reports, rounds
 
 
 def _post(body: Any, answer: Any, status: int = 200, *, detail: bool = True) -> Callable[[Any], Any]:
@@ -78,7 +78,7 @@ class Outages(_OutageRoutes):
 
     @_post(serializers.OutageRecoverySerializer, serializers.OutageSerializer)
     def recovery(self, request: Any, pk: str) -> Response:
-        """Report the recovery, or only when it is now expected."""
+        """Report the recovery, or only when it is now expected. It also confirms or replaces an assumed end."""
         return self.answer(
             reports.report_recovery(outage=self.get_object(), **self.arguments(serializers.OutageRecoverySerializer))
         )
@@ -116,6 +116,18 @@ class Outages(_OutageRoutes):
         outage, given = self.get_object(), self.arguments(serializers.OutageClaimSerializer)
         claim = Claim(**{name: given.pop(name) for name in Claim.__dataclass_fields__ if name in given})
         return self.answer(reliefs.request_relief(outage=outage, claim=claim, **given), 201)
+
+    @_post(serializers.OutageAllowanceSerializer, serializers.OutageSerializer)
+    def amend(self, request: Any, pk: str) -> Response:
+        """A clerk corrects an imported exemption, or how long a plan's available kW holds."""
+        outage, given = self.get_object(), self.arguments(serializers.OutageAllowanceSerializer)
+        return self.answer(amendments.amend_allowance(outage=outage, **given))
+
+    @_post(serializers.OutageRefusalSerializer, serializers.OutageSerializer)
+    def output(self, request: Any, pk: str) -> Response:
+        """A clerk records why the meter shows output during the stop."""
+        outage, given = self.get_object(), self.arguments(serializers.OutageRefusalSerializer)
+        return self.answer(amendments.explain_output(outage=outage, **given))
 
 
 class Proposals(_OutageRoutes):
@@ -164,7 +176,7 @@ class Reliefs(_OutageRoutes):
 
     @_post(serializers.OutageAcceptanceSerializer, serializers.OutageReliefSerializer)
     def accept(self, request: Any, pk: str) -> Response:
-        """Accept it as asked, or for a shorter span or fewer kW."""
+        """Accept it as asked, or for a shorter span or fewer kW. The span always gets an end, and never grows."""
         return self.answer(
             reliefs.accept_relief(relief=self.get_object(), **self.arguments(serializers.OutageAcceptanceSerializer))
         )
@@ -182,6 +194,12 @@ class Reliefs(_OutageRoutes):
         return self.answer(
             reliefs.revoke_relief(relief=self.get_object(), **self.arguments(serializers.OutageReasonSerializer))
         )
+
+    @_post(serializers.OutageReliefEndSerializer, serializers.OutageReliefSerializer)
+    def end(self, request: Any, pk: str) -> Response:
+        """A clerk gives an end to an acceptance that was stored without one."""
+        relief, given = self.get_object(), self.arguments(serializers.OutageReliefEndSerializer)
+        return self.answer(amendments.end_relief(relief=relief, **given))
 
 
 class Drafts(_OutageRoutes):

@@ -1,5 +1,6 @@
 """Outages as files give them: the bundle's table, or the exchange's disclosure (HJKS) as it is published."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -17,7 +18,7 @@ from contracts.tabular.series_rows import unit_names
 from contracts.tabular.table import POWER, Column, Row, Spec, read_tables
 from contracts.tabular.times import split_moment
 from contracts.terms import records
-from contracts.terms.clock import DAY, at
+from contracts.terms.clock import DAY, at, day_of
 from contracts.terms.text import msg
 
 REDUCED, FORCED = "出力低下", "計画外停止"
@@ -27,6 +28,15 @@ GRID_CONSTRAINT, DELETED = "送電線等制約", "削除"
 def _recovery(value: object) -> datetime:
     """HJKS gives a day with no time, so the unit is out through that day."""
     return cells.moment(value) if split_moment(value)[1] else at(cells.day(value) + DAY)
+
+
+def _is_estimate(row: Row) -> bool:
+    """Whether a row's recovery is only expected. One with a time of day is real if the row was updated after it."""
+    back_at = row["back_at"]
+    with suppress(cells.CellError):
+        if back_at and back_at != at(day_of(back_at)) and row["updated_at"]:
+            return bool(cells.moment(row["updated_at"]) < back_at)
+    return back_at is not None
 
 
 TABLE = Spec(
@@ -44,6 +54,7 @@ HJKS = Spec(
         Column("stopped_at", "停止日時", cells.moment),
         Column("back_at", "復旧予定日", _recovery, blank=True),
         Column("cause", "停止原因", optional=True),
+        Column("updated_at", "最終更新日時", optional=True),
     ],
 )
 
@@ -54,6 +65,7 @@ class UploadedOutage:
 
     row: records.Outage
     reason: str
+    estimated: bool = False  # its end is an expected recovery
 
 
 def _check_cells(reading: FileReading, row: Row, entry: UploadedOutage, *keys: str) -> None:
@@ -109,7 +121,7 @@ def _from_hjks(reading: FileReading, row: Row, *, exempt_grid: bool) -> Uploaded
         available_kw=max(Decimal(0), row["rated_kw"] - row["reduced_kw"]) if reduced else Decimal(0),
         exemption=f"乙の責による停止（{GRID_CONSTRAINT}）" if exempt_grid and GRID_CONSTRAINT in category else "",
     )
-    return UploadedOutage(outage, " ".join(f"{category} {row['cause'] or ''}".split()))
+    return UploadedOutage(outage, " ".join(f"{category} {row['cause'] or ''}".split()), _is_estimate(row))
 
 
 def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exempt_grid: bool) -> list[UploadedOutage]:
@@ -117,6 +129,9 @@ def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exe
         msg(
             "発電情報公開システム（HJKS）の形式として読みました。復旧予定日には時刻がないため、その日の終わりまでの停止とします。"
         )
+    )
+    reading.note(
+        msg("復旧予定日は実績ではないため、「終了は未確認」として記録します。帳票の発行までに確認してください。")
     )
     reading.note(msg("出力低下は計画停止とし、認可出力から低下量を引いた値を提供可能電力とします。"))
     entries = [(row, entry) for row in rows if (entry := _from_hjks(reading, row, exempt_grid=exempt_grid))]

@@ -1,8 +1,8 @@
 """Which rows of a file are already here, which correct an earlier import, and which are new."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
-from datetime import timedelta
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 
 from contracts.outages.importers.layouts import UploadedOutage
 from contracts.outages.models import Outage
@@ -10,6 +10,8 @@ from contracts.outages.rules.spans import overlap, settlement_rows
 from contracts.outages.selectors.outages import accepted_reliefs, outages_under
 from contracts.outages.services.loading import digest_of
 from contracts.registry.models import Contract
+from contracts.tabular.events import OUTAGES, write_outages
+from contracts.terms import records
 
 NEAR = timedelta(days=31)
 
@@ -19,6 +21,28 @@ class Matched:
     unchanged: int = 0
     new: list[UploadedOutage] = field(default_factory=list)
     differing: list[tuple[UploadedOutage, Outage]] = field(default_factory=list)
+    recovered: list[tuple[UploadedOutage, Outage]] = field(default_factory=list)  # only the real end is new
+
+
+def gives_real_end(entry: UploadedOutage, outage: Outage, now: datetime) -> bool:
+    """Whether a row says when an outage whose end was only assumed really ended."""
+    row = entry.row
+    is_real = bool(row.end and row.end <= now and not entry.estimated)
+    return outage.has_assumed_end and is_real and (row.start, row.planned) == (outage.start, outage.planned)
+
+
+def _as_exported(row: records.Outage) -> records.Outage:
+    """The row with its exemption in the words of an export."""
+    if not row.exemption:
+        return row
+    cells = dict(zip((column.key for column in OUTAGES.columns), next(iter(write_outages([row])[1])), strict=True))
+    return replace(row, exemption=str(cells["exemption"]))
+
+
+def _confirms(entry: UploadedOutage, outage: Outage, now: datetime) -> bool:
+    """Whether a row that says the same as an estimate confirms it. An export, which names the record, only repeats it."""
+    from_elsewhere = not entry.row.label and outage.end_assumed != Outage.Assumed.FORECAST
+    return from_elsewhere and entry.row.end == outage.end and gives_real_end(entry, outage, now)
 
 
 def _pair(
@@ -47,7 +71,7 @@ def _near(entry: UploadedOutage, outage: Outage) -> bool:
     return overlap(entry.row.start, entry.row.end, outage.start - NEAR, outage.end and outage.end + NEAR)
 
 
-def match(contract: Contract, entries: list[UploadedOutage]) -> Matched:
+def match(contract: Contract, entries: list[UploadedOutage], now: datetime | None = None) -> Matched:
     form = contract.form
     outages = list(outages_under(contract, (*Outage.COUNTED, Outage.Status.CANCELLED)))
     rows = [
@@ -60,7 +84,7 @@ def match(contract: Contract, entries: list[UploadedOutage]) -> Matched:
     def digest(entry: UploadedOutage) -> str:
         return digest_of(entry.row)
 
-    same, rest = _pair(entries, digest, ((digest_of(row), outage) for row, outage in rows))
+    same, rest = _pair(entries, digest, ((digest_of(_as_exported(row)), outage) for row, outage in rows))
     taken = {outage.pk for _entry, outage in same}
     as_imported, rest = _pair(rest, digest, ((each.import_digest, each) for each in outages if each.pk not in taken))
     taken |= {outage.pk for _entry, outage in as_imported}
@@ -87,4 +111,5 @@ def match(contract: Contract, entries: list[UploadedOutage]) -> Matched:
             if each.counts and each.pk not in taken
         ),
     )
-    return Matched(len(same) + len(as_imported), new, differing + by_start)
+    confirmed = [(entry, outage) for entry, outage in same if now and _confirms(entry, outage, now)]
+    return Matched(len(same) + len(as_imported) - len(confirmed), new, differing + by_start, confirmed)

@@ -1,6 +1,6 @@
 """A clerk's file becomes records as it stands. An operator's goes through the same steps as the pages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -10,14 +10,15 @@ from django.db.models import Q
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
+from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.importers import Importer, Preview
 from contracts.outages.importers.layouts import TABLE, UploadedOutage, read_uploaded_outages
-from contracts.outages.importers.matching import Matched, match
+from contracts.outages.importers.matching import Matched, gives_real_end, match
 from contracts.outages.models import Draft, Outage, Proposal
 from contracts.outages.rules import checks
 from contracts.outages.rules.errors import DuplicateOutage
-from contracts.outages.rules.spans import format_span, overlap
+from contracts.outages.rules.spans import format_outage, overlap
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.services.loading import as_reported, import_records, import_reports
 from contracts.parties.models import Role, Side
@@ -40,9 +41,14 @@ HEADERS = (
 
 def _preview_row(action: Any, entry: UploadedOutage, existing: Outage | None = None) -> list[Any]:
     row = entry.row
-    was = f"{existing.number} {existing.kind_label} {format_span(existing.start, existing.end)}" if existing else None
+    was = f"{existing.number} {existing.kind_label} {format_outage(existing)}" if existing else None
     kind = _("計画停止") if row.planned else _("計画外停止")
-    return [str(action), row.unit, str(kind), row.start, row.end, row.available_kw, row.exemption, was]
+    end = formats.noted(formats.moment(row.end), _("未確認")) if entry.estimated else row.end
+    return [str(action), row.unit, str(kind), row.start, end, row.available_kw, row.exemption, was]
+
+
+def _estimated(new: Iterable[UploadedOutage], paired: Iterable[tuple[UploadedOutage, Outage]]) -> set[records.Outage]:
+    return {entry.row for entry in (*new, *(entry for entry, _outage in paired)) if entry.estimated}
 
 
 class _OutageFile(Importer[Any]):
@@ -75,19 +81,37 @@ class OutageRecordImporter(_OutageFile):
 
     def read(self, reading: FileReading) -> Matched:
         entries = read_uploaded_outages(reading, self.contract, exempt_grid=self.options.get("exempt_grid", False))
-        found = match(self.contract, entries)
+        found = match(self.contract, entries, self.now)
         outages = Outage.objects.filter(unit__contract=self.contract)
         # What the parties reported or agreed on here is changed only by both of them.
         by_hand = outages.filter(Q(import_digest="") | Q(proposals__isnull=False) | Q(reliefs__isnull=False))
         settled = {outage.pk: outage for outage in by_hand.distinct().select_related("unit")}
+        replacing = []
         for entry, outage in found.differing:
-            if outage.pk in settled:
+            same_terms = (entry.row.available_kw, entry.row.exemption) == (outage.available_kw, outage.exemption)
+            if outage.pk in settled and same_terms and gives_real_end(entry, outage, self.now):
+                found.recovered.append((entry, outage))
+            elif outage.pk in settled:
                 problem = msg(
                     "画面で登録・変更した %(number)s と内容が異なります。直すには、その停止の画面から訂正を申請してください。",
                     number=outage.number,
                 )
                 reading.skip(problem, row=entry.row.row)
-        found.differing = [(entry, outage) for entry, outage in found.differing if outage.pk not in settled]
+            elif entry.estimated and outage.end and not outage.end_assumed:
+                problem = msg(
+                    "%(number)s には実績の終了が記録されているため、復旧予定日では置き換えません。",
+                    number=outage.number,
+                )
+                reading.skip(problem, row=entry.row.row)
+            else:
+                replacing.append((entry, outage))
+        found.differing = replacing
+        for entry in (*found.new, *(entry for entry, _outage in replacing)):
+            if entry.row.exemption and not entry.row.end:
+                problem = msg(
+                    "終了のない停止の免除です。取り込んだ後に、停止の画面で免除する期間の終了を決めてください。"
+                )
+                reading.warn(problem, row=entry.row.row)
         for row in (entry.row for entry in found.new):
             for other in settled.values():
                 if other.counts and other.unit.code == row.unit and overlap(row.start, row.end, other.start, other.end):
@@ -99,10 +123,10 @@ class OutageRecordImporter(_OutageFile):
 
     def preview(self, data: Matched) -> Preview:
         rows = [_preview_row(_("置換"), entry, outage) for entry, outage in data.differing]
+        rows += [_preview_row(_("復旧を報告"), entry, outage) for entry, outage in data.recovered]
+        replaced = len(rows)
         rows += [_preview_row(_("追加"), entry) for entry in data.new]
-        return Preview(
-            added=len(data.new), replaced=len(data.differing), unchanged=data.unchanged, headers=HEADERS, rows=rows
-        )
+        return Preview(added=len(data.new), replaced=replaced, unchanged=data.unchanged, headers=HEADERS, rows=rows)
 
     def commit(self, data: Matched) -> None:
         import_records(
@@ -111,6 +135,8 @@ class OutageRecordImporter(_OutageFile):
             new=[(entry.row, entry.reason) for entry in data.new],
             corrected=[(entry.row, outage) for entry, outage in data.differing],
             source=str(self.upload),
+            recovered=[(entry.row, outage) for entry, outage in data.recovered],
+            estimated=_estimated(data.new, data.differing),
             now=self.now,
         )
 
@@ -142,8 +168,8 @@ class OutageReportImporter(_OutageFile):
 
     def read(self, reading: FileReading) -> Reported:
         self.by_code = {unit.code: unit for unit in self.contract.units.prefetch_related("terms")}
-        matched = match(self.contract, read_uploaded_outages(reading, self.contract))
-        found, known = Reported(matched.unchanged), self._known_plans()
+        matched = match(self.contract, read_uploaded_outages(reading, self.contract), self.now)
+        found, known = Reported(matched.unchanged, recovered=matched.recovered), self._known_plans()
         forced = (
             Outage.objects.filter(unit__contract=self.contract, planned=False).select_related("unit").order_by("pk")
         )
@@ -166,9 +192,18 @@ class OutageReportImporter(_OutageFile):
     def _says_the_same(self, outage: Outage, row: records.Outage) -> bool:
         return (outage.start, outage.end) == (row.start, as_reported(row, self.now)[0].end)
 
+    def _ends(self, outage: Outage, entry: UploadedOutage) -> bool:
+        """Whether a row ends an outage that is going on, or has a real or a newer end for one that was assumed."""
+        row = entry.row
+        if outage.start != row.start or not row.end:
+            return False
+        if outage.has_assumed_end and row.planned == outage.planned:
+            return row.end <= self.now or (not row.planned and row.start <= self.now)
+        return outage.is_ongoing and row.end <= self.now
+
     def _sort(self, reading: FileReading, entry: UploadedOutage, existing: Outage | None, found: Reported) -> None:
         row, unit = entry.row, self.by_code[entry.row.unit]
-        if existing and existing.is_ongoing and existing.start == row.start and row.end and row.end <= self.now:
+        if existing and self._ends(existing, entry):
             found.recovered.append((entry, existing))
             return
         if existing:
@@ -183,7 +218,7 @@ class OutageReportImporter(_OutageFile):
             reading.warn(
                 msg("免除と、計画外停止の提供可能電力は取り込みません。停止の画面から申請してください。"), row=row.row
             )
-        found.new.append(UploadedOutage(kept, entry.reason))
+        found.new.append(replace(entry, row=kept))
 
     def preview(self, data: Reported) -> Preview:
         rows = [_preview_row(_("復旧を報告"), entry, outage) for entry, outage in data.recovered]
@@ -198,5 +233,6 @@ class OutageReportImporter(_OutageFile):
             contract=self.contract,
             new=[(entry.row, entry.reason or str(self.upload)) for entry in data.new],
             recovered=[(entry.row, outage) for entry, outage in data.recovered],
+            estimated=_estimated(data.new, data.recovered),
             now=self.now,
         )

@@ -1,11 +1,15 @@
 """Everything that a person is told before committing to an outage: the checks, the cost, and better dates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from django.utils.translation import gettext as _
+
 from contracts.outages.models import Outage, Proposal, Relief
+from contracts.outages.rules.accepted import outgrown
 from contracts.outages.rules.costs import Estimate, Pricer, supposed_outage
+from contracts.outages.rules.spans import format_span
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.rules.warnings import DateChecker, Finding
 from contracts.outages.selectors.outages import accepted_reliefs
@@ -76,11 +80,36 @@ def assess(
         conflicts=list(checker.conflicts(stoppage, plan=is_plan)),
         notes=list(checker.notes(stoppage, plan=is_plan, asked_at=asked_at)),
     ).price(lambda: cost(stoppage))
+    if outage:
+        found.notes += _beyond_accepted(outage, supposed_outage(unit, stoppage, planned=planned, outage=outage))
     if is_plan and found.conflicts:
         found.suggestions = [
             Suggestion(moved, (moved.start - stoppage.start).days, cost(moved).total if found.estimate else None)
             for moved in checker.nearest(stoppage)
         ]
+    return found
+
+
+def _beyond_accepted(outage: Outage, changed: Outage) -> Iterator[Finding]:
+    for span in outgrown(changed, accepted_reliefs(outage), (outage.start, outage.end)):
+        text = _(
+            "%(period)s は、免除や提供可能電力を認めた期間の外です。この分は、改めて認められるまで停止として数えます。"
+        )
+        yield Finding("beyond_accepted", text % {"period": format_span(*span)})
+
+
+def assess_change(contract: Contract, outage: Outage, changed: Outage, now: datetime) -> OutageAssessment:
+    """Assess an unsaved copy of an outage in the outage's place."""
+    found = OutageAssessment(is_change=True, notes=list(_beyond_accepted(outage, changed)))
+    return found.price(lambda: Pricer(contract, now).change(changed))
+
+
+def assess_actuals(contract: Contract, outage: Outage, actual: Outage, now: datetime) -> OutageAssessment:
+    """Assess the copy of a plan that has its actual times."""
+    checker, stoppage = DateChecker(contract, outage.unit, now, outage), Stoppage.of(actual)
+    found = assess_change(contract, outage, actual, now)
+    found.conflicts += checker.conflicts(stoppage, plan=False)
+    found.notes += checker.notes(stoppage, plan=False)
     return found
 
 

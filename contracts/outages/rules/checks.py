@@ -201,8 +201,15 @@ def check_ongoing(outage: Outage) -> None:
         raise WrongState(_("この停止は停止中ではありません。復旧の日時を直すには「訂正」を申請してください。"))
 
 
+def check_awaits_recovery(outage: Outage) -> None:
+    if not outage.has_assumed_end:
+        check_ongoing(outage)
+
+
 def check_recovery(outage: Outage, end: datetime | None, expected_end: datetime | None, now: datetime) -> None:
-    check_ongoing(outage)
+    check_awaits_recovery(outage)
+    if outage.end and outage.start > now:
+        raise WrongState(_("この停止はまだ始まっていません。予定を変えるには「訂正」を申請してください。"))
     if not end and expected_end in (None, outage.expected_end):
         raise InvalidOutage(_("復旧した日時か、新しい復旧の見込みを入力してください。"), field="end")
     check_span(outage.start, end)

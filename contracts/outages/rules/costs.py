@@ -9,6 +9,7 @@ from functools import cache, cached_property
 
 from contracts.outages.hooks import Cost, cost_function
 from contracts.outages.models import Outage, Relief
+from contracts.outages.rules.accepted import apply_approved
 from contracts.outages.rules.spans import settlement_rows, until
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import accepted_reliefs, outages_under
@@ -53,7 +54,7 @@ def supposed_outage(unit: Unit, stoppage: Stoppage, *, planned: bool = True, out
     """Build an outage with these dates, only to be checked or priced. It must never be saved."""
     supposed = copy(outage) if outage else Outage(unit=unit)
     supposed.planned = planned
-    stoppage.apply(supposed)
+    apply_approved(supposed, stoppage)
     return supposed
 
 

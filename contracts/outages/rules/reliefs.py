@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from django.db.models import Q
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules import checks
+from contracts.outages.rules.accepted import end_to_accept
 from contracts.outages.rules.errors import DuplicateOutage, InvalidOutage, NotDeclaredBeforehand, WrongState
-from contracts.outages.rules.spans import FOREVER, overlap, to_minute
+from contracts.outages.rules.spans import FOREVER, as_typed, overlap, to_minute
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.rules.substitutes import check_substitute
 from contracts.parties.models import Side, User
@@ -55,7 +58,7 @@ def checked_relief(actor: User, contract: Contract, outage: Outage, claim: Claim
         author=actor,
         created_at=now,
         start=claim.start,
-        end=claim.end,
+        end=claim.end and as_typed(claim.end, outage.end),
         kw=(claim.kw or 0) if claim.kind in Relief.PARTIALS else 0,
         offered_at=claim.offered_at or now,
     )
@@ -66,13 +69,16 @@ def checked_relief(actor: User, contract: Contract, outage: Outage, claim: Claim
         relief.spare_capacity = claim.spare_capacity
     checks.check_past(now, offered_at=relief.offered_at)
     _check(contract, relief)
-    same = {"kind": relief.kind, "start": relief.start, "end": relief.end, "kw": relief.kw}
+    ends = Q(end=relief.end) | Q(end=end_to_accept(relief, now))
+    if actor.side == Side.TSO:  # it holds at once, so this is its acceptance
+        relief.end = end_to_accept(relief, now)
+    same = {"kind": relief.kind, "start__in": (relief.start, max(relief.start, outage.start)), "kw": relief.kw}
     standing = outage.reliefs.filter(
         status__in=(Relief.Status.OPEN, Relief.Status.ACCEPTED), substitute_name=relief.substitute_name
     )
     if actor.side == Side.TSO:
         standing = standing.filter(status=Relief.Status.ACCEPTED)
-    if standing.filter(**same).exists():
+    if standing.filter(ends, **same).exists():
         raise DuplicateOutage(_("同じ内容がすでに申請されています。"), field="kind")
     return relief
 
@@ -100,9 +106,14 @@ def _check(contract: Contract, relief: Relief) -> None:
 
 
 def narrow(
-    contract: Contract, relief: Relief, start: datetime | None, end: datetime | None, kw: Decimal | None
+    contract: Contract,
+    relief: Relief,
+    start: datetime | None,
+    end: datetime | None,
+    kw: Decimal | None,
+    now: datetime | None = None,
 ) -> None:
-    """Cut a request, unsaved, to what the TSO accepts. Empty values leave it as asked."""
+    """Cut a request, unsaved, to what the TSO accepts. Empty values leave it as asked, but it always gets an end."""
     outage = relief.outage
     if start and start < to_minute(relief.start):
         raise InvalidOutage(_("申請より前にはできません。申請された期間の中で選んでください。"), field="start")
@@ -114,9 +125,11 @@ def narrow(
         relief.kw = kw
     # The outage may have been corrected since the request.
     relief.start = max(start or relief.start, relief.start, outage.start)
-    relief.end = end or relief.end
-    if relief.end and outage.end:
-        relief.end = min(relief.end, outage.end)
+    now = now or timezone.now()
+    relief.end = as_typed(end, end_to_accept(relief, now)) if end else relief.end
+    if outage.end and relief.start >= outage.end:
+        raise InvalidOutage(_("開始は、この停止の期間内にしてください。"), field="start")
+    relief.end = end_to_accept(relief, now)
     _check(contract, relief)
 
 

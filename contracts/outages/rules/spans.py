@@ -39,6 +39,11 @@ def to_minute(moment: datetime) -> datetime:
     return moment.replace(second=0, microsecond=0)
 
 
+def as_typed(typed: datetime, *shown: datetime | None) -> datetime:
+    """The moment that a person means. A form drops the seconds of those that it shows, and they can begin a day."""
+    return next((moment for moment in shown if moment and to_minute(moment) == typed), typed)
+
+
 def overlap(start: datetime, end: datetime | None, other_start: datetime, other_end: datetime | None) -> bool:
     return max(start, other_start) < min(end or FOREVER, other_end or FOREVER)
 
@@ -69,17 +74,22 @@ def split_outage(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Itera
         if span[0] < span[1]:
             spans.append((*span, relief))
     held: OutageSpan | None = None
-    for first, last in pairwise(sorted({outage.start, end, *(edge for span in spans for edge in span[:2])})):
+    exempt_from, exempt_until = outage.exempt_span[0], outage.exempt_span[1] or FOREVER
+    available_until = outage.available_until or FOREVER
+    edges = (exempt_from, exempt_until, available_until, *(edge for span in spans for edge in span[:2]))
+    for first, last in pairwise(sorted({outage.start, end, *(edge for edge in edges if outage.start < edge < end)})):
         present = [relief for opens, closes, relief in spans if opens <= first < closes]
         # The unit's own figure is restated by the latest declaration; what other units supply comes on top of it.
         own = [relief for relief in present if relief.kind == Relief.Kind.PARTIAL]
-        available = max(own, key=lambda relief: (relief.created_at, relief.pk or 0)).kw if own else outage.available_kw
+        stated = outage.available_kw if first < available_until else Decimal(0)
+        available = max(own, key=lambda relief: (relief.created_at, relief.pk or 0)).kw if own else stated
+        exemption = outage.exemption if exempt_from <= first < exempt_until else ""
         available += sum(relief.kw for relief in present if relief.kind == Relief.Kind.PARTIAL_SUBSTITUTE)
         piece = OutageSpan(
             first.astimezone(JST),
             None if last == FOREVER else last.astimezone(JST),
             plain_kw(available),
-            outage.exemption or (_exemption(present) if present else ""),
+            exemption or (_exemption(present) if present else ""),
             any(relief.kind == Relief.Kind.SUBSTITUTE for relief in present),
         )
         if held and replace(held, start=piece.start, end=piece.end) == piece:
@@ -128,3 +138,9 @@ def until(rows: Iterable[records.Outage], moment: datetime) -> list[records.Outa
 
 def format_span(start: datetime, end: datetime | None) -> str:
     return formats.between(formats.moment(start), formats.moment(end) if end else "")
+
+
+def format_outage(outage: Outage) -> str:
+    """An outage's span, marked if its end is only assumed."""
+    span = format_span(outage.start, outage.end)
+    return formats.noted(span, outage.state[0]) if outage.has_assumed_end else span

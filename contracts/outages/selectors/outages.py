@@ -46,6 +46,11 @@ def in_fiscal_year(year: int) -> Q:
     return touching(at(first), at(last + DAY))
 
 
+def assumed_ends(now: datetime) -> Q:
+    """A filter for the outages whose assumed end has passed, so that it can be confirmed."""
+    return Q(status__in=Outage.COUNTED, end__lte=now) & ~Q(end_assumed="")
+
+
 def fiscal_years(contract: Contract) -> range:
     return range(fiscal_year(contract.start), fiscal_year(max(contract.start, contract.last_day)) + 1)
 

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from contracts.activity.services.approvals import take_up
-from contracts.activity.services.notices import notify_counterparty
+from contracts.activity.services.notices import notify, notify_counterparty
 from contracts.outages.models import HANDLER, Outage, Request, Round
+from contracts.outages.rules.accepted import Span, outgrown
+from contracts.outages.selectors.outages import accepted_reliefs
 from contracts.parties.models import User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import inputs_changed, lock_contract
@@ -42,6 +44,26 @@ def notify_change(actor: User, contract: Contract, record: Outage | Round, what:
         url=record.get_absolute_url(),
         now=now,
     )
+
+
+def times_changed(contract: Contract, outage: Outage, was: Span, now: datetime) -> None:
+    """Follow up a saved change of an outage's times.
+
+    A clerk's word on the meter values was about the old times. Both sides are told of time that no acceptance covers.
+    """
+    if outage.output_noted_at and (outage.start < was[0] or (was[1] and (not outage.end or outage.end > was[1]))):
+        outage.output_note, outage.output_noted_at = "", None
+        outage.save(update_fields=["output_note", "output_noted_at"])
+    if outage.status in Outage.LIVE and outgrown(outage, accepted_reliefs(outage), was):
+        message = msg(
+            "停止が、免除や提供可能電力を認めた期間の外に及びました。残りの期間は、改めて申請して認められるまで停止として数えます"
+            "（%(contract)s %(subject)s）",
+            contract=contract.number,
+            subject=str(outage),
+        )
+        key = f"outage-outgrown:{outage.pk}:{outage.version}"
+        for side, role in HANDLER.items():
+            notify(contract.party(side), [role], message, key=key, url=outage.get_absolute_url(), now=now)
 
 
 def _subject(record: Outage | Round) -> Message | str:

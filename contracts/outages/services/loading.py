@@ -5,7 +5,7 @@ the same steps as the pages.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -16,7 +16,7 @@ from contracts.common.snapshots import snapshot
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.rules.stoppage import StopFields, Stoppage
-from contracts.outages.services.base import notify_change, spans_changed
+from contracts.outages.services.base import notify_change, spans_changed, times_changed
 from contracts.outages.services.numbering import take_numbers
 from contracts.outages.services.plans import save_draft
 from contracts.outages.services.reports import report_outage, report_recovery
@@ -60,8 +60,19 @@ def storage_fault(row: records.Outage) -> Message | None:
     return None
 
 
+def _assumed(row: records.Outage, estimated: Collection[records.Outage], now: datetime) -> str:
+    """Why a row's end is not known to be the real one, if it is not."""
+    if row.end and row in estimated:
+        return Outage.Assumed.ESTIMATE
+    return Outage.Assumed.FORECAST if row.end and row.end > now else ""
+
+
 def add_records(
-    contract: Contract, rows: Sequence[records.Outage], now: datetime, reasons: Sequence[str] = ()
+    contract: Contract,
+    rows: Sequence[records.Outage],
+    now: datetime,
+    reasons: Sequence[str] = (),
+    estimated: Collection[records.Outage] = (),
 ) -> list[Outage]:
     units = {unit.code: unit for unit in contract.units.all()}
     numbers = take_numbers(contract, len(rows)) if rows else []
@@ -72,6 +83,7 @@ def add_records(
             status=Outage.Status.RECORDED,
             is_actual=True,
             reason=reason,
+            end_assumed=_assumed(row, estimated, now),
             created_at=now,
             **fields_of(row),
         )
@@ -96,11 +108,18 @@ def import_records(
     new: Sequence[tuple[records.Outage, str]],
     corrected: Sequence[tuple[records.Outage, Outage]],
     source: str,
+    recovered: Sequence[tuple[records.Outage, Outage]] = (),
+    estimated: Collection[records.Outage] = (),
     now: datetime,
 ) -> None:
-    """Save a clerk's file. `new` rows come with their reasons, and `corrected` ones with the record that each replaces."""
+    """Save a clerk's file. `new` rows come with their reasons, and `corrected` ones with the record that each replaces.
+
+    `recovered` rows give a record nothing but its real end. The ends of the `estimated` rows are marked as assumed.
+    """
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
-    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new])
+    for row, outage in recovered:
+        report_recovery(actor=actor, outage=outage, end=row.end, now=now)
+    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new], estimated)
     for outage in touched:
         log(actor, msg("停止の記録を取込（%(source)s）", source=source), outage, contract=contract, at=now)
     spans = []
@@ -109,8 +128,11 @@ def import_records(
         spans.append((outage.start, outage.end))
         for name, value in fields_of(row).items():
             setattr(outage, name, value)
+        outage.exempt_start = outage.exempt_end = None
+        outage.end_assumed = _assumed(row, estimated, now)
         outage.advance(None)
         outage.save()
+        times_changed(contract, outage, spans[-1], now)
         log(
             actor,
             msg("停止の記録を取込で訂正（%(source)s）", source=source),
@@ -141,13 +163,18 @@ def import_reports(
     contract: Contract,
     new: Sequence[tuple[records.Outage, str]],
     recovered: Sequence[tuple[records.Outage, Outage]],
+    estimated: Collection[records.Outage] = (),
     now: datetime,
 ) -> None:
     """Save an operator's file: plans become drafts, and forced outages and recoveries are reported to the TSO."""
     contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
     units = {unit.code: unit for unit in contract.units.prefetch_related("terms")}
     for row, outage in recovered:
-        report_recovery(actor=actor, outage=outage, end=row.end, now=now)
+        stoppage, expected = as_reported(row, now)
+        assumed = _assumed(row, estimated, now)
+        report_recovery(
+            actor=actor, outage=outage, end=stoppage.end, expected_end=expected, end_assumed=assumed, now=now
+        )
     reported = []
     for row, reason in new:
         unit = units[row.unit]
@@ -156,7 +183,14 @@ def import_reports(
         else:
             stoppage, expected = as_reported(row, now)
             outage = report_outage(
-                actor=actor, unit=unit, stoppage=stoppage, reason=reason, expected_end=expected, quiet=True, now=now
+                actor=actor,
+                unit=unit,
+                stoppage=stoppage,
+                reason=reason,
+                expected_end=expected,
+                quiet=True,
+                end_assumed=_assumed(row, estimated, now),
+                now=now,
             )
             reported.append(outage)
     if reported:

@@ -15,22 +15,17 @@ from contracts.activity.services.audit import log
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import Outage, Proposal, Relief
 from contracts.outages.rules import checks
+from contracts.outages.rules.accepted import apply_approved
 from contracts.outages.rules.errors import WrongState
+from contracts.outages.rules.spans import to_minute
 from contracts.outages.rules.stoppage import StopFields, Stoppage
 from contracts.outages.selectors.outages import open_proposal
-from contracts.outages.services.base import lock_outage, lock_request, notify_change, spans_changed
+from contracts.outages.services.base import lock_outage, lock_request, notify_change, spans_changed, times_changed
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.terms.text import Message, msg
 
 Kind, Status = Proposal.Kind, Proposal.Status
-_NAMES = {
-    Kind.PLAN: msg("停止計画"),
-    Kind.COUNTER: msg("対案"),
-    Kind.CHANGE: msg("計画の変更"),
-    Kind.CORRECTION: msg("記録の訂正"),
-    Kind.CANCELLATION: msg("停止の取消"),
-}
 
 
 class _ProposalFields(StopFields):
@@ -43,14 +38,14 @@ class _ProposalFields(StopFields):
 
 def name_of(proposal: Proposal) -> Message:
     """The proposal's kind, as a message that can be stored."""
-    return _NAMES[Kind(proposal.kind)]
+    return proposal.kind_name
 
 
 def _open(
     actor: User, contract: Contract, outage: Outage, now: datetime, **fields: Unpack[_ProposalFields]
 ) -> Proposal:
     """Save a proposal. It takes the place of one that is still open, whichever side made it."""
-    before = snapshot(outage)
+    before, was = snapshot(outage), (outage.start, outage.end)
     if earlier := open_proposal(outage):
         close(earlier, Status.SUPERSEDED, actor, now)
     proposal = Proposal.objects.create(outage=outage, side=actor.side, author=actor, created_at=now, **fields)
@@ -63,6 +58,7 @@ def _open(
     kind = name_of(proposal)
     log(actor, msg("%(kind)sを申請", kind=kind), outage, contract=contract, before=before, after=after, at=now)
     notify_change(actor, contract, outage, msg("%(kind)sが届きました。回答してください", kind=kind), now)
+    times_changed(contract, outage, was, now)
     return proposal
 
 
@@ -173,7 +169,11 @@ def approve(
     if proposal.kind == Kind.CANCELLATION:
         outage.status = Outage.Status.CANCELLED
     else:
-        Stoppage.of(proposal).apply(outage)
+        if proposal.end and proposal.end > proposal.created_at and outage.status == Outage.Status.RECORDED:
+            outage.end_assumed = Outage.Assumed.FORECAST
+        elif not outage.end or proposal.end not in (outage.end, to_minute(outage.end)):
+            outage.end_assumed = ""
+        apply_approved(outage, Stoppage.of(proposal))
         outage.planned, outage.is_actual = proposal.planned, not proposal.is_about_plan
     if proposal.is_about_plan:
         if actor.side == Side.TSO and checks.check_high_load_consent(contract, proposal, high_load_consent):
@@ -183,6 +183,7 @@ def approve(
     kind = name_of(proposal)
     _conclude(actor, contract, proposal, before, msg("%(kind)sを承認", kind=kind), now)
     notify_change(actor, contract, outage, msg("%(kind)sが承認されました", kind=kind), now)
+    times_changed(contract, outage, spans[0], now)
     spans_changed(contract, [*spans, (outage.start, outage.end)])
     return outage
 
@@ -230,7 +231,7 @@ def withdraw(*, actor: User, proposal: Proposal, reason: str = "", version: int 
     outage.advance(version)
     close(proposal, Status.WITHDRAWN, actor, now, reason)
     if giving_up:
-        outage.status, kind = Outage.Status.WITHDRAWN, _NAMES[Kind.PLAN]
+        outage.status, kind = Outage.Status.WITHDRAWN, Proposal.NAMES[Kind.PLAN]
     else:
         _fall_back(outage, Outage.Status.WITHDRAWN)
         kind = name_of(proposal)

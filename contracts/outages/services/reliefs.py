@@ -8,6 +8,7 @@ from django.db import transaction
 
 from contracts.activity.services.approvals import close
 from contracts.activity.services.audit import log
+from contracts.common.errors import Stale
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules import checks
@@ -18,6 +19,11 @@ from contracts.registry.models import Contract
 from contracts.terms.text import Message, msg
 
 Kind, Status = Relief.Kind, Relief.Status
+
+
+def _check_seen(outage: Outage, version: int | None) -> None:
+    if version not in (None, outage.version):
+        raise Stale
 
 
 def _finish(
@@ -42,8 +48,11 @@ def _finish(
 
 
 @transaction.atomic
-def request_relief(*, actor: User, outage: Outage, claim: Claim, reason: str, now: datetime) -> Relief:
+def request_relief(
+    *, actor: User, outage: Outage, claim: Claim, reason: str, version: int | None = None, now: datetime
+) -> Relief:
     contract = lock_outage(actor, outage)
+    _check_seen(outage, version)
     relief = checked_relief(actor, contract, outage, claim, now)
     checks.check_reason(reason)
     relief.reason = reason
@@ -66,11 +75,14 @@ def accept_relief(
     end: datetime | None = None,
     kw: Decimal | None = None,
     note: str = "",
+    version: int | None = None,
     now: datetime,
 ) -> Relief:
+    """Accept a request for a span with an end. `version` is that of the outage as the clerk saw it."""
     contract = lock_request(actor, relief)
+    _check_seen(relief.outage, version)
     before = snapshot(relief)
-    narrow(contract, relief, start, end, kw)
+    narrow(contract, relief, start, end, kw, now)
     close(relief, Status.ACCEPTED, actor, now, note)
     _finish(actor, contract, relief, before, (msg("免除・一部提供を承認"), msg("免除・一部提供が承認されました")), now)
     return relief

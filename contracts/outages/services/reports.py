@@ -1,5 +1,6 @@
 """Reports of what happened. They count at once; the side that disagrees proposes a correction."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -8,18 +9,20 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from contracts.activity.services.audit import log
+from contracts.common.errors import Stale
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import HANDLER, Outage
 from contracts.outages.rules import checks
+from contracts.outages.rules.accepted import apply_actuals, apply_recovery
 from contracts.outages.rules.errors import WrongState
 from contracts.outages.rules.reliefs import partial_claim
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import open_proposal
 from contracts.outages.services import reliefs
-from contracts.outages.services.base import lock_outage, notify_change, spans_changed
+from contracts.outages.services.base import lock_outage, notify_change, spans_changed, times_changed
 from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Side, User
-from contracts.registry.models import Unit
+from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.text import msg
 
@@ -34,6 +37,7 @@ def report_outage(
     expected_end: datetime | None = None,
     offered_at: datetime | None = None,
     quiet: bool = False,
+    end_assumed: str = "",
     now: datetime,
 ) -> Outage:
     """Report a forced outage. Its available kW become a request, and it counts in full until the TSO accepts that."""
@@ -50,6 +54,7 @@ def report_outage(
         is_actual=True,
         reason=reason,
         expected_end=None if stoppage.end else expected_end,
+        end_assumed=end_assumed if stoppage.end else "",
         created_at=now,
         **(replace(stoppage, available_kw=Decimal(0)) if asks else stoppage).fields,
     )
@@ -71,29 +76,50 @@ def report_recovery(
     end: datetime | None,
     expected_end: datetime | None = None,
     version: int | None = None,
+    end_assumed: str = "",
+    quiet: bool = False,
     now: datetime,
 ) -> Outage:
-    """Report that the unit came back at `end` or, with no `end`, that it is expected back at `expected_end`."""
+    """Report that the unit came back at `end` or, with no `end`, that it is expected back at `expected_end`.
+
+    This also confirms or replaces an end that was only assumed. With `quiet`, the caller notifies the other side itself.
+    """
     contract = lock_outage(actor, outage)
-    before = snapshot(outage)
+    before, was = snapshot(outage), (outage.start, outage.end)
     outage.advance(version)
     checks.check_recovery(outage, end, expected_end, now)
-    outage.end, outage.expected_end = end, None if end else expected_end
+    apply_recovery(outage, end, expected_end)
+    outage.end_assumed = end_assumed if end else ""
     outage.save()
     log(
         actor, msg("復旧を報告") if end else msg("復旧の見込みを更新"), outage, contract=contract, before=before, at=now
     )
-    notify_change(
-        actor, contract, outage, msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました"), now
-    )
-    if end:
-        # A correction made while the unit was out must not put it out again on being accepted.
-        if (waiting := open_proposal(outage)) and waiting.end is None:
-            checks.check_span(waiting.start, end)
-            waiting.end = end
+    if not quiet:
+        what = msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました")
+        notify_change(actor, contract, outage, what, now)
+    if outage.end != was[1]:
+        # A correction that left the end as it stood must not bring that end back on being accepted.
+        if (waiting := open_proposal(outage)) and waiting.end == was[1]:
+            checks.check_span(waiting.start, outage.end)
+            waiting.end = outage.end
             waiting.save()
-        spans_changed(contract, [(end, None)])
+        times_changed(contract, outage, was, now)
+        spans_changed(contract, [(min(each for each in (was[1], outage.end) if each), None)])
     return outage
+
+
+@transaction.atomic
+def confirm_ends(*, actor: User, contract: Contract, versions: Mapping[int, int], now: datetime) -> list[Outage]:
+    """Confirm several assumed ends as the real ones. `versions` maps each outage's id to the version that was seen."""
+    contract = lock_contract(actor, contract, HANDLER[actor.side])
+    outages = list(Outage.objects.filter(unit__contract=contract, pk__in=versions).select_related("unit"))
+    if not outages or len(outages) != len(versions):
+        raise Stale
+    for outage in outages:
+        report_recovery(actor=actor, outage=outage, end=outage.end, version=versions[outage.pk], quiet=True, now=now)
+    what = msg("%(count)s件の停止の終了が、記録のとおりと確認されました", count=len(outages))
+    notify_change(actor, contract, outages[0], what, now)
+    return outages
 
 
 @transaction.atomic
@@ -108,11 +134,12 @@ def report_actuals(
     if open_proposal(outage):
         raise WrongState(_("回答待ちの申請があります。先に回答するか取り下げてください。"))
     overran = outage.end is not None and end > outage.end
-    outage.start, outage.end, outage.is_actual = start, end, True
+    apply_actuals(outage, start, end)
     outage.save()
     log(actor, msg("停止の実績を報告"), outage, contract=contract, before=before, at=now)
     what = msg("合意した期間を超えた停止の実績が報告されました") if overran else msg("停止の実績が報告されました")
     notify_change(actor, contract, outage, what, now)
     if (start, end) != agreed:
+        times_changed(contract, outage, agreed, now)
         spans_changed(contract, [agreed, (start, end)])
     return outage

@@ -18,7 +18,7 @@ from contracts.common.visibility import get_visible
 from contracts.outages.models import Outage, Stop
 from contracts.outages.rules.assessment import OutageAssessment
 from contracts.outages.rules.errors import Unchanged
-from contracts.outages.rules.spans import format_span, plain_kw
+from contracts.outages.rules.spans import format_outage, format_span, plain_kw
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.parties.models import Role
 from contracts.registry.models import Contract
@@ -35,9 +35,13 @@ def initial_of(record: Stop) -> dict[str, Any]:
 
 
 def stop_facts(record: Stop, contract: Contract, label: Any = None) -> Iterator[tuple[Any, Any]]:
-    yield label or _("期間"), format_span(record.start, record.end)
-    kw = record.available_kw
-    yield _("提供可能電力"), f"{formats.number(kw)} kW" if kw else _("なし（全停止）")
+    span, kw = format_span(record.start, record.end), f"{formats.number(record.available_kw)} kW"
+    if isinstance(record, Outage):
+        span = format_outage(record)
+        if record.available_until:
+            kw = formats.noted(kw, _("%(when)s まで") % {"when": formats.moment(record.available_until)})
+    yield label or _("期間"), span
+    yield _("提供可能電力"), kw if record.available_kw else _("なし（全停止）")
     if contract.form.black_start:
         yield _("ブラックスタート機能の制約"), _("あり") if record.restricts_black_start else _("なし")
 

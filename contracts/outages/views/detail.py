@@ -13,29 +13,39 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.activity.models import AuditEntry
 from contracts.common import formats
+from contracts.common.doubts import Doubt
 from contracts.common.http import Request
 from contracts.common.lists import Link
 from contracts.common.visibility import get_visible
 from contracts.outages.models import HANDLER, Outage, Relief
+from contracts.outages.rules.accepted import outside_accepted
+from contracts.outages.rules.amendments import amendable
 from contracts.outages.rules.assessment import assess_proposal, assess_share
-from contracts.outages.rules.spans import format_span, readings_of, settlement_rows
+from contracts.outages.rules.spans import format_span, overlap, readings_of, settlement_rows
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.rules.warnings import DateChecker
 from contracts.outages.selectors.outages import accepted_reliefs
 from contracts.outages.views.base import datetime_input, stop_facts
 from contracts.parties.models import Side, User
 from contracts.registry.models import SIGNED
+from contracts.registry.selectors import doubts_about
 from contracts.terms import records
 from contracts.terms.readings import reading_texts
 
 
-def _actions(request: Request, outage: Outage, waiting: bool) -> Iterator[Link]:
+def _actions(request: Request, outage: Outage, waiting: bool, doubts: list[Doubt]) -> Iterator[Link]:
     def link(label: Any, route: str, primary: bool = False) -> Link:
         return Link(label, reverse(f"outages:{route}", args=[outage.pk]), primary)
 
     provider = request.user.side == Side.PROVIDER
     if outage.is_ongoing:
         yield link(_("復旧を報告"), "recovery", True)
+    if outage.has_assumed_end and outage.start <= request.now:
+        yield link(_("実際の終了を確認"), "recovery", True)
+    if not provider and amendable(outage):
+        yield link(_("免除・提供可能電力の範囲を訂正"), "amend", any(doubt.needs_correction for doubt in doubts))
+    if not provider and any(doubt.code == "outage_unit_running" for doubt in doubts):
+        yield link(_("停止中の発電実績を確認"), "explain-output")
     if outage.counts and not waiting:
         started = outage.start <= request.now
         if outage.is_plan and started and provider:
@@ -56,10 +66,32 @@ def _facts(outage: Outage) -> Iterator[tuple[Any, Any]]:
     )
     if outage.is_ongoing:
         yield _("復旧の見込み"), outage.expected_end or _("未定")
+    if outage.has_assumed_end:
+        yield _("終了の根拠"), outage.get_end_assumed_display()
     yield _("作業内容") if outage.planned else _("原因・状況"), outage.reason
     if outage.exemption:
         yield _("免除理由"), outage.exemption
+    if outage.exempt_start:
+        yield _("免除する期間"), format_span(*outage.exempt_span)
+    if outage.output_note:
+        yield _("停止中の発電実績の理由"), outage.output_note
     yield _("受付日時"), formats.moment(outage.created_at, seconds=True)
+
+
+def _doubts(request: Request, outage: Outage) -> list[Doubt]:
+    """The doubts that lead here, each once. The page has a place of its own for what awaits an answer."""
+    found = doubts_about([outage.unit.contract], request.now)
+    own = (doubt for doubt in found if doubt.url == outage.get_absolute_url() and not doubt.code.endswith("_open"))
+    return list({doubt.code: doubt for doubt in own}.values())
+
+
+def _rest(outage: Outage, reliefs: list[Relief]) -> Iterator[Link]:
+    """The outage's time outside all that was accepted and that nobody has asked for, with the form that asks for it."""
+    accepted = [relief for relief in reliefs if relief.status == Relief.Status.ACCEPTED]
+    for start, end in outside_accepted(outage, accepted) if outage.status in Outage.LIVE else ():
+        if not any(each.is_open and overlap(start, end, each.start, each.end) for each in reliefs):
+            query = urlencode({"rest": 1, "start": datetime_input(start), "end": datetime_input(end)})
+            yield Link(format_span(start, end), f"{reverse('outages:ask-relief', args=[outage.pk])}?{query}")
 
 
 def _twin_links(request: Request, outage: Outage) -> Iterator[Link]:
@@ -97,12 +129,15 @@ def outage(request: Request, pk: int) -> HttpResponse:
     reliefs = list(found.reliefs.select_related(*people))
     waiting = next((proposal for proposal in proposals if proposal.is_open), None)
     acts = contract.status in SIGNED and user.can(HANDLER[user.side])
+    doubts = _doubts(request, found)
     context = {
+        "own_doubts": doubts,
+        "rest": list(_rest(found, reliefs)),
         "outage": found,
         "contract": contract,
         "facts": list(_facts(found)),
         "acts": acts,
-        "actions": list(_actions(request, found, bool(waiting))) if acts else [],
+        "actions": list(_actions(request, found, bool(waiting), doubts)) if acts else [],
         "twins": list(_twin_links(request, found)) if acts else [],
         "waiting": waiting,
         "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),

@@ -21,7 +21,7 @@ from contracts.outages.rules.costs import Pricer
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.selectors.capacity import capacity_by_day
 from contracts.outages.selectors.chart import YearChart
-from contracts.outages.selectors.outages import fiscal_years, in_fiscal_year, nearest_year, outages_for
+from contracts.outages.selectors.outages import assumed_ends, fiscal_years, in_fiscal_year, nearest_year, outages_for
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract, Unit
 from contracts.registry.selectors import contracts_of, readable
@@ -123,6 +123,8 @@ class ContractYear(_OutageTable):
             ),
             Link(_("計画外停止を報告"), reverse("outages:report", args=[pk])),
         ]
+        if self.outages().filter(assumed_ends(self.request.now), unit__contract=pk).exists():
+            links.insert(0, Link(_("未確認の終了をまとめて確認"), reverse("outages:confirm-ends", args=[pk])))
         if provider:
             return [*links, Link(_("停止計画を提出"), reverse("outages:plan", args=[pk]), primary=True)]
         return [*links, Link(_("年間計画の提出を依頼"), f"{reverse('outages:call')}?contract={pk}&year={self.year}")]

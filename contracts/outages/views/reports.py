@@ -1,5 +1,6 @@
 """Reporting a forced outage, a recovery, and a plan's actual times."""
 
+from copy import copy
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -8,18 +9,23 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
-from contracts.common.flows import Done
+from contracts.common.flows import ActionView, Done
 from contracts.common.visibility import get_visible
-from contracts.outages.forms import ActualsForm, ForcedOutageForm, RecoveryForm
+from contracts.outages.forms import ActualsForm, ConfirmEndsForm, ForcedOutageForm, RecoveryForm
+from contracts.outages.models import Outage
 from contracts.outages.rules import checks
-from contracts.outages.rules.assessment import OutageAssessment, assess
+from contracts.outages.rules.accepted import apply_actuals, apply_recovery
+from contracts.outages.rules.assessment import OutageAssessment, assess, assess_actuals, assess_change
 from contracts.outages.rules.reliefs import partial_claim
-from contracts.outages.rules.stoppage import Stoppage
+from contracts.outages.rules.spans import format_span
 from contracts.outages.rules.warnings import Finding
+from contracts.outages.selectors.outages import assumed_ends
 from contracts.outages.services import reports
 from contracts.outages.views.base import DatesAction, OutageAction
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
+
+CONFIRMED_AT_ONCE = 200
 
 
 class ReportOutage(DatesAction):
@@ -78,15 +84,27 @@ class ReportRecovery(OutageAction):
     submit_label = _("報告する")
     form_class = RecoveryForm
 
+    def load(self, **url_kwargs: Any) -> None:
+        super().load(**url_kwargs)
+        if self.outage.has_assumed_end:
+            self.title = _("実際の終了を確認")
+            self.intro = _(
+                "記録されている終了は予定です。そのとおりならこのまま進み、違っていれば実際の日時に直してください。"
+                "まだ停止中なら、復旧した日時を空にして見込みを入力します。"
+            )
+
     def obstacle(self) -> None:
-        checks.check_ongoing(self.outage)
+        checks.check_awaits_recovery(self.outage)
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"initial": {"expected_end": self.outage.expected_end}}
+        return {"initial": {"end": self.outage.end, "expected_end": self.outage.expected_end}}
 
-    def review(self, form: Any) -> list[Any]:
-        checks.check_recovery(self.outage, now=self.request.now, **form.cleaned_data)
-        return []
+    def assess(self, form: Any) -> OutageAssessment:
+        outage, now = self.outage, self.request.now
+        checks.check_recovery(outage, now=now, **form.cleaned_data)
+        recovered = copy(outage)
+        apply_recovery(recovered, **form.cleaned_data)
+        return assess_change(self.contract, outage, recovered, now)
 
     def summary(self, form: Any) -> list[tuple[Any, Any]]:
         name = "end" if form.cleaned_data["end"] else "expected_end"
@@ -101,6 +119,41 @@ class ReportRecovery(OutageAction):
             if self.outage.end
             else _("%(number)s の復旧の見込みを更新しました。")
         )
+
+
+class ConfirmEnds(ActionView):
+    template_name = "outages/confirm_ends.html"
+    title = _("未確認の終了をまとめて確認")
+    intro = _("予定のとおりに終わった停止を選んでください。実際の日時を記したファイルを取り込んでも確認できます。")
+    submit_label = _("確認済みにする")
+    form_class = ConfirmEndsForm
+    roles = (Role.OPERATOR, Role.CLERK)
+
+    def load(self, **url_kwargs: Any) -> None:
+        user = self.request.user
+        self.contract = get_visible(Contract, user, pk=url_kwargs["contract_pk"])
+        self.back_url = reverse("outages:contract", args=[self.contract.pk])
+        self.waiting = Outage.objects.visible_to(user).filter(
+            assumed_ends(self.request.now), unit__contract=self.contract
+        )
+        first = self.waiting.select_related("unit").order_by("start", "pk")[:CONFIRMED_AT_ONCE]
+        self.offered = {f"{outage.pk}.{outage.version}": outage for outage in first}
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"offered": self.offered}
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return {"outages": self.offered.items(), "more": self.waiting.count() - len(self.offered)}
+
+    def summary(self, form: Any) -> list[tuple[Any, Any]]:
+        chosen = (self.offered[value] for value in form.cleaned_data["outages"])
+        return [(str(outage), format_span(outage.start, outage.end)) for outage in chosen]
+
+    def perform(self, form: Any) -> Done:
+        chosen = (self.offered[value] for value in form.cleaned_data["outages"])
+        versions = {outage.pk: outage.version for outage in chosen}
+        reports.confirm_ends(actor=self.request.user, contract=self.contract, versions=versions, now=self.request.now)
+        return Done(self.back_url, _("%(count)s件の停止の終了を確認済みにしました。") % {"count": len(versions)})
 
 
 class ReportActuals(OutageAction):
@@ -120,8 +173,9 @@ class ReportActuals(OutageAction):
     def assess(self, form: Any) -> OutageAssessment:
         outage, now = self.outage, self.request.now
         checks.check_actuals(outage, now=now, **form.cleaned_data)
-        stoppage = replace(Stoppage.of(outage), **form.cleaned_data)
-        return assess(self.contract, outage.unit, stoppage, now, outage=outage, is_plan=False)
+        actual = copy(outage)
+        apply_actuals(actual, **form.cleaned_data)
+        return assess_actuals(self.contract, outage, actual, now)
 
     def perform(self, form: Any) -> Done:
         reports.report_actuals(
