@@ -4,6 +4,7 @@ from functools import cache
 
 from billing.metering import agenda as metering_agenda
 from billing.metering.importers import MarketImporter, OwnSeriesImporter, SeriesImporter
+from billing.metering.selectors import doubts as metering_doubts
 from billing.metering.selectors.series import market_prices_for
 from billing.payments import agenda as payments_agenda
 from billing.payments.selectors import closing as payments_closing
@@ -34,6 +35,7 @@ from contracts.dispatch.selectors import frozen_spans
 from contracts.outages import agenda as outages_agenda
 from contracts.outages import hooks as outages
 from contracts.outages.importers.outages import OutageRecordImporter, OutageReportImporter
+from contracts.outages.selectors import doubts as outages_doubts
 from contracts.parties import hooks as parties
 from contracts.parties.importers import HolidayImporter
 from contracts.registry import agenda as registry_agenda
@@ -62,6 +64,8 @@ EVENTS = (
     payments_agenda.events,
 )
 DOUBTS = (
+    outages_doubts.doubts,
+    metering_doubts.doubts,
     stored_values.doubts,
     statements_doubts.doubts,
     payments_doubts.doubts,

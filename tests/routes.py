@@ -189,6 +189,9 @@ PAGES = [
     *get("outages:outage", "@outage"),
     *form("outages:propose cancel", "@outage", HANDLERS),
     *form("outages:correct recovery ask-relief", "@trip", HANDLERS),
+    *form("outages:confirm-ends", "@availability", HANDLERS),
+    *form("outages:amend explain-output", "@trip", CLERK),
+    *form("outages:end-relief", "@relief", CLERK),
     *form("outages:actuals", "@past_outage", OPERATOR),
     *form("outages:approve reject", "@proposal", CLERK),  # the provider made it, and nobody decides their own
     *form("outages:withdraw", "@proposal", OPERATOR),
@@ -328,6 +331,8 @@ API = [
     *post("api:outage-proposal-approve outage-proposal-reject", "@proposal", CLERK, **WHY),
     *post("api:outage-proposal-withdraw", "@proposal", OPERATOR),
     *post("api:outage-relief-accept outage-relief-reject", "@relief", CLERK, **WHY),
+    *post("api:outage-amend outage-output", "@trip", CLERK, **WHY),
+    *post("api:outage-relief-end", "@relief", CLERK, end="2026-09-12T00:00+09:00", **WHY),
     *post("api:outage-relief-revoke", "@relief", OPERATOR, **WHY),
     *post("api:outage-draft-submit", "@outage_draft", OPERATOR),
     *each(("DELETE",), "api:outage-draft-detail", "@outage_draft", OPERATOR),
