@@ -8,7 +8,8 @@ from django.db.models import Q
 from django.urls import reverse
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
-from billing.statements.selectors.consent import ConsentState, consent_state_of, overridden, with_consent_state
+from billing.statements.selectors.consent import ConsentState, consent_state_of, with_consent_state
+from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import (
     early_notice_by,
     first_issued_periods,
@@ -135,7 +136,7 @@ def _to_answer(user: User, today: date) -> Iterator[Todo]:
             yield _of_objection(objection, msg("異議への回答を確認する"))
     for objection in overridden(Objection.objects.visible_to(user).filter(raised_by=user)):
         with contained(objection):
-            yield _of_objection(objection, msg("他の担当者の同意で取り下げられた異議を確かめる"))
+            yield _of_objection(objection, msg("解決しないまま終了した異議を確かめる"))
     for each in (
         Consultation.objects.visible_to(user).filter(status=Consultation.Status.OPEN).select_related("contract")
     ):

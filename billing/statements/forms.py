@@ -60,7 +60,7 @@ class ObjectionAnswerForm(forms.Form):
 
 
 class WithdrawalReviewForm(forms.Form):
-    restore = _yes_or_no(_("この異議の扱い"), _("異議を復活させる"), _("取下げのままにする"))
+    restore = _yes_or_no(_("この異議の扱い"), _("異議を復活させる"), _("終了のままにする"))
 
     def __init__(self, *, may_confirm: bool, **kwargs: Any) -> None:
         super().__init__(**kwargs)

@@ -9,8 +9,10 @@ from billing.statements.models import Consent, Objection
 from billing.statements.selectors.consent import consent_state_of
 from billing.statements.selectors.doubts import doubts, doubts_about_reply
 from billing.statements.selectors.issue_doubts import doubts_about_issuing
+from billing.statements.selectors.overridden import ANY_REISSUE
 from billing.statements.services import agreed_amounts, consultations, issuing, responses
 from contracts.activity.models import Notice
+from contracts.activity.services.audit import log
 from contracts.common.errors import Forbidden
 from tests.statements.steps import JULY, NOW, calculate, issue
 from tests.support import api_client, jst, make_contract, submit, text_of
@@ -140,4 +142,23 @@ def test_a_reissue_ends_only_the_objections_that_it_answers(
     assert (objection.status == "corrected", objection.document) == (ends, statement if ends else new)
     assert consent_state_of(new, LATER.date()) == ("deemed" if ends else "objected")
     assert ends or objection.line_yen == (new.total if line == "total" else monthly_fee)
+    assert [code for code, _yen, _stored in open_doubts(statement)] == ([] if ends else ["open_objection"])
     assert ("異議を終了" if ends else "引継ぎ") in told(world.provider_finance)[0]
+
+
+@pytest.mark.parametrize(("monthly_fee", "listed"), [(100_000_000, True), (105_000_000, False)])
+def test_an_objection_that_a_reissue_of_release_0_1_0_closed_unanswered_is_listed(
+    world, statement, monthly_fee, listed
+):
+    contract, objection = statement.contract, object_to(world, statement)
+    Objection.objects.update(status="corrected")
+    log(world.finance, ANY_REISSUE, objection, contract=contract, after={"status": "corrected"}, at=NOW)
+    contract.units.get().terms.update(annual_fee=monthly_fee * 12)
+    amount = {"description": "調相運転費", "payer": "tso", "amount_yen": 100, "tax": "none"}
+    agreed_amounts.add(actor=world.clerk, contract=contract, period=JULY, now=NOW, **amount)
+    new = issue(world, contract, reason="計上漏れ", consulted="電話").documents.get()
+    assert open_doubts(statement) == [("objection_overridden", 10_000_000, True)] * listed
+    if listed:
+        responses.review_withdrawal(actor=world.clerk, objection=objection, restore=True, now=LATER)
+        assert (objection.document, consent_state_of(new, LATER.date())) == (new, "objected")
+        assert open_doubts(statement) == [("open_objection", 10_000_000, False)]

@@ -155,7 +155,7 @@ class WithdrawnObjectionSerializer(WithDoubts, ObjectionSerializer):
 
 
 class WithdrawalReviewSerializer(serializers.Serializer):
-    restore = serializers.BooleanField(help_text="False confirms the withdrawal.")
+    restore = serializers.BooleanField(help_text="False confirms its end.")
 
 
 class NewObjectionSerializer(serializers.Serializer):

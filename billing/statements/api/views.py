@@ -129,7 +129,7 @@ class ObjectionViewSet(StatementsArea):
     @extend_schema(request=serializers.WithdrawalReviewSerializer)
     @action(detail=True, methods=["post"])
     def review(self, request: Any, pk: str) -> Response:
-        """Restore an objection that a colleague's consent withdrew, or confirm the withdrawal."""
+        """Restore an objection whose doubt is `objection_overridden`, or confirm its end."""
         objection, body = self.get_object(), self.validated(serializers.WithdrawalReviewSerializer)
         return self.shown(responses.review_withdrawal(**self.acting(), objection=objection, **body))
 

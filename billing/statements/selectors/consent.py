@@ -4,15 +4,10 @@ from collections.abc import Iterable
 from datetime import date
 
 from django.db import models
-from django.db.models import Exists, F, OuterRef, QuerySet
-from django.db.models.functions import Cast
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from billing.statements.models import Consent, Document, Objection
-from contracts.activity.models import AuditEntry
-from contracts.terms.text import msg
-
-WITHDRAWAL, OVERRIDING = msg("異議を取下げ"), msg("帳票への同意により、他の担当者の異議を取下げ")  # in the audit log
 
 
 class ConsentState(models.TextChoices):
@@ -67,31 +62,3 @@ def all_agreed(documents: Iterable[Document], today: date) -> bool:
         ConsentState.REPLACED
     }
     return found != {ConsentState.ISSUED} and not found & {ConsentState.WAITING, ConsentState.OBJECTED}
-
-
-def overridden(objections: QuerySet[Objection]) -> dict[Objection, bool]:
-    """Those that ended through a colleague's consent and that nobody has looked at since, as the audit log shows.
-
-    With each comes whether its author was told. Release 0.1.0 told nobody, and logged an ordinary withdrawal.
-    """
-    rows = objections.filter(
-        status=Objection.Status.WITHDRAWN, document__consent__isnull=False, document__replaced_by=None
-    ).exclude(document__consent__given_by=F("raised_by"))
-    entries = AuditEntry.objects.filter(
-        subject_type=Objection._meta.label_lower, subject_id__in=rows.values(key=Cast("pk", models.CharField()))
-    )
-    history: dict[str, list[AuditEntry]] = {}
-    for entry in entries.order_by("pk"):
-        history.setdefault(entry.subject_id, []).append(entry)
-    found = {}
-    for objection in rows.select_related("document__consent__given_by", "raised_by").order_by("pk"):
-        consent, own = objection.document.consent, history.get(str(objection.pk), [])
-        ended = [entry for entry in own if entry.after.get("status") == Objection.Status.WITHDRAWN]
-        if not ended or ended[-1] != own[-1]:
-            continue
-        last = ended[-1]
-        if last.action["template"] == OVERRIDING.template:
-            found[objection] = True
-        elif len(ended) == 1 and (last.at, last.actor_id) == (consent.given_at, consent.given_by_id):
-            found[objection] = False
-    return found

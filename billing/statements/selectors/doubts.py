@@ -9,7 +9,7 @@ from django.db.models import Q
 from billing.statements.models import Consultation, Document, Objection, Run, Settlement
 from billing.statements.rules import figures
 from billing.statements.rules.objections import is_answered_by
-from billing.statements.selectors.consent import overridden
+from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import periods_of, span_of
 from contracts.common.doubts import Doubt
 from contracts.registry.models import Contract
@@ -67,12 +67,13 @@ def of_objection(contract: Contract, objection: Objection) -> Doubt:
 
 def _of_overridden(contract: Contract, objection: Objection, told: bool) -> Doubt:
     message = msg(
-        "帳票 %(number)s の「%(line)s」への %(author)s さんの異議は、%(colleague)s さんの同意で取り下げられました。"
-        "取下げのままでよいか、確かめてください。",
+        "帳票 %(number)s の「%(line)s」への %(author)s さんの異議は、%(how)s。このままでよいか、確かめてください。",
         number=objection.document.number,
         line=Message(objection.line_description),
         author=objection.raised_by.name,
-        colleague=objection.document.consent.given_by.name,
+        how=msg("他の担当者の同意で取り下げられました")
+        if objection.status == Objection.Status.WITHDRAWN
+        else msg("その金額を直さない再発行で終了しました"),
     )
     doubt = of_objection(contract, objection)
     return replace(doubt, code="objection_overridden", message=message, needs_correction=not told)
@@ -131,6 +132,7 @@ def doubts_about_consent(documents: Sequence[Document], now: datetime) -> list[D
         for each in objections.select_related("raised_by")
     }
     found = doubts_about_period(documents[0].contract, documents[0].period, now)
+    found.sort(key=lambda each: (each.code, each.url) not in outcomes)
     return [followed_by(each, outcomes.get((each.code, each.url))) for each in found]
 
 

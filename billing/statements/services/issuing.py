@@ -101,7 +101,7 @@ def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> No
         before, result = snapshot(objection), issued.run.load_result()
         objection.advance(None)
         if is_answered_by(result, objection):
-            objection.status, action = Objection.Status.CORRECTED, msg("再発行により異議を終了")
+            objection.status, action = Objection.Status.CORRECTED, msg("項目の訂正により異議を終了")
         else:
             objection.line_key, objection.line_yen = line_in(result, objection)
             objection.document, action = successors[objection.document_id], msg("異議を訂正後の帳票に引継ぎ")

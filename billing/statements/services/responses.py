@@ -9,7 +9,10 @@ from django.utils.translation import gettext as _
 
 from billing.statements.models import ALL_ROLES, PROVIDER_ROLES, TSO_ROLES, Consent, Document, Objection
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import OVERRIDING, WITHDRAWAL, ConsentState, consent_state_of, overridden
+from billing.statements.rules.objections import line_in
+from billing.statements.selectors.consent import ConsentState, consent_state_of
+from billing.statements.selectors.overridden import OVERRIDING, WITHDRAWAL, overridden
+from billing.statements.selectors.periods import documents_in_force
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty, notify_people
 from contracts.activity.services.threads import post_comment
@@ -145,29 +148,31 @@ def withdraw(*, actor: User, objection: Objection, version: int | None, now: dat
 def may_confirm_withdrawal(user: User, objection: Objection) -> bool:
     """Not the person whose consent ended it, for as long as its author can answer."""
     author = objection.raised_by
-    second_person = user.pk != objection.document.consent.given_by_id or not (
-        author.is_active and author.company_id == user.company_id and author.can(*PROVIDER_ROLES)
-    )
-    return user.can(*PROVIDER_ROLES, side=Side.PROVIDER) and second_person
+    author_can = author.is_active and author.company_id == user.company_id and author.can(*PROVIDER_ROLES)
+    consented = user != author and Consent.objects.filter(document=objection.document, given_by=user).exists()
+    return user.can(*PROVIDER_ROLES, side=Side.PROVIDER) and not (consented and author_can)
 
 
 @transaction.atomic
 def review_withdrawal(
     *, actor: User, objection: Objection, restore: bool, version: int | None = None, now: datetime
 ) -> Objection:
-    """Restore an objection that a colleague's consent ended, or confirm its end. The TSO can only restore it."""
+    """Restore an objection that was `overridden`, or confirm its end. The TSO can only restore it."""
     contract = lock_contract(actor, objection.document.contract_id, *ALL_ROLES)
     objection.refresh_from_db()
     if not overridden(Objection.objects.filter(pk=objection.pk)):
-        raise NoLongerOpen(_("この異議に、確かめる取下げはありません。"))
+        raise NoLongerOpen(_("この異議に、確かめることは残っていません。"))
     if not restore and not may_confirm_withdrawal(actor, objection):
-        raise Forbidden(_("取下げのままにできるのは、同意した本人を除く、甲の担当者です。"))
+        raise Forbidden(_("終了のままにできるのは、同意した本人を除く、甲の担当者です。"))
     before = snapshot(objection)
     objection.advance(version)
     if restore:
-        objection.status = Objection.Status.OPEN
+        paper = documents_in_force(contract, objection.document.period).get(kind=objection.document.kind)
+        assert paper.issue
+        objection.line_key, objection.line_yen = line_in(paper.issue.run.load_result(), objection)
+        objection.status, objection.document = Objection.Status.OPEN, paper
     objection.save()
-    action = msg("取り下げられた異議を復活") if restore else msg("異議の取下げを確認")
+    action = msg("異議を復活") if restore else msg("異議の終了を確認")
     log(actor, action, objection, contract=contract, before=before, at=now)
     if restore:
         _notify(actor, contract, objection, action, now)

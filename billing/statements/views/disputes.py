@@ -11,8 +11,9 @@ from django.utils.translation import gettext_lazy as _
 from billing.statements.forms import ConsentForm, ObjectionAnswerForm, ObjectionForm, ReplyForm, WithdrawalReviewForm
 from billing.statements.models import ALL_ROLES, PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection
 from billing.statements.rules import figures
-from billing.statements.selectors.consent import ConsentState, consent_state_of, is_open, overridden, with_consent_state
+from billing.statements.selectors.consent import ConsentState, consent_state_of, is_open, with_consent_state
 from billing.statements.selectors.doubts import doubts_about_consent, doubts_about_reply, doubts_about_withdrawal
+from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import documents_in_force
 from billing.statements.services import consultations, responses
 from billing.statements.views.periods import PeriodAction
@@ -170,14 +171,13 @@ class WithdrawObjection(ObjectionAction):
 
 
 class ReviewWithdrawal(ObjectionAction):
-    title = _("異議の取下げを確かめる")
+    title = _("異議の終了を確かめる")
     intro = _("復活させた異議は回答待ちに戻り、解決するまで、帳票は「異議あり」になります。")
     form_class = WithdrawalReviewForm
     roles = ALL_ROLES
 
     def form_kwargs(self) -> dict[str, Any]:
-        agreed = hasattr(self.objection.document, "consent")
-        return {"may_confirm": agreed and responses.may_confirm_withdrawal(self.request.user, self.objection)}
+        return {"may_confirm": responses.may_confirm_withdrawal(self.request.user, self.objection)}
 
     def perform(self, form: Any) -> Done:
         restore = form.cleaned_data["restore"] == "yes"
@@ -188,7 +188,7 @@ class ReviewWithdrawal(ObjectionAction):
             version=self.version,
             now=self.request.now,
         )
-        return Done(self.back_url, _("異議を復活させました。") if restore else _("取下げのままにしました。"))
+        return Done(self.back_url, _("異議を復活させました。") if restore else _("終了のままにしました。"))
 
 
 def _difference(consultation: Consultation) -> figures.ResultDifference:
