@@ -26,13 +26,12 @@ from billing.statements.rules.issuing import (
 )
 from billing.statements.rules.reproduction import proposing, reproduces
 from billing.statements.rules.rule_effects import open_effect
-from billing.statements.selectors.board import rows_of
+from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from billing.statements.services import downloads
 from contracts.common.errors import Refusal
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.registry.models import SIGNED
-from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.readings import READINGS, reading_texts
 from contracts.terms.series import SeriesKind
@@ -108,8 +107,7 @@ def run_page(request: Request, pk: int) -> HttpResponse:
 
 def _next_step(request: Request, run: Run) -> dict[str, Any]:
     """What this person can do with the run, or why nothing."""
-    row = rows_of(request.user, [run.contract], [Month.parse(run.period)], day_of(request.now))[0]
-    step: dict[str, Any] = {"large_change": row.large_change if row.run == run else None}
+    step: dict[str, Any] = {"doubts": doubts_about_issuing([run], request.now)[run.pk]}
     try:
         settlement = settlement_to_issue(run, request.now)
         step["consultation"] = settlement.issue and proposing(run, settlement.issue.consultations.all()).first()
