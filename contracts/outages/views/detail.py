@@ -33,7 +33,9 @@ from contracts.terms import records
 from contracts.terms.readings import reading_texts
 
 
-def _actions(request: Request, outage: Outage, waiting: bool, doubts: list[Doubt]) -> Iterator[Link]:
+def _actions(
+    request: Request, outage: Outage, waiting: bool, reliefs: list[Relief], doubts: list[Doubt]
+) -> Iterator[Link]:
     def link(label: Any, route: str, primary: bool = False) -> Link:
         return Link(label, reverse(f"outages:{route}", args=[outage.pk]), primary)
 
@@ -42,6 +44,10 @@ def _actions(request: Request, outage: Outage, waiting: bool, doubts: list[Doubt
         yield link(_("復旧を報告"), "recovery", True)
     if outage.has_assumed_end and outage.start <= request.now:
         yield link(_("実際の終了を確認"), "recovery", True)
+    for relief in reliefs:
+        if not provider and relief.is_endless and outage.status in Outage.LIVE:
+            label = formats.noted(_("承認した期間の終了を入力"), relief.get_kind_display())
+            yield Link(label, reverse("outages:end-relief", args=[relief.pk]), True)
     if not provider and amendable(outage):
         yield link(_("免除・提供可能電力の範囲を訂正"), "amend", any(doubt.needs_correction for doubt in doubts))
     if not provider and any(doubt.code == "outage_unit_running" for doubt in doubts):
@@ -137,7 +143,7 @@ def outage(request: Request, pk: int) -> HttpResponse:
         "contract": contract,
         "facts": list(_facts(found)),
         "acts": acts,
-        "actions": list(_actions(request, found, bool(waiting), doubts)) if acts else [],
+        "actions": list(_actions(request, found, bool(waiting), reliefs, doubts)) if acts else [],
         "twins": list(_twin_links(request, found)) if acts else [],
         "waiting": waiting,
         "waiting_assessment": waiting and assess_proposal(contract, waiting, request.now),
