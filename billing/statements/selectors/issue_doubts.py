@@ -58,7 +58,7 @@ def doubts_about_issuing(runs: Sequence[Run], now: datetime) -> dict[int, list[D
 
 def _large_change(run: Run, periods: dict[str, Settlement]) -> Iterator[Doubt]:
     previous = periods.get(str(Month.parse(run.period) + -1))
-    before = previous and (previous.issue.run if previous.issue else previous.run)
+    before = (previous.issue.run if previous.issue else previous.run) if previous else None
     if change := large_change(before, run):
         message = msg("差引額が前月から大きく変わっています（%(change)s円）。", change=f"{change:+,}")
         yield about(run.contract, run.period, "large_change", message, run.get_absolute_url())
