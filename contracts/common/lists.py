@@ -129,7 +129,7 @@ class ListPage(View):
             }
         return {"text": UNREADABLE, "style": "", "url": "", "tone": "bad"}
 
-    def _export(self, rows: Iterable[Any], kind: str) -> HttpResponseBase:
+    def _export(self, rows: Any, kind: str) -> HttpResponseBase:
         from contracts.tabular.writing import to_csv, to_xlsx
 
         def cell(column: Column, row: Any) -> Any:
