@@ -89,7 +89,7 @@ def _after_deadline(status: WeekStatus) -> Iterator[Todo]:
 
 
 def _approvals(user: User, now: datetime) -> Iterator[Todo]:
-    alive = Q(week=None) | Q(week__gte=week_of(day_of(first_open_slot(now))))
+    alive = Q(week=None) | Q(fills_gaps=True) | Q(week__gte=week_of(day_of(first_open_slot(now))))
     pending = ChangeRequest.objects.visible_to(user).filter(
         alive, status=ChangeRequest.Status.PENDING, contract__status__in=SIGNED
     )

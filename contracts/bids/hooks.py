@@ -1,5 +1,6 @@
 """What prices need from dispatch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -20,3 +21,8 @@ class FrozenSpan:
 @Hook
 def frozen_spans(contract: Contract, now: datetime) -> list[FrozenSpan]:
     """The activations that are decided and not yet over, during which prices may not change."""
+
+
+@Hook
+def decided_spans(contracts: Sequence[Contract]) -> dict[int, list[FrozenSpan]]:
+    """Every activation that stands, past or to come, by contract."""

@@ -39,6 +39,8 @@ class Receipt(Visible, Immutable):
         AGREED = "agreed", _("協議による登録・変更")
         INITIAL = "initial", _("初期登録単価")
         LOADED = "loaded", _("取り込んだ履歴")
+        SUPPLIED = "supplied", _("協議による不足単価の補充")
+        RESTORED = "restored", _("契約に合わせた是正")
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="price_receipts", verbose_name=_("契約"))
     serial = models.PositiveIntegerField(editable=False)
@@ -72,7 +74,10 @@ class Receipt(Visible, Immutable):
 
 
 class Sheet(Visible, Immutable):
-    """One version of one unit's prices. Initial prices have no end; the first of them has no start either."""
+    """One version of one unit's prices. Initial prices have no end; the first of them has no start either.
+
+    A sheet with a `base` is a patch on that one. It takes its base's rank, so whatever replaces the base replaces it too.
+    """
 
     contract_path = "unit__contract"
 
@@ -82,6 +87,8 @@ class Sheet(Visible, Immutable):
     end = models.DateTimeField(_("適用終了"), null=True, blank=True)
     figures = models.JSONField()
     label = models.TextField(blank=True)  # what a loaded bundle called it
+    base = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+    arrived_at = models.DateTimeField(null=True, blank=True)  # its rank; sheets without one rank below, by id
 
     class Meta:
         verbose_name = _("申出単価")
@@ -101,14 +108,20 @@ class Sheet(Visible, Immutable):
         return Prices.from_json(self.figures)
 
     @property
+    def root(self) -> "Sheet":
+        """The sheet that this one patches, or itself."""
+        return self.base if self.base_id and self.base else self
+
+    @property
     def initial(self) -> bool:
-        return self.end is None
+        return self.root.end is None
 
 
 class ChangeRequest(Approvable):
     """Prices that take effect only if the TSO agrees.
 
     With no week, it asks that a unit's first initial prices also fill the closed weeks that have no price at all.
+    With `fills_gaps`, it gives only prices that its week lacks, and so may reach slots whose gate has closed.
     """
 
     class Status(models.TextChoices):
@@ -123,6 +136,7 @@ class ChangeRequest(Approvable):
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="price_requests", verbose_name=_("契約"))
     number = models.CharField(_("申請番号"), max_length=80)
     week = models.DateField(_("適用期間の初日"), null=True, blank=True)
+    fills_gaps = models.BooleanField(_("不足単価の補充"), default=False)
     proposal = models.JSONField(editable=False)
     reason = models.TextField(_("理由"))
     status = models.CharField(_("状態"), max_length=10, choices=Status, default=Status.PENDING)
@@ -145,7 +159,9 @@ class ChangeRequest(Approvable):
         constraints = [
             models.UniqueConstraint(fields=["contract", "number"], name="price_request_once"),
             models.UniqueConstraint(
-                fields=["contract", "week"], condition=Q(status="pending"), name="one_pending_price_request_a_week"
+                fields=["contract", "week", "fills_gaps"],
+                condition=Q(status="pending"),
+                name="one_pending_price_request_a_week",
             ),
             models.CheckConstraint(
                 condition=Q(status="approved", receipt__isnull=False) | ~Q(status="approved") & Q(receipt=None),

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from contracts.bids.views import editing, requests, versions, weeks
+from contracts.bids.views import editing, repairs, requests, versions, weeks
 
 app_name = "bids"
 urlpatterns = [
@@ -12,6 +12,9 @@ urlpatterns = [
     path("contracts/<int:contract_pk>/week/", weeks.week_page, name="week"),
     path("contracts/<int:contract_pk>/week/change/", editing.ChangePrices.as_view(), name="change"),
     path("contracts/<int:contract_pk>/week/export/", weeks.export_week, name="export"),
+    path("contracts/<int:contract_pk>/week/supply/", editing.SupplyPrices.as_view(), name="supply"),
+    path("contracts/<int:contract_pk>/repairs/", repairs.repairs_page, name="repairs"),
+    path("contracts/<int:contract_pk>/repairs/restore/", repairs.RestorePrices.as_view(), name="restore"),
     path("units/<int:unit_pk>/timeline/", versions.timeline_page, name="timeline"),
     path("receipts/", versions.Receipts.as_view(), name="receipts"),
     path("receipts/<int:pk>/", versions.receipt_page, name="receipt"),

@@ -125,6 +125,7 @@ class Activation(Visible, Versioned):
     # Why the provider may decline it, as stored messages; judged when it is issued. Empty: it must comply.
     grounds = models.JSONField(_("辞退できる理由"), default=list, blank=True)
     issued_at = models.DateTimeField(_("発令日時"), null=True, blank=True)
+    decided_at = models.DateTimeField(_("発動の決定日時"), null=True, blank=True)  # if before it was entered here
     issued_by = _person(_("発令者"))
     answered_at = models.DateTimeField(_("応答日時"), null=True, blank=True)
     answered_by = _person(_("応答者"))
@@ -173,6 +174,11 @@ class Activation(Visible, Versioned):
     def until(self) -> datetime:
         """When the activation ends, after any stop order."""
         return self.stopped_from or self.end
+
+    @property
+    def frozen_from(self) -> datetime:
+        """When it was decided, as far as is known. From then its slots' prices may not change (Art. 18-1)."""
+        return self.decided_at or self.issued_at or self.start
 
     @property
     def ground_messages(self) -> list[Message]:

@@ -5,7 +5,8 @@ from datetime import date, datetime
 
 from contracts.common.doubts import Doubt
 from contracts.common.hooks import Hook
-from contracts.registry.models import Contract
+from contracts.parties.models import User
+from contracts.registry.models import Contract, UnitTerms
 from contracts.terms.text import Message
 
 
@@ -37,3 +38,10 @@ def open_debts(contract: Contract) -> Iterable[Message]:
 @Hook
 def doubt_sources() -> Iterable[Callable[[Sequence[Contract], datetime], Iterable[Doubt]]]:
     """Each app's `doubts` selector. It reads all the contracts at once, in a fixed number of queries."""
+
+
+@Hook
+def prices_follow_terms(
+    contract: Contract, rows: Sequence[UnitTerms], actor: User, now: datetime, *, past: bool
+) -> None:
+    """The bands or the cap of those rows have changed. Unless it may reach the `past`, refuse to change a fixed price."""

@@ -108,6 +108,10 @@ class Contract(Visible, Versioned):
     termination_ground = models.CharField(_("終了の事由"), max_length=20, choices=Ground, blank=True)
     termination_note = models.TextField(_("終了の理由"), blank=True)
     renewal_stopped_by = models.CharField(_("更新しない旨を申し出た側"), max_length=10, choices=Side, blank=True)
+    renewal_stopped_on = models.DateField(_("更新しない旨の申出日"), null=True, blank=True)
+    renewal_paper = models.CharField(
+        _("書面の名称と届け方"), max_length=200, blank=True
+    )  # of one made outside the portal
     copied_from = models.ForeignKey(
         "self", models.PROTECT, null=True, blank=True, related_name="copies", verbose_name=_("複写元の契約")
     )
@@ -294,6 +298,7 @@ class ChangeRequest(Approvable):
     # Of a correction: a day on which the wrong value holds. Of a termination: the contract's `terminated_on`.
     effective_on = models.DateField(_("適用日"))
     reason = models.TextField(_("理由"))
+    paper = models.CharField(_("先に取り交わした書面"), max_length=200, blank=True)  # lets it take effect in the past
     unit_patches = models.JSONField(_("設備の変更"), default=list, blank=True)  # see `rules.unit_changes.Patch`
     contract_before = models.JSONField(_("変更前"), default=dict, blank=True)
     contract_after = models.JSONField(_("変更後"), default=dict, blank=True)

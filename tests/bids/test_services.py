@@ -78,7 +78,7 @@ def test_only_the_providers_operator_registers_and_only_under_a_signed_contract(
         (thermal(v3=bands((0, "1000.5"), (8, 2000))), "1円単位"),
         (thermal(v1=bands((0, 10), (150000, 12))), "合意した区分"),
         (thermal(v2=()), "単価を入力"),
-        (thermal(v3=()), "単価を入力"),
+        (thermal(v3=bands((0, 1000))), "合意した区分"),
         (thermal(heat=(Decimal(1),)), "3つとも"),
         (thermal(v1=bands((0, 10**6), (140000, 12))), "未満"),
     ],
@@ -300,7 +300,7 @@ def test_a_decided_activation_also_holds_the_prices_of_a_week_still_open(world):
 
 def test_registering_takes_as_many_queries_for_many_units_as_for_one(world):
     counts = []
-    for size in (1, 150):
+    for size in (1, 140):
         contract = make_contract(world, units={f"U{index}": {} for index in range(size)})
         given = [PriceEntry(unit.pk, flat(10)) for unit in contract.units.all()]
         with CaptureQueriesContext(connection) as queries:

@@ -99,6 +99,14 @@ class PriceProposalSerializer(WeekPricesSerializer):
     reason = like(RequestForm, "reason")
 
 
+class MissingUnitPricesSerializer(UnitPricesSerializer):
+    v1 = PriceBandSerializer(many=True, required=False)
+
+
+class MissingPricesSerializer(PriceProposalSerializer):
+    units = MissingUnitPricesSerializer(many=True, allow_empty=False)
+
+
 class PriceAnswerSerializer(serializers.Serializer):
     answer = like(PriceApprovalForm, "answer", help_text="A rejection needs one.")
 
@@ -133,7 +141,7 @@ class PriceRequestSerializer(serializers.ModelSerializer):
         model = ChangeRequest
         fields = [
             *("id", "contract", "number", "week", "status", "reason", "requested_at"),
-            *("decided_at", "answer", "receipt", "units"),
+            *("decided_at", "answer", "receipt", "units", "fills_gaps"),
         ]
 
     @extend_schema_field(UnitPricesSerializer(many=True))

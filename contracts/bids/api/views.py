@@ -13,6 +13,7 @@ from contracts.bids.api import serializers
 from contracts.bids.api.filters import ReceiptFilters, RequestFilters, SheetFilters
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
+from contracts.bids.rules.gaps import GapDraft
 from contracts.bids.rules.labels import why_in_force
 from contracts.bids.rules.prices import PriceEntry
 from contracts.bids.rules.timeline import in_force
@@ -33,7 +34,7 @@ ACCEPTED = {201: serializers.PricesAcceptedSerializer}
 
 
 def _warnings(draft: WeekDraft, entries: Sequence[PriceEntry]) -> list[str]:
-    return [
+    return [*map(str, draft.cautions())] + [
         str(warning)
         for entry in entries
         for line in draft.lines_for(entry.unit_id, entry.day)
@@ -61,7 +62,7 @@ class PriceViewSet(ViewSet):
 class Prices(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
     """Every version of every unit's prices, oldest first."""
 
-    queryset = Sheet.objects.select_related("receipt", "unit")
+    queryset = Sheet.objects.select_related("receipt", "unit", "base")
     serializer_class = serializers.PriceSheetSerializer
     filterset_class: Any = SheetFilters
 
@@ -157,6 +158,16 @@ class Requests(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
             _warnings(ChangeDraft(asked.contract, given["week"], given["now"]), given["entries"]), request=asked
         )
 
+    @extend_schema(request=serializers.MissingPricesSerializer, responses=ACCEPTED)
+    @action(["post"], detail=False)
+    def missing(self, request: Request) -> Response:
+        """Ask to give a closed week the prices that it lacks, such as V3. Those that it has cannot change."""
+        given = self.submission(serializers.MissingPricesSerializer)
+        asked = requests.request_supply(**given)
+        return _accepted(
+            _warnings(GapDraft(asked.contract, given["week"], given["now"]), given["entries"]), request=asked
+        )
+
     def _decide(self, service: Any, *, answered: bool = True) -> Response:
         asked = self.get_object()
         answer = {"answer": self.validated(serializers.PriceAnswerSerializer).get("answer", "")} if answered else {}
@@ -166,7 +177,7 @@ class Requests(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
     @extend_schema(request=serializers.PriceAnswerSerializer)
     @action(["post"], detail=True)
     def approve(self, request: Request, pk: str) -> Response:
-        """The prices take effect from the first slot whose gate is open."""
+        """The prices take effect from the first slot whose gate is open; with `fills_gaps`, in all of the week."""
         return self._decide(requests.approve)
 
     @extend_schema(request=serializers.PriceAnswerSerializer)

@@ -13,6 +13,7 @@ from django.utils.translation import gettext_lazy as _
 from contracts.bids.forms import grid
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, PriceLine, WeekDraft
 from contracts.bids.rules.errors import DeadlinePassed
+from contracts.bids.rules.gaps import GapLine
 from contracts.bids.rules.labels import some_of, span_label
 from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.selectors.sheets import latest_serial
@@ -93,6 +94,8 @@ class GridSection:
     def _badge(self, line: PriceLine) -> tuple[str, str]:
         if line.locked:
             return gettext("変更できません"), "neutral"
+        if isinstance(line, GapLine):
+            return gettext("不足あり"), "warn"
         if line.outdated:
             return gettext("区分変更あり"), "warn"
         if line.held:
@@ -133,6 +136,8 @@ class GridSection:
     def warnings(self) -> Iterator[Any]:
         if self.blank:
             yield gettext("%(units)s は空欄のため、登録しません。") % {"units": some_of(self.blank)}
+        if self.chosen:
+            yield from self.draft.cautions()
         for line, prices in self.chosen:
             yield from line.warnings(prices)
 
@@ -236,3 +241,7 @@ class PriceApprovalForm(forms.Form):
 
 class PriceRejectionForm(forms.Form):
     answer = reason_field(_("却下の理由"))
+
+
+class RestoreForm(forms.Form):
+    seen = forms.IntegerField(widget=forms.HiddenInput)

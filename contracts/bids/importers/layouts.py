@@ -114,7 +114,7 @@ def _from_tables(
             continue
         lines = draft.lines_for(units[code], day)
         if not lines:
-            reading.skip(msg("設備「%(unit)s」は、この期間の契約設備ではありません。", unit=code), row=figures.row)
+            reading.skip(draft.no_line(code), row=figures.row)
         for line in lines:
             if line in taken:
                 reading.fault(msg("単価が2回指定されています。どちらかを削除してください。"), row=figures.row)

@@ -13,17 +13,19 @@ from contracts.bids.forms import grid
 from contracts.bids.forms.prices import request_reason_field
 from contracts.bids.importers import layouts
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, PriceLine, WeekDraft
+from contracts.bids.rules.gaps import GapDraft
 from contracts.bids.rules.labels import price_table_name, some_of, span_label, url_of
 from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.sheets import latest_serial
 from contracts.bids.services.prices import change_week, register_initial, register_week
-from contracts.bids.services.requests import request_change
+from contracts.bids.services.requests import request_change, request_supply
 from contracts.common.errors import Stale
 from contracts.common.forms import DateField
 from contracts.common.importers import Importer, OptionsForm, Preview
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract
+from contracts.registry.selectors import nearest_day
 from contracts.tabular.reading import FileReading
 from contracts.tabular.writing import OutputTable
 from contracts.terms.clock import day_of, week_of
@@ -46,6 +48,10 @@ class ChangeOptions(WeekOptions):
         super().__init__(*args, **kwargs)
         if not self.contract.form.prices.by_agreement:
             del self.fields["reason"]
+
+
+class MissingOptions(WeekOptions):
+    reason = request_reason_field()
 
 
 class PriceImporter(Importer[Matched]):
@@ -89,6 +95,8 @@ class PriceImporter(Importer[Matched]):
         given = dict(matched)
         if absent := [line for line in self.draft.lines if not (line in given or line.held or line.locked)]:
             reading.warn(msg("%(units)s はファイルに単価がないため、未登録のままです。", units=some_of(absent)))
+        for caution in self.draft.cautions():
+            reading.warn(caution)
         reading.note(msg("適用期間は %(span)s です。", span=span_label(*self.draft.span)))
         return matched
 
@@ -159,6 +167,19 @@ class ChangeImporter(PriceImporter):
             request_change(week=self.draft.week, entries=entries, reason=self.options["reason"], **who)
         else:
             change_week(week=self.draft.week, entries=entries, **who)
+
+
+class MissingImporter(PriceImporter):
+    key = "missing-prices"
+    title = _("不足する単価の申請")
+    options_form = MissingOptions
+
+    def make_draft(self) -> GapDraft:
+        week = self.options.get("week") or week_of(nearest_day(self.contract, day_of(self.now)))
+        return GapDraft(self.contract, week, self.now)
+
+    def submit(self, entries: Sequence[PriceEntry], **who: Any) -> None:
+        request_supply(week=self.draft.week, entries=entries, reason=self.options["reason"], **who)
 
 
 class InitialImporter(PriceImporter):

@@ -34,7 +34,7 @@ class BandSpan:
     start: datetime = field(compare=False)
     end: datetime = field(compare=False)
     edges: dict[str, tuple[Decimal, ...]]  # the lower edges of each kind that the unit has
-    needs_v3: bool
+    needs_v3: bool  # prices without one are accepted with a warning
     thermal: bool  # it has a V4 and a heat curve
     cap: Decimal | None
     rated_kw: Decimal | None = field(compare=False)
@@ -106,8 +106,10 @@ class BandSpan:
             for kind, edges in self.edges.items()
             if (bands := prices.bands(kind))
         )
-        capped = self.cap is None or all(band.price <= self.cap for band in prices.v1)
-        return on_bands and capped and (self.thermal or prices.v4 is None)
+        return on_bands and not self.exceeds_cap(prices.v1) and (self.thermal or prices.v4 is None)
+
+    def exceeds_cap(self, v1: Iterable[Band]) -> bool:
+        return self.cap is not None and any(band.price > self.cap for band in v1)
 
     def misfits(self, prices: Prices) -> Iterator[Message]:
         """The ways in which prices from a file or the API differ from this unit's agreed bands."""
@@ -127,7 +129,7 @@ class BandSpan:
             yield msg("V4と熱消費量特性曲線の定数は、この設備には登録できません。削除してください。")
 
     def faults(self, cells: Cells) -> Iterator[tuple[str, Message]]:
-        optional_v3 = not self.needs_v3 and not any(cell.startswith("v3") for cell in cells)
+        optional_v3 = not any(cell.startswith("v3") for cell in cells)
         for cell in self.cells:
             if cell in cells:
                 if problem := self._value_fault(cell, cells[cell]):
@@ -178,7 +180,7 @@ def band_span_of(row: UnitTerms, terms: WeeklyPrices, start: datetime, end: date
         start=max(start, at(row.valid_from)) if row.valid_from else start,
         end=min(end, at(row.valid_until)) if row.valid_until else end,
         edges=edges,
-        needs_v3="v3" in edges and bool(row.downtime_bands),
+        needs_v3="v3" in edges,
         thermal=row.thermal and "V4" in terms.kinds,
         cap=terms.price_cap if row.price_cap is None else row.price_cap,
         rated_kw=row.rated_kw,

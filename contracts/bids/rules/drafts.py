@@ -169,6 +169,12 @@ class WeekDraft:
             facts = {"number": self.contract.number, "week": week_label(self.week), "due": moment(self.due_at)}
             raise errors.DeadlinePassed(" ".join([late % facts, *self.outcome()]))
 
+    def check_unasked(self) -> None:
+        pending = self.contract.price_requests.filter(week=self.week, status=ChangeRequest.Status.PENDING)
+        if request := pending.filter(fills_gaps=self.kind == Receipt.Kind.SUPPLIED).first():
+            problem = _("この週には承認待ちの申請 %(number)s があります。内容を変えるには、先に取り下げてください。")
+            raise errors.AlreadyRequested(problem % {"number": request.number})
+
     def outcome(self) -> Iterator[str]:
         """Which prices apply now that the deadline has passed, and what can still be done."""
         held = [(line, line.held) for line in self.lines if line.held]
@@ -189,8 +195,21 @@ class WeekDraft:
             elif held:
                 yield _("期限内に登録した設備の単価は、各コマのゲートクローズまで変更できます。")
 
+    def cautions(self) -> Iterator[Message]:
+        """Warnings about the submission as a whole."""
+        start, end = self.span
+        for span in frozen_spans(self.contract, self.now) if self.terms.frozen_during_activation else ():
+            if span.start < end and start < span.end:
+                yield msg(
+                    "%(label)s の発動は決定済みです。決定の時点で単価のあった設備は、そのコマの単価が変わりません。",
+                    label=span.label,
+                )
+
     def check_unfrozen(self, lines: Sequence[PriceLine]) -> None:
-        """Refuse to replace prices that apply to an activation which is already decided (Winter, Art. 18)."""
+        """Refuse to replace prices that apply to an activation which is already decided (Winter, Art. 18).
+
+        A first registration is let through, since it has a deadline to meet. `receipts.record` keeps it off those slots.
+        """
         if starts := [line.part.start for line in lines if line.held]:
             self._refuse_if_frozen(min(starts))
 
@@ -214,7 +233,7 @@ class WeekDraft:
             lines = self.lines_for(entry.unit_id, entry.day)
             if not lines:
                 unit = self.contract.units.filter(pk=entry.unit_id).first() or entry.unit_id
-                faults.append(Fault(msg("設備「%(unit)s」は、この期間の契約設備ではありません。", unit=unit)))
+                faults.append(Fault(self.no_line(unit)))
             for line in lines:
                 problems = line.part.problems(entry.prices)
                 if line in matched:
@@ -232,6 +251,10 @@ class WeekDraft:
         ):
             raise Stale
         return list(matched.items())
+
+    def no_line(self, unit: object) -> Message:
+        """Why prices for a unit that has no line cannot be taken."""
+        return msg("設備「%(unit)s」は、この期間の契約設備ではありません。", unit=unit)
 
     def _competes(self, sheet: Sheet) -> bool:
         return not sheet.initial and overlaps(sheet, *self.span)
@@ -256,17 +279,17 @@ class ChangeDraft(WeekDraft):
 
     def _line(self, part: BandSpan) -> PriceLine:
         line = super()._line(part)
-        registered = any(not sheet.initial and overlaps(sheet, *self.week_span) for sheet in self.sheets[part.unit.pk])
+        registered = any(
+            not sheet.initial and sheet.root.receipt.kind != Receipt.Kind.SUPPLIED and overlaps(sheet, *self.week_span)
+            for sheet in self.sheets[part.unit.pk]
+        )
         line.locked = not registered and not self.terms.by_agreement
         line.usual = line.held or line.usual
         return line
 
     def check_open(self) -> None:
         self.check_gates()
-        pending = self.contract.price_requests.filter(week=self.week, status=ChangeRequest.Status.PENDING)
-        if request := pending.first():
-            problem = _("この週には承認待ちの申請 %(number)s があります。内容を変えるには、先に取り下げてください。")
-            raise errors.AlreadyRequested(problem % {"number": request.number})
+        self.check_unasked()
 
     def check_gates(self) -> None:
         self.check_week()
@@ -274,7 +297,8 @@ class ChangeDraft(WeekDraft):
         if self.now <= self.due_at:
             raise errors.WrongProcedure(_("提出期限の前です。週間の登録をやり直せば、単価を変更できます。"))
         if self.first_open >= stop:
-            raise errors.GateClosed(_("この週のコマはすべてゲートクローズを過ぎたため、単価を変更できません。"))
+            closed = _("この週のコマはすべてゲートクローズを過ぎたため、単価を変更できません。")
+            raise errors.GateClosed(f"{closed} {_('登録のなかった単価は、「不足する単価を補う」から申請できます。')}")
         for name, edge in (("start", self.start), ("end", self.end)):
             if edge and not (on_slot_edge(edge) and at(self.week) <= edge <= at(self.week + WEEK)):
                 problem = _("%(week)s の中の、00分か30分の時刻を指定してください。")

@@ -31,3 +31,7 @@ class PricesFrozen(Refusal):
 
 class AlreadyRequested(Refusal):
     code = "already_requested"
+
+
+class NothingMissing(Refusal):
+    code = "nothing_missing"

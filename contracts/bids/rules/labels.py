@@ -53,13 +53,17 @@ def url_of(route: str, *args: int, **query: date | int | None) -> str:
 def why_in_force(sheet: Sheet | None) -> str:
     if sheet is None:
         return _("登録された単価も初期登録単価もありません。")
-    if sheet.initial:
+    if sheet.initial and not sheet.base_id:
         return _("この時点を含む単価の登録がないため、初期登録単価を適用します。")
     reasons: dict[str, str] = {
         Receipt.Kind.WEEKLY: _("提出期限 %(due)s までの最後の登録です（受付 %(at)s）。"),
         Receipt.Kind.CHANGE: _("期限内に登録した週の単価を、ゲートクローズ前に変更したものです（受付 %(at)s）。"),
         Receipt.Kind.AGREED: _("協議により、承認の時点でゲートクローズ前だったコマから適用します（承認 %(at)s）。"),
         Receipt.Kind.LOADED: _("精算バンドルから取り込んだ単価のうち、適用開始が最も遅いものです。"),
+        Receipt.Kind.SUPPLIED: _("登録のなかった単価だけを、協議により補ったものです（承認 %(at)s）。"),
+        Receipt.Kind.RESTORED: _(
+            "登録された単価を、契約の区分・上限・発動の決定・到着順に合わせたものです（%(at)s）。"
+        ),
     }
     receipt = sheet.receipt
     return reasons[receipt.kind] % {"due": moment(receipt.due_at), "at": moment(receipt.received_at, seconds=True)}

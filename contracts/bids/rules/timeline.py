@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from itertools import pairwise
 
 from contracts.bids.models import Receipt, Sheet
@@ -19,9 +20,11 @@ class Segment:
     sheet: Sheet | None
 
 
-def _rank(sheet: Sheet) -> tuple[bool, datetime, int]:
-    """A dated sheet beats initial prices. Of dated sheets the newest wins; of initial prices, the last to begin."""
-    return not sheet.initial, (sheet.initial and sheet.start) or EARLIEST, sheet.pk
+def _rank(sheet: Sheet) -> tuple[bool, datetime, datetime, int, int]:
+    """A dated sheet beats initial prices. Of dated sheets the last to arrive wins; of initial prices, the last to begin."""
+    root = sheet.root
+    initial = root.end is None
+    return not initial, (initial and root.start) or EARLIEST, root.arrived_at or EARLIEST, root.pk, sheet.pk
 
 
 def overlaps(sheet: Sheet, start: datetime, end: datetime) -> bool:
@@ -63,17 +66,23 @@ def segments(sheets: Iterable[Sheet], start: datetime, end: datetime) -> list[Se
     return found
 
 
+def _record(unit: str, sheet: Sheet, *span: datetime | None) -> PriceSheet:
+    first, stop = (edge and edge.astimezone(JST) for edge in span)
+    return sheet.prices.as_sheet(unit, first, stop, sheet.label or sheet.receipt.number)
+
+
+def spell_out(unit: str, sheets: Sequence[Sheet], start: datetime, end: datetime) -> list[PriceSheet]:
+    """One unit's versions as disjoint spans, with nothing that is not in force."""
+    return [_record(unit, part.sheet, part.start, part.end) for part in segments(sheets, start, end) if part.sheet]
+
+
 def flatten(unit: str, sheets: Sequence[Sheet], start: datetime, end: datetime) -> list[PriceSheet]:
     """One unit's versions as a bundle's sheets, of which the one that starts last is in force.
 
     Versions become disjoint spans, so that rule has nothing to decide. A bundle has room for one set of initial
     prices, so later sets become spans too. Loaded sheets go out as they came in, unless a version was laid over one.
     """
-
-    def record(sheet: Sheet, *span: datetime | None) -> PriceSheet:
-        first, stop = (edge and edge.astimezone(JST) for edge in span)
-        return sheet.prices.as_sheet(unit, first, stop, sheet.label or sheet.receipt.number)
-
+    record = partial(_record, unit)
     dated = [sheet for sheet in sheets if not sheet.initial]
     loaded = {sheet.pk: sheet for sheet in dated if sheet.receipt.kind == Receipt.Kind.LOADED}
     spans = [(sheet.start, sheet.end) for sheet in dated if sheet.pk not in loaded and sheet.start and sheet.end]

@@ -30,6 +30,8 @@ def price_warnings(part: BandSpan, cells: Cells, usual: Cells) -> Iterator[Messa
                 down=number(down, 2),
                 up=number(up, 2),
             )
+    if part.needs_v3 and "v3-0" not in cells:
+        yield msg("V3がありません。起動があると、協議によりV3を補うまで、その月を精算できません。")
     if part.thermal:
         if "v4" not in cells:
             yield msg("V4がありません。OP運転の電力量にもV1を適用します。")

@@ -107,6 +107,7 @@ def week_statuses(
     for row in terms.values_list("unit__contract", "unit", "unit__code", "valid_from", "valid_until"):
         units[row[0]].append(row[1:])
     sheets = Sheet.objects.filter(Q(start=None) | Q(start__lt=at(stop)), unit__in=terms.values("unit")).order_by()
+    patched, sheets = sheets, sheets.filter(base=None)  # a patch registers nothing
     dated = defaultdict(list)
     for unit, start, end in sheets.filter(end__gt=at(first)).values_list("unit", "start", "end").distinct():
         dated[unit].append((start or EARLIEST, end or LATEST))
@@ -116,7 +117,7 @@ def week_statuses(
     # An amendment takes effect on a day to come, so only a recent one can postdate a week's registration.
     amended = terms.filter(valid_from__gte=week_of(day_of(now)))
     amendments, amended_sheets = list(amended), defaultdict(list)
-    for sheet in sheets.filter(end__gt=now, unit__in=amended.values("unit")):
+    for sheet in patched.filter(end__gt=now, unit__in=amended.values("unit")).select_related("base"):
         amended_sheets[sheet.unit_id].append(sheet)
 
     found = []
@@ -144,5 +145,5 @@ def _mark_outdated(status: WeekStatus, amendments: list[UnitTerms], sheets: Mapp
         if row.unit.contract_id == status.contract.pk:
             span = band_span_of(row, status.schedule.terms, start, end)
             held = in_force(sheets[row.unit_id], span.start) if span.start < span.end else None
-            if held and not span.fits(held.prices):
+            if held and not held.initial and not span.fits(held.prices):
                 status.outdated.add(row.unit.code)

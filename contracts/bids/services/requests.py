@@ -12,11 +12,14 @@ from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
+from contracts.bids.rules.band_spans import band_spans_of
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, preview_approval
+from contracts.bids.rules.gaps import GapDraft, preview_supply
 from contracts.bids.rules.labels import week_name
-from contracts.bids.rules.prices import PriceEntry
+from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.services.receipts import record, record_week
-from contracts.common.errors import require_text
+from contracts.common.errors import Refusal, require_text
+from contracts.common.formats import number
 from contracts.common.models import Counter
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
@@ -33,7 +36,14 @@ def _tell(actor: User, request: ChangeRequest, news: Message, now: datetime) -> 
 
 
 def open_request(
-    contract: Contract, week: date | None, entries: Sequence[PriceEntry], reason: str, *, actor: User, now: datetime
+    contract: Contract,
+    week: date | None,
+    entries: Sequence[PriceEntry],
+    reason: str,
+    *,
+    actor: User,
+    now: datetime,
+    fills_gaps: bool = False,
 ) -> ChangeRequest:
     """Save a request and tell the TSO. The calling service holds the lock and has checked the entries."""
     serial = Counter.take(f"price-requests:{contract.pk}")
@@ -41,6 +51,7 @@ def open_request(
         contract=contract,
         number=f"{contract.number}-PK{serial:03}",
         week=week,
+        fills_gaps=fills_gaps,
         proposal=[entry.to_json() for entry in entries],
         reason=reason,
         requested_by=actor,
@@ -76,6 +87,26 @@ def request_change(
     return open_request(contract, week, asked, reason, actor=actor, now=now)
 
 
+@transaction.atomic
+def request_supply(
+    *,
+    actor: User,
+    contract: Contract,
+    week: date,
+    entries: Sequence[PriceEntry],
+    reason: str,
+    seen: int | None = None,
+    now: datetime,
+) -> ChangeRequest:
+    """Ask to give a closed week the prices that it lacks, such as V3. No price that it has will change."""
+    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
+    draft = GapDraft(contract, week, now)
+    draft.check_open()
+    reason = require_text(reason, "reason", _("協議を申請する理由を入力してください。"))
+    asked = [line.entry(line.part.prices_of(line.part.cells_of(prices))) for line, prices in draft.match(entries, seen)]
+    return open_request(contract, week, asked, reason, actor=actor, now=now, fills_gaps=True)
+
+
 def _take_up(actor: User, request: ChangeRequest, role: str, side: str) -> ChangeRequest:
     contract = lock_contract(actor, request.contract_id, role, side=side)
     request = take_up(actor, copy(request), own=side == request.side)
@@ -87,17 +118,28 @@ def _fill_closed_weeks(request: ChangeRequest, actor: User, now: datetime) -> Re
     """Give a price to the closed weeks that have none. Sheets with no start rank lowest, so no other price changes."""
     draft = InitialDraft(request.contract, now)
     draft.kind = Receipt.Kind.AGREED
-    units = request.contract.units.in_bulk()
+    units, asked = request.contract.units.in_bulk(), {entry.unit_id: entry.prices for entry in request.entries}
+    for part in band_spans_of(request.contract, draft.terms, *draft.provided):
+        if part.exceeds_cap(asked.get(part.unit.pk, Prices()).v1):
+            problem = _(
+                "%(unit)s のV1が上限電力量単価の %(cap)s円を超えています。却下し、申請し直してもらってください。"
+            )
+            raise Refusal(problem % {"unit": part.unit, "cap": number(part.cap, 2)})
     sheets = [Sheet(unit=units[entry.unit_id], figures=entry.prices.to_json()) for entry in request.entries]
     return record(draft, sheets, msg("単価のない期間に初期登録単価を適用"), actor)
 
 
 @transaction.atomic
 def approve(*, actor: User, request: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
-    """The prices take effect from the first slot whose gate is open at this moment."""
+    """The prices take effect from the first slot whose gate is open at this moment, unless they only fill gaps."""
     request = _take_up(actor, request, Role.CLERK, Side.TSO)
     before = snapshot(request)
-    if request.week:
+    if request.week and request.fills_gaps:
+        draft, sheets, _warnings = preview_supply(request, request.week, now)
+        request.receipt = record(
+            draft, sheets, msg("協議により不足単価を補充（%(week)s）", week=week_name(request.week)), actor
+        )
+    elif request.week:
         action = msg("協議により申出単価を登録（%(week)s）", week=week_name(request.week))
         request.receipt = record_week(*preview_approval(request, request.week, now), action, actor)
     else:

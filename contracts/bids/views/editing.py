@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
+from contracts.bids.rules.gaps import GapDraft
 from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.services import prices, requests
@@ -19,7 +20,7 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, moment
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
-from contracts.registry.selectors import live_contracts_of
+from contracts.registry.selectors import live_contracts_of, nearest_day
 from contracts.terms.clock import WEEK, day_of, first_open_slot, week_of
 
 
@@ -128,6 +129,33 @@ class ChangePrices(GridView):
             done = gettext("申出単価を変更しました。受付番号は %(number)s です。")
             return Done(receipt.get_absolute_url(), done % {"number": receipt})
         request = requests.request_change(
+            **self.who(section), week=self.week, entries=section.entries, reason=form.cleaned_data["reason"]
+        )
+        done = gettext("協議を申請しました。申請番号は %(number)s です。承認されるまで単価は変わりません。")
+        return Done(request.get_absolute_url(), done % {"number": request})
+
+
+class SupplyPrices(GridView):
+    importer = "missing-prices"
+    form_class = RequestForm
+    title, submit_label = _("不足する単価の申請"), _("申請する")
+    intro = _(
+        "この週に登録のない単価だけを補います。乙が承認すると、過ぎたコマにも適用します。登録済みの単価は変わりません。"
+    )
+    week: date
+
+    def load(self, contract_pk: int = 0, **url_kwargs: Any) -> None:
+        contract, now = schedule_of(self.request, contract_pk).contract, self.request.now
+        self.week = asked_week(self.request) or week_of(nearest_day(contract, day_of(now)))
+        self.drafts = [GapDraft(contract, self.week, now)]
+        self.back_url = url_of("week", contract_pk, week=self.week)
+
+    def context(self, form: Any) -> dict[str, Any]:
+        return {"week_label": week_label(self.week)}
+
+    def perform(self, form: Any) -> Done:
+        section = form.sections[0]
+        request = requests.request_supply(
             **self.who(section), week=self.week, entries=section.entries, reason=form.cleaned_data["reason"]
         )
         done = gettext("協議を申請しました。申請番号は %(number)s です。承認されるまで単価は変わりません。")

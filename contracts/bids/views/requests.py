@@ -15,10 +15,11 @@ from contracts.activity.services.approvals import check_open
 from contracts.bids.filters import RequestFilters
 from contracts.bids.forms import grid
 from contracts.bids.forms.prices import PriceApprovalForm, PriceRejectionForm
-from contracts.bids.models import ChangeRequest
-from contracts.bids.rules.drafts import preview_approval
+from contracts.bids.models import ChangeRequest, Sheet
+from contracts.bids.rules.drafts import WeekDraft, preview_approval
+from contracts.bids.rules.gaps import exact_cells, preview_supply
 from contracts.bids.rules.labels import span_label, week_label
-from contracts.bids.rules.timeline import in_force
+from contracts.bids.rules.timeline import EARLIEST, in_force
 from contracts.bids.selectors.sheets import sheets_by_unit
 from contracts.bids.services import requests
 from contracts.bids.views.base import schedule_of
@@ -35,6 +36,8 @@ from contracts.terms.provisions import WeeklyPrices
 
 
 def _period(request: ChangeRequest) -> str:
+    if request.week and request.fills_gaps:
+        return gettext("%(week)s の不足する単価") % {"week": week_label(request.week)}
     return week_label(request.week) if request.week else gettext("提出期限を過ぎた週のうち、単価のない期間")
 
 
@@ -50,6 +53,10 @@ def _facts(request: ChangeRequest) -> list[tuple[Any, Any]]:
 def _proposal(request: ChangeRequest, terms: WeeklyPrices, now: datetime) -> dict[str, Any]:
     """The table of the requested prices, beside those that they would replace or did replace."""
     units, week = request.contract.units.in_bulk(), request.week
+    if request.fills_gaps:
+        return grid.table(
+            [grid.block_of(units[each.unit_id], each.prices, terms) for each in request.entries], request.number
+        )
     sheets = sheets_by_unit([request.contract], at(week), at(week + WEEK)) if week else {}
     then = request.decided_at or now
     blocks = []
@@ -64,11 +71,27 @@ def _proposal(request: ChangeRequest, terms: WeeklyPrices, now: datetime) -> dic
     return grid.table(blocks, request.number)
 
 
+def _filled(draft: WeekDraft, sheets: Iterable[Sheet]) -> dict[str, Any]:
+    """The table of a week's prices with their gaps filled, in which just the new ones are marked."""
+    blocks = []
+    for sheet in sheets:
+        block = grid.block_of(sheet.unit, sheet.prices, draft.terms, notes=[span_label(sheet.start, sheet.end)])
+        block.old = {}
+        if old := in_force(draft.sheets[sheet.unit_id], sheet.start or EARLIEST):
+            held = exact_cells(block.part, old.prices)
+            block.old = {cell: text for cell, text in block.values.items() if cell in held or "-" not in cell}
+        blocks.append(block)
+    return grid.table(blocks, gettext("承認後の単価"))
+
+
 def _outlook(request: ChangeRequest, now: datetime) -> dict[str, Any]:
     """What approving it now would do, or why it cannot be approved."""
     if request.status != ChangeRequest.Status.PENDING or not request.week:
         return {}
     try:
+        if request.fills_gaps:
+            gaps, sheets, warnings = preview_supply(request, request.week, now)
+            return {"grid": _filled(gaps, sheets), "fills_gaps": True, "price_warnings": warnings[:50]}
         draft, matched = preview_approval(request, request.week, now)
     except (Refusal, BadInput) as obstacle:
         return {"obstacle": str(obstacle)}

@@ -17,7 +17,7 @@ from contracts.bids.forms.timeline import SlotForm
 from contracts.bids.models import Receipt
 from contracts.bids.rules.labels import span_label, week_label, why_in_force
 from contracts.bids.rules.timeline import EARLIEST, LATEST, Segment, in_force, segments
-from contracts.bids.selectors.sheets import sheets_by_unit
+from contracts.bids.selectors.sheets import sheets_by_unit, sheets_of
 from contracts.bids.views.base import schedule_of
 from contracts.common.charts import Line, chart
 from contracts.common.formats import number
@@ -55,14 +55,16 @@ class Receipts(ListPage):
 def receipt_page(request: Request, pk: int) -> HttpResponseBase:
     receipt = get_visible(Receipt, request.user, pk=pk)
     schedule = schedule_of(request, receipt.contract_id)
-    rows = receipt.sheets.select_related("unit").order_by("unit__code", "pk")
+    rows = receipt.sheets.select_related("unit", "base").order_by("unit__code", "pk")
     page = Paginator(rows, SHEETS_A_PAGE).get_page(request.GET.get("page"))
     week = receipt.week
     others = sheets_by_unit([schedule.contract], at(week), at(week + WEEK)) if week else {}
+    if receipt.kind == Receipt.Kind.RESTORED:
+        others = sheets_of({sheet.unit_id for sheet in page})
     spans = {(sheet.start, sheet.end) for sheet in page}
     blocks = []
     for sheet in page:
-        rivals = [other for other in others.get(sheet.unit_id, ()) if not other.initial]
+        rivals = [other for other in others.get(sheet.unit_id, ()) if other.initial == sheet.initial]
         replaced = in_force((other for other in rivals if other.pk < sheet.pk), sheet.start or EARLIEST)
         holding = (
             [part for part in segments(rivals, sheet.start or EARLIEST, sheet.end or LATEST) if part.sheet == sheet]

@@ -89,7 +89,7 @@ class ActivationSerializer(serializers.ModelSerializer):
         fields = [
             "id", "number", "contract", "kind", "status", "start", "end", "note", "awaits_answer", "grounds", "issued_at",
             "answered_at", "reason", "stopped_from", "stop_ordered_at", "stop_acknowledged_at", "excused_kw", "exemption",
-            "version",
+            "version", "decided_at",
         ]  # fmt: skip
 
     @extend_schema_field(serializers.ListField(child=serializers.CharField()))
@@ -102,6 +102,11 @@ class ActivationSpanSerializer(serializers.Serializer):
     start = serializers.DateTimeField()
     end = serializers.DateTimeField()
     note = like(IssueForm, "note", default="")
+    decided_at = serializers.DateTimeField(
+        required=False,
+        allow_null=True,
+        help_text="If it was decided earlier: prices sent since do not apply to its slots.",
+    )
 
 
 class IssuedActivationSerializer(ActivationSpanSerializer):

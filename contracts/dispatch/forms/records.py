@@ -1,5 +1,6 @@
 """The forms for starts, overpower runs, activations and reports."""
 
+from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -13,6 +14,7 @@ from contracts.activity.forms import FilesField
 from contracts.common.formats import moment
 from contracts.common.forms import DateField, DateTimeField, DecimalField, IntegerField, TextField, reason_field
 from contracts.dispatch.models import Activation, Report, Trade
+from contracts.dispatch.rules.activations import exemption_of
 from contracts.dispatch.rules.limits import supply_of
 from contracts.registry.models import Contract, Unit, UnitTerms
 from contracts.terms.clock import SLOT, SLOTS_PER_DAY, at, day_of
@@ -99,6 +101,13 @@ class IssueForm(SpanForm):
     note = TextField(
         label=_("連絡事項"), required=False, max_length=1000, help_text=_("広域予備率の見通しなど。甲に表示されます。")
     )
+    decided_at = DateTimeField(
+        label=_("発動の決定日時"),
+        required=False,
+        help_text=_(
+            "先に電話などで伝えたときに入力します。この日時より後に届いた単価は、この指令のコマには適用しません。"
+        ),
+    )
 
     def __init__(self, *args: Any, earliest: datetime | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -126,6 +135,13 @@ class ActivationReliefForm(forms.Form):
     def clean_excused_kw(self) -> Decimal:
         return self.cleaned_data["excused_kw"] or Decimal(0)
 
+    def clean_exemption(self) -> str:
+        return exemption_of(self.cleaned_data["exemption"])
+
+    def cautions(self) -> Iterator[str]:
+        if (typed := self.data.get("exemption", "").strip()) and not self.cleaned_data["exemption"]:
+            yield gettext("免除理由の「%(word)s」は「なし」の意味と読み、この指令は免除しません。") % {"word": typed}
+
 
 class PastForm(ActivationReliefForm, IssueForm):
     stopped_from = EdgeField(
@@ -134,7 +150,7 @@ class PastForm(ActivationReliefForm, IssueForm):
         required=False,
         help_text=_("途中で終了を指令した場合だけ選びます。"),
     )
-    field_order = ["kind", "day", "start", "end", "stopped_from", "excused_kw", "exemption", "note"]
+    field_order = ["kind", "day", "start", "end", "stopped_from", "decided_at", "excused_kw", "exemption", "note"]
 
     @staticmethod
     def initial_of(row: Activation) -> dict[str, Any]:
@@ -146,6 +162,7 @@ class PastForm(ActivationReliefForm, IssueForm):
             "excused_kw": f"{row.excused_kw.normalize():f}",
             "exemption": row.exemption,
             "note": row.note,
+            "decided_at": row.decided_at,
         }
 
 

@@ -13,6 +13,7 @@ from contracts.dispatch.rules.limits import LimitAssessment, assess, response_ti
 from contracts.dispatch.rules.storage import refuse_unstorable
 from contracts.dispatch.selectors import activation_records, contract_kw_on
 from contracts.registry.models import Contract
+from contracts.tabular.cells import means_none
 from contracts.terms import records
 from contracts.terms.clock import DAY, SLOT, at, day_of, days_touched, first_open_slot, on_slot_edge
 from contracts.terms.text import Message, cite, msg
@@ -53,6 +54,8 @@ def check_activation(contract: Contract, row: Activation) -> None:
         raise Refusal(problem % {"first": day(contract.start), "last": day(contract.last_day)}, field="start")
     if row.stopped_from and not row.start <= row.stopped_from < row.end:
         raise Refusal(_("終了指令による終了は、開始以降で、当初の終了より前にしてください。"), field="stopped_from")
+    if row.decided_at and row.decided_at > min(row.start, row.issued_at or row.start):
+        raise Refusal(_("発動の決定日時は、開始と発令より前にしてください。"), field="decided_at")
     check_relief(contract, row)
 
 
@@ -64,6 +67,11 @@ def check_relief(contract: Contract, row: Activation) -> None:
     if row.excused_kw and not 0 < row.excused_kw <= (most := contract_kw_on(contract, day_of(row.start))):
         problem = _("0から契約電力（%(kw)s kW）までの値にしてください。")
         raise Refusal(problem % {"kw": number(most)}, field="excused_kw")
+
+
+def exemption_of(text: str) -> str:
+    """Any reason exempts, so a word for "none" is no reason."""
+    return "" if means_none(text) else text.strip()
 
 
 def days_in_reach(contract: Contract, start: datetime, end: datetime) -> list[date]:
@@ -96,6 +104,8 @@ def earliest_start(contract: Contract, kind: str, now: datetime) -> datetime:
 
 def check_issue(contract: Contract, row: Activation, now: datetime) -> None:
     check_activation(contract, row)
+    if row.decided_at and row.decided_at > now:
+        raise Refusal(_("発動の決定日時は、開始と発令より前にしてください。"), field="decided_at")
     if row.start < (earliest := earliest_start(contract, row.kind, now)):
         problem = (
             _("ゲートクローズを過ぎたコマには入札できません。開始は %(when)s 以降にしてください。")

@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
+from contracts.bids.services.receipts import hold_decided_prices
 from contracts.common.errors import Refusal, require_text
 from contracts.common.formats import moment
 from contracts.common.snapshots import snapshot
@@ -28,6 +29,7 @@ from contracts.dispatch.rules.activations import (
     check_past,
     check_relief,
     check_replaceable,
+    exemption_of,
     stop_times,
 )
 from contracts.dispatch.rules.storage import values_of
@@ -49,6 +51,7 @@ class ActivationValues(TypedDict, total=False):
     excused_kw: Decimal
     exemption: str
     note: str
+    decided_at: datetime | None
 
 
 def _next_serial(contract: Contract) -> int:
@@ -70,6 +73,10 @@ def _reopen(
     return row, before
 
 
+def _hold_on_prices(row: Activation) -> object:
+    return row.stands, row.kind, row.frozen_from, row.start, row.until
+
+
 def _save(
     actor: User,
     row: Activation,
@@ -80,6 +87,7 @@ def _save(
     settles: bool = True,
 ) -> Activation:
     """Save, log, and tell the other party."""
+    stored = Activation.objects.filter(pk=row.pk).first()
     row.save()
     contract = row.contract
     log(actor, action, row, contract=contract, before=before, at=now)
@@ -94,6 +102,8 @@ def _save(
     role = Role.OPERATOR if actor.side == Side.TSO else Role.CLERK
     key = f"activation:{row.pk}:{row.version}"
     notify_counterparty(actor, contract, [role], message, key=key, url=row.get_absolute_url(), now=now)
+    if not stored or _hold_on_prices(stored) != _hold_on_prices(row):
+        hold_decided_prices(contract, [(each.start, each.end) for each in (stored, row) if each], actor, now)
     if settles:
         inputs_changed(contract)  # it moves the count and later baselines, and Winter has one period
     return row
@@ -101,10 +111,20 @@ def _save(
 
 @transaction.atomic
 def issue(
-    *, actor: User, contract: Contract, kind: str, start: datetime, end: datetime, note: str = "", now: datetime
+    *,
+    actor: User,
+    contract: Contract,
+    kind: str,
+    start: datetime,
+    end: datetime,
+    note: str = "",
+    decided_at: datetime | None = None,
+    now: datetime,
 ) -> Activation:
+    """`decided_at` is when it was decided, if the provider was told before it is entered here."""
     contract = lock(actor, contract, Role.CLERK, "supply")
     row = Activation(contract=contract, kind=kind, start=start, end=end, note=note, issued_at=now, issued_by=actor)
+    row.decided_at = decided_at
     check_issue(contract, row, now)
     row.grounds = [ground.to_json() for ground in assessment_of(row).grounds]
     row.serial, row.status = _next_serial(contract), Status.ISSUED
@@ -116,6 +136,7 @@ def record_past(*, actor: User, contract: Contract, now: datetime, **values: Unp
     """Record an activation that was ordered outside the portal."""
     contract = lock(actor, contract, Role.CLERK, "supply")
     row = Activation(contract=contract, serial=_next_serial(contract), status=Status.RECORDED, **values)
+    row.exemption = exemption_of(row.exemption)
     check_past(contract, row, now)
     return _save(actor, row, msg("%(kind)sを事後登録", kind=KIND_NAMES[row.kind]), None, now)
 
@@ -132,6 +153,8 @@ def correct(
         )
     for name, value in values.items():
         setattr(row, name, value)
+    if "exemption" in values:
+        row.exemption = exemption_of(row.exemption)
     if row.stopped_from is None:
         row.stop_ordered_at = row.stop_acknowledged_at = None
     check_past(row.contract, row, now)
@@ -173,7 +196,7 @@ def relieve(
 ) -> Activation:
     """Excuse part of the bid (Art. 16-3(1)), or exempt the whole activation from the shortfall rebate (Art. 16-1)."""
     row, before = _reopen(actor, activation, Role.CLERK, version)
-    row.excused_kw, row.exemption = excused_kw, exemption.strip()
+    row.excused_kw, row.exemption = excused_kw, exemption_of(exemption)
     check_relief(row.contract, row)
     return _save(actor, row, msg("指令の免除を登録"), before, now)
 

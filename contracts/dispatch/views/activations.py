@@ -99,6 +99,8 @@ def span_facts(row: Activation) -> Iterator[tuple[Any, Any]]:
     yield _("終了日時"), row.end
     if row.stopped_from:
         yield _("終了指令による終了"), row.stopped_from
+    if row.decided_at:
+        yield _("発動の決定日時"), row.decided_at
     yield _("契約電力[kW]"), contract_kw_on(row.contract, nearest_day(row.contract, day_of(row.start)))
     if row.excused_kw:
         yield _("入札免除電力[kW]"), trimmed(row.excused_kw)

@@ -93,6 +93,7 @@ class RecordPast(EnterActivation):
     def review(self, form: Any) -> Iterator[Any]:
         row = self.candidate(form)
         check_past(self.contract, row, self.request.now)
+        yield from form.cautions()
         yield from assessment_of(row).grounds
         if other := overlapping(row):
             yield gettext("%(other)s と重なっています。重なる時間は1つの発動として数えます。") % {"other": other}
@@ -187,6 +188,9 @@ class Relieve(ActivationAction):
 
     def form_kwargs(self) -> dict[str, Any]:
         return {"initial": PastForm.initial_of(self.row)}
+
+    def review(self, form: Any) -> Iterable[Any]:
+        return [*form.cautions(), *super().review(form)]
 
 
 class Void(ActivationAction):

@@ -111,7 +111,7 @@ class ChangeRequestSerializer(serializers.ModelSerializer):
         model = ChangeRequest
         fields = [
             "id", "contract", "number", "kind", "status", "side", "effective_on", "reason", "units",
-            "contract_before", "contract_after", "successor", "requested_at", "decided_at", "answer",
+            "contract_before", "contract_after", "successor", "requested_at", "decided_at", "answer", "paper",
         ]  # fmt: skip
 
 
@@ -129,6 +129,7 @@ class AmendmentSerializer(serializers.Serializer):
     contract = VisibleField(Contract)
     effective_on = like(AmendmentOptions, "effective_on")
     reason = like(AmendmentOptions, "reason")
+    paper = like(AmendmentOptions, "paper", help_text="The document that already agreed to it. It allows a past day.")
     units = UnitChangeSerializer(many=True, allow_empty=False)
 
     def validate_units(self, units: list[dict[str, Any]]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from contracts.common.forms import (
 )
 from contracts.parties.forms import PercentField, RegistrationNumberField
 from contracts.parties.models import Company, Side, User
-from contracts.registry.forms.units import offset_field
+from contracts.registry.forms.units import agreed_paper_field, offset_field
 from contracts.registry.models import Contract
 from contracts.registry.rules import contract_fields, unit_fields
 from contracts.terms.contract_terms import Term
@@ -173,17 +173,26 @@ class ChangeAnswerForm(forms.Form):
         self.fields["answer"] = reason_field(label, required=required or on_paper, help_text=hint)
 
 
+def _paper_field(hint: Any) -> forms.Field:
+    return forms.CharField(label=_("書面の名称と届け方"), max_length=200, required=False, help_text=hint)
+
+
 class DemandForm(forms.Form):
     breach = reason_field(_("違反の内容と、求める履行"))
     served_on = DateField(
         label=_("催告日"), required=False, help_text=_("先に書面で催告したときは、相手方に届いた日。空欄なら今日です。")
     )
-    paper = forms.CharField(
-        label=_("書面の名称と届け方"),
-        max_length=200,
+    paper = _paper_field(_("例: 7月3日付の催告書、内容証明郵便。"))
+
+
+class StopRenewalForm(forms.Form):
+    served_on = DateField(
+        label=_("申出日"),
         required=False,
-        help_text=_("例: 7月3日付の催告書、内容証明郵便。"),
+        help_text=_("先に書面で申し出たときは、その書面が届いた日。空欄なら今日です。"),
     )
+    paper = _paper_field(_("例: 12月20日付の通知書、内容証明郵便。"))
+    side = forms.ChoiceField(label=_("申し出た側"), required=False, choices=Side.choices, widget=forms.RadioSelect)
 
 
 def _last_day_hint(contract: Contract) -> Any:
@@ -210,6 +219,7 @@ class AgreedEndForm(forms.Form):
         if contract.form.life.contract_kw_fixed:
             self.fields["offset"] = offset_field(table)
         self.fields["effective_on"] = DateField(label=_("解約日"), help_text=_last_day_hint(contract))
+        self.fields["paper"] = agreed_paper_field()
         self.fields["reason"] = reason_field()
 
     def clean(self) -> None:
@@ -226,6 +236,7 @@ class TerminateForm(forms.Form):
         choices = [(ground.value, ground.label) for ground in grounds]
         self.fields["ground"] = forms.ChoiceField(label=_("事由"), widget=forms.RadioSelect, choices=choices)
         self.fields["effective_on"] = DateField(label=_("解除日"), help_text=_last_day_hint(contract))
+        self.fields["paper"] = _paper_field(_("先に書面で解除したときに入力します。解除日を過去の日付にできます。"))
         self.fields["reason"] = reason_field(_("事実の経緯"))
 
 

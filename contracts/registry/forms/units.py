@@ -9,7 +9,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.forms import CodeField, DateField, DecimalField, fields_of, formfield, reason_field
-from contracts.registry.models import Contract, Site, validate_point_number
+from contracts.registry.models import Contract, Site, UnitTerms, validate_point_number
 from contracts.registry.rules import parsers, unit_fields
 from contracts.registry.rules.unit_fields import SETTINGS, Values
 from contracts.tabular.cells import CellError
@@ -86,6 +86,15 @@ def code_field(help_text: "StrOrPromise" = "") -> CodeField:
     return CodeField(label=_("設備ID"), max_length=unit_fields.CODE_LENGTH, help_text=help_text)
 
 
+def agreed_paper_field() -> forms.Field:
+    return forms.CharField(
+        label=_("先に取り交わした書面"),
+        max_length=200,
+        required=False,
+        help_text=_("書面で合意済みの内容を、過去の日付で登録するときに入力します。例: 6月1日付の変更覚書。"),
+    )
+
+
 def offset_field(table: dict[str, Values]) -> forms.Field:
     return forms.ChoiceField(
         label=_("契約電力の振替先"),
@@ -112,6 +121,8 @@ class UnitTermsForm(forms.Form):
             hint = _("計量値や単価のファイルで使う短い記号です（例: G1）。後から変えられません。")
             self.fields["code"] = code_field(help_text=hint)
         names = unit_fields.fields_for(contract.form, kind)
+        if kind == UnitTerms.Kind.LOAD and "loss_rate" not in names and contract.form.variants:
+            names.append("loss_rate")  # a variant that settles energy cannot be switched on without it
         names += [
             name for name, value in self.old.items() if name not in (*names, "kind") and unit_fields.is_set(name, value)
         ]
@@ -156,6 +167,7 @@ class UnitTermsForm(forms.Form):
         self.fields["effective_on"] = DateField(
             label=_("適用日"), required=False, help_text=_("契約変更のときに入力します。")
         )
+        self.fields["paper"] = agreed_paper_field()
         if self.contract.form.life.contract_kw_fixed:
             self.fields["offset"] = offset_field({code: unit for code, unit in self.table.items() if code != self.code})
         self.fields["reason"] = reason_field()
@@ -173,7 +185,7 @@ class UnitTermsForm(forms.Form):
 
     @property
     def request_fields(self) -> list[forms.BoundField]:
-        return self._bound("mode", "effective_on", "offset", "reason")
+        return self._bound("mode", "effective_on", "paper", "offset", "reason")
 
     @property
     def site_lines(self) -> list[list[forms.BoundField]]:
@@ -220,10 +232,12 @@ class UnitTermsForm(forms.Form):
 
 class AmendmentOptions(forms.Form):
     effective_on = DateField(label=_("適用日"), help_text=_("この日から新しい内容になります。"))
+    paper: Any = agreed_paper_field()
     reason = reason_field()
 
 
 class CorrectionOptions(AmendmentOptions):
+    paper = None
     effective_on = DateField(
         label=_("どの日の別紙の誤りか"), required=False, help_text=_("空欄なら、今日の時点の別紙と比べます。")
     )

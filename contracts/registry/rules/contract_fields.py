@@ -82,6 +82,8 @@ def assign(contract: Contract, values: GivenValues) -> None:
         raise Refusal(_("この種類の契約は1年ごとに結びます。提供期間を1年以内にしてください。"), field="end")
     if contract.terminated_on and contract.end < contract.terminated_on:
         raise Refusal(_("提供終了日は、解約・解除日以降の日付にしてください。"), field="end")
+    if contract.terminated_on and "start" in values and contract.terminated_on < contract.start:
+        raise Refusal(_("提供開始日は、解約・解除日以前の日付にしてください。"), field="start")
     _check_link(contract, form)
 
 

@@ -1,15 +1,19 @@
 """A contract's provision period: its status on a day, its renewal, and the days that issued statements have fixed."""
 
+from collections.abc import Sequence
 from datetime import date
 
 from django.utils.translation import gettext as _
 
+from contracts.activity.models import AuditEntry
 from contracts.common import formats
 from contracts.common.errors import Refusal
+from contracts.parties.models import User
+from contracts.parties.selectors import is_unattended
 from contracts.registry.hooks import issued_through
-from contracts.registry.models import Contract
+from contracts.registry.models import ChangeRequest, Contract
 from contracts.registry.rules import contract_fields
-from contracts.terms.clock import DAY, Month
+from contracts.terms.clock import DAY, Month, day_of
 from contracts.terms.deadlines import periods, renewal_objection_by
 
 
@@ -43,10 +47,53 @@ def renews(contract: Contract, today: date) -> bool:
     """Whether the time to object has run out unused. Loaded history that is already over stays as it was loaded."""
     deadline = renewal_objection_by(contract.form, contract.end)
     stopped = contract.terminated_on or contract.renewal_stopped_by or (contract.bundle_digest and contract.end < today)
-    return contract.status == Contract.Status.IN_FORCE and not stopped and deadline is not None and deadline < today
+    due = contract.status == Contract.Status.IN_FORCE and not stopped and deadline is not None and deadline < today
+    return due and fixed_ends([contract]).get(contract.pk) != contract.end
+
+
+def end_fixed_by(change: ChangeRequest, day: date) -> date | None:
+    """The end that a correction would set on a day, if the time to object to a renewal from that end is then over.
+
+    Both parties consent to such an end knowing that the day has passed, so the contract does not renew from it.
+    """
+    if "end" not in change.contract_after:
+        return None
+    end = date.fromisoformat(change.contract_after["end"])
+    deadline = renewal_objection_by(change.contract.form, end)
+    return end if deadline and deadline < day else None
+
+
+def fixed_ends(contracts: Sequence[Contract]) -> dict[int, date | None]:
+    """By contract, the end that its latest correction of the end has fixed, if it has."""
+    by_id, found = {contract.pk: contract for contract in contracts}, {}
+    corrections = ChangeRequest.objects.filter(contract__in=by_id, contract_after__has_key="end")
+    for change in corrections.exclude(applied_at=None).order_by("applied_at", "pk"):
+        change.contract = by_id[change.contract_id]
+        found[change.contract_id] = change.applied_at and end_fixed_by(change, day_of(change.applied_at))
+    return found
+
+
+def renewed_against_correction(contract: Contract) -> bool:
+    return (fixed_ends([contract]).get(contract.pk) or date.max) < contract.end
+
+
+def earlier_ends(contract: Contract) -> list[date]:
+    """The ends from which the contract has renewed by itself, latest first. The audit log is the record of them."""
+    moves = AuditEntry.objects.filter(contract=contract, subject_type=Contract._meta.label_lower, before__has_key="end")
+    ends = [contract.end]
+    for entry in moves.order_by("-pk"):
+        if entry.actor_id is None and entry.after["end"] == ends[-1].isoformat():
+            ends.append(date.fromisoformat(entry.before["end"]))
+    return ends[1:]
 
 
 def next_span(contract: Contract) -> tuple[date, date]:
     """The dates of next year's contract: the same season a year on, or the year that follows a longer contract."""
     after = contract.end + DAY
     return max(after, contract_fields.years_later(contract.start)), contract_fields.years_later(after) - DAY
+
+
+def may_take_back(user: User, contract: Contract) -> bool:
+    """Whether a person may withdraw the objection to renewal: their side's, or that of a party with nobody in the portal."""
+    side = contract.renewal_stopped_by
+    return bool(side) and (side == user.side or is_unattended(contract.party(side)))

@@ -13,7 +13,14 @@ from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, User
 from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, Contract, Demand
-from contracts.registry.rules.periods import PeriodAlreadyIssued, loses_period, refuse_issued, status_on
+from contracts.registry.rules.periods import (
+    PeriodAlreadyIssued,
+    earlier_ends,
+    loses_period,
+    may_take_back,
+    refuse_issued,
+    status_on,
+)
 from contracts.registry.rules.termination import (
     Ground,
     NoGround,
@@ -79,13 +86,16 @@ def terminate(
     ground: str,
     effective_on: date,
     reason: str,
+    paper: str = "",
     version: int | None = None,
     now: datetime,
 ) -> Contract:
-    """End the contract without the other party's consent (解除)."""
+    """End the contract without the other party's consent (解除). A notice that was served on `paper` may date from the past."""
     contract, today = lock_with_dependants(actor, contract), day_of(now)
     contract.advance(version)
-    if ground not in grounds_for(contract, actor.side, today):
+    reason, paper = require_text(reason, "reason"), paper.strip()
+    served_on = min(today, effective_on) if paper and ground == Ground.UNCURED else today
+    if ground not in grounds_for(contract, actor.side, served_on):
         problem = _(
             "この事由では解除できません。契約違反によるときは、先に催告し、履行の期限が過ぎるのを待ってください。"
         )
@@ -94,10 +104,13 @@ def terminate(
         if effective_on not in (days := power_i_end_days(contract)):
             problem = _("電源Ⅰ契約と同じ日（%(days)s）にしてください。")
             raise Refusal(problem % {"days": formats.joined(map(formats.day, days))}, field="effective_on")
-    elif effective_on < today:
-        raise Refusal(_("解除日は今日以降にしてください。"), field="effective_on")
-    end_early(actor, contract, effective_on, ground, require_text(reason, "reason"), now)
-    for demand in overdue_demands(contract, actor.side, today) if ground == Ground.UNCURED else ():
+    elif effective_on < today and not paper:
+        problem = _(
+            "解除日は今日以降にしてください。先に書面で解除したときは、どの書面をどう届けたかを入力してください。"
+        )
+        raise Refusal(problem, field="effective_on")
+    end_early(actor, contract, effective_on, ground, f"{reason}\n{paper}".strip(), now)
+    for demand in overdue_demands(contract, actor.side, served_on) if ground == Ground.UNCURED else ():
         _close_demand(actor, demand, Demand.Status.ENFORCED, msg("催告に基づき解除"), now)
     return contract
 
@@ -108,13 +121,7 @@ def serve_demand(
 ) -> Demand:
     """Serve a demand today, or record one that reached the other party on paper, on `served_on`."""
     contract, today = lock_contract(actor, contract, *SPEAKERS), day_of(now)
-    served_on, earliest = served_on or today, min(contract.signed_on or contract.start, today)
-    if served_on > today:
-        raise Refusal(_("催告日は今日以前にしてください。"), field="served_on")
-    if served_on < earliest:
-        raise Refusal(_("催告日は %(day)s 以降にしてください。") % {"day": formats.day(earliest)}, field="served_on")
-    if served_on < today and not paper.strip():
-        raise Refusal(_("過去の日付にするときは、どの書面をどう届けたかを入力してください。"), field="paper")
+    served_on = _day_served(contract, served_on, paper, today)
     demand = Demand.objects.create(
         contract=contract,
         side=actor.side,
@@ -153,27 +160,86 @@ def _close_demand(actor: User, demand: Demand, status: str, action: Message, now
 
 
 @transaction.atomic
-def set_renewal(*, actor: User, contract: Contract, renew: bool, version: int | None = None, now: datetime) -> Contract:
-    """Object to the coming renewal or, while there is still time to object, take the objection back."""
-    contract = lock_contract(actor, contract, *SPEAKERS, statuses=(Contract.Status.IN_FORCE,))
-    before, deadline = snapshot(contract), renewal_objection_by(contract.form, contract.end)
+def set_renewal(
+    *,
+    actor: User,
+    contract: Contract,
+    renew: bool,
+    served_on: date | None = None,
+    paper: str = "",
+    side: str = "",
+    version: int | None = None,
+    now: datetime,
+) -> Contract:
+    """Object to the coming renewal or, while there is still time to object, take the objection back.
+
+    An objection that arrived on paper counts from `served_on`, and undoes a renewal that it came in time to stop. `side`
+    made it, if the actor's own did not.
+    """
+    contract, today = lock_contract(actor, contract, *SPEAKERS, statuses=(Contract.Status.IN_FORCE,)), day_of(now)
+    before, side, renewed_end = snapshot(contract), side or actor.side, contract.end
     contract.advance(version)
-    if deadline is None or contract.terminated_on:
+    if contract.form.life.renewal_notice_months is None or contract.terminated_on:
         raise Refusal(_("この契約は自動では更新されません。"))
-    if day_of(now) > deadline:
-        problem = _("申出の期限（%(day)s）を過ぎています。相手方と協議してください。")
-        raise Refusal(problem % {"day": formats.day(deadline)})
-    if renew and contract.renewal_stopped_by != actor.side:
+    served_on = today if renew else _day_served(contract, served_on, paper, today)
+    contract.end = _end_stopped_at(contract, served_on)
+    if renew and not may_take_back(actor, contract):
         raise Refusal(_("取り下げられるのは、自社の申出だけです。"))
-    if not renew and contract.renewal_stopped_by:
+    if not renew and contract.renewal_stopped_by and contract.end == renewed_end:
         raise Refusal(_("更新しない旨は、すでに申し出られています。"))
-    contract.renewal_stopped_by = "" if renew else actor.side
-    contract.save()
+    if side != actor.side:
+        require_text(paper, "paper", _("相手方の申出を登録するときは、どの書面がどう届いたかを入力してください。"))
+    contract.renewal_stopped_by, contract.renewal_stopped_on = ("", None) if renew else (side, served_on)
+    contract.renewal_paper = "" if renew else paper.strip()
     action = msg("更新しない旨の申出を取下げ") if renew else msg("更新しない旨を申出")
-    log(actor, action, contract, contract=contract, before=before, at=now)
     news = msg("更新しない旨の申出が取り下げられました。") if renew else msg("更新しない旨の申出がありました。")
+    if contract.end != renewed_end:
+        _refuse_lost_issues(contract)
+        contract.status = status_on(contract, today)
+        days = {"served": f"{served_on:%Y/%m/%d}", "day": f"{contract.end:%Y/%m/%d}"}
+        news = msg(
+            "%(served)s の書面による更新しない旨の申出が登録されました。自動更新は取り消され、提供は %(day)s までです。",
+            **days,
+        )
+    contract.save()
+    log(actor, action, contract, contract=contract, before=before, at=now)
     notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
+    if contract.end != renewed_end:
+        inputs_changed(contract, contract.end, now=now)
     return contract
+
+
+def _end_stopped_at(contract: Contract, served_on: date) -> date:
+    """The first of the contract's ends for which an objection of that day is in time."""
+    for end in (*reversed(earlier_ends(contract)), contract.end):
+        deadline = renewal_objection_by(contract.form, end) or date.min
+        if served_on <= deadline:
+            return end
+    problem = _("申出の期限（%(day)s）を過ぎています。相手方と協議してください。")
+    raise Refusal(problem % {"day": formats.day(deadline)})
+
+
+def _refuse_lost_issues(contract: Contract) -> None:
+    """Refuse to undo a renewal under which a month has been issued. Call it before the earlier end is saved."""
+    through = issued_through(Contract.objects.get(pk=contract.pk))
+    if through and loses_period(contract, through):
+        problem = _(
+            "更新後の %(month)s分まで発行済みのため、自動更新は取り消せません。"
+            "その翌日以降の日付で合意により解約し、返す額は「協議により定めた金額」で精算してください。"
+        )
+        raise PeriodAlreadyIssued(problem % {"month": formats.month(through)}, field="served_on")
+
+
+def _day_served(contract: Contract, served_on: date | None, paper: str, today: date) -> date:
+    """The day on which a notice reached the other party. One of the past needs its paper."""
+    served_on, earliest = served_on or today, min(contract.signed_on or contract.start, today)
+    if served_on > today:
+        raise Refusal(_("今日以前の日付にしてください。"), field="served_on")
+    if served_on < earliest:
+        raise Refusal(_("%(day)s 以降にしてください。") % {"day": formats.day(earliest)}, field="served_on")
+    if served_on < today:
+        require_text(paper, "paper", _("過去の日付にするときは、どの書面をどう届けたかを入力してください。"))
+    return served_on
 
 
 @transaction.atomic

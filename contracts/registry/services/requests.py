@@ -16,12 +16,12 @@ from contracts.common import formats
 from contracts.common.errors import Refusal, require_text
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Company, Role, Side, User
-from contracts.registry.hooks import issued_through
-from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
+from contracts.registry.hooks import issued_through, prices_follow_terms
+from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, UnitTerms
 from contracts.registry.rules import contract_fields, unit_changes
-from contracts.registry.rules.periods import loses_period, refuse_issued, status_on
+from contracts.registry.rules.periods import loses_period, refuse_issued, renewed_against_correction, status_on
 from contracts.registry.rules.unit_fields import number_in
-from contracts.registry.selectors import former_rates, nearest_day, table_on
+from contracts.registry.selectors import former_rates, nearest_day, table_on, terms_in_force
 from contracts.registry.services import endings, succession
 from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.registry.services.notices import as_message, notify_parties
@@ -40,6 +40,7 @@ class _Content(TypedDict, total=False):
     unit_patches: list[unit_changes.Patch]
     contract_before: contract_fields.GivenValues
     contract_after: contract_fields.GivenValues
+    paper: str
     predecessor: Company
     successor: Company
 
@@ -72,22 +73,29 @@ def request_amendment(
     effective_on: date,
     reason: str,
     offset: str = "",
+    paper: str = "",
     version: int | None = None,
     now: datetime,
 ) -> ChangeRequest:
     """Ask to change units from a day on.
 
-    `offset` names a unit that gives up, or takes over, the contract kW by which the others change.
+    `offset` names a unit that gives up, or takes over, the contract kW by which the others change. `paper` names
+    the document in which the parties have already agreed to it, and lets the day be in the past.
     """
     contract = _open(actor, contract, version)
-    if effective_on < day_of(now):
-        problem = _("適用日は今日以降にしてください。過去の入力の誤りは「誤記の訂正」で直します。")
+    if effective_on < day_of(now) and not paper.strip():
+        problem = _(
+            "適用日は今日以降にしてください。過去の入力の誤りは「誤記の訂正」で直します。"
+            "先に書面で合意した変更であれば、その書面を入力してください。"
+        )
         raise Refusal(problem, field="effective_on")
     _within_provision(contract, effective_on)
     changes = unit_changes.diff(contract, effective_on, _with_offset(contract, effective_on, units, offset))
     if not changes:
         raise NothingChanged
-    return _submit(actor, contract, Kind.AMENDMENT, effective_on, reason, now, unit_patches=changes)
+    return _submit(
+        actor, contract, Kind.AMENDMENT, effective_on, reason, now, unit_patches=changes, paper=paper.strip()
+    )
 
 
 @transaction.atomic
@@ -114,6 +122,8 @@ def request_correction(
     old = contract_fields.values_of(contract) | former_rates(contract, day)
     new = contract_fields.plain(contract.form_id, values or {})
     after = {name: value for name, value in new.items() if value != old.get(name)}
+    if not changes and not after and "end" in new and renewed_against_correction(contract):
+        after = {"end": new["end"]}  # the parties confirm the renewal
     if not changes and not after:
         raise NothingChanged
     if not after and actor.can(Role.CLERK) and unit_changes.only_fills_blanks(changes):
@@ -152,17 +162,20 @@ def request_termination(
     reason: str,
     codes: Sequence[str] = (),
     offset: str = "",
+    paper: str = "",
     version: int | None = None,
     now: datetime,
 ) -> ChangeRequest:
     """Propose to end the contract by agreement; with `codes`, for those units alone."""
     contract = _open(actor, contract, version)
     if not codes:
-        return _submit(actor, contract, Kind.TERMINATION, effective_on, reason, now)
+        return _submit(actor, contract, Kind.TERMINATION, effective_on, reason, now, paper=paper.strip())
     day = _first_day_without(contract, effective_on)
     _within_provision(contract, day)
     changes = unit_changes.diff(contract, day, _with_offset(contract, day, dict.fromkeys(codes), offset))
-    return _submit(actor, contract, Kind.PARTIAL_TERMINATION, effective_on, reason, now, unit_patches=changes)
+    return _submit(
+        actor, contract, Kind.PARTIAL_TERMINATION, effective_on, reason, now, unit_patches=changes, paper=paper.strip()
+    )
 
 
 @transaction.atomic
@@ -315,22 +328,27 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
     day = change.effective_on
     if change.kind == Kind.PARTIAL_TERMINATION:
         day = _first_day_without(contract, day)
-    if day < day_of(now).replace(day=1):
+    if day < day_of(now).replace(day=1) and not change.paper:
         problem = _("適用日が先月以前です。過去の月は変えられないため、今月以降の日付で申請してください。")
         raise Refusal(problem, field="effective_on")
     _within_provision(contract, day)
-    refuse_issued(contract, day)
+    if not change.paper:  # what was agreed holds from its day, and the issued months are marked for correction
+        refuse_issued(contract, day)
     apply_patches(contract, change.unit_patches, day, dated=True)
     if not table_on(contract, day):
         raise Refusal(_("設備が1つも残りません。契約の全部の解約を申し出てください。"))
     contract.advance(None)
     contract.save()
     log_patches(actor, contract, msg("別紙を %(day)s から変更", day=f"{day:%Y/%m/%d}"), change.unit_patches, now)
+    # After an amendment of bands the provider registers anew; a cap holds whether it does or not.
+    capped = [patch["code"] for patch in change.unit_patches if "price_cap" in (patch["after"] or {})]
+    rows = terms_in_force(day, date.max).filter(unit__contract=contract, unit__code__in=capped)
+    prices_follow_terms(contract, list(rows) if contract.form.supply else [], actor, now, past=bool(change.paper))
     inputs_changed(contract, day, now=now)
 
 
 def _correct(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
-    before = snapshot(contract)
+    before, limits = snapshot(contract), _price_limits(contract)
     current = contract_fields.values_of(contract) | former_rates(contract, change.effective_on)
     for name, old in change.contract_before.items():
         if current.get(name) != old:
@@ -351,4 +369,15 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
         contract_fields.refuse_double_energy(contract)
         log(actor, msg("契約条件を訂正"), contract, contract=contract, before=before, at=now)
     log_patches(actor, contract, msg("別紙を訂正"), change.unit_patches, now)
+    moved = [row for row, now_holds in _price_limits(contract).items() if limits.get(row, now_holds) != now_holds]
+    prices_follow_terms(contract, moved, actor, now, past=True)
     inputs_changed(contract, now=now)
+
+
+def _price_limits(contract: Contract) -> dict[UnitTerms, object]:
+    """The bands and the cap that each row sets for prices."""
+    usual = contract.form.prices.price_cap if contract.form.prices else None
+    return {
+        row: (row.output_edges, row.downtime_edges, usual if row.price_cap is None else row.price_cap)
+        for row in UnitTerms.objects.filter(unit__contract=contract).select_related("unit")
+    }

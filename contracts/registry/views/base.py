@@ -17,7 +17,9 @@ from contracts.parties.models import Role
 from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules.contract_fields import label_of
+from contracts.registry.rules.periods import end_fixed_by
 from contracts.registry.rules.termination import lapsing_with
+from contracts.registry.rules.unit_fields import BANDS
 from contracts.registry.selectors import doubts_about, nearest_day, rate_keepers
 from contracts.registry.services.requests import rehearsal
 from contracts.terms.clock import day_of
@@ -91,6 +93,23 @@ def reissue_caution(contract: Contract) -> Iterator[str]:
     if through := issued_through(contract):
         caution = _("%(day)s までの精算は発行済みです。訂正で金額が変わる月は、再算定と再発行が必要になります。")
         yield caution % {"day": formats.day(through)}
+
+
+def price_cautions(change: ChangeRequest) -> Iterator[Any]:
+    """What a change of bands or of a cap does to the prices that are already registered."""
+    names = {name for patch in change.unit_patches if patch["before"] for name in patch["after"] or ()}
+    if change.kind == ChangeRequest.Kind.CORRECTION and names & set(BANDS):
+        yield _(
+            "登録済みの単価も、過去に遡って訂正後の区分に移します。増えた区分の単価は、週ごとに「不足する単価を補う」から申請します。"
+        )
+    if "price_cap" in names | change.contract_after.keys():
+        yield _("登録済みのV1のうち新しい上限を超えるものには、その上限を適用します。")
+
+
+def renewal_caution(change: ChangeRequest, today: date) -> Iterator[str]:
+    if end := end_fixed_by(change, today):
+        caution = _("更新しない旨の申出の期限は過ぎています。契約は自動では更新されず、%(day)s で終わります。")
+        yield caution % {"day": formats.day(end)}
 
 
 def lapse_cautions(contract: Contract, day: date) -> Iterator[str]:

@@ -18,6 +18,7 @@ from contracts.parties.models import Role, Side, User
 from contracts.registry.filters import ContractFilters
 from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
 from contracts.registry.rules import contract_fields
+from contracts.registry.rules.periods import earlier_ends, fixed_ends, may_take_back
 from contracts.registry.rules.termination import obstacles_to_closing, power_i_end_days
 from contracts.registry.selectors import contracts_of, nearest_day, units_on
 from contracts.registry.views.base import span_of
@@ -80,6 +81,10 @@ def _facts(contract: Contract) -> Iterator[tuple[Any, Any]]:
     elif contract.renewal_stopped_by:
         stopped = gettext("%(company)s の申出により、更新しません。")
         yield _("自動更新"), stopped % {"company": contract.party(contract.renewal_stopped_by)}
+        if contract.renewal_stopped_on:
+            yield _("申出日"), f"{formats.day(contract.renewal_stopped_on)} {contract.renewal_paper}".strip()
+    elif fixed_ends([contract]).get(contract.pk) == contract.end:
+        yield _("自動更新"), gettext("申出の期限の後に提供終了日を訂正したため、更新しません。")
     elif contract.status == Contract.Status.IN_FORCE and (last := renewal_objection_by(contract.form, contract.end)):
         yield _("自動更新"), gettext("%(day)s までに申出がなければ、1年更新されます。") % {"day": formats.day(last)}
 
@@ -102,13 +107,16 @@ def _steps(user: User, contract: Contract, today: date) -> Iterator[Link]:
     draft, signed = status == Contract.Status.DRAFT, status in SIGNED and user.can(*SPEAKERS)
     deadline = None if contract.terminated_on else renewal_objection_by(contract.form, contract.end)
     renewing = signed and deadline is not None and today <= deadline
+    # An objection on paper may be recorded after its deadline, even one that came before the last renewal.
+    may_object = signed and deadline is not None and status == Contract.Status.IN_FORCE
+    may_object = may_object and (not contract.renewal_stopped_by or bool(earlier_ends(contract)))
     steps = (
         ("edit", _("契約条件を編集"), clerk and draft),
         ("attach", _("締結済みの契約書を添付"), clerk and status != Contract.Status.CLOSED),
         ("copy", _("翌年度の下書きに複写"), clerk and not draft),
         ("edit", _("契約条件の誤記を訂正"), signed),
-        ("stop-renewal", _("更新しない旨を申し出る"), renewing and not contract.renewal_stopped_by),
-        ("resume-renewal", _("更新しない旨の申出を取り下げる"), renewing and contract.renewal_stopped_by == user.side),
+        ("stop-renewal", _("更新しない旨を申し出る"), may_object),
+        ("resume-renewal", _("更新しない旨の申出を取り下げる"), renewing and may_take_back(user, contract)),
         ("agree-end", _("解約を申し出る（全部・一部）"), signed),
         ("succession", _("承継を通知する"), signed),
         ("serve-demand", _("履行を催告する"), signed),

@@ -24,9 +24,12 @@ from contracts.registry.views.base import (
     RehearsedAction,
     day_asked,
     former_rate_facts,
+    price_cautions,
     reissue_caution,
+    renewal_caution,
     span_of,
 )
+from contracts.terms.clock import day_of
 from contracts.terms.forms import FORMS
 
 
@@ -93,7 +96,9 @@ class EditContract(ContractAction):
         return former_rate_facts(self.contract, self.day)
 
     def cautions(self, form: Any) -> Iterator[Any]:
-        return reissue_caution(self.contract)
+        yield from price_cautions(self.change)
+        yield from renewal_caution(self.change, day_of(self.request.now))
+        yield from reissue_caution(self.contract)
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
         for label, before, after in contract_fields.lines(

@@ -1,7 +1,9 @@
 """Demands, termination, renewal and closing: what a party does by itself."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from django import forms
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
@@ -11,11 +13,12 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.forms import ReasonForm
 from contracts.common.http import Request
 from contracts.common.visibility import get_visible
-from contracts.registry.forms.contracts import DemandForm, TerminateForm
+from contracts.registry.forms.contracts import DemandForm, StopRenewalForm, TerminateForm
 from contracts.registry.models import SIGNED, SPEAKERS, Demand
-from contracts.registry.rules.termination import grounds_for, power_i_end_days
+from contracts.registry.rules.periods import earlier_ends
+from contracts.registry.rules.termination import dependants, grounds_for, power_i_end_days
 from contracts.registry.services import endings
-from contracts.registry.views.base import ClerkAction, ContractAction, lapse_cautions, span_of
+from contracts.registry.views.base import ClerkAction, ContractAction, lapse_cautions, reissue_caution, span_of
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.text import cite
@@ -118,14 +121,34 @@ class StopRenewal(ContractAction):
     title = _("更新しない旨を申し出る")
     intro = _("契約は自動では更新されず、提供終了日で終わります。申出の期限までは取り下げられます。")
     submit_label = _("申し出る")
-    confirm = renew = False
+    form_class: Any = StopRenewalForm
+    renew = False
+
+    def form_kwargs(self) -> dict[str, Any]:
+        return {"initial": {"side": self.request.user.side}}
 
     def facts(self) -> list[tuple[Any, Any]]:
         deadline = renewal_objection_by(self.contract.form, self.contract.end)
-        return [(_("提供終了日"), self.contract.end), (_("申出の期限"), deadline)]
+        facts = [(_("提供終了日"), self.contract.end), (_("申出の期限"), deadline)]
+        for end in earlier_ends(self.contract)[:1]:
+            facts += [
+                (_("更新前の提供終了日"), end),
+                (_("更新前の申出の期限"), renewal_objection_by(self.contract.form, end)),
+            ]
+        return facts
+
+    def cautions(self, form: Any) -> Iterator[Any]:
+        if (end := self.changed.end) != self.contract.end:
+            yield _("期限内の申出のため、自動更新を取り消します。提供は %(day)s までになります。") % {
+                "day": formats.day(end)
+            }
+            yield from reissue_caution(self.changed)
+            for linked in dependants(self.contract):
+                if linked.last_day > end:
+                    yield _("電源Ⅰ契約 %(number)s の電力量を精算する契約がなくなります。") % {"number": linked.number}
 
     def perform(self, form: Any) -> Done:
-        endings.set_renewal(**self.call, renew=self.renew)
+        self.changed = endings.set_renewal(**self.call, renew=self.renew, **form.cleaned_data)
         return self.done(_("相手方に通知しました。"))
 
 
@@ -133,7 +156,8 @@ class ResumeRenewal(StopRenewal):
     title = _("更新しない旨の申出を取り下げる")
     intro = _("期限までに他の申出がなければ、契約は1年更新されます。")
     submit_label = _("取り下げる")
-    renew = True
+    form_class = forms.Form
+    confirm, renew = False, True
 
 
 class Close(ClerkAction):

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
@@ -28,7 +29,9 @@ from contracts.registry.views.base import (
     day_asked,
     former_rate_facts,
     lapse_cautions,
+    price_cautions,
     reissue_caution,
+    renewal_caution,
 )
 from contracts.terms.deadlines import last_day_provided
 
@@ -71,6 +74,8 @@ def request_facts(change: ChangeRequest) -> Iterator[tuple[Any, Any]]:
     else:
         yield _("解約日"), change.effective_on
         yield _("提供の最終日"), last_day_provided(change.contract.form, change.contract.end, change.effective_on)
+    if change.paper:
+        yield _("先に取り交わした書面"), change.paper
     yield _("理由"), change.reason
 
 
@@ -82,9 +87,11 @@ def details(change: ChangeRequest) -> dict[str, Any]:
 def consequences(change: ChangeRequest) -> Iterator[Any]:
     """What a person should know before asking for this, or consenting to it."""
     contract = change.contract
-    if change.kind == Kind.CORRECTION:
+    yield from price_cautions(change)
+    yield from renewal_caution(change, timezone.localdate())
+    if change.kind == Kind.CORRECTION or change.paper:
         yield from reissue_caution(contract)
-    elif change.kind == Kind.TERMINATION:
+    if change.kind == Kind.TERMINATION:
         yield from lapse_cautions(contract, change.effective_on)
     elif change.kind == Kind.SUCCESSION:
         names = {"old": change.predecessor, "new": change.successor, "day": formats.day(change.effective_on)}

@@ -25,7 +25,7 @@ from contracts.registry.rules.unit_changes import Patch
 from contracts.registry.selectors import nearest_day, table_on, units_on
 from contracts.registry.services import drafts, requests
 from contracts.registry.services.units import log_download
-from contracts.registry.views.base import ContractAction, day_asked, reissue_caution
+from contracts.registry.views.base import ContractAction, day_asked, price_cautions, reissue_caution
 from contracts.terms.clock import DAY
 
 UNITS_PER_PAGE = 50
@@ -176,9 +176,11 @@ class EditUnit(UnitAction):
         if self.change is None:
             self.submit_label = _("補記する")
             yield _("空欄の補記だけなので、相手方の同意を待たずに反映されます。")
-        elif form.cleaned_data["mode"] == "correction":
+            return
+        yield from price_cautions(self.change)
+        if form.cleaned_data["mode"] == "correction" or self.change.paper:
             yield from reissue_caution(self.contract)
-        elif form.wanted.get(self.code, {}).keys() & set(unit_fields.BANDS):
+        if form.cleaned_data["mode"] == "amendment" and form.wanted.get(self.code, {}).keys() & set(unit_fields.BANDS):
             yield _("登録済みの申出単価は、登録したときの区分のままです。適用日以降の単価を確かめてください。")
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
@@ -199,7 +201,7 @@ class EditUnit(UnitAction):
             if self.code and self.code not in table_on(self.contract, nearest_day(self.contract, data["effective_on"])):
                 raise Refusal(_("この設備は、その日の別紙にありません。"), field="effective_on")
             self.change = requests.request_amendment(
-                **call, effective_on=data["effective_on"], offset=data.get("offset", "")
+                **call, effective_on=data["effective_on"], offset=data.get("offset", ""), paper=data["paper"]
             )
         else:
             self.change = requests.request_correction(**call, as_of=self.day)

@@ -1,9 +1,10 @@
 """Reads. Those named `…_for` return the plain records that settlement takes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 from django.db.models import Sum
 from django.http import Http404
@@ -11,6 +12,8 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 
 from contracts.bids.hooks import FrozenSpan
+from contracts.bids.models import Sheet
+from contracts.bids.rules.timeline import in_force
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.parties.models import User
 from contracts.registry.hooks import issued_through
@@ -123,12 +126,29 @@ def trade_records(rows: Iterable[Trade]) -> list[records.Trade]:
 def frozen_spans(contract: Contract, now: datetime) -> list[FrozenSpan]:
     """The activations that are decided and not yet over. From decision to end, prices may not change (Art. 18-1)."""
     rows = contract.activations.filter(status__in=Activation.STANDING, end__gt=now).order_by("start")
-    spans = [
-        FrozenSpan(row.issued_at or row.start, parts[0].start, parts[-1].end, row.label)
-        for row in rows
-        if (parts := activation_records(row))
-    ]
-    return [span for span in spans if span.decided_at <= now < span.end]
+    return [span for row in rows if (span := _frozen_span(row)) and span.decided_at <= now < span.end]
+
+
+def decided_spans(contracts: Sequence[Contract]) -> dict[int, list[FrozenSpan]]:
+    found: dict[int, list[FrozenSpan]] = {}
+    for row in Activation.objects.filter(contract__in=contracts, status__in=Activation.STANDING):
+        if span := _frozen_span(row):
+            found.setdefault(row.contract_id, []).append(span)
+    return found
+
+
+def _frozen_span(row: Activation) -> FrozenSpan | None:
+    parts = activation_records(row)
+    return FrozenSpan(row.frozen_from, parts[0].start, parts[-1].end, row.label) if parts else None
+
+
+def lacks_v3(start: Start, sheets: Iterable[Sheet]) -> bool:
+    """Whether none of its unit's sheets gives a start its price."""
+    sheet, hours = (
+        in_force(sheets, start.started_at),
+        Fraction((start.started_at - start.stopped_at) // timedelta(seconds=1), 3600),
+    )
+    return not (sheet and sheet.prices.v3 and Fraction(sheet.prices.v3[0].lower) <= hours)
 
 
 def issued_warnings(contract: Contract, first_day: date) -> list[str]:
