@@ -130,11 +130,24 @@ def _judge(
     return prices, Cause.ORDER if chosen is last else Cause.FROZEN
 
 
+def _plainly_right(part: BandSpan, sheets: Sequence[Sheet], decided: Sequence[FrozenSpan]) -> bool:
+    """A quick test that most units pass: every sheet fits, came in order, and came before any activation that it prices."""
+    arrivals = list(map(_arrival, sheets))
+    return arrivals == sorted(arrivals) and all(
+        not sheet.base_id
+        and part.fits(sheet.prices)
+        and not any(span.decided_at < arrival and overlaps(sheet, span.start, span.end) for span in decided)
+        for sheet, arrival in zip(sheets, arrivals, strict=True)
+    )
+
+
 def misapplied(
     part: BandSpan, sheets: Sequence[Sheet], decided: Sequence[FrozenSpan], *, reband_loaded: bool = False
 ) -> list[Misapplied]:
     """Where, in a band span, the sheet in force is not the rightful one. `sheets` are the unit's, oldest first."""
     sheets = [sheet for sheet in sheets if overlaps(sheet, part.start, part.end)]
+    if _plainly_right(part, sheets, decided):
+        return []
     edges = {edge for sheet in sheets for edge in (sheet.start, sheet.end) if edge}
     edges |= {edge for span in decided for edge in (span.start, span.end)}
     found: list[Misapplied] = []

@@ -62,6 +62,8 @@ def _unpriced_bands(parts: Sequence[BandSpan], sheets: Mapping[int, list[Sheet]]
     """A band that was added after its week's prices were sent is settled at the price of the band below."""
     weeks: dict[tuple[int, date], set[str]] = defaultdict(set)
     for part in parts:
+        if max(map(len, part.edges.values())) == 1:
+            continue
         for stretch in segments(sheets[part.unit.pk], part.start, min(part.end, now)):
             if (sheet := stretch.sheet) and any(sheet.prices.bands(cell[:2]) for cell in missing_cells(part, sheet)):
                 for day in days_touched(stretch.start, stretch.end):

@@ -59,11 +59,17 @@ def suspect_parts(contracts: Sequence[Contract]) -> list[BandSpan]:
     priced = [(each, each.form.prices) for each in contracts if each.form.prices]
     capped = [each for each, terms in priced if each.form.supply or terms.frozen_during_activation]
     contracts = [each for each, _terms in priced]
-    suspect = Q(unit__contract__in=capped)
     changes = ChangeRequest.objects.filter(contract__in=contracts).exclude(applied_at=None)
-    for contract, patches in changes.values_list("contract", "unit_patches"):
-        if codes := [patch["code"] for patch in patches if patch["after"] and patch["after"].keys() & set(BANDS)]:
-            suspect |= Q(unit__contract=contract, unit__code__in=codes)
+    rebanded = [
+        (contract, patch["code"])
+        for contract, patches in changes.values_list("contract", "unit_patches")
+        for patch in patches
+        if patch["after"] and patch["after"].keys() & set(BANDS)
+    ]
+    suspect = Q(unit__contract__in=capped) | Q(
+        unit__contract__in={contract for contract, _code in rebanded},
+        unit__code__in={code for _contract, code in rebanded},
+    )
     sent = Receipt.objects.exclude(kind__in=[Receipt.Kind.LOADED, Receipt.Kind.RESTORED]).order_by()
     overtaken = sent.filter(
         contract=OuterRef("contract"), pk__lt=OuterRef("pk"), received_at__gt=OuterRef("received_at")

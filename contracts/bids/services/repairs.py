@@ -31,7 +31,9 @@ def restore(*, actor: User, contract: Contract, seen: int | None = None, now: da
     raise Refusal(_("是正の必要な単価はありません。"))
 
 
-def follow_terms(contract: Contract, rows: Sequence[UnitTerms], actor: User, now: datetime, *, past: bool) -> None:
+def prices_follow_terms(
+    contract: Contract, rows: Sequence[UnitTerms], actor: User, now: datetime, *, past: bool
+) -> None:
     """Move the prices on those rows' days to their new bands and cap. Only a correction may reach the `past`."""
     found = misapplied_in([contract], parts_of([contract], rows), reband_loaded=True)
     found = [each for each in found if each.cause in (Cause.CAP, Cause.BANDS, Cause.LAPSED)]
