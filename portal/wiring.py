@@ -23,15 +23,17 @@ from contracts.activity import tasks as activity_tasks
 from contracts.activity.services import audit, notices
 from contracts.bids import agenda as bids_agenda
 from contracts.bids import hooks as bids
-from contracts.bids.importers.prices import ChangeImporter, InitialImporter, WeekImporter
-from contracts.bids.services import deadlines
+from contracts.bids.importers.prices import ChangeImporter, InitialImporter, MissingImporter, WeekImporter
+from contracts.bids.selectors import doubts as bids_doubts
+from contracts.bids.services import deadlines, repairs
 from contracts.common import agenda
 from contracts.common.hooks import check_hooks
 from contracts.common.jobs import enqueue
 from contracts.dispatch import agenda as dispatch_agenda
 from contracts.dispatch import hooks as dispatch
 from contracts.dispatch.importers import ActivationImporter, OverpowerImporter, StartImporter, TradeImporter
-from contracts.dispatch.selectors import frozen_spans
+from contracts.dispatch.selectors import decided_spans, frozen_spans
+from contracts.dispatch.selectors import doubts as dispatch_doubts
 from contracts.outages import agenda as outages_agenda
 from contracts.outages import hooks as outages
 from contracts.outages.importers.outages import OutageRecordImporter, OutageReportImporter
@@ -41,6 +43,7 @@ from contracts.parties.importers import HolidayImporter
 from contracts.registry import agenda as registry_agenda
 from contracts.registry import hooks as registry
 from contracts.registry.importers.units import AmendmentImporter, CorrectionImporter, UnitImporter
+from contracts.registry.selectors import doubts as registry_doubts
 from contracts.registry.selectors import tsos_dealing_with
 from contracts.registry.services import companies, locking
 from contracts.uploads.selectors.importers import register
@@ -64,6 +67,9 @@ EVENTS = (
     payments_agenda.events,
 )
 DOUBTS = (
+    registry_doubts.doubts,
+    bids_doubts.doubts,
+    dispatch_doubts.doubts,
     outages_doubts.doubts,
     metering_doubts.doubts,
     stored_values.doubts,
@@ -78,6 +84,7 @@ IMPORTERS = (
     WeekImporter,
     ChangeImporter,
     InitialImporter,
+    MissingImporter,
     OutageRecordImporter,
     OutageReportImporter,
     StartImporter,
@@ -109,12 +116,14 @@ def wire() -> None:
 
     registry.issued_through.fill(statements_closing.issued_through)
     registry.mark_for_recheck.fill(rechecks.mark_for_recheck)
+    registry.prices_follow_terms.fill(repairs.prices_follow_terms)
     registry.open_disputes.fill(statements_closing.obstacles)
     registry.doubt_sources.fill(lambda: DOUBTS)
     registry.follow_terms.fill(recalculation.follow_terms)
     registry.open_debts.fill(payments_closing.obstacles)
 
     bids.frozen_spans.fill(frozen_spans)
+    bids.decided_spans.fill(decided_spans)
     outages.cost_function.fill(outage_costs.cost_function)
 
     dispatch.market_prices.fill(market_prices_for)

@@ -35,6 +35,9 @@ _TEXTS = {
     "change-needs-registration": msg("ゲートクローズまで単価を変更できるのは、期限内に登録した週に限ります。期限を過ぎた週には初期登録単価を適用し、初期登録単価の再登録は期限前の週にだけ及びます。"),
     "first-initial-prices": msg("提出期限を過ぎた週のうち単価のない期間に、後から登録した初期登録単価を適用するには、乙の承認を要します。"),
     "frozen-approval": msg("発動の決定から終了までの間も単価の協議は申請できますが、承認は発動の終了後に行います。"),
+    "frozen-registration": msg("発動の決定後に届いた単価は、その発動のコマには適用しません。決定の時点で単価のなかった設備には、最初に届いた単価を適用します。"),
+    "supplied-prices": msg("提出期限を過ぎた週に登録のない単価は、申請と承認により、過ぎたコマについても補えます。登録済みの単価は変えられません。"),
+    "prices-follow-terms": msg("区分を訂正すると、登録済みの単価は順序を保って最も近い区分に移ります。上限電力量単価を超えるV1には、上限を適用します。"),
     "initial-prices": msg("どの契約でも初期登録単価を持てます。必要な単価がどの単価表にもないときは、算定を行いません。"),
     "adjustment-formulas": msg("負荷設備の需要減は上げ調整とします。蓄電池の算式と出力帯ごとの単価の適用は各契約に共通とし、計画値（負荷設備は0）を起点に出力帯をたどります。"),
     "three-truncations": msg("上げ・下げ・需給ひっ迫対応の各電力量料金は、それぞれ1円未満を切り捨てます。"),
@@ -90,6 +93,9 @@ def readings_of_prices(prices: WeeklyPrices) -> list[Message]:
         "change-needs-registration": not prices.by_agreement,
         "first-initial-prices": True,
         "frozen-approval": prices.frozen_during_activation,
+        "frozen-registration": prices.frozen_during_activation,
+        "supplied-prices": True,
+        "prices-follow-terms": True,
         "initial-prices": True,
     }
     return [READINGS[reading].text for reading, applied in applies.items() if applied]
