@@ -134,7 +134,7 @@ def doubts_before_sending(
         for change in successions:
             if change.contract_id == payment.contract_id:
                 message = msg(
-                    "この契約は %(day)s 付で %(old)s から %(new)s に承継されます。%(number)s の支払者と振込先を確かめてください。",
+                    "この契約には、%(day)s 付の %(old)s から %(new)s への承継があります。%(number)s の支払者と振込先を確かめてください。",
                     day=formats.day(change.effective_on),
                     old=change.predecessor,
                     new=change.successor,

@@ -97,7 +97,7 @@ def gather_corrections(payment: Payment, today: date) -> None:
     if is_open(payment):
         for _held, others in corrections_elsewhere(payment, list(entries.all())):
             loose = [entry for entry in others if entry.payment is None or is_open(entry.payment)]
-            holders = {entry.payment_id for entry in loose}
+            holders = {entry.payment_id for entry in loose if entry.payment_id}
             attach(loose, payment, today)
             for holder in payment.contract.payments.filter(pk__in=holders):
                 refresh(holder, today)

@@ -103,7 +103,7 @@ def _reported(actor: User | None, contract: Contract, action: Message, now: date
         old = earlier.get(payment.pk)
         if old is None or snapshot(old) != snapshot(payment):
             changes.append((old, payment))
-            log(actor, action, payment, contract=contract, before=old and snapshot(old), at=now)
+            log(actor, action, payment, contract=contract, before=snapshot(old) if old else None, at=now)
     if not changes:
         return
     first = changes[0][1]
