@@ -1,5 +1,6 @@
 """An end that a file only expects is marked, and is a doubt until someone gives the real one."""
 
+from datetime import date
 from importlib import import_module
 
 import pytest
@@ -11,6 +12,7 @@ from contracts.outages.models import Outage
 from contracts.outages.selectors.doubts import doubts
 from contracts.outages.selectors.outages import outages_for
 from contracts.outages.services import proposals, reports
+from contracts.tabular.writing import to_xlsx
 from tests import support
 from tests.outages.steps import LATER, approve, charges, claim, doubts_on, spans, stop, trip
 from tests.outages.test_files import hjks, table, take
@@ -90,6 +92,13 @@ def test_only_a_time_that_had_passed_when_it_was_written_is_real(send):
     send("clerk", hjks(published("2023/07/10 21:00"), published("2023/12/05 21:00", "2023/11/30 10:00")))
     send("clerk", table("G2,計画,2023-11-01 00:00,2023-11-02 00:00,,,", "G2,計画,2023-11-30 00:00,2023-12-09 00:00,,,"))
     assert marks() == ["", "estimate", "", "forecast"]
+
+
+def test_a_day_in_a_workbook_lasts_through_that_day(world, chugoku, client_of):
+    headers = ["発電所名", "ユニット名", "認可出力", "停止区分", "種別", "低下量", "停止日時", "復旧予定日"]
+    row = ["見本発電所", "G1", 400_000, "計画外停止", None, None, jst("2023-07-10 18:00"), date(2023, 7, 11)]
+    take(client_of(world.clerk), chugoku, to_xlsx(headers, [row]), name="a.xlsx")
+    assert (spans(chugoku), marks()) == ([("07-10 18:00", "07-12 00:00")], ["estimate"])
 
 
 def test_the_api_confirms_an_end_without_touching_the_amounts(world, chugoku, send):

@@ -26,8 +26,9 @@ GRID_CONSTRAINT, DELETED = "送電線等制約", "削除"
 
 
 def _recovery(value: object) -> datetime:
-    """HJKS gives a day with no time, so the unit is out through that day."""
-    return cells.moment(value) if split_moment(value)[1] else at(cells.day(value) + DAY)
+    """HJKS gives a day with no time, so the unit is out through that day. A workbook gives that day as its 00:00."""
+    day, clock = split_moment(value)
+    return cells.moment(value) if clock and cells.text(value) != cells.text(day) else at(day + DAY)
 
 
 def _is_estimate(row: Row) -> bool:
