@@ -5,9 +5,13 @@ BIN := $(VENV)/bin
 ARGS ?=
 
 # A file's tests stay on one worker, and tests/conftest.py orders the files.
-PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+PYTEST := $(BIN)/pytest --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 # Left to find its plugins, pytest takes seconds to import and rewrite all of schemathesis.
 PYTEST += --disable-plugin-autoload -p xdist -p django -p time_machine -p hypothesispytest
+# One more than there are cores, since a worker often waits for a browser, a server or another's fixture.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
+# With this set, every worker would compile every test file on every run.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-fast check format bench bench-all setup setup-dev messages lock
 
@@ -15,11 +19,11 @@ demo: setup
 	$(BIN)/chosei demo $(ARGS)
 
 test: setup-dev
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -n $(WORKERS) $(ARGS)
 
 # The rules and services; tests/selection.py says which tests are slow.
 test-fast: setup $(VENV)/installed-dev
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) -n auto -m "not slow" $(ARGS)
 
 check: setup-dev
 	$(BIN)/ruff check .

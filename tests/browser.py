@@ -4,8 +4,6 @@ import os
 import shutil
 from pathlib import Path
 
-from axe_playwright_python.base import AXE_SCRIPT
-
 from tests.support import PASSWORD
 
 DISABLED_FEATURES = (
@@ -29,13 +27,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-# Playwright is slow to carry large objects, so only the faults leave the page.
-SERIOUS_FAULTS = """async () => {
-    const {violations} = await axe.run({resultTypes: ["violations"]});
-    return violations
-        .filter(fault => ["serious", "critical"].includes(fault.impact))
-        .map(fault => [fault.id, fault.nodes[0].html]);
-}"""
+SERIOUS_FAULTS = Path(__file__).with_name("serious_faults.js").read_text()
 
 
 def launch(playwright):
@@ -66,7 +58,6 @@ def confirm(page):
 
 
 def serious_faults(page):
-    page.evaluate(f"if (!window.axe) {{ {AXE_SCRIPT}\n}}; null")
     return [tuple(fault) for fault in page.evaluate(SERIOUS_FAULTS)]
 
 

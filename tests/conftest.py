@@ -1,6 +1,8 @@
 import fcntl
+import gc
 
 import pytest
+from django.contrib.staticfiles.handlers import StaticFilesHandler
 from django.core.cache import cache
 from django.db import connection
 from django.db.backends.base.operations import BaseDatabaseOperations
@@ -12,28 +14,55 @@ from contracts.common import containment
 from contracts.common.pdf import Layout
 from contracts.terms.text import set_translator
 from portal.locale.build import compile_catalogues
-from tests import support
+from tests import database, support
 from tests.installation import chosei
-from tests.selection import is_slow
+from tests.selection import is_slow, place_of, uses_database
 
 compile_catalogues()
+# At Python's own threshold, a tenth of the time goes to looking for cycles among objects that stay.
+gc.set_threshold(50_000)
 # The test server writes headers and body apart, so each answer would otherwise wait 40 ms for an acknowledgement.
 QuietWSGIRequestHandler.disable_nagle_algorithm = True
+# It would serve static files itself, uncached. WhiteNoise serves them instead, as in production.
+StaticFilesHandler._should_handle = lambda self, path: False
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: left out of `make test-fast`; see tests/selection.py")
+    config.addinivalue_line("markers", "database: repeated on PostgreSQL by `.ci/run`; see tests/selection.py")
     config.addinivalue_line("markers", "bad_records: plants a record that a list or a job must pass over")
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
-    """Mark before `-m` selects. Then put the files with slow tests first, so that the workers finish together."""
-    for test in filter(is_slow, items):
-        test.add_marker("slow")
+    """Mark before `-m` selects. Then put the long files first, so that the workers finish together."""
+    for marker, applies in (("slow", is_slow), ("database", uses_database)):
+        for test in filter(applies, items):
+            test.add_marker(marker)
     yield
     slow_files = {test.path for test in items if test.get_closest_marker("slow")}
-    items.sort(key=lambda test: (test.path not in slow_files, test.path))
+    items.sort(key=lambda test: (test.path not in slow_files, place_of(test.path)))
+
+
+@pytest.fixture(scope="session")
+def django_db_keepdb():
+    """Django would otherwise replace the copy that SQLite starts from. Its folder is thrown away in any case."""
+    return connection.vendor == "sqlite"
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings():
+    if connection.vendor == "sqlite":
+        database.start_from(database.migrated_copy())
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_setup, django_db_blocker):
+    """Migrating takes seconds, so the first run keeps the result for the next."""
+    is_made = connection.settings_dict["NAME"] == connection.settings_dict["TEST"]["NAME"]
+    if connection.vendor == "sqlite" and is_made and not (copy := database.migrated_copy()).exists():
+        with django_db_blocker.unblock():
+            database.keep_as(copy)
 
 
 @pytest.fixture(scope="session")
@@ -59,12 +88,7 @@ def flush_past_triggers():
     flush = BaseDatabaseOperations.execute_sql_flush
 
     def unguarded(self, statements):
-        with connection.cursor() as cursor:
-            if connection.vendor == "sqlite":
-                for (name,) in cursor.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
-                    cursor.execute(f'DROP TRIGGER "{name}"')
-            else:
-                cursor.execute("DROP FUNCTION IF EXISTS chosei_refuse CASCADE")
+        database.drop_triggers()
         flush(self, statements)
 
     with pytest.MonkeyPatch.context() as patch:

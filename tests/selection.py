@@ -1,4 +1,4 @@
-"""Which tests are `slow`, and so left out of `make test-fast`.
+"""Which tests are `slow`, and so left out of `make test-fast`; which need a `database`; and which go first.
 
 A test is slow if it asks for a page or the API, or starts a browser, a server, a process or the demo. That is seen
 from its fixtures and from the names in its code. Mark any other that takes seconds with `pytest.mark.slow`.
@@ -8,6 +8,11 @@ import inspect
 
 SLOW_FIXTURES = {"browser", "client", "client_of", "demo_folder", "live_server", "scene"}
 SLOW_MODULES = ("django.test.client", "portal.demo", "rest_framework.test", "subprocess", "tests.servers")
+DATABASE_FIXTURES = {"db", "live_server", "transactional_db"}
+# Their tests start PostgreSQL servers of their own, in the pass on PostgreSQL.
+DATABASE_FOLDERS = {"releases", "resilience"}
+# These have files that take minutes.
+LONG_FOLDERS = {"api", "portal", "resilience"}
 
 
 def _names_in(code):
@@ -37,3 +42,15 @@ def uses_slow_module(function, seen=()):
 
 def is_slow(test):
     return bool(SLOW_FIXTURES.intersection(test.fixturenames)) or uses_slow_module(test.function)
+
+
+def uses_database(test):
+    return bool(
+        DATABASE_FIXTURES.intersection(test.fixturenames)
+        or test.get_closest_marker("django_db")
+        or test.path.parent.name in DATABASE_FOLDERS
+    )
+
+
+def place_of(path):
+    return path.parent.name not in LONG_FOLDERS, path

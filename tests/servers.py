@@ -50,7 +50,9 @@ class Postgres:
         subprocess.run(command, user=self.owner, cwd=self.folder, check=True, stdout=subprocess.DEVNULL)
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -N 200" + ("" if self.durable else " -F")
+        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -N 200"
+        if not self.durable:
+            options += " -F -c full_page_writes=off -c wal_level=minimal -c max_wal_senders=0 -c jit=off"
         self._run("pg_ctl", "-w", "-o", options, "-l", f"{self.folder}/log", "start")
 
     def stop(self):
