@@ -8,6 +8,7 @@ import pytest
 import time_machine
 from django.core.management import call_command
 from django.utils import timezone
+from drf_spectacular.generators import SchemaGenerator
 from rest_framework.test import APIClient
 from rest_framework.throttling import UserRateThrottle
 
@@ -180,3 +181,12 @@ def test_the_documentation_loads_from_this_server_alone(page_of, live_server):
     page.locator(".opblock-post .opblock-summary-control").first.click()
     page.get_by_text("Idempotency-Key").first.wait_for()
     assert not elsewhere
+
+
+def test_the_schema_is_built_once_for_each_format(client, monkeypatch):
+    first = client.get("/api/schema/?format=json")
+    assert "/api/v1/contracts/" in first.json()["paths"]
+    monkeypatch.setattr(SchemaGenerator, "get_schema", lambda *_given, **_named: {"built": "again"})
+    again = client.get("/api/schema/?format=json")
+    assert (again.content, again["Content-Type"]) == (first.content, "application/vnd.oai.openapi+json")
+    assert client.get("/api/schema/?format=json&lang=en").json() == {"built": "again"}
