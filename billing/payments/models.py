@@ -287,6 +287,8 @@ class LoadedDates(Visible):
     # What the loaded records came to when they were loaded, or what finance has since entered. Null: not known.
     amount = models.PositiveBigIntegerField(_("支払額[円]"), null=True)
     interest_base = models.PositiveBigIntegerField(_("延滞利息の元本[円]"), null=True)
+    period_net = models.BigIntegerField(null=True)  # of all the period's payments when loaded; positive from the TSO
+    change_mark = models.UUIDField(null=True)  # new with each change of records that could reach its period
 
     class Meta:
         ordering = ["pk"]

@@ -68,6 +68,7 @@ def test_a_later_outage_is_collected(world, load, penalty):
     contract, paid = load(*FEES, penalty), PENALTY * (penalty == PENALTY_PAID)
     add_outage(world, contract)
     assert f"{ONE_DAY + PENALTY - paid:,}円" in obstacles(contract)
+    assert listed(contract)["loaded_period_changed"].amount_yen == ONE_DAY
     issue_july(world, contract)
     as_loaded = contract.payments.get(kind="regular", payer="provider")
     assert [line.amount for line in lines_of(as_loaded)] == [as_loaded.amount] == [PENALTY]

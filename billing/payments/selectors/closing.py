@@ -2,7 +2,7 @@
 
 from django.utils import timezone
 
-from billing.payments.selectors.doubts import doubts
+from billing.payments.selectors.doubts import OVERTAKEN, doubts
 from billing.payments.selectors.loaded import unsettled_periods
 from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, carried_entries
 from contracts.common.formats import number
@@ -38,4 +38,5 @@ def obstacles(contract: Contract) -> list[Message]:
             )
     if carried := sum(entry.amount for entry in carried_entries(contract)):
         found.append(msg("繰り越した差額 %(amount)s円が精算されていません。", amount=number(abs(carried))))
-    return found + [doubt.message for doubt in doubts([contract], timezone.now()) if doubt.needs_correction]
+    faults = [doubt for doubt in doubts([contract], timezone.now()) if doubt.needs_correction]
+    return found + [doubt.message for doubt in faults if doubt.code != OVERTAKEN]  # that one is named above

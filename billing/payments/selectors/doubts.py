@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from billing.payments.models import BankFile, BankFileLine, Entry, LoadedDates, Payment, Transfer
 from billing.payments.rules.ledger import stray_reductions
-from billing.payments.selectors.loaded import unknown_amounts, unsettled_periods
+from billing.payments.selectors.loaded import KEPT_SECONDS, overtaken_periods, unknown_amounts, unsettled_periods
 from billing.payments.selectors.payments import LINES, UNPAID, is_unrecorded, lines_in
 from billing.payments.selectors.schedules import differs, recalculated
 from billing.statements.selectors.periods import span_of
@@ -24,7 +24,7 @@ from contracts.registry.selectors import doubts_about
 from contracts.terms.clock import Month, day_of
 from contracts.terms.text import Message, msg, period_name
 
-UNCONFIRMED, LOADED_UNKNOWN = "invoice_unconfirmed", "loaded_amount_unknown"
+OVERTAKEN = "loaded_period_changed"
 
 
 def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
@@ -137,7 +137,7 @@ def _of_invoice(payment: Payment) -> Iterator[Doubt]:
             until=day(payment.interest_after),
         )
         url = reverse("payments:receipt", args=[payment.pk])
-        yield replace(_fault(payment, UNCONFIRMED, message, url), needs_correction=False)
+        yield replace(_fault(payment, "invoice_unconfirmed", message, url), needs_correction=False)
 
 
 def awaits_confirmation(payment: Payment) -> bool:
@@ -185,7 +185,14 @@ def _of_loaded_rows(contracts: Sequence[Contract]) -> Iterator[Doubt]:
             period=period_name(row.period),
             payer=msg("乙") if row.payer == Side.TSO else msg("甲"),
         )
-        yield _fault(row, LOADED_UNKNOWN, message, _page(row.contract, "loaded_amounts"))
+        yield _fault(row, "loaded_amount_unknown", message, _page(row.contract, "loaded_amounts"))
+    for contract, period, left in overtaken_periods(contracts):
+        url = reverse("statements:period", args=[contract.pk, period])
+        message = msg(
+            "支払済みとして取り込んだ%(period)s分は、その後の変更により金額が変わります。帳票を発行して、差額を精算してください。",
+            period=period_name(period),
+        )
+        yield _fault(LoadedDates(contract=contract, period=period), OVERTAKEN, message, url, left)
     closed = {each.pk: each for each in contracts if each.status == Contract.Status.CLOSED and each.bundle_digest}
     for pk in sorted(
         set(LoadedDates.objects.filter(contract__in=closed, amount=None).values_list("contract", flat=True))
@@ -195,7 +202,7 @@ def _of_loaded_rows(contracts: Sequence[Contract]) -> Iterator[Doubt]:
         key = f"unsettled:{pk}:{contract.bundle_digest}:{contract.version}:{contract.inputs_revision}"
         if (unsettled := cache.get(key)) is None:
             unsettled = [(str(period), yen) for period, yen in unsettled_periods(contract)]
-            cache.set(key, unsettled, None)
+            cache.set(key, unsettled, KEPT_SECONDS)
         for period, yen in unsettled:
             message = msg(
                 "%(period)s分に支払の済んでいない額があるまま、契約が完了しています。この期間を発行して精算してください。",

@@ -1,13 +1,15 @@
 """The payments that came with a loaded bundle, against what their periods come to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from django.db.models import Min, Q
+from django.core.cache import cache
+from django.db.models import Exists, Min, OuterRef, Q
 
-from billing.payments.models import Entry, LoadedDates, Transfer
+from billing.payments.models import Entry, LoadedDates, Transfer, sign_of
 from billing.settlement.engine import settle
 from billing.settlement.payments import Net, net_documents
+from billing.statements.models import Issue
 from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import issued_periods, periods_of
 from contracts.activity.models import AuditEntry
@@ -15,6 +17,7 @@ from contracts.registry.models import Contract
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput
 
+KEPT_SECONDS = 30 * 24 * 3600  # a settlement that was made only to raise a doubt
 # What the audit log holds about a contract that cannot have changed what a period comes to.
 NO_INPUT = (
     Q(subject_type__startswith="payments.")
@@ -32,12 +35,60 @@ def comes_to(contract: Contract, period: Month) -> dict[str, Net] | None:
     return {net.payer.value: net for net in net_documents(contract.form, result.documents)}
 
 
+def net_of(owed: Mapping[str, Net]) -> int:
+    return sum(sign_of(payer) * net.amount for payer, net in owed.items())
+
+
 def rows_of(contract: Contract) -> dict[str, dict[str, LoadedDates]]:
     """The rows in force, by period and payer. Of two for one payment, the later holds."""
     rows: dict[str, dict[str, LoadedDates]] = {}
     for row in contract.loaded_payment_dates.all():
         rows.setdefault(row.period, {})[row.payer] = row
     return rows
+
+
+def _left(contract: Contract, period: Month, paid: Mapping[str, int | None]) -> int | None:
+    """The yen by which a period's payments differ from what each payer paid. An unknown amount was the whole."""
+    if (owed := comes_to(contract, period)) is None:
+        return None
+    amounts = {payer: net.amount for payer, net in owed.items()}
+    taken = {payer: amounts.get(payer, 0) if yen is None else yen for payer, yen in paid.items()}
+    return sum(abs(amounts.get(payer, 0) - taken.get(payer, 0)) for payer in {*amounts, *taken})
+
+
+def _change(contract: Contract, period: Month, rows: Mapping[str, LoadedDates]) -> int:
+    """By how much a period has changed since it was loaded; or, where amounts were entered later, differs from them."""
+    then = next(iter(rows.values())).period_net
+    if then is None:
+        return _left(contract, period, {payer: row.amount for payer, row in rows.items()}) or 0
+    owed = comes_to(contract, period)
+    return 0 if owed is None else abs(net_of(owed) - then)
+
+
+def overtaken_periods(contracts: Sequence[Contract]) -> Iterator[tuple[Contract, str, int]]:
+    """The unissued periods, loaded as paid, that come to another amount since a change, each with the difference.
+
+    Finding one takes a settlement, so the answer is kept until the next change that could reach the period.
+    """
+    by_id = {contract.pk: contract for contract in contracts if contract.bundle_digest}
+    issued = Issue.objects.filter(contract=OuterRef("contract"), period=OuterRef("period"))
+    marked = LoadedDates.objects.filter(
+        ~Exists(issued), contract__in=by_id, change_mark__isnull=False, amount__isnull=False
+    )
+    groups: dict[tuple[int, str], dict[str, LoadedDates]] = {}
+    for row in marked:
+        groups.setdefault((row.contract_id, row.period), {})[row.payer] = row
+    keys = {
+        at: f"left:{at[1]}:{'+'.join(str(row.change_mark) for row in rows.values())}" for at, rows in groups.items()
+    }
+    known = cache.get_many(keys.values())
+    for (pk, period), rows in groups.items():
+        contract, key = by_id[pk], keys[pk, period]
+        if key not in known and period in map(str, periods_of(contract)):
+            known[key] = _change(contract, Month.parse(period), rows)
+            cache.set(key, known[key], KEPT_SECONDS)
+        if known.get(key):
+            yield contract, period, known[key]
 
 
 def unsettled_periods(contract: Contract) -> Iterator[tuple[Month, int | None]]:
@@ -48,11 +99,8 @@ def unsettled_periods(contract: Contract) -> Iterator[tuple[Month, int | None]]:
             continue
         rows = loaded.get(str(period), {})
         paid = {payer: row.amount for payer, row in rows.items() if row.paid_on}
-        owed = comes_to(contract, period) if paid else None
-        if owed is not None:
-            amounts = {payer: net.amount for payer, net in owed.items()}
-            taken = {payer: amounts.get(payer, 0) if yen is None else yen for payer, yen in paid.items()}
-            if left := sum(abs(amounts.get(payer, 0) - taken.get(payer, 0)) for payer in {*amounts, *taken}):
+        if paid and (left := _left(contract, period, paid)) is not None:
+            if left:
                 yield period, left
         # With no figure, only the rows can tell: one for each payment of the form, and none that has had a figure.
         elif len(paid) < max(len(rows), len(contract.form.payments)) or any(yen is not None for yen in paid.values()):

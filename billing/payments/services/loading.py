@@ -1,14 +1,15 @@
 """Payment dates that came with a loaded bundle. They take effect when their period is issued."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import date, datetime
+from uuid import uuid4
 
 from django.db import transaction
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from billing.payments.models import Entry, LoadedDates, Transfer
-from billing.payments.selectors.loaded import comes_to, rows_of, unknown_amounts
+from billing.payments.selectors.loaded import comes_to, net_of, rows_of, unknown_amounts
 from billing.payments.services import ledger
 from billing.payments.services.recalculation import catch_up
 from billing.payments.services.transfers import add_transfer
@@ -21,7 +22,7 @@ from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import day_of
+from contracts.terms.clock import Month, day_of
 from contracts.terms.records import PaymentDates
 from contracts.terms.text import msg
 
@@ -47,7 +48,15 @@ def load_payment_dates(contract: Contract, payment_dates: Iterable[PaymentDates]
             for row in rows:
                 net = owed.get(row.payer)
                 row.amount, row.interest_base = (net.amount, net.interest_base) if net else (0, 0)
-                row.save(update_fields=["amount", "interest_base"])
+                row.period_net = net_of(owed)
+                row.save(update_fields=["amount", "interest_base", "period_net"])
+
+
+def mark_loaded_payments(contract: Contract, first_day: date | None) -> None:
+    """Records have changed from that day on, so the months that were loaded as paid may come to another amount."""
+    if contract.bundle_digest:
+        since = str(Month.of(first_day)) if first_day else ""
+        contract.loaded_payment_dates.filter(period__gte=since).exclude(paid_on=None).update(change_mark=uuid4())
 
 
 @transaction.atomic
@@ -60,16 +69,16 @@ def enter_paid_amounts(*, actor: User, contract: Contract, amounts: Mapping[int,
     if not amounts.keys() <= unknown.keys():
         raise Stale
     for pk, amount in sorted(amounts.items()):
-        row, before = unknown[pk], snapshot(unknown[pk])
+        row = unknown[pk]
         if amount < 0:
             raise Refusal(_("金額は0円以上にしてください。"), field=f"row_{pk}")
         opposite = contract.loaded_payment_dates.filter(period=row.period, amount__gt=0).exclude(payer=row.payer)
         if amount and contract.form.nets_payments and opposite.exists():
             problem = _("%(period)s分は差引で1つの支払です。支払わなかった側は0円にしてください。")
             raise Refusal(problem % {"period": month(row.period)}, field=f"row_{pk}")
-        row.amount = amount
-        row.save(update_fields=["amount"])
-        log(actor, msg("取り込んだ支払の金額を確定"), row, contract=contract, before=before, at=now)
+        row.amount, row.change_mark = amount, uuid4()
+        row.save(update_fields=["amount", "change_mark"])
+        log(actor, msg("取り込んだ支払の金額を確定"), row, contract=contract, after={"amount": amount}, at=now)
         _rebook(actor, row, now)
     news = msg("%(contract)s: 取り込んだ支払について、実際に支払われた額が入力されました。", contract=contract.number)
     key, url = f"loaded-payment:{min(amounts)}", reverse("payments:contract", args=[contract.pk])
