@@ -119,6 +119,7 @@ def wire() -> None:
     registry.prices_follow_terms.fill(repairs.prices_follow_terms)
     registry.open_disputes.fill(statements_closing.obstacles)
     registry.doubt_sources.fill(lambda: DOUBTS)
+    registry.mark_loaded_payments.fill(loading.mark_loaded_payments)
     registry.follow_terms.fill(recalculation.follow_terms)
     registry.open_debts.fill(payments_closing.obstacles)
 

@@ -21,6 +21,11 @@ def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date 
 
 
 @Hook
+def mark_loaded_payments(contract: Contract, first_day: date | None) -> None:
+    """Records have changed from that day on, so a month that was loaded as paid may come to another amount."""
+
+
+@Hook
 def follow_terms(contract: Contract, now: datetime) -> None:
     """The contract's terms, its end, its parties or its TSO's calendar may have changed, and payments follow these."""
 

@@ -133,13 +133,13 @@ def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
     )
     load_series(contract=contract, series=bundle.series, market_prices=bundle.market_prices, now=now)
     load_amounts(contract, bundle.agreed, now)
-    load_payment_dates(contract, bundle.payments, now)
 
     counts = {table: len(getattr(bundle, table)) for table in TABLES}
     counts |= {str(kind): len(series.day) for kind, series in bundle.series.items()} | {"units": len(terms.versions)}
     after = {table: count for table, count in counts.items() if count}
     log(None, msg("バンドルから過去の記録を取込"), contract, contract=contract, after=after, at=now)
     inputs_changed(contract)
+    load_payment_dates(contract, bundle.payments, now)  # last, so that they are held to all the records above
     return Loaded(contract, created=True, warnings=[*bundle.warnings, *warnings])
 
 

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from contracts.common.errors import Refusal
 from contracts.parties.models import User
-from contracts.registry.hooks import follow_terms, mark_for_recheck
+from contracts.registry.hooks import follow_terms, mark_for_recheck, mark_loaded_payments
 from contracts.registry.models import SIGNED, ChangeRequest, Contract
 
 # For programs outside Chosei; billing is told through a hook. It is sent inside the writing transaction, with
@@ -72,6 +72,7 @@ def inputs_changed(
     Contract.objects.filter(pk=contract.pk).update(inputs_revision=F("inputs_revision") + 1)
     contract.refresh_from_db(fields=["inputs_revision"])
     mark_for_recheck(contract, first_day, last_day)
+    mark_loaded_payments(contract, first_day)
     if last_day is None:
         follow_terms(contract, now or timezone.now())
     inputs_were_changed.send(Contract, contract=contract, first_day=first_day, last_day=last_day)
