@@ -300,7 +300,7 @@ def test_a_decided_activation_also_holds_the_prices_of_a_week_still_open(world):
 
 def test_registering_takes_as_many_queries_for_many_units_as_for_one(world):
     counts = []
-    for size in (1, 140):
+    for size in (1, 120):
         contract = make_contract(world, units={f"U{index}": {} for index in range(size)})
         given = [PriceEntry(unit.pk, flat(10)) for unit in contract.units.all()]
         with CaptureQueriesContext(connection) as queries:

@@ -162,7 +162,7 @@ class PastForm(ActivationReliefForm, IssueForm):
             "excused_kw": f"{row.excused_kw.normalize():f}",
             "exemption": row.exemption,
             "note": row.note,
-            "decided_at": row.decided_at,
+            "decided_at": row.decided_at or "",
         }
 
 
