@@ -23,7 +23,7 @@ from portal.doubts import api as doubts
 
 router = DefaultRouter()
 router.include_format_suffixes = False
-for app in (registry, uploads, bids, outages, dispatch, metering, statements, payments, doubts):
+for app in (registry, uploads, bids, outages, dispatch, metering, statements, payments):
     router.registry.extend(app.router.registry)
 
 
@@ -49,7 +49,7 @@ documentation = csp_update({"style-src": [SELF, UNSAFE_INLINE]})(
 )
 
 urlpatterns = [
-    path("v1/", include((router.urls, "api"))),
+    path("v1/", include(([*router.urls, *doubts.urlpatterns], "api"))),
     path("schema/", SchemaView.as_view(), name="api-schema"),
     path("docs/", documentation, name="api-docs"),
 ]

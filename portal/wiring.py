@@ -47,7 +47,7 @@ from contracts.registry.selectors import doubts as registry_doubts
 from contracts.registry.selectors import tsos_dealing_with
 from contracts.registry.services import companies, locking
 from contracts.uploads.selectors.importers import register
-from portal.doubts import listing, stored_values
+from portal.doubts import stored_values
 
 TODOS = (
     registry_agenda.todos,
@@ -57,7 +57,6 @@ TODOS = (
     metering_agenda.todos,
     statements_agenda.todos,
     payments_agenda.todos,
-    listing.todos,
 )
 EVENTS = (
     registry_agenda.events,

@@ -18,11 +18,11 @@ from billing.statements.selectors.periods import (
     periods_of,
 )
 from contracts.common.agenda import Todo
-from contracts.common.containment import contained
+from contracts.common.containment import NAMED, contained
 from contracts.common.formats import joined
-from contracts.parties.models import Side, User
+from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
-from contracts.registry.selectors import live_contracts_of
+from contracts.registry.selectors import doubts_about, live_contracts_of
 from contracts.terms.clock import Month, day_of
 from contracts.terms.text import Message, msg, period_name
 
@@ -35,6 +35,7 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
     if user.can(*TSO_ROLES, side=Side.TSO):
         yield from _month_end(user, day_of(now))
         yield from _objections_to_answer(user)
+        yield from _records_to_correct(user, now)
     elif user.can(*PROVIDER_ROLES, side=Side.PROVIDER):
         yield from _to_answer(user, day_of(now))
 
@@ -97,6 +98,20 @@ def _month_end(user: User, today: date) -> Iterator[Todo]:
                     subject=contracts[settlement.contract_id].number,
                     url=settlement.period_url,
                 )
+
+
+def _records_to_correct(user: User, now: datetime) -> Iterator[Todo]:
+    """Every app's, since any of them may make a statement wrong."""
+    if not user.can(Role.CLERK, side=Side.TSO):
+        return
+    if found := [doubt for doubt in doubts_about(list(live_contracts_of(user)), now) if doubt.needs_correction]:
+        numbers = sorted({doubt.subject for doubt in found})
+        yield Todo(
+            key="doubts:correct",
+            title=msg("訂正が必要な記録（%(count)s件）を直す", count=f"{len(found):,}"),
+            subject=joined(numbers[:NAMED]) + "…" * (len(numbers) > NAMED),
+            url=reverse("doubts:index", query={"needs_correction": "true"}),
+        )
 
 
 def _objections_to_answer(user: User) -> Iterator[Todo]:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.urls import path
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import serializers
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from contracts.common.serializers import DoubtSerializer
 from contracts.common.viewsets import ViewSet
@@ -44,5 +44,5 @@ class DoubtViewSet(ViewSet):
         return self.get_paginated_response(self.get_serializer(self.paginate_queryset(found), many=True).data)
 
 
-router = SimpleRouter()
-router.register("doubts", DoubtViewSet, "doubt")
+# A router's resources are rows of a table, each with an id; doubts are not.
+urlpatterns = [path("doubts/", DoubtViewSet.as_view({"get": "list"}), name="doubt-list")]

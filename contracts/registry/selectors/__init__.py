@@ -124,4 +124,5 @@ def doubts_about(contracts: Sequence[Contract], now: datetime) -> list[Doubt]:
 def doubts_about_change(change: ChangeRequest, now: datetime) -> list[Doubt]:
     """An end or a succession cannot be undone. An amendment or a correction can be corrected in its turn."""
     can_be_undone = change.kind in (ChangeRequest.Kind.AMENDMENT, ChangeRequest.Kind.CORRECTION)
-    return [] if can_be_undone else doubts_about([change.contract], now)
+    found = [] if can_be_undone else doubts_about([change.contract], now)
+    return [doubt for doubt in found if doubt.url != change.get_absolute_url()]  # that it awaits this very answer
