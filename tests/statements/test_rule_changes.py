@@ -156,6 +156,8 @@ def test_a_changed_rule_marks_the_period_with_the_difference_and_the_reason(worl
     page = text_of(client_of(world.clerk).get(crossed.period_url))
     assert "受取が 1,269,669円 減ります" in page and str(Change.NONE_IS_NO_EXEMPTION.reason) in page
     assert str(Change.DUE_AFTER_INVOICE.reason) not in page
+    listed = client_of(world.clerk).get(reverse("doubts:index"), {"contract": crossed.contract_id})
+    assert "「×」" in text_of(listed)
     upgrade()
     assert ["算定ルールの変更により内容が変わります" in each for each in notices(world)] == [True]
     assert "-1,269,669円" in verify()
