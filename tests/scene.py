@@ -7,6 +7,7 @@ import pickle
 import shutil
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cache
 
 import pytest
 from django.apps import apps
@@ -228,17 +229,29 @@ def keep(folder):
         rows = [[vars(_marked(row)) for row in model._base_manager.all()] for model in _models()]
         transaction.set_rollback(True)
     scene.records = {name: (type(each), each.pk) for name, each in scene.records.items()}
-    (folder / "rows.pickle").write_bytes(pickle.dumps((scene, rows)))
+    (folder / "scene.pickle").write_bytes(pickle.dumps(scene))
+    (folder / "rows.pickle").write_bytes(pickle.dumps(rows))
+
+
+@cache
+def _inserts(folder):
+    """Each table's statement and values. Preparing them takes longer than inserting them."""
+    inserts = []
+    for model, rows in zip(_models(), pickle.loads((folder / "rows.pickle").read_bytes()), strict=True):
+        fields = model._meta.concrete_fields
+        columns, places = ", ".join(f'"{field.column}"' for field in fields), ", ".join(["%s"] * len(fields))
+        values = [[field.get_db_prep_save(row[field.attname], connection) for field in fields] for row in rows]
+        inserts.append((f'INSERT INTO "{model._meta.db_table}" ({columns}) VALUES ({places})', values))
+    return inserts
 
 
 def stage(folder):
     """Fill the database and the file store from what `keep` left."""
-    scene, rows = pickle.loads((folder / "rows.pickle").read_bytes())
+    scene = pickle.loads((folder / "scene.pickle").read_bytes())
     shutil.copytree(folder / "files", settings.MEDIA_ROOT, dirs_exist_ok=True)
     with transaction.atomic(), connection.cursor() as cursor:
-        for model, own in zip(_models(), rows, strict=True):
-            names = [field.attname for field in model._meta.concrete_fields]
-            models.QuerySet(model).bulk_create(model(*(row[name] for name in names)) for row in own)
+        for statement, values in _inserts(folder):
+            cursor.executemany(statement, values)
         for statement in connection.ops.sequence_reset_sql(no_style(), _models()):
             cursor.execute(statement)
     scene.records = {name: model.objects.get(pk=pk) for name, (model, pk) in scene.records.items()}
