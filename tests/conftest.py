@@ -1,5 +1,4 @@
 import fcntl
-import gc
 
 import pytest
 from django.contrib.staticfiles.handlers import StaticFilesHandler
@@ -19,8 +18,6 @@ from tests.installation import chosei
 from tests.selection import is_slow, place_of, uses_database
 
 compile_catalogues()
-# At Python's own threshold, a tenth of the time goes to looking for cycles among objects that stay.
-gc.set_threshold(50_000)
 # The test server writes headers and body apart, so each answer would otherwise wait 40 ms for an acknowledgement.
 QuietWSGIRequestHandler.disable_nagle_algorithm = True
 # It would serve static files itself, uncached. WhiteNoise serves them instead, as in production.
