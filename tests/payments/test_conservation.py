@@ -96,7 +96,7 @@ class Life:
 
     def interest(self, payment):
         """Worked out from the transfers, in whole numbers."""
-        paid = [(each.amount - each.excess, each.paid_on) for each in payment.transfers.filter(reversed_on=None)]
+        paid = [(each.amount - each.excess, each.paid_on) for each in payment.transfers.all() if not each.reversed_on]
         unpaid = payment.amount - sum(part for part, _day in paid)
         assert unpaid == payment.outstanding >= 0
         if not payment.amount or not payment.invoiced_on:
@@ -112,9 +112,8 @@ class Life:
             for period in self.periods
             for document in current_documents(self.contract, period)
         )
-        interest = sum(
-            each.sign * (self.interest(each) - each.interest_waived) for each in self.contract.payments.all()
-        )
+        payments = self.contract.payments.prefetch_related("transfers")
+        interest = sum(each.sign * (self.interest(each) - each.interest_waived) for each in payments)
         (balance,) = balances_of(self.world.provider_finance, self.day, self.contract)
         assert self.cash + balance.net == documents + interest
         return balance
