@@ -323,9 +323,9 @@ class Books:
         self.put(Part(("interest", late), late.sign * late.unbilled, 0), own)
 
     def bill_again(self, late, yen):
-        """Interest that was given back returns to the notices that it came off, and the rest is carried."""
+        """Interest that was given back returns to the notices that it came off, newest first. The rest is carried."""
         cause = ("interest", late)
-        for notice in [each for each in self.payments.values() if each.kind == INTEREST]:
+        for notice in [each for each in reversed(self.payments.values()) if each.kind == INTEREST]:
             lost = -late.sign * sum([part.yen for part in notice.parts if part.cause == cause][1:])
             if size := min(yen, lost):
                 self.put(Part(cause, late.sign * size, 0), notice)
