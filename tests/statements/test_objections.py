@@ -7,9 +7,9 @@ from django.urls import reverse
 from billing.statements.agenda import todos
 from billing.statements.models import Consent, Objection
 from billing.statements.selectors.consent import consent_state_of
-from billing.statements.selectors.doubts import doubts, doubts_about_reply
+from billing.statements.selectors.doubts import doubts, doubts_about_reply, doubts_about_withdrawal
 from billing.statements.selectors.issue_doubts import doubts_about_issuing
-from billing.statements.selectors.overridden import ANY_REISSUE
+from billing.statements.selectors.overridden import ANY_REISSUE, WITHDRAWAL
 from billing.statements.services import agreed_amounts, consultations, issuing, responses
 from contracts.activity.models import Notice
 from contracts.activity.services.audit import log
@@ -51,36 +51,59 @@ def told(person):
     return [str(each) for each in Notice.objects.filter(recipient=person, key__startswith="objection:")]
 
 
-def test_the_page_shows_a_planner_whose_objection_the_consent_ends(world, statement, client_of):
+def test_the_page_says_beforehand_what_a_consent_does_to_each_objection(world, statement, client_of):
     object_to(world, statement)
     url = reverse("statements:agree", args=[statement.contract_id, "2023-07"])
-    page = text_of(client_of(world.operator).post(url, {"documents": statement.pk}))
-    assert "provider_finance さんのこの異議は取り下げられます（理由: 月間料金が違います）" in page
-    assert "10,000,000円" in page and not Consent.objects.exists()
+    planners, own = (
+        text_of(client_of(person).post(url, {"documents": statement.pk}))
+        for person in (world.operator, world.provider_finance)
+    )
+    assert "provider_finance さんのこの異議（理由: 月間料金が違います）は、同意しても残ります" in planners
+    assert "10,000,000円" in planners and "取り下げられます" not in planners
+    assert "あなたのこの異議は取り下げられます" in own and not Consent.objects.exists()
 
 
-def test_a_planners_consent_by_api_names_the_objection_and_finance_can_restore_it(world, statement, client_of):
-    objection = object_to(world, statement)
+def test_a_planners_consent_is_recorded_and_ends_only_the_planners_objection(world, statement):
+    finances = object_to(world, statement)
+    responses.object_to(actor=world.operator, document=statement, line_key="total", reason="漏れ", now=NOW)
     answer = api_client(world.operator).post(f"/api/v1/statements/{statement.pk}/consent/").json()
-    [doubt] = answer["doubts"]
-    assert (answer["standing"], doubt["code"], doubt["amount_yen"]) == ("agreed", "open_objection", 10_000_000)
-    assert "operator" in told(world.provider_finance)[0]
-    assert [todo.url for todo in todos(world.provider_finance, NOW)] == [objection.get_absolute_url()]
-    assert open_doubts(statement) == [("objection_overridden", 10_000_000, False)]
+    assert (answer["standing"], Consent.objects.get().given_by) == ("objected", world.operator)
+    assert (answer["doubts"][0]["code"], answer["doubts"][0]["amount_yen"]) == ("open_objection", 10_000_000)
+    assert dict(Objection.objects.values_list("line_key", "status")) == {"base_fee": "open", "total": "withdrawn"}
+    assert consent_state_of(statement, LATER.date()) == "objected"
+    assert "（1件）は、未解決のまま" in str(Notice.objects.get(recipient=world.finance, key__startswith="consent:"))
 
-    finance, url = client_of(world.provider_finance), reverse("statements:review-withdrawal", args=[objection.pk])
-    assert url in finance.get(objection.get_absolute_url()).text
-    submit(finance, url, {"restore": "yes"})
+    assert "同意済みになります" in str(doubts_about_withdrawal(finances, NOW)[0])
+    responses.withdraw(actor=world.operator, objection=finances, version=None, now=NOW)
+    assert (consent_state_of(statement, NOW.date()), open_doubts(statement)) == ("agreed", [])
+    assert "operator" in told(world.provider_finance)[0]
+
+
+def consent_as_in_release_0_1_0(person, objection):
+    Objection.objects.update(status="withdrawn")
+    log(person, WITHDRAWAL, objection, contract=objection.document.contract, after={"status": "withdrawn"}, at=NOW)
+    Consent.objects.create(document=objection.document, given_by=person, given_at=NOW)
+
+
+def test_an_objection_that_a_colleagues_consent_ended_is_listed_and_restored(world, statement, client_of):
+    objection = object_to(world, statement)
+    consent_as_in_release_0_1_0(world.operator, objection)
+    assert open_doubts(statement) == [("objection_overridden", 10_000_000, True)]
+    assert [todo.url for todo in todos(world.provider_finance, NOW)] == [objection.get_absolute_url()]
+
+    clerk, url = client_of(world.clerk), reverse("statements:review-withdrawal", args=[objection.pk])
+    assert url in clerk.get(objection.get_absolute_url()).text
+    submit(clerk, url, {"restore": "yes"})
     assert consent_state_of(statement, LATER.date()) == "objected"
     assert open_doubts(statement) == [("open_objection", 10_000_000, False)]
     responses.agree(actor=world.provider_finance, documents=[statement], now=LATER)
     assert (consent_state_of(statement, LATER.date()), open_doubts(statement)) == ("agreed", [])
 
 
-def test_only_a_second_person_of_the_provider_confirms_the_withdrawal(world, statement):
+def test_only_the_provider_confirms_such_an_end(world, statement):
     objection = object_to(world, statement)
-    responses.agree(actor=world.operator, documents=[statement], now=NOW)
-    for person in (world.operator, world.clerk, world.provider_viewer):
+    consent_as_in_release_0_1_0(world.operator, objection)
+    for person in (world.clerk, world.provider_viewer):
         with pytest.raises(Forbidden):
             responses.review_withdrawal(actor=person, objection=objection, restore=False, now=NOW)
     api, url = api_client(world.provider_finance), f"/api/v1/objections/{objection.pk}/review/"
@@ -88,16 +111,9 @@ def test_only_a_second_person_of_the_provider_confirms_the_withdrawal(world, sta
     assert open_doubts(statement) == [] and api.post(url, {"restore": True}).status_code == 409
 
 
-@pytest.mark.parametrize(("who", "listed"), [("operator", True), ("provider_finance", False)])
-def test_an_objection_that_release_0_1_0_withdrew_is_listed_for_the_clerk(world, statement, monkeypatch, who, listed):
-    objection = object_to(world, statement)
-    with monkeypatch.context() as released:
-        released.setattr(responses, "OVERRIDING", responses.WITHDRAWAL)
-        responses.agree(actor=getattr(world, who), documents=[statement], now=NOW)
-    assert open_doubts(statement) == [("objection_overridden", 10_000_000, True)] * listed
-    if listed:
-        responses.review_withdrawal(actor=world.clerk, objection=objection, restore=True, now=LATER)
-        assert open_doubts(statement) == [("open_objection", 10_000_000, False)]
+def test_an_objection_that_its_authors_consent_ended_is_not_listed(world, statement):
+    consent_as_in_release_0_1_0(world.provider_finance, object_to(world, statement))
+    assert open_doubts(statement) == []
 
 
 def test_a_withdrawal_that_brings_deemed_consent_says_so_and_tells_the_author(world, statement, client_of):

@@ -91,9 +91,9 @@ class StatementViewSet(StatementsArea):
     @extend_schema(request=None, responses=serializers.ConsentedSerializer)
     @action(detail=True, methods=["post"])
     def consent(self, request: Any, pk: str) -> Response:
-        """Agree to a statement, withdrawing any objection to it. A colleague is told of that, and may restore theirs."""
+        """Agree to a statement, withdrawing your own objections to it. A colleague's objection stands."""
         documents = [self.get_object()]
-        doubts = doubts_about_consent(documents, request.now)
+        doubts = doubts_about_consent(request.user, documents, request.now)
         responses.agree(**self.acting(), documents=documents)
         return self.with_doubts(serializers.ConsentedSerializer, self.get_object(), doubts)
 

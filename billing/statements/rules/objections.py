@@ -1,4 +1,4 @@
-"""Which objections a reissue answers."""
+"""Which objections a reissue answers: the Reading `objection-answered`."""
 
 from billing.settlement.results import Result
 from billing.statements.models import Objection

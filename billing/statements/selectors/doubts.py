@@ -6,12 +6,13 @@ from datetime import date, datetime
 
 from django.db.models import Q
 
-from billing.statements.models import Consultation, Document, Objection, Run, Settlement
+from billing.statements.models import Consent, Consultation, Document, Objection, Run, Settlement
 from billing.statements.rules import figures
 from billing.statements.rules.objections import is_answered_by
 from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import periods_of, span_of
 from contracts.common.doubts import Doubt
+from contracts.parties.models import User
 from contracts.registry.models import Contract
 from contracts.registry.selectors import doubts_about
 from contracts.terms.clock import Month, day_of, fiscal_year
@@ -26,8 +27,8 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
     objections = Objection.objects.filter(document__contract__in=by_id)
     for objection in objections.filter(status__in=Objection.UNRESOLVED).select_related("document").order_by("pk"):
         yield of_objection(by_id[objection.document.contract_id], objection)
-    for objection, told in overridden(objections).items():
-        yield _of_overridden(by_id[objection.document.contract_id], objection, told)
+    for objection in overridden(objections):
+        yield _of_overridden(by_id[objection.document.contract_id], objection)
     consultations = Consultation.objects.filter(contract__in=by_id, status=Consultation.Status.OPEN)
     for each in consultations.select_related("run", "issue__run").defer("run__result", "issue__run__result"):
         message = msg("%(period)s分の再算定の協議に、まだ回答がありません。", period=period_name(each.period))
@@ -65,7 +66,7 @@ def of_objection(contract: Contract, objection: Objection) -> Doubt:
     return about(contract, objection.document.period, OBJECTION, message, objection.get_absolute_url(), at_stake)
 
 
-def _of_overridden(contract: Contract, objection: Objection, told: bool) -> Doubt:
+def _of_overridden(contract: Contract, objection: Objection) -> Doubt:
     message = msg(
         "帳票 %(number)s の「%(line)s」への %(author)s さんの異議は、%(how)s。このままでよいか、確かめてください。",
         number=objection.document.number,
@@ -76,7 +77,7 @@ def _of_overridden(contract: Contract, objection: Objection, told: bool) -> Doub
         else msg("その金額を直さない再発行で終了しました"),
     )
     doubt = of_objection(contract, objection)
-    return replace(doubt, code="objection_overridden", message=message, needs_correction=not told)
+    return replace(doubt, code="objection_overridden", message=message, needs_correction=True)
 
 
 def with_outcomes(found: Sequence[Doubt], run: Run) -> list[Doubt]:
@@ -118,14 +119,16 @@ def bearing_on(doubts: Sequence[Doubt], contract: Contract, period: Month) -> li
     return [doubt for doubt in doubts if doubt.contract_id == contract.pk and doubt.touches(first, last)]
 
 
-def doubts_about_consent(documents: Sequence[Document], now: datetime) -> list[Doubt]:
-    """The doubts about statements of one period. Each objection that the consent would end gives its author and reason."""
+def doubts_about_consent(user: User, documents: Sequence[Document], now: datetime) -> list[Doubt]:
+    """The doubts about statements of one period. Each objection to them says what the user's consent does to it."""
     if not documents:
         return []
     objections = Objection.objects.filter(document__in=documents, status__in=Objection.UNRESOLVED)
     outcomes = {
-        (OBJECTION, each.get_absolute_url()): msg(
-            "同意すると、%(author)s さんのこの異議は取り下げられます（理由: %(reason)s）。",
+        (OBJECTION, each.get_absolute_url()): msg("同意すると、あなたのこの異議は取り下げられます。")
+        if each.raised_by == user
+        else msg(
+            "%(author)s さんのこの異議（理由: %(reason)s）は、同意しても残ります。取り下げるまで、帳票は「異議あり」のままです。",
             author=each.raised_by.name,
             reason=each.reason,
         )
@@ -137,11 +140,13 @@ def doubts_about_consent(documents: Sequence[Document], now: datetime) -> list[D
 
 
 def doubts_about_withdrawal(objection: Objection, now: datetime) -> list[Doubt]:
-    """Once the deadline has passed, to withdraw a statement's last objection is to consent to it."""
+    """After a colleague's consent or the deadline, to withdraw a statement's last objection is to consent to it."""
     document = objection.document
-    others = document.objections.filter(status__in=Objection.UNRESOLVED).exclude(pk=objection.pk)
+    others = document.objections.filter(status__in=Objection.UNRESOLVED).exclude(pk=objection.pk).exists()
     outcome = None
-    if document.consent_by and document.consent_by < day_of(now) and not others.exists():
+    if not others and Consent.objects.filter(document=document).exists():
+        outcome = msg("すでに同意が記録されているため、取り下げると、この帳票は同意済みになります。")
+    elif not others and document.consent_by and document.consent_by < day_of(now):
         outcome = msg("申出期限を過ぎているため、取り下げると、この帳票に同意したものとみなされます。")
     own = OBJECTION, objection.get_absolute_url()
     found = doubts_about_period(document.contract, document.period, now)

@@ -1,58 +1,51 @@
-"""Objections that someone else ended without answering them, and that nobody has looked at since.
+"""Objections that release 0.1.0 ended by a colleague's consent or by any reissue, and that nobody has looked at since.
 
 The audit log tells how each ended. To review one adds an entry to it, which clears it from here.
 """
 
 from collections.abc import Iterator
 
-from django.db.models import CharField, QuerySet
+from django.db.models import CharField, F, QuerySet
 from django.db.models.functions import Cast
 
 from billing.statements.models import Document, Objection
 from billing.statements.rules.objections import line_in
 from contracts.activity.models import AuditEntry
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 
-WITHDRAWAL, OVERRIDING = msg("異議を取下げ"), msg("帳票への同意により、他の担当者の異議を取下げ")
+WITHDRAWAL = msg("異議を取下げ")
 ANY_REISSUE = msg("再発行により異議を終了")  # what release 0.1.0 logged, whatever the reissue changed
 
 
-def overridden(objections: QuerySet[Objection]) -> dict[Objection, bool]:
-    """Each such objection, and whether its author was told. Release 0.1.0 told nobody."""
-    return dict(_by_consent(objections)) | dict.fromkeys(_by_reissue(objections), False)
+def overridden(objections: QuerySet[Objection]) -> list[Objection]:
+    return [*_by_consent(objections), *_by_reissue(objections)]
 
 
-def _histories(objections: QuerySet[Objection]) -> dict[int, list[AuditEntry]]:
+def _ended_by(action: Message, objections: QuerySet[Objection]) -> dict[int, AuditEntry]:
+    """The last entry of each objection's history, by the objection's id, where it is that action."""
     ids = objections.order_by().values(key=Cast("pk", CharField()))
     entries = AuditEntry.objects.filter(subject_type=Objection._meta.label_lower, subject_id__in=ids)
-    found: dict[int, list[AuditEntry]] = {}
-    for entry in entries.order_by("pk"):
-        found.setdefault(int(entry.subject_id), []).append(entry)
-    return found
+    last = {int(entry.subject_id): entry for entry in entries.order_by("pk")}
+    return {pk: entry for pk, entry in last.items() if entry.action["template"] == action.template}
 
 
-def _by_consent(objections: QuerySet[Objection]) -> Iterator[tuple[Objection, bool]]:
-    """Release 0.1.0 logged an ordinary withdrawal, by the person who consented and at that very moment."""
+def _by_consent(objections: QuerySet[Objection]) -> Iterator[Objection]:
+    """It was logged as an ordinary withdrawal, by the person who consented and at that very moment."""
     rows = objections.filter(
         status=Objection.Status.WITHDRAWN, document__consent__isnull=False, document__replaced_by=None
     )
-    histories = _histories(rows)
-    for objection in rows.select_related("document__consent", "raised_by").order_by("pk"):
-        consent, history = objection.document.consent, histories.get(objection.pk, [])
-        ended = [entry for entry in history if entry.after.get("status") == Objection.Status.WITHDRAWN]
-        if not ended or (last := ended[-1]) != history[-1] or last.actor_id == objection.raised_by_id:
-            continue
-        if last.action["template"] == OVERRIDING.template:
-            yield objection, True
-        elif len(ended) == 1 and (last.at, last.actor_id) == (consent.given_at, consent.given_by_id):
-            yield objection, False
+    rows = rows.exclude(raised_by=F("document__consent__given_by"))
+    ended = _ended_by(WITHDRAWAL, rows)
+    for objection in rows.filter(pk__in=ended).select_related("document__consent", "raised_by").order_by("pk"):
+        consent, entry = objection.document.consent, ended[objection.pk]
+        if (entry.at, entry.actor_id) == (consent.given_at, consent.given_by_id):
+            yield objection
 
 
 def _by_reissue(objections: QuerySet[Objection]) -> Iterator[Objection]:
     """The disputed amount still stands in the paper in force, which the provider has neither agreed nor objected to."""
     rows = objections.filter(status=Objection.Status.CORRECTED)
-    closed = [pk for pk, each in _histories(rows).items() if each[-1].action["template"] == ANY_REISSUE.template]
-    rows = rows.filter(pk__in=closed).select_related("document", "raised_by").order_by("pk")
+    rows = rows.filter(pk__in=_ended_by(ANY_REISSUE, rows)).select_related("document", "raised_by").order_by("pk")
     papers = Document.objects.filter(
         contract__in=rows.values("document__contract"),
         period__in=rows.values("document__period"),

@@ -11,12 +11,12 @@ from billing.statements.models import ALL_ROLES, PROVIDER_ROLES, TSO_ROLES, Cons
 from billing.statements.rules import figures
 from billing.statements.rules.objections import line_in
 from billing.statements.selectors.consent import ConsentState, consent_state_of
-from billing.statements.selectors.overridden import OVERRIDING, WITHDRAWAL, overridden
+from billing.statements.selectors.overridden import WITHDRAWAL, overridden
 from billing.statements.selectors.periods import documents_in_force
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty, notify_people
 from contracts.activity.services.threads import post_comment
-from contracts.common.errors import Forbidden, Refusal, require_text
+from contracts.common.errors import Refusal, require_text
 from contracts.common.formats import day
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
@@ -60,23 +60,22 @@ def require_open(document: Document, now: datetime) -> None:
 
 @transaction.atomic
 def agree(*, actor: User, documents: Sequence[Document], now: datetime) -> None:
-    """Agreeing to a statement withdraws any objection to it. A colleague whose objection that is may restore it."""
+    """Consent withdraws the actor's own objections. A colleague's stands, and keeps the statement objected to."""
     for document in documents:
         contract = lock_contract(actor, document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
         require_open(document, now)
-        for objection in document.objections.filter(status__in=Objection.UNRESOLVED):
-            action = WITHDRAWAL if objection.raised_by_id == actor.pk else OVERRIDING
-            _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, action, now)
-            tell_author(actor, objection, action, now)
-        # A restored objection reopens a statement that has its consent already.
+        unresolved = document.objections.filter(status__in=Objection.UNRESOLVED)
+        for objection in unresolved.filter(raised_by=actor):
+            _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, WITHDRAWAL, now)
         Consent.objects.get_or_create(document=document, defaults={"given_by": actor, "given_at": now})
         log(actor, msg("帳票に同意"), document, contract=contract, after={}, at=now)
         message = msg(
             "%(company)s が帳票 %(number)s に同意しました。", company=contract.provider.name, number=document.number
         )
-        notify_counterparty(
-            actor, contract, TSO_ROLES, message, key=f"consent:{document.pk}", url=document.get_absolute_url(), now=now
-        )
+        if left := unresolved.count():
+            message = msg("%(notice)s他の担当者の異議（%(count)s件）は、未解決のままです。", notice=message, count=left)
+        key = f"consent:{document.pk}:{left}"
+        notify_counterparty(actor, contract, TSO_ROLES, message, key=key, url=document.get_absolute_url(), now=now)
 
 
 @transaction.atomic
@@ -125,7 +124,7 @@ def object_to(
 def answer(
     *, actor: User, objection: Objection, accept: bool, text: str, version: int | None, now: datetime
 ) -> Objection:
-    """The objection stays unresolved until a reissue answers it, or the provider withdraws it or agrees."""
+    """The objection stays unresolved until a reissue answers it, it is withdrawn, or its author agrees."""
     contract = lock_contract(actor, objection.document.contract_id, *TSO_ROLES, side=Side.TSO)
     objection.refresh_from_db()
     require_text(text, "text", _("回答を入力してください。"))
@@ -139,18 +138,11 @@ def answer(
 def withdraw(*, actor: User, objection: Objection, version: int | None, now: datetime) -> Objection:
     contract = lock_contract(actor, objection.document.contract_id, *PROVIDER_ROLES, side=Side.PROVIDER)
     objection.refresh_from_db()
-    _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, WITHDRAWAL, now, version=version)
+    action = WITHDRAWAL if objection.raised_by_id == actor.pk else msg("他の担当者の異議を取下げ")
+    _set_status(actor, contract, objection, Objection.Status.WITHDRAWN, action, now, version=version)
     _notify(actor, contract, objection, WITHDRAWAL, now)
     tell_author(actor, objection, WITHDRAWAL, now)
     return objection
-
-
-def may_confirm_withdrawal(user: User, objection: Objection) -> bool:
-    """Not the person whose consent ended it, for as long as its author can answer."""
-    author = objection.raised_by
-    author_can = author.is_active and author.company_id == user.company_id and author.can(*PROVIDER_ROLES)
-    consented = user != author and Consent.objects.filter(document=objection.document, given_by=user).exists()
-    return user.can(*PROVIDER_ROLES, side=Side.PROVIDER) and not (consented and author_can)
 
 
 @transaction.atomic
@@ -162,8 +154,8 @@ def review_withdrawal(
     objection.refresh_from_db()
     if not overridden(Objection.objects.filter(pk=objection.pk)):
         raise NoLongerOpen(_("この異議に、確かめることは残っていません。"))
-    if not restore and not may_confirm_withdrawal(actor, objection):
-        raise Forbidden(_("終了のままにできるのは、同意した本人を除く、甲の担当者です。"))
+    if not restore:
+        actor.require(*PROVIDER_ROLES, side=Side.PROVIDER)
     before = snapshot(objection)
     objection.advance(version)
     if restore:

@@ -24,6 +24,7 @@ from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
 from contracts.terms.clock import day_of
+from contracts.terms.readings import READINGS
 
 
 class Agree(PeriodAction):
@@ -53,20 +54,17 @@ class Agree(PeriodAction):
 
     def review(self, form: Any) -> Iterator[Any]:
         yield _("同意した帳票には、異議を申し出られなくなります。")
-        for document in self._chosen(form):
-            if consent_state_of(document, self.today) == ConsentState.OBJECTED:
-                yield gettext("%(number)s への異議は取り下げられます。") % {"number": document.number}
 
     def doubts(self, form: Any) -> list[Doubt]:
-        return doubts_about_consent(self._chosen(form), self.request.now)
+        return doubts_about_consent(self.request.user, self._chosen(form), self.request.now)
 
     def perform(self, form: Any) -> Done:
         chosen = self._chosen(form)
         responses.agree(actor=self.request.user, documents=chosen, now=self.request.now)
-        return Done(
-            self.back_url,
-            gettext("%(numbers)s に同意しました。") % {"numbers": formats.joined(each.number for each in chosen)},
-        )
+        done = gettext("%(numbers)s に同意しました。") % {"numbers": formats.joined(each.number for each in chosen)}
+        if Objection.objects.filter(document__in=chosen, status__in=Objection.UNRESOLVED).exists():
+            done += gettext("他の担当者の異議は、未解決のままです。")
+        return Done(self.back_url, done)
 
 
 class RaiseObjection(ActionView):
@@ -110,6 +108,7 @@ def objection_page(request: Request, pk: int) -> HttpResponse:
         "period": document.period,
         "replacement": Document.objects.filter(replaces=document).first(),
         "is_overridden": bool(overridden(Objection.objects.filter(pk=pk))),
+        "readings": [READINGS["objection-answered"].text] * unresolved,
         "can_review": request.user.can(*ALL_ROLES),
         "can_answer": unresolved and request.user.can(*TSO_ROLES, side=Side.TSO),
         "can_withdraw": unresolved and request.user.can(*PROVIDER_ROLES, side=Side.PROVIDER),
@@ -177,7 +176,7 @@ class ReviewWithdrawal(ObjectionAction):
     roles = ALL_ROLES
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"may_confirm": responses.may_confirm_withdrawal(self.request.user, self.objection)}
+        return {"may_confirm": self.request.user.side == Side.PROVIDER}
 
     def perform(self, form: Any) -> Done:
         restore = form.cleaned_data["restore"] == "yes"
