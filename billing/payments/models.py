@@ -204,6 +204,7 @@ class Entry(Visible):
     amount = models.BigIntegerField()
     interest_base = models.BigIntegerField()
     booked_on = models.DateField()
+    moved_on = models.DateField(null=True)  # when it last went to another payment, or back to waiting
     issue = models.ForeignKey(Issue, models.PROTECT, null=True, related_name="ledger_entries")
     origin = models.ForeignKey(
         Payment, models.PROTECT, null=True, related_name="consequences"

@@ -4,7 +4,7 @@ import pytest
 
 from billing.payments import agenda
 from billing.payments.selectors import payments
-from billing.payments.services import transfers
+from billing.payments.services import invoicing, transfers
 from tests.payments.steps import CHUGOKU_I, bill_interest, fresh, issue, noon, on, pay, receive_invoice, waiting
 from tests.support import make_contract
 
@@ -116,3 +116,13 @@ def test_a_penalty_found_in_time_keeps_its_own_dates_and_a_later_one_is_carried(
     issue(world, contract, "2023-07", "2023-08-20", purchase_statement=1000, rebate_statement=200)
     penalty = contract.payments.get(payer="provider")
     assert (penalty.period, penalty.amount, penalty.due_on) == ("2023-07", 220 + 33, on("2023-09-25"))
+
+
+def test_an_invoice_does_not_cover_what_a_later_reversal_brought_in(world, july):
+    mistake = pay(world, july, "2023-09-13", 100)
+    correct(world, july, "2023-09-14", purchase_statement=1500)
+    transfers.reverse_transfer(actor=world.finance, transfer=mistake, reason="誤り", now=noon("2023-09-20"))
+    assert fresh(july).amount == 1650
+    # On the 15th July was 1,100, and the 550 of the reissue were waiting.
+    invoicing.record_invoice(actor=world.finance, payment=july, invoiced_on=on("2023-09-15"), now=noon("2023-09-21"))
+    assert (fresh(july).amount, waiting(july.contract)) == (1100, 550)

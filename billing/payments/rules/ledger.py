@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
+from django.db.models import Q
+
 from billing.payments.models import Entry, Payment, Transfer
 
 
@@ -42,6 +44,6 @@ def stray_reductions(payment: Payment, entries: Sequence[Entry]) -> Iterator[tup
 
 def growth_since(payment: Payment, day: date) -> tuple[int, list[Entry]]:
     """By how much a payment has grown since the end of a day, and the entries since. A reduction is no growth."""
-    since = list(payment.entries.filter(booked_on__gt=day).exclude(kind=Entry.Kind.CHARGE))
+    since = list(payment.entries.filter(Q(booked_on__gt=day) | Q(moved_on__gt=day)).exclude(kind=Entry.Kind.CHARGE))
     growth = payment.sign * sum(entry.amount for entry in since)
     return (growth, since) if growth > 0 else (0, [])

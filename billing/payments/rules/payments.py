@@ -125,7 +125,8 @@ def check_receipt(payment: Payment, invoiced_on: date, today: date) -> None:
     growth, since = growth_since(payment, invoiced_on)
     if growth >= payment.amount:
         problem = _("この支払は %(day)s の計上で生じたものです。その日以降の日付にしてください。")
-        raise Refusal(problem % {"day": formats.day(since[-1].booked_on)}, field="invoiced_on")
+        joined_on = max(entry.moved_on or entry.booked_on for entry in since)
+        raise Refusal(problem % {"day": formats.day(joined_on)}, field="invoiced_on")
 
 
 def check_interest(payment: Payment, today: date) -> int:

@@ -197,6 +197,8 @@ def _split_off(entry: Entry, size: int) -> Entry:
 
 def attach(entries: Iterable[Entry], payment: Payment | None, today: date) -> None:
     for entry in entries:
+        if entry.pk and entry.payment != payment:
+            entry.moved_on = today
         entry.payment = payment
         entry.save()
     if payment:
