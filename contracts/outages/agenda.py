@@ -9,7 +9,7 @@ from django.urls import reverse
 from contracts.common.agenda import Event, Todo
 from contracts.common.containment import contained
 from contracts.outages.models import HANDLER, Draft, Outage, Proposal, Relief, Round
-from contracts.outages.selectors.outages import assumed_ends, touching
+from contracts.outages.selectors.outages import assumed_ends, taken_further, touching
 from contracts.outages.services.proposals import name_of
 from contracts.parties.models import Side, User
 from contracts.registry.models import SIGNED, Contract, Unit
@@ -71,11 +71,8 @@ def _assumed(user: User, now: datetime) -> Iterator[Todo]:
 
 def _expiring(user: User, now: datetime) -> Iterator[Todo]:
     """Tell whoever entered a relief that it is running out while the unit is still out, unless more has been asked for."""
-    further = Relief.objects.filter(
-        Q(end=None) | Q(end__gt=OuterRef("end")), outage=OuterRef("outage"), kind=OuterRef("kind")
-    )
     reliefs = Relief.objects.visible_to(user).filter(
-        ~Exists(further),
+        ~taken_further(),
         side=user.side,
         status=Relief.Status.ACCEPTED,
         end__lte=now + DAY * 2,

@@ -6,8 +6,23 @@ from django.utils.translation import gettext as _
 
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.selectors.capacity import capacity_by_day
+from contracts.outages.selectors.outages import outages_for, outages_under
 from contracts.registry.models import Contract
+from contracts.tabular.events import write_outages
 from contracts.tabular.writing import Cell, OutputTable
+
+ASSUMED, UNCONFIRMED = "終了の確認", "未確認"
+
+
+def outage_table(contract: Contract) -> OutputTable:
+    """The rows that settlement reads, in the bundle's layout. If any end is only assumed, one more column says which."""
+    rows = outages_for(contract)
+    headers, lines = write_outages(rows)
+    assumed = {(each.number, each.end) for each in outages_under(contract).exclude(end_assumed="")}
+    if not assumed:
+        return headers, lines
+    marks = (UNCONFIRMED if (row.label, row.end) in assumed else None for row in rows)
+    return [*headers, ASSUMED], [[*line, mark] for line, mark in zip(lines, marks, strict=True)]
 
 
 def capacity_table(contract: Contract, year: int, now: datetime) -> OutputTable:

@@ -92,6 +92,8 @@ class Outage(Stop, Versioned):
         ESTIMATE = "estimate", _("HJKSの復旧予定日によるもので、実績は未確認")
         FORECAST = "forecast", _("記録した時点での予定で、実績は未確認")
         RECOGNISED = "recognised", _("以前に取り込んだHJKSの復旧予定日によるもので、実績は未確認")
+        MARKED = "marked", _("取り込んだファイルで、未確認とされていたもの")
+        DATE_ONLY = "date_only", _("取り込んだセルに時刻がなく、0:00 としたもので、実績は未確認")
 
     COUNTED = (Status.AGREED, Status.RECORDED)
     PENDING = (Status.SUBMITTED, Status.COUNTERED)
@@ -282,6 +284,8 @@ class Relief(Request):
     kind = models.CharField(_("種類"), max_length=20, choices=Kind)
     start = models.DateTimeField(_("開始"))
     end = models.DateTimeField(_("終了"), null=True, blank=True)  # empty, in a request: until the outage ends
+    # It was meant to last as long as the outage, and was accepted before the outage's real end was known.
+    open_ended = models.BooleanField(_("停止の終了が分かる前の承認"), default=False)
     kw = _kw(_("提供する電力[kW]"))
     offered_at = models.DateTimeField(_("乙に申し出た日時"))  # before `created_at` if it was first made by telephone
     substitute_unit = models.ForeignKey(
@@ -304,8 +308,8 @@ class Relief(Request):
 
     @property
     def is_endless(self) -> bool:
-        """Whether it is an acceptance with no end, which exempts however long the outage lasts until it is given one."""
-        return self.status == self.Status.ACCEPTED and self.end is None
+        """Whether it is an acceptance that lacks its end, and so holds however long the outage lasts."""
+        return self.status == self.Status.ACCEPTED and self.end is None and not self.open_ended
 
 
 class Round(Visible, Versioned):

@@ -12,9 +12,10 @@ from contracts.common.agenda import todos_for
 from contracts.common.errors import Forbidden, Refusal, Stale
 from contracts.outages.models import Outage
 from contracts.outages.rules.errors import DuplicateOutage, WrongState
+from contracts.outages.rules.spans import readings_of
 from contracts.outages.selectors.doubts import doubts
 from contracts.outages.selectors.outages import outages_for
-from contracts.outages.services import amendments, proposals, reports
+from contracts.outages.services import amendments, proposals, reliefs, reports
 from contracts.outages.services.loading import load_outages
 from contracts.terms import records
 from tests import support
@@ -206,6 +207,7 @@ def test_a_plans_available_kw_holds_on_its_agreed_days_only(world, okinawa):
     # 1,200,000,000 × (5 × 0.2 + 75 − 45) ÷ 321
     assert (excess(okinawa), doubts_on(okinawa, "2024-03")) == (115_887_850, [])
     assert "operator" in told_of_the_rest(outage)
+    assert "kw-on-agreed-days" in readings_of(okinawa.form, outage, [])
     correct(world, outage, "2023-10-02 01:00", "2023-12-21", 40_000)
     assert excess(okinawa) == 115_887_850
     accept(world, claim(world.operator, outage, "partial", "2023-10-07", kw=Decimal(40_000)))
@@ -269,3 +271,39 @@ def test_a_files_exemption_with_no_end_stays_listed_after_the_recovery(world, ok
             amendments.amend_allowance(**amend, **wrong)
     amendments.amend_allowance(exempt_end=jst("2023-10-07"), **amend)
     assert (excess(okinawa), doubts_on(okinawa, "2024-03")) == (112_149_532, [])
+
+
+@pytest.mark.parametrize("way", ["recorded", "page", "asked"])
+def test_an_outage_that_the_tso_causes_is_exempt_until_the_unit_is_back(world, chugoku, client_of, clock, way):
+    clock.move_to(LATER)
+    outage = trip(world, chugoku, "2023-11-28 10:00", None)
+    if way == "page":
+        clerk, url = client_of(world.clerk), reverse("outages:ask-relief", args=[outage.pk])
+        assert clerk.get(url).context["form"].initial["end"] is None
+        support.submit(clerk, url, {"kind": "tso_fault", "start": "2023-11-28T10:00", "reason": "系統事故"})
+    elif way == "asked":
+        accept(world, claim(world.operator, outage, "tso_fault", "2023-11-28 10:00"))
+    else:
+        claim(world.clerk, outage, "tso_fault", "2023-11-28 10:00")
+    reports.report_recovery(actor=world.operator, outage=outage, end=jst("2024-02-20"), now=AFTER)
+    assert (exempt(chugoku), excess(chugoku)) == ([("11-28 10:00", "02-20 00:00")], 0)
+    assert list(doubts([chugoku], AFTER)) == []
+
+
+def test_an_acceptance_that_ran_out_before_the_recovery_is_a_doubt_until_the_rest_is_answered(world, chugoku):
+    outage = trip(world, chugoku, "2023-11-28 10:00", None)
+    accept(world, claim(world.operator, outage, "force_majeure", "2023-11-28 10:00"))
+    reports.report_recovery(actor=world.operator, outage=outage, end=jst("2024-02-20"), now=AFTER)
+    # From 2 December it is out for 80 days: 1,200,000,000 × (80 − 50) ÷ 316
+    assert (excess(chugoku), doubts_on(chugoku, "2024-03")) == (113_924_050, [("outage_relief_lapsed", 113_924_050)])
+    rest = claim(world.operator, outage, "force_majeure", "2023-12-02")
+    assert doubts_on(chugoku, "2024-03") == [("outage_relief_open", 113_924_050)]
+    reliefs.reject_relief(actor=world.clerk, relief=rest, reason="対象外", now=AFTER)
+    assert doubts_on(chugoku, "2024-03") == []
+
+
+def test_an_end_that_the_clerk_chose_is_in_no_doubt(world, chugoku):
+    outage = trip(world, chugoku, "2023-11-28 10:00", None)
+    accept(world, claim(world.operator, outage, "force_majeure", "2023-11-28 10:00"), end=jst("2023-11-30"))
+    reports.report_recovery(actor=world.operator, outage=outage, end=jst("2024-02-20"), now=AFTER)
+    assert doubts_on(chugoku, "2024-03") == []

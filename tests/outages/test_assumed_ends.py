@@ -12,11 +12,13 @@ from contracts.outages.models import Outage
 from contracts.outages.selectors.doubts import doubts
 from contracts.outages.selectors.outages import outages_for
 from contracts.outages.services import proposals, reports
+from contracts.tabular.events import read_outages
 from contracts.tabular.writing import to_xlsx
 from tests import support
 from tests.outages.steps import LATER, approve, charges, claim, doubts_on, spans, stop, trip
 from tests.outages.test_files import hjks, table, take
 from tests.support import api_client, jst, text_of
+from tests.tabular.saving import read_clean
 
 ASSUMED = [("outage_end_assumed", None)]
 REAL = table("G1,計画外,2023-07-10 18:00,2023-07-10 21:00,,,")
@@ -182,3 +184,32 @@ def test_a_word_for_none_in_an_upload_is_no_exemption(world, chugoku, client_of,
     assert Outage.objects.get().exemption == "×"  # its export does not turn it into a reason
     assert "置換" in send("clerk", data)
     assert Outage.objects.get().exemption == ""
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_an_export_keeps_the_mark_and_does_not_undo_the_real_end(world, chugoku, okinawa, client_of, send, kind):
+    send("clerk", hjks(published("2023/09/30")))
+    trip(world, chugoku, "2023-11-01 10:00", "2023-11-02")
+    clerk = client_of(world.clerk)
+    exported = clerk.get(reverse("outages:export", args=[chugoku.pk]), {"format": kind}).content
+    assert read_clean(read_outages, exported) == outages_for(chugoku)  # it is still a bundle's table
+    take(clerk, okinawa, exported, name=f"a.{kind}")
+    assert marks() == ["estimate", "", "marked", ""]
+    send("clerk", REAL)
+    take(clerk, chugoku, exported, name=f"a.{kind}")
+    assert spans(chugoku)[0] == ("07-10 18:00", "07-10 21:00")
+
+
+def test_a_published_row_with_no_recovery_does_not_undo_the_real_end(chugoku, send):
+    send("clerk", REAL)
+    assert "置き換えません" in send("clerk", hjks(published("")))
+    assert spans(chugoku) == [("07-10 18:00", "07-10 21:00")]
+
+
+def test_a_date_with_no_time_in_a_workbook_is_an_assumed_end(world, chugoku, client_of, send):
+    send("clerk", REAL)
+    rows = [["G1", "計画外", jst("2023-07-10 18:00"), date(2023, 7, 12)], ["G2", "計画外", date(2023, 8, 1), None]]
+    preview = take(client_of(world.clerk), chugoku, to_xlsx(["設備ID", "区分", "開始", "終了"], rows), name="a.xlsx")
+    assert "0:00 に停止したものとして数えます" in preview
+    assert (spans(chugoku)[0], marks()) == (("07-10 18:00", "07-12 00:00"), ["date_only", ""])
+    assert doubts_on(chugoku, "2023-07") == ASSUMED

@@ -3,6 +3,8 @@
 from datetime import date
 
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from billing.metering.services.series import record_series
@@ -28,6 +30,7 @@ from tests.outages.steps import (
     stop,
     submit,
     trip,
+    without_end,
 )  # fmt: skip
 from tests.support import api_client, jst, make_contract, text_of
 
@@ -167,3 +170,23 @@ def test_records_in_no_doubt_cost_no_more_queries(world, chugoku, okinawa, djang
         actuals(world, agree(world, contract), "2023-10-02", "2023-10-07")
     with django_assert_num_queries(3):
         assert list(selectors.doubts([chugoku, okinawa], LATER)) == []
+
+
+def test_the_longest_records_are_priced_first(world, chugoku, monkeypatch):
+    monkeypatch.setattr(selectors, "PRICED", 1)
+    submit(world, chugoku, "2023-05-01", "2023-05-02", code="G2")
+    submit(world, chugoku, "2023-10-02", "2023-12-21")
+    submit(world, chugoku, "2024-02-01", "2024-02-02", code="G2")
+    assert [yen for _code, yen in doubts_on(chugoku, "2024-03")] == [113_924_050, None, None]
+
+
+def test_more_records_in_doubt_cost_no_more_queries(world, chugoku):
+    counts = []
+    for day in (1, 2, 3):
+        submit(world, chugoku, f"2023-05-0{day}", f"2023-05-0{day} 12:00")
+        plan = agree(world, chugoku, f"2023-10-0{day}", f"2023-10-0{day} 12:00")
+        without_end(accept(world, claim(world.operator, plan, "force_majeure", f"2023-10-0{day}")))
+        with CaptureQueriesContext(connection) as queries:
+            list(selectors.doubts([chugoku], AFTER))
+        counts.append(len(queries))
+    assert counts[1] == counts[2]

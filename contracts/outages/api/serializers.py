@@ -214,7 +214,8 @@ class OutageAcceptanceSerializer(serializers.Serializer):
         AcceptanceForm,
         "end",
         allow_null=True,
-        help_text="Empty: the request's or the outage's. With neither, the expected recovery or the end of today.",
+        help_text="Empty: the request's or the outage's. With neither, the expected recovery or the end of today; "
+        "but `tso_fault` lasts until the outage ends.",
     )
     kw = like(AcceptanceForm, "kw", allow_null=True)
     note = like(AcceptanceForm, "note")

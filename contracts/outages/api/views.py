@@ -176,7 +176,7 @@ class Reliefs(_OutageRoutes):
 
     @_post(serializers.OutageAcceptanceSerializer, serializers.OutageReliefSerializer)
     def accept(self, request: Any, pk: str) -> Response:
-        """Accept it as asked, or for a shorter span or fewer kW. The span always gets an end, and never grows."""
+        """Accept it as asked, or for a shorter span or fewer kW. An end that is stored never grows."""
         return self.answer(
             reliefs.accept_relief(relief=self.get_object(), **self.arguments(serializers.OutageAcceptanceSerializer))
         )

@@ -1,13 +1,15 @@
 """Outages as files give them: the bundle's table, or the exchange's disclosure (HJKS) as it is published."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 
+from contracts.outages.exports import ASSUMED, UNCONFIRMED
 from contracts.outages.forms import ForcedOutageForm
+from contracts.outages.models import Outage
 from contracts.outages.rules.checks import provided_days
 from contracts.outages.services.loading import storage_fault
 from contracts.registry.models import Contract
@@ -32,16 +34,21 @@ def _recovery(value: object) -> datetime:
 
 
 def _is_estimate(row: Row) -> bool:
-    """Whether a row's recovery is only expected. One with a time of day is real if the row was updated after it."""
+    """Whether a row leaves the real recovery unknown. One with a time of day is real if the row was updated after it."""
     back_at = row["back_at"]
     with suppress(cells.CellError):
         if back_at and back_at != at(day_of(back_at)) and row["updated_at"]:
             return bool(cells.moment(row["updated_at"]) < back_at)
-    return back_at is not None
+    return True
 
 
 TABLE = Spec(
-    "outages", [*OUTAGES.columns, Column("reason", "作業内容・原因", aliases=("作業内容", "原因"), optional=True)]
+    "outages",
+    [
+        *OUTAGES.columns,
+        Column("reason", "作業内容・原因", aliases=("作業内容", "原因"), optional=True),
+        Column("assumed", ASSUMED, cells.choice({UNCONFIRMED: True, "確認済み": False}), optional=True),
+    ],
 )
 HJKS = Spec(
     "hjks",
@@ -66,7 +73,7 @@ class UploadedOutage:
 
     row: records.Outage
     reason: str
-    estimated: bool = False  # its end is an expected recovery
+    assumed: str = ""  # an `Outage.Assumed`, if the file does not give the real end
 
 
 def _check_cells(reading: FileReading, row: Row, entry: UploadedOutage, *keys: str) -> None:
@@ -87,9 +94,15 @@ def _check_cells(reading: FileReading, row: Row, entry: UploadedOutage, *keys: s
         reading.fault(fault, row=row.number, column=row.header(kw))
 
 
+def _lacks_time(row: Row, key: str) -> bool:
+    """Whether a cell may hold only a date, which a workbook gives as 00:00. A row of an export means its times."""
+    moment = row[key]
+    return bool(row.block.sheet.name and not row["label"] and moment and moment == at(day_of(moment)))
+
+
 def _from_table(reading: FileReading, row: Row) -> UploadedOutage | None:
     values = {key: value for key, value in row.values.items() if value is not None}
-    reason = values.pop("reason", "")
+    reason, assumed = values.pop("reason", ""), values.pop("assumed", None)
     values["unit"] = reading.unit(values["unit"], row=row.number)
     if row["end"] and row["end"] <= row["start"]:
         reading.fault(msg("終了は開始より後にしてください。"), row=row.number, column=row.header("end"))
@@ -98,7 +111,12 @@ def _from_table(reading: FileReading, row: Row) -> UploadedOutage | None:
         return None
     entry = UploadedOutage(records.Outage(row=row.number, **values), reason)
     _check_cells(reading, row, entry, "start", "end", "available_kw", "reason")
-    return entry
+    if not row["planned"] and _lacks_time(row, "start"):
+        problem = msg("0:00 に停止したものとして数えます。日付だけを入力した場合は、時刻も入力してください。")
+        reading.warn(problem, row=row.number, column=row.header("start"))
+    if assumed is None and _lacks_time(row, "end"):
+        return replace(entry, assumed=Outage.Assumed.DATE_ONLY)
+    return replace(entry, assumed=Outage.Assumed.MARKED) if assumed else entry
 
 
 def _from_hjks(reading: FileReading, row: Row, *, exempt_grid: bool) -> UploadedOutage | None:
@@ -122,7 +140,8 @@ def _from_hjks(reading: FileReading, row: Row, *, exempt_grid: bool) -> Uploaded
         available_kw=max(Decimal(0), row["rated_kw"] - row["reduced_kw"]) if reduced else Decimal(0),
         exemption=f"乙の責による停止（{GRID_CONSTRAINT}）" if exempt_grid and GRID_CONSTRAINT in category else "",
     )
-    return UploadedOutage(outage, " ".join(f"{category} {row['cause'] or ''}".split()), _is_estimate(row))
+    reason = " ".join(f"{category} {row['cause'] or ''}".split())
+    return UploadedOutage(outage, reason, Outage.Assumed.ESTIMATE if _is_estimate(row) else "")
 
 
 def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exempt_grid: bool) -> list[UploadedOutage]:

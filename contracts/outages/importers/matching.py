@@ -27,7 +27,7 @@ class Matched:
 def gives_real_end(entry: UploadedOutage, outage: Outage, now: datetime) -> bool:
     """Whether a row says when an outage whose end was only assumed really ended."""
     row = entry.row
-    is_real = bool(row.end and row.end <= now and not entry.estimated)
+    is_real = bool(row.end and row.end <= now and not entry.assumed)
     return outage.has_assumed_end and is_real and (row.start, row.planned) == (outage.start, outage.planned)
 
 

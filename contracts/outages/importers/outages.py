@@ -20,7 +20,7 @@ from contracts.outages.rules import checks
 from contracts.outages.rules.errors import DuplicateOutage
 from contracts.outages.rules.spans import format_outage, overlap
 from contracts.outages.rules.stoppage import Stoppage
-from contracts.outages.services.loading import as_reported, import_records, import_reports
+from contracts.outages.services.loading import AssumedEnds, as_reported, import_records, import_reports
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED
 from contracts.tabular.reading import FileReading
@@ -43,12 +43,12 @@ def _preview_row(action: Any, entry: UploadedOutage, existing: Outage | None = N
     row = entry.row
     was = f"{existing.number} {existing.kind_label} {format_outage(existing)}" if existing else None
     kind = _("計画停止") if row.planned else _("計画外停止")
-    end = formats.noted(formats.moment(row.end), _("未確認")) if entry.estimated else row.end
+    end = formats.noted(formats.moment(row.end), _("未確認")) if entry.assumed and row.end else row.end
     return [str(action), row.unit, str(kind), row.start, end, row.available_kw, row.exemption, was]
 
 
-def _estimated(new: Iterable[UploadedOutage], paired: Iterable[tuple[UploadedOutage, Outage]]) -> set[records.Outage]:
-    return {entry.row for entry in (*new, *(entry for entry, _outage in paired)) if entry.estimated}
+def _assumed(new: Iterable[UploadedOutage], paired: Iterable[tuple[UploadedOutage, Outage]]) -> AssumedEnds:
+    return {entry.row: entry.assumed for entry in (*new, *(entry for entry, _outage in paired)) if entry.assumed}
 
 
 class _OutageFile(Importer[Any]):
@@ -97,7 +97,7 @@ class OutageRecordImporter(_OutageFile):
                     number=outage.number,
                 )
                 reading.skip(problem, row=entry.row.row)
-            elif entry.estimated and outage.end and not outage.end_assumed:
+            elif entry.assumed not in ("", Outage.Assumed.DATE_ONLY) and outage.end and not outage.end_assumed:
                 problem = msg(
                     "%(number)s には実績の終了が記録されているため、復旧予定日では置き換えません。",
                     number=outage.number,
@@ -136,7 +136,7 @@ class OutageRecordImporter(_OutageFile):
             corrected=[(entry.row, outage) for entry, outage in data.differing],
             source=str(self.upload),
             recovered=[(entry.row, outage) for entry, outage in data.recovered],
-            estimated=_estimated(data.new, data.differing),
+            assumed=_assumed(data.new, data.differing),
             now=self.now,
         )
 
@@ -233,6 +233,6 @@ class OutageReportImporter(_OutageFile):
             contract=self.contract,
             new=[(entry.row, entry.reason or str(self.upload)) for entry in data.new],
             recovered=[(entry.row, outage) for entry, outage in data.recovered],
-            estimated=_estimated(data.new, data.recovered),
+            assumed=_assumed(data.new, data.recovered),
             now=self.now,
         )

@@ -11,18 +11,29 @@ from contracts.terms.clock import DAY, at, day_of
 Span = tuple[datetime, datetime | None]
 
 
-def end_to_accept(relief: Relief, now: datetime) -> datetime:
+def end_to_accept(relief: Relief, now: datetime) -> datetime | None:
     """Where an acceptance ends unless the TSO says otherwise: with the request, and no later than the outage.
 
     While neither has an end, it is the expected recovery, or else the end of today or of the request's first day.
+    The TSO's own fault has none then, since an outage that the TSO caused is exempt however long it lasts.
     """
     outage = relief.outage
     if ends := [end for end in (relief.end, outage.end) if end]:
         return min(ends)
+    if relief.kind == Relief.Kind.TSO_FAULT:
+        return None
     earliest = max(now, relief.start, outage.start)
     if outage.expected_end and outage.expected_end > earliest:
         return outage.expected_end
     return at(day_of(earliest) + DAY)
+
+
+def apply_acceptance(relief: Relief, end: datetime | None, now: datetime) -> None:
+    """Give a request, unsaved, the end that the TSO accepts: `end`, or else the usual one."""
+    outage, usual = relief.outage, end_to_accept(relief, now)
+    end = as_typed(end, usual) if end else usual
+    relief.open_ended = not relief.end and end == usual and (not outage.end or outage.has_assumed_end)
+    relief.end = end and min(end, outage.end or FOREVER)
 
 
 def hold_exemption(outage: Outage) -> None:

@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from contracts.common import formats
 from contracts.outages.models import Outage, Relief
 from contracts.outages.rules import checks
-from contracts.outages.rules.accepted import end_to_accept
+from contracts.outages.rules.accepted import apply_acceptance, end_to_accept
 from contracts.outages.rules.errors import DuplicateOutage, InvalidOutage, NotDeclaredBeforehand, WrongState
 from contracts.outages.rules.spans import FOREVER, as_typed, overlap, to_minute
 from contracts.outages.rules.stoppage import Stoppage
@@ -71,7 +71,8 @@ def checked_relief(actor: User, contract: Contract, outage: Outage, claim: Claim
     _check(contract, relief)
     ends = Q(end=relief.end) | Q(end=end_to_accept(relief, now))
     if actor.side == Side.TSO:  # it holds at once, so this is its acceptance
-        relief.end = end_to_accept(relief, now)
+        end, relief.end = relief.end, None
+        apply_acceptance(relief, end, now)
     same = {"kind": relief.kind, "start__in": (relief.start, max(relief.start, outage.start)), "kw": relief.kw}
     standing = outage.reliefs.filter(
         status__in=(Relief.Status.OPEN, Relief.Status.ACCEPTED), substitute_name=relief.substitute_name
@@ -113,7 +114,7 @@ def narrow(
     kw: Decimal | None,
     now: datetime | None = None,
 ) -> None:
-    """Cut a request, unsaved, to what the TSO accepts. Empty values leave it as asked, but it always gets an end."""
+    """Cut a request, unsaved, to what the TSO accepts. Empty values leave it as asked, within the outage as it stands."""
     outage = relief.outage
     if start and start < to_minute(relief.start):
         raise InvalidOutage(_("申請より前にはできません。申請された期間の中で選んでください。"), field="start")
@@ -125,11 +126,9 @@ def narrow(
         relief.kw = kw
     # The outage may have been corrected since the request.
     relief.start = max(start or relief.start, relief.start, outage.start)
-    now = now or timezone.now()
-    relief.end = as_typed(end, end_to_accept(relief, now)) if end else relief.end
     if outage.end and relief.start >= outage.end:
         raise InvalidOutage(_("開始は、この停止の期間内にしてください。"), field="start")
-    relief.end = end_to_accept(relief, now)
+    apply_acceptance(relief, end, now or timezone.now())
     _check(contract, relief)
 
 

@@ -126,6 +126,7 @@ def readings_of(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> list[s
     declared_late = any(relief.kind in Relief.PARTIALS and relief.start > outage.start for relief in reliefs)
     applies = {
         "outage-actuals": outage.status == Outage.Status.AGREED,
+        "kw-on-agreed-days": outage.available_until and form.availability,
         "declared-beforehand": declared_late and form.availability and form.availability.declared_beforehand,
     }
     return [reading for reading, applied in applies.items() if applied]

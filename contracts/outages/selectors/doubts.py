@@ -1,17 +1,18 @@
 """What is unanswered, unconfirmed or wrongly stored about outages, on the periods whose amounts it bears on.
 
-Only a record that is in doubt and has begun is priced, and only so many of one contract's.
+Only a record that is in doubt and has begun is priced, and only so many of one contract's, the longest first.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cached_property, partial
 
-from django.db.models import Exists, F, OuterRef, Q
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.urls import reverse
 
 from contracts.activity.models import AuditEntry
+from contracts.common import formats
 from contracts.common.containment import contained, named
 from contracts.common.doubts import Doubt
 from contracts.outages.models import Outage, Proposal, Relief
@@ -20,7 +21,7 @@ from contracts.outages.rules.costs import Estimate, Pricer, supposed_outage
 from contracts.outages.rules.periods import can_cost, final_month, months_charging, months_touched, stretches
 from contracts.outages.rules.spans import format_span
 from contracts.outages.rules.stoppage import Stoppage
-from contracts.outages.selectors.outages import accepted_reliefs
+from contracts.outages.selectors.outages import accepted_reliefs, reliefs_at, taken_further, with_reliefs
 from contracts.registry.models import SIGNED, Contract
 from contracts.tabular.cells import means_none
 from contracts.terms.clock import JST, Month, day_of
@@ -30,22 +31,27 @@ from contracts.terms.text import Message, msg
 PRICED = 12  # of a contract's records; the rest are in doubt with no amount
 
 
-def end_when_accepted(relief: Relief) -> datetime:
-    """The end that an acceptance stored without one was given for: the outage's at that time, from the audit log."""
-    entries = AuditEntry.objects.filter(contract=relief.outage.unit.contract_id)
-    acceptance = entries.filter(subject_type=Relief._meta.label_lower, subject_id=str(relief.pk)).first()
-    decided_at = relief.decided_at or relief.created_at
-    since = Q(pk__gt=acceptance.pk) if acceptance else Q(at__gt=decided_at)
-    later = entries.filter(since, subject_type=Outage._meta.label_lower, subject_id=str(relief.outage_id))
-    befores = list(later.order_by("pk").values_list("before", flat=True))
-    then = copy(relief)
-    then.outage = copy(relief.outage)
-    for name in ("end", "expected_end"):
-        for before in befores:
-            if name in before:
-                setattr(then.outage, name, before[name] and datetime.fromisoformat(before[name]).astimezone(JST))
-                break
-    return end_to_accept(then, decided_at)
+def ends_when_accepted(reliefs: Sequence[Relief]) -> dict[int, datetime | None]:
+    """The end that each acceptance stored without one was given for: the outage's at that time, from the audit log."""
+    subjects = Q(subject_type=Relief._meta.label_lower, subject_id__in=[str(each.pk) for each in reliefs]) | Q(
+        subject_type=Outage._meta.label_lower, subject_id__in=[str(each.outage_id) for each in reliefs]
+    )
+    logs: dict[tuple[str, str], list[AuditEntry]] = {}
+    for entry in AuditEntry.objects.filter(subjects).order_by("pk"):
+        logs.setdefault((entry.subject_type, entry.subject_id), []).append(entry)
+    ends = {}
+    for relief in reliefs:
+        own, changes = (logs.get((each._meta.label_lower, str(each.pk)), []) for each in (relief, relief.outage))
+        decided_at = relief.decided_at or relief.created_at
+        then = copy(relief)
+        then.outage = copy(relief.outage)
+        for entry in reversed(changes):
+            if entry.pk > own[-1].pk if own else entry.at > decided_at:
+                for name in entry.before.keys() & {"end", "expected_end"}:
+                    was = entry.before[name]
+                    setattr(then.outage, name, was and datetime.fromisoformat(was).astimezone(JST))
+        ends[relief.pk] = end_to_accept(then, decided_at) or relief.outage.end
+    return ends
 
 
 def _name(outage: Outage) -> Message:
@@ -56,6 +62,14 @@ def _move(yen: int) -> Message:
     if yen > 0:
         return msg("%(yen)s円増えます", yen=f"{yen:,}")
     return msg("%(yen)s円減ります", yen=f"{-yen:,}") if yen else msg("変わりません")
+
+
+def _ending(relief: Relief, end: datetime | None) -> Callable[[Pricer], Estimate]:
+    """The price of giving an acceptance another end."""
+    ended = copy(relief)
+    ended.end = end
+    reliefs = [ended if each == relief else each for each in accepted_reliefs(relief.outage)]
+    return lambda pricer: pricer.relieved(relief.outage, reliefs)
 
 
 class _Doubter:
@@ -140,20 +154,24 @@ class _Doubter:
             needs_correction=stored,
         )
 
-    def endless(self, relief: Relief) -> Doubt:
+    def lapsed(self, relief: Relief) -> Iterator[Doubt]:
+        what = msg(
+            "%(outage)s の免除・一部提供は、終了が分かる前に %(end)s までとして認められました。甲が続きの期間を申請してください。",
+            outage=_name(relief.outage),
+            end=formats.moment(relief.end),
+        )
+        yield from self._unanswered("outage_relief_lapsed", [relief.outage], what, _ending(relief, None))
+
+    def endless(self, relief: Relief, accepted_end: datetime | None) -> Doubt:
         outage = relief.outage
-
-        def price(pricer: Pricer) -> Estimate:
-            ended = copy(relief)
-            ended.end = end_when_accepted(relief)
-            return pricer.relieved(outage, [ended if each == relief else each for each in accepted_reliefs(outage)])
-
         message = msg(
             "%(outage)s の免除・一部提供は、終了のないまま承認されており、停止が延びた分にも及びます。"
             "契約担当が、承認した期間の終了を入力してください。",
             outage=_name(outage),
         )
-        return self._from_its_start("outage_relief_endless", outage, message, price, stored=True)
+        return self._from_its_start(
+            "outage_relief_endless", outage, message, _ending(relief, accepted_end), stored=True
+        )
 
     def record(self, outage: Outage) -> Iterator[Doubt]:
         """The doubts about an outage that name it alone. It is annotated with `corrected`."""
@@ -219,7 +237,7 @@ class _Doubter:
                 "assumed",
             ):
                 message = msg(
-                    "停止 %(numbers)s（%(count)s件）の終了は復旧の予定で、実績は未確認です。実際の日時を確認してください。",
+                    "停止 %(numbers)s（%(count)s件）の終了は、実績かどうか未確認です。実際の日時を確認してください。",
                     numbers=numbers,
                     count=count,
                 )
@@ -243,19 +261,17 @@ class _Doubter:
             yield doubt(code="outage_no_actuals", message=message, url=url, first_day=first, last_day=last)
 
 
-def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
-    doubters = {contract.pk: _Doubter(contract, now) for contract in contracts if contract.status in SIGNED}
-    under = Q(outage__unit__contract__in=list(doubters), outage__status__in=Outage.LIVE)
-    begun = Q(start__lte=now) | Q(outage__start__lte=now)
-    for proposal in Proposal.objects.filter(under, begun, status=Proposal.Status.OPEN).select_related("outage__unit"):
-        with contained(proposal):
-            yield from doubters[proposal.outage.unit.contract_id].proposal(proposal)
-    waiting = Q(status=Relief.Status.OPEN, start__lte=now, outage__status__in=Outage.COUNTED)
-    endless = Q(status=Relief.Status.ACCEPTED, end=None)
-    for relief in Relief.objects.filter(under, waiting | endless).select_related("outage__unit"):
-        with contained(relief):
-            doubter = doubters[relief.outage.unit.contract_id]
-            yield from doubter.request(relief) if relief.is_open else [doubter.endless(relief)]
+def _reliefs_in_doubt(live: Q, now: datetime) -> QuerySet[Relief]:
+    """Those that await an answer, lack their end, or ran out while the unit stayed out and were never taken further."""
+    counted = Q(start__lte=now, outage__status__in=Outage.COUNTED)
+    outlasted = Q(open_ended=True, end__lt=now) & (Q(outage__end=None) | Q(outage__end__gt=F("end")))
+    accepted = Q(end=None, open_ended=False) | (counted & outlasted & ~taken_further())
+    return Relief.objects.filter(
+        live, (Q(status=Relief.Status.OPEN) & counted) | (Q(status=Relief.Status.ACCEPTED) & accepted)
+    )
+
+
+def _outages_in_doubt(contract_ids: Sequence[int], now: datetime) -> QuerySet[Outage]:
     corrections = Proposal.objects.filter(
         outage=OuterRef("pk"), kind=Proposal.Kind.CORRECTION, status=Proposal.Status.ACCEPTED
     )
@@ -265,14 +281,43 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         | ~Q(exemption="")
         | Q(is_actual=False, end__lte=now)
         | Q(available_kw__gt=0, available_until=None, end__gt=F("agreed_end")),
-        unit__contract__in=list(doubters),
+        unit__contract__in=contract_ids,
         status__in=Outage.COUNTED,
     )
+    return with_reliefs(outages.annotate(corrected=Exists(corrections))).order_by("start", "pk")
+
+
+def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
+    doubters = {contract.pk: _Doubter(contract, now) for contract in contracts if contract.status in SIGNED}
+    live = Q(outage__unit__contract__in=list(doubters), outage__status__in=Outage.LIVE)
+    begun = Q(start__lte=now) | Q(outage__start__lte=now)
+    proposals, reliefs = (
+        list(rows.select_related("outage__unit").prefetch_related(reliefs_at("outage__reliefs")))
+        for rows in (Proposal.objects.filter(live, begun, status=Proposal.Status.OPEN), _reliefs_in_doubt(live, now))
+    )
+    outages = list(_outages_in_doubt(list(doubters), now))
+    accepted_ends = ends_when_accepted([each for each in reliefs if each.is_endless])
+
+    def length(record: Outage | Proposal | Relief) -> timedelta:
+        spans = (record,) if isinstance(record, Outage) else (record, record.outage)
+        return max((each.end or now) - each.start for each in spans)
+
+    for record in sorted([*proposals, *reliefs, *outages], key=length, reverse=True):
+        with contained(record):
+            doubter = doubters[(record if isinstance(record, Outage) else record.outage).unit.contract_id]
+            if isinstance(record, Outage):
+                yield from doubter.record(record)
+            elif isinstance(record, Proposal):
+                yield from doubter.proposal(record)
+            elif record.is_open:
+                yield from doubter.request(record)
+            elif record.is_endless:
+                yield doubter.endless(record, accepted_ends[record.pk])
+            else:
+                yield from doubter.lapsed(record)
     by_contract: dict[int, list[Outage]] = {}
-    for outage in outages.annotate(corrected=Exists(corrections)).select_related("unit").order_by("start", "pk"):
+    for outage in outages:
         by_contract.setdefault(outage.unit.contract_id, []).append(outage)
-        with contained(outage):
-            yield from doubters[outage.unit.contract_id].record(outage)
     for pk, own in by_contract.items():
         with contained(doubters[pk].contract):
             yield from doubters[pk].unconfirmed(own)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from django.db.models import Prefetch, Q, QuerySet
+from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
 
 from contracts.outages.models import Draft, Outage, Proposal, Relief
 from contracts.outages.rules.spans import settlement_rows
@@ -14,14 +14,28 @@ from contracts.terms.clock import DAY, at, fiscal_year, fiscal_year_span
 
 def with_reliefs(outages: QuerySet[Outage]) -> QuerySet[Outage]:
     """Fetch the outages' accepted reliefs with them, so that `accepted_reliefs` makes no query."""
-    reliefs = Prefetch("reliefs", Relief.objects.filter(status=Relief.Status.ACCEPTED), "accepted_reliefs")
-    return outages.select_related("unit").prefetch_related(reliefs)
+    return outages.select_related("unit").prefetch_related(reliefs_at("reliefs"))
+
+
+def reliefs_at(path: str) -> Prefetch:
+    return Prefetch(path, Relief.objects.filter(status=Relief.Status.ACCEPTED), "accepted_reliefs")
 
 
 def accepted_reliefs(outage: Outage) -> list[Relief]:
     if hasattr(outage, "accepted_reliefs"):
         return outage.accepted_reliefs
     return list(outage.reliefs.filter(status=Relief.Status.ACCEPTED)) if outage.pk else []
+
+
+def taken_further() -> Exists:
+    """A filter for the reliefs after which more of the outage was asked for, or put down to the TSO's own fault."""
+    later = Relief.objects.filter(
+        Q(end=None) | Q(end__gt=OuterRef("end")),
+        Q(kind=OuterRef("kind")) | Q(kind=Relief.Kind.TSO_FAULT),
+        outage=OuterRef("outage"),
+        pk__gt=OuterRef("pk"),
+    )
+    return Exists(later)
 
 
 def outages_under(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) -> QuerySet[Outage]:

@@ -5,7 +5,7 @@ the same steps as the pages.
 """
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -27,6 +27,10 @@ from contracts.terms import records
 from contracts.terms.clock import JST
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
+
+AssumedEnds = Mapping[
+    records.Outage, str
+]  # the rows whose file does not give the real end, each with its `Outage.Assumed`
 
 
 class ImportedFields(StopFields):
@@ -60,10 +64,10 @@ def storage_fault(row: records.Outage) -> Message | None:
     return None
 
 
-def _assumed(row: records.Outage, estimated: Collection[records.Outage], now: datetime) -> str:
+def _assumed(row: records.Outage, assumed: AssumedEnds | None, now: datetime) -> str:
     """Why a row's end is not known to be the real one, if it is not."""
-    if row.end and row in estimated:
-        return Outage.Assumed.ESTIMATE
+    if row.end and assumed and row in assumed:
+        return assumed[row]
     return Outage.Assumed.FORECAST if row.end and row.end > now else ""
 
 
@@ -72,7 +76,7 @@ def add_records(
     rows: Sequence[records.Outage],
     now: datetime,
     reasons: Sequence[str] = (),
-    estimated: Collection[records.Outage] = (),
+    assumed: AssumedEnds | None = None,
 ) -> list[Outage]:
     units = {unit.code: unit for unit in contract.units.all()}
     numbers = take_numbers(contract, len(rows)) if rows else []
@@ -83,7 +87,7 @@ def add_records(
             status=Outage.Status.RECORDED,
             is_actual=True,
             reason=reason,
-            end_assumed=_assumed(row, estimated, now),
+            end_assumed=_assumed(row, assumed, now),
             created_at=now,
             **fields_of(row),
         )
@@ -109,17 +113,17 @@ def import_records(
     corrected: Sequence[tuple[records.Outage, Outage]],
     source: str,
     recovered: Sequence[tuple[records.Outage, Outage]] = (),
-    estimated: Collection[records.Outage] = (),
+    assumed: AssumedEnds | None = None,
     now: datetime,
 ) -> None:
     """Save a clerk's file. `new` rows come with their reasons, and `corrected` ones with the record that each replaces.
 
-    `recovered` rows give a record nothing but its real end. The ends of the `estimated` rows are marked as assumed.
+    `recovered` rows give a record nothing but its real end.
     """
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
     for row, outage in recovered:
         report_recovery(actor=actor, outage=outage, end=row.end, now=now)
-    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new], estimated)
+    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new], assumed)
     for outage in touched:
         log(actor, msg("停止の記録を取込（%(source)s）", source=source), outage, contract=contract, at=now)
     spans = []
@@ -129,7 +133,7 @@ def import_records(
         for name, value in fields_of(row).items():
             setattr(outage, name, value)
         outage.exempt_start = outage.exempt_end = None
-        outage.end_assumed = _assumed(row, estimated, now)
+        outage.end_assumed = _assumed(row, assumed, now)
         outage.advance(None)
         outage.save()
         times_changed(contract, outage, spans[-1], now)
@@ -163,7 +167,7 @@ def import_reports(
     contract: Contract,
     new: Sequence[tuple[records.Outage, str]],
     recovered: Sequence[tuple[records.Outage, Outage]],
-    estimated: Collection[records.Outage] = (),
+    assumed: AssumedEnds | None = None,
     now: datetime,
 ) -> None:
     """Save an operator's file: plans become drafts, and forced outages and recoveries are reported to the TSO."""
@@ -171,10 +175,8 @@ def import_reports(
     units = {unit.code: unit for unit in contract.units.prefetch_related("terms")}
     for row, outage in recovered:
         stoppage, expected = as_reported(row, now)
-        assumed = _assumed(row, estimated, now)
-        report_recovery(
-            actor=actor, outage=outage, end=stoppage.end, expected_end=expected, end_assumed=assumed, now=now
-        )
+        why = _assumed(row, assumed, now)
+        report_recovery(actor=actor, outage=outage, end=stoppage.end, expected_end=expected, end_assumed=why, now=now)
     reported = []
     for row, reason in new:
         unit = units[row.unit]
@@ -189,7 +191,7 @@ def import_reports(
                 reason=reason,
                 expected_end=expected,
                 quiet=True,
-                end_assumed=_assumed(row, estimated, now),
+                end_assumed=_assumed(row, assumed, now),
                 now=now,
             )
             reported.append(outage)

@@ -13,7 +13,7 @@ from contracts.outages.rules import amendments as rules
 from contracts.outages.rules.accepted import agreed_days_end
 from contracts.outages.rules.assessment import OutageAssessment, assess_change, assess_reliefs
 from contracts.outages.rules.spans import format_span
-from contracts.outages.selectors.doubts import end_when_accepted
+from contracts.outages.selectors.doubts import ends_when_accepted
 from contracts.outages.selectors.outages import accepted_reliefs
 from contracts.outages.services import amendments
 from contracts.outages.views.base import OutageAction
@@ -52,7 +52,7 @@ class EndRelief(_Amendment):
         ]
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"initial": {"end": end_when_accepted(self.relief)}}
+        return {"initial": {"end": ends_when_accepted([self.relief])[self.relief.pk]}}
 
     def assess(self, form: Any) -> OutageAssessment:
         ended = copy(self.relief)

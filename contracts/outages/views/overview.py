@@ -14,18 +14,17 @@ from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, Link, ListPage
 from contracts.common.visibility import get_visible
-from contracts.outages.exports import capacity_table
+from contracts.outages.exports import capacity_table, outage_table
 from contracts.outages.filters import OutageListFilter, OutageSearchFilter, has_open_request
 from contracts.outages.models import Draft, Outage, Round
 from contracts.outages.rules.costs import Pricer
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.selectors.capacity import capacity_by_day
 from contracts.outages.selectors.chart import YearChart
-from contracts.outages.selectors.outages import assumed_ends, fiscal_years, in_fiscal_year, nearest_year, outages_for
+from contracts.outages.selectors.outages import assumed_ends, fiscal_years, in_fiscal_year, nearest_year
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract, Unit
 from contracts.registry.selectors import contracts_of, readable
-from contracts.tabular.events import write_outages
 from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, day_of, fiscal_year, fiscal_year_span
 from contracts.terms.faults import BadInput
@@ -190,9 +189,9 @@ def year(request: Request) -> HttpResponse:
 
 
 def export(request: Request, contract_pk: int) -> HttpResponseBase:
-    """The rows that settlement reads, in the bundle's layout, which imports again unchanged."""
+    """The contract's outages as a file that imports again unchanged."""
     contract = get_visible(Contract, request.user, pk=contract_pk)
-    table = write_outages(outages_for(contract))
+    table = outage_table(contract)
     if request.GET.get("format") == "csv":
         return download(to_csv(*table), f"{contract.number}_outages.csv")
     return download(to_xlsx(*table), f"{contract.number}_outages.xlsx")

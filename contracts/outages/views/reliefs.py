@@ -67,7 +67,7 @@ class RequestRelief(_Granting):
         return {"outage": self.outage, "side": self.request.user.side, "initial": initial}
 
     def usual_end(self) -> datetime | None:
-        whole = Relief(outage=self.outage, start=self.outage.start)
+        whole = Relief(outage=self.outage, kind=Relief.Kind.TSO_FAULT, start=self.outage.start)
         return None if self.asking else end_to_accept(whole, self.request.now)
 
     def _as_before(self) -> dict[str, Any]:
@@ -150,7 +150,7 @@ class AcceptRelief(_Granting, _OnRelief):
         super().load(**url_kwargs)
         self.versioned = self.outage  # the span and the cost that are shown depend on it
 
-    def usual_end(self) -> datetime:
+    def usual_end(self) -> datetime | None:
         return end_to_accept(self.relief, self.request.now)
 
     def form_kwargs(self) -> dict[str, Any]:
