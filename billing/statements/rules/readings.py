@@ -14,6 +14,7 @@ from contracts.terms.readings import READINGS
 
 _CHARGES = {
     "outage-actuals": (Charge.EXCESS_OUTAGE_REBATE, Charge.BLACK_START),
+    "kw-on-agreed-days": (Charge.EXCESS_OUTAGE_REBATE,),
     "declared-beforehand": (Charge.OUTAGE_REBATE, Charge.EXCESS_OUTAGE_REBATE),
     "free-to-decline": (Charge.SHORTFALL_REBATE, Charge.ENERGY_FEE),
     "stopped-instruction": (Charge.SHORTFALL_REBATE, Charge.MARKET_REFUND),
