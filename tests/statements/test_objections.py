@@ -9,7 +9,7 @@ from billing.statements.models import Consent, Objection
 from billing.statements.selectors.consent import consent_state_of
 from billing.statements.selectors.doubts import doubts, doubts_about_reply, doubts_about_withdrawal
 from billing.statements.selectors.issue_doubts import doubts_about_issuing
-from billing.statements.selectors.overridden import ANY_REISSUE, WITHDRAWAL
+from billing.statements.selectors.overridden import ANY_REISSUE, ANY_WITHDRAWAL
 from billing.statements.services import agreed_amounts, consultations, issuing, responses
 from contracts.activity.models import Notice
 from contracts.activity.services.audit import log
@@ -81,7 +81,7 @@ def test_a_planners_consent_is_recorded_and_ends_only_the_planners_objection(wor
 
 def consent_as_in_release_0_1_0(person, objection):
     Objection.objects.update(status="withdrawn")
-    log(person, WITHDRAWAL, objection, contract=objection.document.contract, after={"status": "withdrawn"}, at=NOW)
+    log(person, ANY_WITHDRAWAL, objection, contract=objection.document.contract, after={"status": "withdrawn"}, at=NOW)
     Consent.objects.create(document=objection.document, given_by=person, given_at=NOW)
 
 

@@ -13,8 +13,8 @@ from billing.statements.rules.objections import line_in
 from contracts.activity.models import AuditEntry
 from contracts.terms.text import Message, msg
 
-WITHDRAWAL = msg("異議を取下げ")
-ANY_REISSUE = msg("再発行により異議を終了")  # what release 0.1.0 logged, whatever the reissue changed
+# As that release logged them, so neither may be reworded.
+ANY_WITHDRAWAL, ANY_REISSUE = msg("異議を取下げ"), msg("再発行により異議を終了")
 
 
 def overridden(objections: QuerySet[Objection]) -> list[Objection]:
@@ -35,7 +35,7 @@ def _by_consent(objections: QuerySet[Objection]) -> Iterator[Objection]:
         status=Objection.Status.WITHDRAWN, document__consent__isnull=False, document__replaced_by=None
     )
     rows = rows.exclude(raised_by=F("document__consent__given_by"))
-    ended = _ended_by(WITHDRAWAL, rows)
+    ended = _ended_by(ANY_WITHDRAWAL, rows)
     for objection in rows.filter(pk__in=ended).select_related("document__consent", "raised_by").order_by("pk"):
         consent, entry = objection.document.consent, ended[objection.pk]
         if (entry.at, entry.actor_id) == (consent.given_at, consent.given_by_id):

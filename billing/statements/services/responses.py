@@ -11,7 +11,7 @@ from billing.statements.models import ALL_ROLES, PROVIDER_ROLES, TSO_ROLES, Cons
 from billing.statements.rules import figures
 from billing.statements.rules.objections import line_in
 from billing.statements.selectors.consent import ConsentState, consent_state_of
-from billing.statements.selectors.overridden import WITHDRAWAL, overridden
+from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import documents_in_force
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty, notify_people
@@ -24,6 +24,8 @@ from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
+
+WITHDRAWAL = msg("異議を取下げ")
 
 
 class NoLongerOpen(Refusal):
