@@ -27,6 +27,14 @@ NONE_WORDS = [
     "特に無し",
     "該当 なし",
     "非該当",
+    "不該当",
+    "対象外",
+    "免除の対象外",
+    "適用外",
+    "該当しません",
+    "免除事由なし",
+    "×印",
+    "N.A.",
     "-",
     "－",
     "--",
@@ -56,7 +64,7 @@ def test_a_word_for_none_exempts_no_outage(trip, word):
     assert rebate(chosei.read_bundle(trip(word))) == REBATE
 
 
-@pytest.mark.parametrize("reason", ["不可抗力", "無停電工事", "X線検査", "甲の責なし"])
+@pytest.mark.parametrize("reason", ["不可抗力", "無停電工事", "X線検査", "甲の責なし", "割戻対象外"])
 def test_a_reason_that_only_holds_such_a_word_exempts(trip, reason):
     assert rebate(chosei.read_bundle(trip(reason))) == 0
 
