@@ -30,7 +30,7 @@ for app in (registry, uploads, bids, outages, dispatch, metering, statements, pa
 class SchemaView(SpectacularAPIView):
     """The schema takes a second to build and is the same for everyone, so it is kept in each language and format."""
 
-    kept: dict[tuple[str, str], tuple[bytes, dict[str, str]]] = {}
+    kept: dict[tuple[str | None, str], tuple[bytes, dict[str, str]]] = {}
 
     @extend_schema(exclude=True)
     def get(self, request: Any, *args: Any, **kwargs: Any) -> HttpResponse:

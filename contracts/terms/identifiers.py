@@ -5,6 +5,7 @@ import unicodedata
 
 from contracts.terms.text import Message, msg
 
+# Contracts and bundles store these names, so they are never reworded.
 AREA_LABELS = {
     "01": msg("北海道"),
     "02": msg("東北"),
