@@ -27,7 +27,7 @@ from contracts.terms.records import (
     Trade,
 )
 from contracts.terms.text import Message, msg
-from contracts.terms.versions import Change
+from contracts.terms.versions import CURRENT, Change, Rules
 
 R = TypeVar("R", bound=Record)
 
@@ -55,9 +55,10 @@ def _exemption_of_version_1(value: object) -> str:
     return "" if reason in ("なし", "無", "無し", "該当なし", "特になし") else reason
 
 
-def _written_exemption(reason: str) -> str:
+def _written_exemption(reason: str, rules: Rules) -> str:
     """A record with any reason is exempt, so a reason that would be read back as "none" is spelt out."""
-    return f"免除あり（理由の記載: {reason}）" if cells.means_none(reason) else reason
+    misread = reason and (cells.is_blank(reason) or not _EXEMPTION.under(rules).parse(reason))
+    return f"免除あり（理由の記載: {reason}）" if misread else reason
 
 
 _START = Column("start", "開始", cells.moment, aliases=("開始日時",))
@@ -239,12 +240,12 @@ def write_overpower(records: Iterable[Overpower]) -> OutputTable:
     return _write(OVERPOWER, records)
 
 
-def write_outages(records: Iterable[Outage]) -> OutputTable:
-    return _write(OUTAGES, records, planned=OUTAGE_KINDS, restricts_black_start={"有": True, "": False})
+def write_outages(records: Iterable[Outage], rules: Rules = CURRENT) -> OutputTable:
+    return _write(OUTAGES, records, rules, planned=OUTAGE_KINDS, restricts_black_start={"有": True, "": False})
 
 
-def write_activations(records: Iterable[Activation]) -> OutputTable:
-    return _write(ACTIVATIONS, records, kind=ACTIVATION_KINDS)
+def write_activations(records: Iterable[Activation], rules: Rules = CURRENT) -> OutputTable:
+    return _write(ACTIVATIONS, records, rules, kind=ACTIVATION_KINDS)
 
 
 def write_trades(records: Iterable[Trade]) -> OutputTable:
@@ -259,13 +260,13 @@ def write_agreed(records: Iterable[AgreedAmount]) -> OutputTable:
     return _write(AGREED, records, payer=PARTIES, tax=TAXES)
 
 
-def _write(spec: Spec, records: Iterable[Record], **choices: Mapping[str, Any]) -> OutputTable:
+def _write(spec: Spec, records: Iterable[Record], rules: Rules = CURRENT, **choices: Mapping[str, Any]) -> OutputTable:
     words = {key: {value: word for word, value in reversed(list(options.items()))} for key, options in choices.items()}
 
     def cell(record: Record, key: str) -> Any:
         value = getattr(record, key)
         if key == _EXEMPTION.key:
-            return _written_exemption(value)
+            return _written_exemption(value, rules)
         return words[key][value] if key in words else value
 
     return spec.headers, [[cell(record, column.key) for column in spec.columns] for record in records]

@@ -36,6 +36,8 @@ def main(argv: list[str]) -> int:
         print(msg("算定できません。次の%(count)s件を直してください。", count=len(error.faults)), file=sys.stderr)
         print(error, file=sys.stderr)
         return 2
+    if args.rules is None:
+        _warn_of_version_1(args.bundle, explanation)
     if args.json:
         print(json.dumps(explanation.result.to_json(), ensure_ascii=False))
     else:
@@ -56,6 +58,17 @@ def _settle(bundle: Path, period: str | None, rules: int | None) -> "Explanation
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _warn_of_version_1(bundle: Path, explanation: "Explanation") -> None:
+    from billing.settlement.bundle.stored import differs_from_version_1
+
+    if differs_from_version_1(bundle, explanation):
+        warning = msg(
+            "注意: このバンドルは Chosei 0.1.0 が保存したもので、当時の算定ルールでは結果が異なります。"
+            "当時の結果を再現するには --rules 1 を付けてください。"
+        )
+        print(warning, file=sys.stderr)
 
 
 def _write_files(explanation: "Explanation", pdf_directory: Path | None, workbook: Path | None) -> None:

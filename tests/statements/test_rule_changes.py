@@ -23,20 +23,23 @@ from billing.statements import models, tasks
 from billing.statements.models import Settlement
 from billing.statements.rules.rule_effects import open_effect
 from billing.statements.selectors.comparison import MeterComparison
+from billing.statements.selectors.doubts import doubts
 from billing.statements.selectors.inputs import collect
 from billing.statements.services import issuing, runs
 from billing.statements.services.bundle_import import load_bundle
 from contracts.activity.models import Notice
 from contracts.dispatch.models import Activation
 from contracts.outages.models import Outage
+from contracts.registry.selectors import doubts_about
 from contracts.registry.services.locking import inputs_changed
 from contracts.tabular import events
 from contracts.terms import text
 from contracts.terms.provisions import CHARGE_LABELS, Charge
 from contracts.terms.versions import LATEST, Change, rules_of
 from portal.cli import main
+from tests.releases.pins import PINS
 from tests.statements.steps import JULY, NOW, bytes_of, calculate, issue, load, settlement_of
-from tests.support import CASES, api_client, jst, make_contract, text_of
+from tests.support import CASES, api_client, jst, make_contract, submit, text_of
 
 pytestmark = pytest.mark.usefixtures("no_typesetting")
 DIFFERS = "算定時の結果と一致しません"
@@ -66,7 +69,7 @@ def version_1():
         patch.setattr(models, "LATEST", 1)
         patch.setattr(runs, "collect", lambda *args: replace(collect(*args), rules=rules_of(1)))
         patch.setattr(runs, "write_bundle", unnamed)
-        patch.setattr(events, "_written_exemption", str)
+        patch.setattr(events, "_written_exemption", lambda reason, rules: reason)
         yield
 
 
@@ -148,7 +151,10 @@ def test_a_run_of_version_1_explains_itself_as_issued(world, client_of, crossed,
     assert path.read_bytes() == bytes_of(run.bundle)
     for flag, rebate in ((["--rules", "1"], None), ([], -1_139_240)):
         assert main(["settle", str(path), "--period", "2023-07", "--json", *flag]) == 0
-        assert json.loads(capsys.readouterr().out)["charges"].get("outage_rebate") == rebate
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["charges"].get("outage_rebate") == rebate
+        assert ("--rules 1" in printed.err) == (not flag)
+    assert main(["settle", str(path), "--period", "2023-06"]) == 0 and not capsys.readouterr().err
 
 
 def test_a_changed_rule_marks_the_period_with_the_difference_and_the_reason(world, client_of, crossed):
@@ -210,6 +216,32 @@ def test_a_due_date_that_alone_moves_is_told_but_asks_for_no_reissue(world, clie
     assert ["2024年4月分は、算定ルールの変更により支払期日" in each for each in notices(world)] == [True]
 
 
+def test_a_moved_due_date_is_listed_for_correction_until_the_payment_is_put_right(world, client_of):
+    contract = make_contract(world, "okinawa-i-gf", start=date(2024, 4, 1), end=date(2025, 3, 31))
+    with version_1():
+        late = issue(world, contract, "2024-04", jst("2024-05-29 10:00"))
+    contract.payments.update(due_on=date(2024, 5, 31))
+    upgrade()
+    client, listed = client_of(world.finance), "正しくは 2024/06/28"
+    assert listed in text_of(client.get(late.period_url))
+    [doubt] = [each for each in doubts_about([contract], NOW) if each.needs_correction]
+    submit(client, doubt.url, {})
+    assert listed not in text_of(client.get(late.period_url))
+    assert not any(each.needs_correction for each in doubts_about([contract], NOW))
+
+
+def test_until_the_scheduler_comes_round_a_period_is_in_doubt_and_its_page_checks_it(world, client_of):
+    contract = load("chugoku-i-one-trip")
+    Outage.objects.update(exemption="×")
+    with version_1():
+        issued = issue(world, contract)
+    Settlement.objects.update(compared_by="")
+    assert [each.code for each in doubts([contract], NOW)] == ["period_being_rechecked"]
+    assert "1,269,669円 減ります" in text_of(client_of(world.operator).get(issued.period_url))
+    assert [each.code for each in doubts([contract], NOW)] == ["period_needs_correction"]
+    assert len(notices(world)) == 1
+
+
 def test_a_tax_rule_edited_in_place_shows_no_other_total_and_is_no_tampering(world, client_of, monkeypatch):
     issued, client = issue(world, load("chugoku-i-one-trip")), client_of(world.clerk)
     run = issued.run
@@ -259,3 +291,14 @@ def test_naming_the_version_does_not_make_a_loaded_bundle_another(world):
     load("chugoku-i-one-trip")
     for version in range(1, LATEST + 1):
         assert not load_bundle(write_bundle(read_bundle(CASES / "chugoku-i-one-trip", rules=version)), now=NOW).created
+
+
+def test_a_bundle_that_version_1_read_otherwise_is_still_the_one_that_it_loaded(world):
+    bundle = PINS / "bundles" / "exempt-word"
+    contract = load_bundle(bundle, now=NOW, rules=1).contract
+    assert (
+        contract.bundle_digest == "4b5aeefd67c5b03b49e31bcc6d44a4759cfd6d7f62fe9d3b2e12177fdcc4863a"
+    )  # as release 0.1.0 stored it
+    again = load_bundle(bundle, now=NOW)
+    assert (again.contract, again.created, len(again.warnings)) == (contract, False, 1)
+    assert Outage.objects.get().exemption == "×"

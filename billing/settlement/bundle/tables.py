@@ -11,7 +11,7 @@ from contracts.terms.identifiers import AREAS
 from contracts.terms.series import SeriesKind
 
 # Each of these tables is the field of `Inputs` with the same name.
-RECORD_TABLES: dict[str, tuple[Callable[[FileReading], Sequence[Any]], Callable[[Any], Any]]] = {
+RECORD_TABLES: dict[str, tuple[Callable[[FileReading], Sequence[Any]], Callable[..., Any]]] = {
     "prices": (read_prices, write_prices),
     "starts": (events.read_starts, events.write_starts),
     "overpower": (events.read_overpower, events.write_overpower),
@@ -22,6 +22,7 @@ RECORD_TABLES: dict[str, tuple[Callable[[FileReading], Sequence[Any]], Callable[
     "agreed": (events.read_agreed, events.write_agreed),
 }
 JEPX = "jepx"
+WITH_EXEMPTIONS = ("outages", "activations")  # their writers also take the rules
 TABLES = (*(kind.value for kind in SeriesKind), *RECORD_TABLES, JEPX)
 
 

@@ -3,7 +3,7 @@
 from billing.settlement.bundle.contract_toml import FILE as CONTRACT
 from billing.settlement.bundle.contract_toml import write_contract
 from billing.settlement.bundle.files import pack
-from billing.settlement.bundle.tables import JEPX, RECORD_TABLES, jepx_area
+from billing.settlement.bundle.tables import JEPX, RECORD_TABLES, WITH_EXEMPTIONS, jepx_area
 from billing.settlement.inputs import Inputs
 from contracts.tabular.jepx import write_jepx
 from contracts.tabular.series import series_to_csv
@@ -24,7 +24,8 @@ def write_tables(inputs: Inputs) -> dict[str, bytes]:
             files[f"{kind}.csv"] = series_to_csv(inputs.series[kind])
     for table, (_, write) in RECORD_TABLES.items():
         if records := getattr(inputs, table):
-            files[f"{table}.csv"] = to_csv(*write(records))
+            written = write(records, inputs.rules) if table in WITH_EXEMPTIONS else write(records)
+            files[f"{table}.csv"] = to_csv(*written)
     if inputs.market_prices and (area := jepx_area(inputs.contract)):
         files[f"{JEPX}.csv"] = to_csv(*write_jepx(inputs.market_prices, area))
     return files

@@ -9,6 +9,7 @@ from django.db.models import Q
 from billing.statements.models import Consent, Consultation, Document, Objection, Run, Settlement
 from billing.statements.rules import figures
 from billing.statements.rules.objections import is_answered_by
+from billing.statements.rules.rule_effects import installed_code
 from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import periods_of, span_of
 from contracts.common.doubts import Doubt
@@ -34,7 +35,8 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         message = msg("%(period)s分の再算定の協議に、まだ回答がありません。", period=period_name(each.period))
         difference = abs((each.run.net_yen or 0) - (each.issue.run.net_yen or 0))
         yield about(by_id[each.contract_id], each.period, CONSULTATION, message, each.get_absolute_url(), difference)
-    marked = Settlement.objects.filter(Q(needs_correction=True) | Q(recheck_due=True), contract__in=by_id)
+    unchecked = Q(recheck_due=True) | ~Q(compared_by=installed_code())
+    marked = Settlement.objects.filter(Q(needs_correction=True) | unchecked, contract__in=by_id)
     for settlement in marked.exclude(issue=None).order_by("period"):
         period = period_name(settlement.period)
         if settlement.needs_correction:

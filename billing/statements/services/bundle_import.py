@@ -5,7 +5,8 @@ calendar on which a company's other contracts rely.
 """
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -60,7 +61,7 @@ def load_bundle(source: Source, *, now: datetime, rules: int | None = None) -> L
     """
     bundle = read_bundle(source, rules=rules)
     try:
-        return _load(bundle, now)
+        return _load(source, bundle, now)
     except BadInput as error:
         raise BadInput(replace(each, file=bundle.files.get(each.file, each.file)) for each in error.faults) from None
 
@@ -82,14 +83,29 @@ def digest_of(bundle: inputs.Inputs) -> str:
     return digest.hexdigest()
 
 
+def _earlier_digests(source: Source, bundle: inputs.Inputs) -> Iterator[str]:
+    """The digests under which earlier releases, reading its cells by their rules, would have loaded the bundle."""
+    for version in range(1, bundle.rules.version):
+        with suppress(BadInput):
+            yield digest_of(read_bundle(source, rules=version))
+
+
 @transaction.atomic
-def _load(bundle: inputs.Inputs, now: datetime) -> Loaded:
+def _load(source: Source, bundle: inputs.Inputs, now: datetime) -> Loaded:
     terms, digest = bundle.contract, digest_of(bundle)
     Counter.take("load")  # its lock makes two loads take turns, so the second sees the first's companies and number
     if namesakes := list(Contract.objects.filter(number=terms.number)):
         if same := next((each for each in namesakes if each.bundle_digest == digest), None):
             transaction.set_rollback(True)
             return Loaded(same, created=False)
+        earlier = set(_earlier_digests(source, bundle))
+        if same := next((each for each in namesakes if each.bundle_digest in earlier), None):
+            transaction.set_rollback(True)
+            message = msg(
+                "このバンドルは以前の算定ルールで取込済みで、いまのルールとは読み方の違う値があります。"
+                "「要確認事項」で、訂正の必要な記録を確かめてください。"
+            )
+            return Loaded(same, created=False, warnings=[Fault(message, CONTRACT)])
         message = msg(
             "契約番号「%(number)s」は、別の内容で登録されています。"
             "内容の訂正は画面から行ってください。別の契約であれば、契約番号を変えてください。",

@@ -74,12 +74,17 @@ def recheck_due(now: datetime, contract_id: int | None = None) -> None:
 
 
 def _follow_upgrade(now: datetime) -> None:
-    """Settle again, newest first, the periods that other code than this last settled."""
+    """Settle again, newest first, as many of an upgrade's periods as one round has time for."""
     until = time.monotonic() + ROUND_SECONDS
     for pk in list(Settlement.objects.exclude(compared_by=installed_code()).values_list("pk", flat=True)):
         if time.monotonic() > until:
             return
-        settlement = Settlement.objects.get(pk=pk)
+        catch_up(Settlement.objects.get(pk=pk), now)
+
+
+def catch_up(settlement: Settlement, now: datetime) -> None:
+    """Settle a period again if other code than this last settled it. A failure leaves it for the next round."""
+    if settlement.compared_by != installed_code():
         with contained(settlement):
             _compare_rules(settlement)
             _recheck(settlement, now)

@@ -24,13 +24,15 @@ from billing.statements.models import (
     Issue,
     Objection,
     Run,
+    Settlement,
 )
 from billing.statements.rules.rule_effects import open_effect
 from billing.statements.selectors.board import rows_of
 from billing.statements.selectors.comparison import MeterComparison
 from billing.statements.selectors.consent import consent_state_of, is_open, with_consent_state
+from billing.statements.selectors.doubts import doubts_about_period
 from billing.statements.selectors.periods import issued_periods, periods_of, signed_contracts
-from billing.statements.services import agreed_amounts, runs
+from billing.statements.services import agreed_amounts, rechecks, runs
 from contracts.common import formats
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
@@ -61,10 +63,15 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
     calculated = (
         Run.objects.visible_to(user).filter(**here).select_related("calculated_by", "issue").defer("result", "faults")
     )
+    for settlement in Settlement.objects.filter(**here):
+        rechecks.catch_up(settlement, request.now)
     row = rows_of(user, [contract], [month], today)[0]
+    effect = open_effect(row.settlement)
+    doubts = doubts_about_period(contract, month, request.now) if effect else []
     context = here | {
         "row": row,
-        "rule_effect": open_effect(row.settlement),
+        "rule_effect": effect,
+        "to_correct": [doubt for doubt in doubts if doubt.needs_correction],
         "neighbours": [str(each) if each in periods else "" for each in (month + -1, month + 1)],
         "documents": [(document, consent_state_of(document, today)) for document in documents],
         "issues": Issue.objects.filter(**here, sequence__gt=1),
