@@ -126,6 +126,7 @@ class Activation(Visible, Versioned):
     grounds = models.JSONField(_("辞退できる理由"), default=list, blank=True)
     issued_at = models.DateTimeField(_("発令日時"), null=True, blank=True)
     decided_at = models.DateTimeField(_("発動の決定日時"), null=True, blank=True)  # if before it was entered here
+    decision_confirmed = models.BooleanField(_("決定日時を甲が確認"), default=False)
     issued_by = _person(_("発令者"))
     answered_at = models.DateTimeField(_("応答日時"), null=True, blank=True)
     answered_by = _person(_("応答者"))
@@ -177,8 +178,13 @@ class Activation(Visible, Versioned):
 
     @property
     def frozen_from(self) -> datetime:
-        """When it was decided, as far as is known. From then its slots' prices may not change (Art. 18-1)."""
-        return self.decided_at or self.issued_at or self.start
+        """When it was decided, as far as both parties know. From then its slots' prices may not change (Art. 18-1)."""
+        return (self.decided_at if self.decision_confirmed else None) or self.issued_at or self.start
+
+    @property
+    def awaits_confirmation(self) -> bool:
+        """An earlier time of decision can select an earlier V1, so the TSO's word alone does not set it."""
+        return self.stands and self.decided_at is not None and not self.decision_confirmed
 
     @property
     def ground_messages(self) -> list[Message]:

@@ -16,6 +16,7 @@ urlpatterns = [
     path(f"{CONTRACT}activations/new/", orders.RecordPast.as_view(), name="record-activation"),
     path("activations/<int:pk>/", activations.detail, name="activation"),
     path("activations/<int:pk>/acknowledge/", orders.Acknowledge.as_view(), name="acknowledge"),
+    path("activations/<int:pk>/confirm-decision/", orders.ConfirmDecision.as_view(), name="confirm-decision"),
     path("activations/<int:pk>/decline/", orders.Decline.as_view(), name="decline"),
     path("activations/<int:pk>/stop/", orders.Stop.as_view(), name="stop"),
     path("activations/<int:pk>/relieve/", orders.Relieve.as_view(), name="relieve"),

@@ -7,12 +7,18 @@ from contracts.common.doubts import Doubt
 from contracts.common.hooks import Hook
 from contracts.parties.models import User
 from contracts.registry.models import Contract, UnitTerms
+from contracts.terms.clock import Month
 from contracts.terms.text import Message
 
 
 @Hook
 def issued_through(contract: Contract) -> date | None:
     """The last day for which a statement has been issued."""
+
+
+@Hook
+def period_totals(contract: Contract, first_day: date, last_day: date) -> dict[Month, int | None]:
+    """What the TSO would pay, with tax, for each period that touches those days. None if it cannot be settled."""
 
 
 @Hook

@@ -3,14 +3,16 @@
 from datetime import date
 
 import pytest
+from django.contrib.auth.hashers import make_password
 
 from contracts.bids.models import ChangeRequest
 from contracts.bids.rules import errors
 from contracts.bids.rules.drafts import WeekDraft
 from contracts.bids.rules.labels import url_of
 from contracts.bids.rules.prices import Prices
+from contracts.bids.services import requests
 from contracts.bids.services.loading import load_prices
-from contracts.common.errors import Refusal
+from contracts.common.errors import Forbidden, Refusal
 from contracts.dispatch.rules.starts import review_unit_record
 from contracts.dispatch.services import starts
 from contracts.registry.services.daily import advance_all
@@ -211,6 +213,9 @@ def test_by_page_the_doubt_leads_to_the_form_and_the_clerk_sees_what_is_filled(w
     asked = ChangeRequest.objects.get()
     seen = text_of(clerk.get(url_of("approve", asked.pk)))
     assert all(part in seen for part in ("登録済みの単価は変わりません", "10.00", "500,000"))
+    assert "起動1件に適用され、起動費は 500,000円" in seen
+    # 250,000 of energy and 500,000 for the start, with 2,652 and 5,305 of business tax, × 1.1.
+    assert "算定できません → 833,752円" in text_of(clerk.post(url_of("approve", asked.pk)))
     submit(clerk, url_of("approve", asked.pk))
     asked.refresh_from_db()
     for url in (
@@ -237,16 +242,36 @@ def test_the_page_the_api_and_a_file_all_warn_of_a_missing_v3(world, operator, c
     assert answer.status_code == 201 and NO_V3 in answer.json()["warnings"][0]
 
 
-@pytest.mark.parametrize("way", ["api", "file"])
+@pytest.mark.parametrize("way", ["api", "change request", "file"])
 def test_v3_is_supplied_by_the_api_or_a_file(world, blocked, client_of, clock, way):
     clock(AUGUST)
     if way == "api":
         units = [{"unit": "G1", "v3": [{"lower": 0, "price": 500_000}]}]
         body = {"contract": blocked.pk, "week": WEEK, "units": units, "reason": "登録漏れ"}
         assert api_client(world.operator).post("/api/v1/price-requests/missing/", body).json()["request"]["fills_gaps"]
+    elif way == "change request":
+        assert ask(world, blocked, {"G1": Prices(flat(10).v1, flat(10).v2, bands((0, 500_000)))}, AUGUST).fills_gaps
     else:
         operator = client_of(world.operator)
         table = as_csv([["設備ID", "V1", "V2", "V3"], ["G1", "", "", "500000"]])
         confirm(operator, send(operator, blocked, "missing-prices", table, week=WEEK, reason="登録漏れ"))
     api_client(world.clerk).post(f"/api/v1/price-requests/{ChangeRequest.objects.get().pk}/approve/")
+    assert charges(blocked)["start_up"] == 500_000
+
+
+def test_two_clerks_supply_the_prices_of_a_provider_with_nobody_in_the_portal(world, blocked, client_of, clock):
+    clock(AUGUST)
+    clerk, address = client_of(world.clerk), url_of("supply", blocked.pk, week=WEEK)
+    assert clerk.get(address).status_code == 403
+    world.provider.people.update(password=make_password(None))
+    assert address in clerk.get(doubts(blocked)[0].url).text
+    grid = Grid(clerk, address)
+    grid["V3"] = "500,000"
+    grid.confirm(reason="書面で受領")
+    call = {"request": ChangeRequest.objects.get(), "now": LATER}
+    with pytest.raises(Forbidden):
+        requests.approve(actor=world.clerk, answer="8月9日付の単価表", **call)
+    with pytest.raises(Refusal, match="書面"):
+        requests.approve(actor=world.clerk2, **call)
+    requests.approve(actor=world.clerk2, answer="8月9日付の単価表", **call)
     assert charges(blocked)["start_up"] == 500_000

@@ -8,7 +8,11 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
+from billing.settlement.bundle.reading import read_bundle
+from billing.settlement.bundle.writing import write_bundle
+from billing.settlement.engine import settle
 from billing.statements.models import Settlement
+from billing.statements.selectors.inputs import collect
 from billing.statements.services import issuing
 from billing.statements.services.rechecks import recheck_due
 from billing.statements.services.runs import calculate
@@ -300,7 +304,59 @@ def test_a_dispatch_entered_late_takes_the_v1_of_its_decision(world, winter, way
         with pytest.raises(Refusal, match="決定日時"):
             activations.correct(**call, decided_at=jst("2023-07-10 10:30"))
         activations.correct(**call, **decided)
+    assert (around(winter), codes(winter)) == ([80] * 4, ["decision_unconfirmed"])
+    call = {"activation": Activation.objects.get(), "version": None, "now": LATER}
+    with pytest.raises(Forbidden):
+        activations.confirm_decision(actor=world.clerk, **call)
+    activations.confirm_decision(actor=world.operator, **call)
     assert (around(winter), codes(winter)) == ([80, 20, 20, 80], [])
+    activations.correct(actor=world.clerk, decided_at=jst("2023-07-01 07:00"), **call)
+    assert (around(winter), codes(winter)) == ([80] * 4, ["decision_unconfirmed"])
+
+
+def test_the_provider_sees_the_yen_before_it_confirms_a_time_of_decision(world, winter, client_of, clock):
+    clock(AUGUST)
+    register(world, winter, 20)
+    approve(world, ask(world, winter, 80, "2023-07-10 08:00"), jst("2023-07-10 09:00"))
+    call = {"actor": world.clerk, "contract": winter, "now": LATER, "exemption": "系統の事故"}
+    row = activations.record_past(**call, decided_at=jst("2023-07-10 07:00"), **DISPATCH)
+    operator, address = client_of(world.operator), reverse("dispatch:confirm-decision", args=[row.pk])
+    assert address in operator.get(doubts(winter)[0].url).text
+    # 25,000 kWh fall from 80 to 20 yen, and business tax on them from 21,222 to 5,305: 1,515,917 × 1.1.
+    assert "1,667,509円" in text_of(operator.post(address, {"_version": row.version}))
+    assert charges(winter)["energy_fee"] == 25_000 * 80
+    submit(operator, address)
+    assert charges(winter)["energy_fee"] == 25_000 * 20
+
+
+@pytest.mark.usefixtures("no_typesetting")
+def test_a_lowered_cap_shows_its_yen_before_consent_and_marks_the_issued_period(world, winter, client_of, clock):
+    clock(AUGUST)
+    initial(world, winter, 60)
+    activations.record_past(actor=world.clerk, contract=winter, now=LATER, exemption="系統の事故", **DISPATCH)
+    run = calculate(actor=world.clerk, contract=winter, period=Month.parse("2023-07"), now=LATER)
+    issuing.issue(actor=world.finance, run=run, now=LATER)
+    asked = changes.request_correction(
+        actor=world.clerk, contract=winter, values={"price_cap": "50"}, reason="誤り", now=LATER
+    )
+    operator, address = client_of(world.operator), reverse("registry:approve", args=[asked.pk])
+    # 25,000 kWh fall from 60 to 50 yen, and business tax on them from 15,917 to 13,264: 252,653 × 1.1.
+    assert "277,918円" in text_of(operator.post(address))
+    assert charges(winter)["energy_fee"] == 25_000 * 60
+    submit(operator, address)
+    recheck_due(LATER)
+    bundle = read_bundle(write_bundle(collect(Contract.objects.get(), Month.parse("2023-07"))))
+    assert (settle(bundle).charges["energy_fee"], Settlement.objects.get().needs_correction) == (25_000 * 50, True)
+
+
+def test_corrected_bands_reach_both_sides_of_an_amendment_and_the_bundle(world, banded):
+    initial(world, banded, {"G1": thermal()})
+    call = {"actor": world.clerk, "contract": banded, "reason": "改称", "now": LATER}
+    asked = changes.request_amendment(**call, units={"G1": {"name": "新発電所"}}, effective_on=date(2023, 8, 10))
+    changes.approve(actor=world.operator, change=asked, now=LATER)
+    correct(world, banded, units={"G1": {"output_bands": [0, 200_000]}})
+    bundle = read_bundle(write_bundle(collect(banded, Month.parse("2023-07"))))
+    assert (settle(bundle, "2023-07").charges["up_energy"], codes(banded)) == (280_000, [])
 
 
 def test_a_stored_v1_changed_for_a_decided_dispatch_is_listed_and_not_changed(world, winter):

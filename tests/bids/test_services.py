@@ -300,12 +300,15 @@ def test_a_decided_activation_also_holds_the_prices_of_a_week_still_open(world):
 
 def test_registering_takes_as_many_queries_for_many_units_as_for_one(world):
     counts = []
-    for size in (1, 120):
+    for size in (1, 150):
         contract = make_contract(world, units={f"U{index}": {} for index in range(size)})
         given = [PriceEntry(unit.pk, flat(10)) for unit in contract.units.all()]
         with CaptureQueriesContext(connection) as queries:
             services.register_week(actor=world.operator, contract=contract, week=WEEK, entries=given, now=jst(EARLY))
-        counts.append(len(queries))
+        # SQLite takes 999 values in a statement, so Django inserts 150 sheets in two.
+        inserts = sum('INSERT INTO "bids_sheet"' in query["sql"] for query in queries)
+        assert inserts <= 2
+        counts.append(len(queries) - inserts)
     assert counts[0] == counts[1]
 
 

@@ -1,6 +1,7 @@
 """What was done on paper in time and is recorded late, and corrections that the daily job must leave alone."""
 
 import pytest
+from django.urls import reverse
 
 from billing.metering.services.loading import load_series
 from billing.settlement.engine import settle
@@ -12,7 +13,6 @@ from billing.statements.services.runs import calculate
 from contracts.common.errors import Refusal
 from contracts.registry.models import Contract
 from contracts.registry.rules.periods import PeriodAlreadyIssued
-from contracts.registry.rules.termination import NoGround
 from contracts.registry.selectors.doubts import doubts
 from contracts.registry.services import endings, requests
 from contracts.registry.services.daily import advance_all
@@ -107,49 +107,59 @@ def test_an_objection_a_day_late_stops_only_the_next_renewal(world, renewed):
     assert object_on(world, renewed, "2023-12-20", actor=world.operator).end == day("2024-03-31")
 
 
-def test_an_objection_goes_back_over_every_renewal_but_never_into_the_first_term(world):
-    contract = make_contract(world, CHUGOKU_II, start=day("2021-04-01"))
-    now = jst("2025-02-01 10:00")
-    assert state(contract, now)[0] == "2026-03-31"
-    revision = contract.inputs_revision
-    stopped = object_on(world, contract, "2021-12-01", now)
-    assert (stopped.end, stopped.status, stopped.inputs_revision) == (day("2024-03-31"), "ended", revision + 1)
+def test_a_renewal_that_has_begun_is_undone_only_by_agreement(world, renewed):
+    april = jst("2024-04-01 00:00")
+    with pytest.raises(Refusal, match=r"相手方の同意.*2024/03/31"):
+        object_on(world, renewed, "2023-12-20", april)
+    assert state(renewed, april) == ("2025-03-31", "in_force")
+    correct(world, renewed, april, end="2024-03-31")
+    assert state(renewed, jst("2024-04-02 00:05")) == ("2024-03-31", "ended")
+
+
+def test_a_mistaken_objection_is_undone_by_agreement_and_cannot_be_recorded_again(world, renewed):
+    object_on(world, renewed, "2023-12-20")
+    correct(world, renewed, JANUARY, end="2025-03-31")
+    endings.set_renewal(actor=world.clerk, contract=renewed, renew=True, now=JANUARY)
+    assert object_on(world, renewed, "2023-12-20").end == day("2025-03-31")
 
 
 @pytest.mark.usefixtures("no_typesetting")
-@pytest.mark.parametrize(("month", "undone"), [("2024-03", True), ("2024-04", False)])
-def test_a_renewal_is_not_undone_once_a_month_of_it_is_issued(world, month, undone):
-    contract = make_contract(world, CHUGOKU_II, units={"G1": {"black_start_annual_fee": 1200}})
+def test_a_renewal_of_which_a_month_is_issued_ends_in_that_month(world):
+    contract = make_contract(world, CHUGOKU_II, units={"G1": {"black_start_annual_fee": 36_000}})
     now = jst("2024-05-10 10:00")
     state(contract, now)
-    values = build.series(build.flat("G1", 0, day("2024-03-01"), 61))
+    values = build.series(build.flat("G1", 0, day("2024-04-01"), 30))
     load_series(contract=contract, series={SeriesKind.ACTUAL: values, SeriesKind.PLAN: values}, now=now)
-    issue(world, contract, month, now)
-    if undone:
-        assert object_on(world, contract, "2023-12-20", now).status == "ended"
-    else:
-        with pytest.raises(PeriodAlreadyIssued, match="合意により解約"):
-            object_on(world, contract, "2023-12-20", now)
-        assert state(contract, now) == ("2025-03-31", "in_force")
+    issue(world, contract, "2024-04", now)
+    with pytest.raises(Refusal, match="解約を申し出る"):
+        correct(world, contract, now, end="2024-03-31")
+    call = {"actor": world.clerk, "contract": contract, "reason": "更新しない", "paper": LETTER, "now": now}
+    with pytest.raises(PeriodAlreadyIssued):
+        requests.request_termination(**call, effective_on=day("2024-03-31"))
+    change = agree(world, requests.request_termination(**call, effective_on=day("2024-04-01")), now)
+    recheck_due(now)
+    # One of April's 30 days, at 3,000 yen a month.
+    assert settle(collect(change.contract, Month.parse("2024-04")), "2024-04").charges["black_start"] == 100
+    assert Settlement.objects.get().needs_correction
 
 
-def test_a_termination_on_paper_dates_from_its_day_if_its_ground_held_then(world):
-    contract = make_contract(world, CHUGOKU_II)
-    endings.serve_demand(
-        actor=world.clerk, contract=contract, breach="不通", served_on=day("2023-06-01"), paper="催告書", now=NOW
-    )
-    call = {
-        "actor": world.clerk,
-        "contract": contract,
-        "ground": "uncured",
-        "reason": "不通",
-        "paper": "解除通知書",
-        "now": NOW,
-    }
-    with pytest.raises(NoGround):
-        endings.terminate(**call, effective_on=day("2023-06-11"))
-    ended = endings.terminate(**call, effective_on=day("2023-06-12"))
-    assert (ended.last_day, ended.status, ended.termination_note) == (day("2023-06-12"), "ended", "不通\n解除通知書")
+def test_days_already_provided_are_cut_off_only_with_consent_and_both_see_the_yen(world, client_of, clock):
+    clock.move_to(NOW)
+    contract = make_contract(world, CHUGOKU_I)
+    clerk, operator = client_of(world.clerk), client_of(world.operator)
+    typed = {"effective_on": "2023-06-16", "paper": "解除通知書", "reason": "破産"}
+    refused = submit(clerk, reverse("registry:terminate", args=[contract.pk]), typed | {"ground": "insolvency"})
+    assert "相手方の同意を得て" in text_of(refused)
+    address, typed = reverse("registry:agree-end", args=[contract.pk]), typed | {"scope": "whole"}
+    asking = text_of(clerk.post(address, typed | {"_version": contract.version}))
+    submit(clerk, address, typed)
+    address = reverse("registry:approve", args=[contract.change_requests.get().pk])
+    for seen in (asking, text_of(operator.post(address))):
+        # June keeps 15 days of 30: (50,000,000 + 530,570 of business tax) × 1.1. July goes.
+        assert "111,167,255円 → 55,583,627円" in seen and "111,167,255円 → 0円" in seen
+    contract.refresh_from_db()
+    assert contract.terminated_on is None
+    submit(operator, address)
     with pytest.raises(Refusal, match="解約・解除日以前"):
         correct(world, contract, NOW, start="2023-07-01")
 

@@ -48,6 +48,11 @@ def _accepted(warnings: list[str], receipt: Receipt | None = None, request: Chan
     return Response(serializers.PricesAcceptedSerializer(answer).data, 201)
 
 
+def _asked(request: ChangeRequest, given: dict[str, Any]) -> Response:
+    draft = (GapDraft if request.fills_gaps else ChangeDraft)(request.contract, given["week"], given["now"])
+    return _accepted(_warnings(draft, given["entries"]), request=request)
+
+
 class PriceViewSet(ViewSet):
     area = "prices"
 
@@ -154,9 +159,7 @@ class Requests(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
         """Ask for a change, or for prices in a week whose deadline was missed."""
         given = self.submission(serializers.PriceProposalSerializer)
         asked = requests.request_change(**given)
-        return _accepted(
-            _warnings(ChangeDraft(asked.contract, given["week"], given["now"]), given["entries"]), request=asked
-        )
+        return _asked(asked, given)
 
     @extend_schema(request=serializers.MissingPricesSerializer, responses=ACCEPTED)
     @action(["post"], detail=False)
@@ -164,9 +167,7 @@ class Requests(mixins.ListModelMixin, mixins.RetrieveModelMixin, PriceViewSet):
         """Ask to give a closed week the prices that it lacks, such as V3. Those that it has cannot change."""
         given = self.submission(serializers.MissingPricesSerializer)
         asked = requests.request_supply(**given)
-        return _accepted(
-            _warnings(GapDraft(asked.contract, given["week"], given["now"]), given["entries"]), request=asked
-        )
+        return _asked(asked, given)
 
     def _decide(self, service: Any, *, answered: bool = True) -> Response:
         asked = self.get_object()

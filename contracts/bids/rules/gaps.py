@@ -9,17 +9,28 @@ from functools import cached_property
 
 from django.utils.translation import gettext as _
 
+from contracts.bids.hooks import start_charges
 from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
 from contracts.bids.rules.band_spans import ZERO, BandSpan, band_spans_of
 from contracts.bids.rules.drafts import PriceLine, WeekDraft
-from contracts.bids.rules.prices import BANDED, Prices
+from contracts.bids.rules.prices import BANDED, PriceEntry, Prices
 from contracts.bids.rules.rightful import filled, on_bands
 from contracts.bids.rules.timeline import Segment, segments
-from contracts.registry.models import UnitTerms
+from contracts.common.formats import number
+from contracts.parties.models import Role, Side, User
+from contracts.parties.selectors import is_unattended
+from contracts.registry.models import Contract, UnitTerms
 from contracts.registry.selectors import terms_in_force
 from contracts.terms.clock import DAY, WEEK
 from contracts.terms.text import Message, msg
+
+
+def supplier_for(user: User, contract: Contract) -> tuple[str, str]:
+    """The role and side in which a person may ask to supply prices. A clerk does, for a provider with nobody in the portal."""
+    if user.side == Side.TSO and is_unattended(contract.provider):
+        return Role.CLERK, Side.TSO
+    return Role.OPERATOR, Side.PROVIDER
 
 
 def missing_cells(part: BandSpan, sheet: Sheet | None) -> list[str]:
@@ -128,6 +139,11 @@ class GapDraft(WeekDraft):
                 lines.append(GapLine(gaps, None, None, divided=counts[part.unit.pk] > 1, before=self._line(part).usual))
         return lines
 
+    def lacks_v3_of(self, entries: Sequence[PriceEntry]) -> bool:
+        """Whether the entries bring a V3 for a unit that has its other prices and lacks that."""
+        lines = (line for entry in entries if entry.prices.v3 for line in self.lines_for(entry.unit_id, entry.day))
+        return any(all(cell.startswith("v3") for cell in line.part.cells) for line in lines)
+
     def check_open(self) -> None:
         self.check_week()
         if self.now <= self.due_at:
@@ -151,4 +167,12 @@ def preview_supply(request: ChangeRequest, week: date, now: datetime) -> tuple[G
         raise errors.NothingMissing(_("申請された単価は、もう不足していません。却下してください。"))
     matched = [(line, prices) for line, prices in draft.match(entries) if isinstance(line, GapLine)]
     sheets = [sheet for line, prices in matched for sheet in line.part.sheets_with(prices)]
-    return draft, sheets, [warning for line, prices in matched for warning in line.warnings(prices)]
+    warnings = [warning for line, prices in matched for warning in line.warnings(prices)]
+    if charges := start_charges(draft.span, sheets, draft.sheets):
+        cost = msg(
+            "記録済みの起動%(count)s件に適用され、起動費は %(yen)s円（税抜）変わります。",
+            count=len(charges),
+            yen=number(sum(charges)),
+        )
+        warnings.insert(0, cost)
+    return draft, sheets, warnings

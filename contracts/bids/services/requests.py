@@ -14,15 +14,16 @@ from contracts.bids.models import ChangeRequest, Receipt, Sheet
 from contracts.bids.rules import errors
 from contracts.bids.rules.band_spans import band_spans_of
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, preview_approval
-from contracts.bids.rules.gaps import GapDraft, preview_supply
+from contracts.bids.rules.gaps import GapDraft, preview_supply, supplier_for
 from contracts.bids.rules.labels import week_name
 from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.services.receipts import record, record_week
-from contracts.common.errors import Refusal, require_text
+from contracts.common.errors import Forbidden, Refusal, require_text
 from contracts.common.formats import number
 from contracts.common.models import Counter
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, Side, User
+from contracts.parties.selectors import is_unattended
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.text import Message, cite, msg
@@ -32,7 +33,8 @@ Status = ChangeRequest.Status
 
 def _tell(actor: User, request: ChangeRequest, news: Message, now: datetime) -> None:
     key, url = f"price-request:{request.pk}:{request.status}", request.get_absolute_url()
-    notify_counterparty(actor, request.contract, request.thread_roles, news, key=key, url=url, now=now)
+    sender = None if request.requested_by.side == Side.TSO else actor  # the other clerks must hear of it
+    notify_counterparty(sender, request.contract, request.thread_roles, news, key=key, url=url, now=now)
 
 
 def open_request(
@@ -73,9 +75,18 @@ def request_change(
     seen: int | None = None,
     now: datetime,
 ) -> ChangeRequest:
-    """Ask to change a week's prices, or to register them after the deadline. No price changes until it is approved."""
+    """Ask to change a week's prices, or to register them after the deadline. No price changes until it is approved.
+
+    Where no change can be agreed, a request that brings a V3 which the week lacks asks to supply it.
+    """
     contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
     draft = ChangeDraft(contract, week, now)
+    draft.check_week()
+    negotiable = draft.terms.by_agreement and draft.first_open < draft.week_span[1]
+    if not negotiable and now > draft.due_at and GapDraft(contract, week, now).lacks_v3_of(entries):
+        return request_supply(
+            actor=actor, contract=contract, week=week, entries=entries, reason=reason, seen=seen, now=now
+        )
     if not draft.terms.by_agreement:
         problem = _(
             "この契約の単価に協議は要りません。期限内に登録した週は、ゲートクローズまで変更できます（%(clause)s）。"
@@ -99,7 +110,8 @@ def request_supply(
     now: datetime,
 ) -> ChangeRequest:
     """Ask to give a closed week the prices that it lacks, such as V3. No price that it has will change."""
-    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
+    role, side = supplier_for(actor, contract)
+    contract = lock_contract(actor, contract, role, side=side)
     draft = GapDraft(contract, week, now)
     draft.check_open()
     reason = require_text(reason, "reason", _("協議を申請する理由を入力してください。"))
@@ -129,11 +141,22 @@ def _fill_closed_weeks(request: ChangeRequest, actor: User, now: datetime) -> Re
     return record(draft, sheets, msg("単価のない期間に初期登録単価を適用"), actor)
 
 
+def _check_written_consent(actor: User, request: ChangeRequest, answer: str) -> None:
+    """Prices that a clerk entered for a provider need a second person, who names the paper in which it gave them."""
+    if not is_unattended(request.contract.provider):
+        raise Refusal(_("提供者に利用者が加わりました。却下し、提供者の運用担当に申請してもらってください。"))
+    if actor == request.requested_by:
+        raise Forbidden(_("提供者に代わって入力した単価は、別の契約担当が承認してください。"))
+    require_text(answer, "answer", _("相手方から書面で得た回答の日付と文書名を入力してください。"))
+
+
 @transaction.atomic
 def approve(*, actor: User, request: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
     """The prices take effect from the first slot whose gate is open at this moment, unless they only fill gaps."""
     request = _take_up(actor, request, Role.CLERK, Side.TSO)
     before = snapshot(request)
+    if request.requested_by.side == Side.TSO:
+        _check_written_consent(actor, request, answer)
     if request.week and request.fills_gaps:
         draft, sheets, _warnings = preview_supply(request, request.week, now)
         request.receipt = record(

@@ -1,8 +1,8 @@
 """The grid: a week's registration for all of a provider's contracts, a change, and initial prices."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import Any, ClassVar
 
 from django.urls import reverse
 from django.utils.translation import gettext
@@ -10,7 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
-from contracts.bids.rules.gaps import GapDraft
+from contracts.bids.rules.gaps import GapDraft, supplier_for
 from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.services import prices, requests
@@ -27,8 +27,8 @@ from contracts.terms.clock import WEEK, day_of, first_open_slot, week_of
 class GridView(ActionView):
     template_name = "bids/edit.html"
     form_class = GridForm
-    roles = (Role.OPERATOR,)
-    side = Side.PROVIDER
+    roles: ClassVar[Sequence[str]] = (Role.OPERATOR,)
+    side: ClassVar[str | None] = Side.PROVIDER
     importer = ""
     week: date | None = None
     drafts: list[WeekDraft]
@@ -137,6 +137,7 @@ class ChangePrices(GridView):
 
 class SupplyPrices(GridView):
     importer = "missing-prices"
+    roles, side = (), None  # they depend on the contract
     form_class = RequestForm
     title, submit_label = _("不足する単価の申請"), _("申請する")
     intro = _(
@@ -146,6 +147,11 @@ class SupplyPrices(GridView):
 
     def load(self, contract_pk: int = 0, **url_kwargs: Any) -> None:
         contract, now = schedule_of(self.request, contract_pk).contract, self.request.now
+        role, side = supplier_for(self.request.user, contract)
+        self.request.user.require(role, side=side)
+        if side == Side.TSO:
+            self.importer = ""
+            self.intro = _("提供者には利用者がいません。書面で得た単価を入力し、別の契約担当の承認を受けてください。")
         self.week = asked_week(self.request) or week_of(nearest_day(contract, day_of(now)))
         self.drafts = [GapDraft(contract, self.week, now)]
         self.back_url = url_of("week", contract_pk, week=self.week)

@@ -30,7 +30,8 @@ from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
-from contracts.terms.clock import SLOTS_PER_DAY, WEEK, at, slot_start
+from contracts.registry.services.rehearsals import yen_moved
+from contracts.terms.clock import DAY, SLOTS_PER_DAY, WEEK, at, slot_start
 from contracts.terms.faults import BadInput
 from contracts.terms.provisions import WeeklyPrices
 
@@ -166,6 +167,14 @@ class ApprovePrices(PriceDecision):
 
     def context(self, form: Any) -> dict[str, Any]:
         return super().context(form) | _outlook(self.asked, self.request.now)
+
+    def review(self, form: Any) -> Iterable[Any]:
+        """Prices that reach closed slots are named with hindsight, so the clerk sees what they come to."""
+        super().review(form)
+        week, contract = self.asked.week, self.contract
+        if not week or not self.asked.fills_gaps:
+            return ()
+        return yen_moved(contract, lambda: self.perform(form), week, week + WEEK - DAY)
 
     def perform(self, form: Any) -> Done:
         approved = requests.approve(**self.who, answer=form.cleaned_data["answer"])

@@ -19,7 +19,7 @@ from contracts.bids.filters import BoardFilters
 from contracts.bids.forms import grid
 from contracts.bids.models import ChangeRequest
 from contracts.bids.rules.drafts import InitialDraft, WeekDraft
-from contracts.bids.rules.gaps import GapDraft
+from contracts.bids.rules.gaps import GapDraft, supplier_for
 from contracts.bids.rules.labels import some_of, span_label, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.registrations import WeekStatus, week_statuses
@@ -164,11 +164,13 @@ def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
     [status] = week_statuses([(draft.schedule, week)], request.now)
     page = Paginator(draft.lines, UNITS_A_PAGE).get_page(request.GET.get("page"))
     gaps = [] if status.is_open else GapDraft(contract, week, request.now).lines
+    role, side = supplier_for(request.user, contract)
     context = {
         "contract": contract,
         "week": week,
         "status": status,
         "lacking": some_of(gaps),
+        "may_supply": request.user.can(role, side=side) and contract.status in SIGNED,
         "previous": week - WEEK if week - WEEK in draft.schedule else None,
         "following": week + WEEK if week + WEEK in draft.schedule else None,
         "page": page,

@@ -89,7 +89,7 @@ class ActivationSerializer(serializers.ModelSerializer):
         fields = [
             "id", "number", "contract", "kind", "status", "start", "end", "note", "awaits_answer", "grounds", "issued_at",
             "answered_at", "reason", "stopped_from", "stop_ordered_at", "stop_acknowledged_at", "excused_kw", "exemption",
-            "version", "decided_at",
+            "version", "decided_at", "decision_confirmed",
         ]  # fmt: skip
 
     @extend_schema_field(serializers.ListField(child=serializers.CharField()))
@@ -105,7 +105,7 @@ class ActivationSpanSerializer(serializers.Serializer):
     decided_at = serializers.DateTimeField(
         required=False,
         allow_null=True,
-        help_text="If it was decided earlier: prices sent since do not apply to its slots.",
+        help_text="If it was decided earlier. Once the provider confirms it, later prices do not apply to its slots.",
     )
 
 

@@ -109,6 +109,12 @@ class Activations(Records):
         """An operator acknowledges it, and any stop order."""
         return self._change(activations.acknowledge, serializers.SeenSerializer)
 
+    @extend_schema(request=serializers.SeenSerializer)
+    @action(["post"], detail=True, url_path="confirm-decision")
+    def confirm_decision(self, request: Any, pk: str) -> Response:
+        """An operator confirms its `decided_at`, so that its slots take the prices of that time."""
+        return self._change(activations.confirm_decision, serializers.SeenSerializer)
+
     @extend_schema(request=serializers.ReasonSerializer)
     @action(["post"], detail=True)
     def decline(self, request: Any, pk: str) -> Response:

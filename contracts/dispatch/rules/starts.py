@@ -12,7 +12,7 @@ from contracts.common.formats import day, moment
 from contracts.dispatch.models import Overpower, Start
 from contracts.dispatch.rules.comparison import Changes, compare
 from contracts.dispatch.rules.storage import values_of
-from contracts.dispatch.selectors import issued_warnings, lacks_v3, overpower_record, start_record
+from contracts.dispatch.selectors import issued_warnings, overpower_record, start_record, v3_of
 from contracts.registry.models import Contract, UnitTerms
 from contracts.terms import records
 from contracts.terms.clock import SLOT, day_of
@@ -67,7 +67,7 @@ def _start_warnings(row: Start) -> Iterator[str]:
     if inside := others.filter(started_at__gt=row.stopped_at, started_at__lt=row.started_at).first():
         warning = _("停止していたはずの %(when)s に、別の起動が記録されています。停止時間で単価（V3）が変わります。")
         yield warning % {"when": moment(inside.started_at)}
-    if lacks_v3(row, sheets_of([row.unit], row.started_at, row.started_at + SLOT)[row.unit.pk]):
+    if v3_of(row, sheets_of([row.unit], row.started_at, row.started_at + SLOT)[row.unit.pk]) is None:
         yield _(
             "この起動に適用するV3がありません。甲が「不足する単価を補う」から申請し、承認されるまで、この月は精算できません。"
         )

@@ -1,6 +1,6 @@
 """Reads. Those named `…_for` return the plain records that settlement takes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -142,13 +142,26 @@ def _frozen_span(row: Activation) -> FrozenSpan | None:
     return FrozenSpan(row.frozen_from, parts[0].start, parts[-1].end, row.label) if parts else None
 
 
-def lacks_v3(start: Start, sheets: Iterable[Sheet]) -> bool:
-    """Whether none of its unit's sheets gives a start its price."""
-    sheet, hours = (
-        in_force(sheets, start.started_at),
-        Fraction((start.started_at - start.stopped_at) // timedelta(seconds=1), 3600),
-    )
-    return not (sheet and sheet.prices.v3 and Fraction(sheet.prices.v3[0].lower) <= hours)
+def v3_of(start: Start, sheets: Iterable[Sheet]) -> Decimal | None:
+    """The price that its unit's sheets give a start, if they give one."""
+    sheet = in_force(sheets, start.started_at)
+    hours = Fraction((start.started_at - start.stopped_at) // timedelta(seconds=1), 3600)
+    reached = [band.price for band in sheet.prices.v3 if Fraction(band.lower) <= hours] if sheet else []
+    return reached[-1] if reached else None
+
+
+def start_charges(
+    span: tuple[datetime, datetime], sheets: Sequence[Sheet], held: Mapping[int, Sequence[Sheet]]
+) -> list[Decimal]:
+    """What each start that new sheets would reprice adds to the start-up charge. `held` are the stored ones, by unit."""
+    rows = Start.objects.filter(unit__in={sheet.unit_id for sheet in sheets}, started_at__range=span)
+    found = []
+    for row in rows:
+        old = v3_of(row, held.get(row.unit_id, ()))
+        new = v3_of(row, (sheet for sheet in sheets if sheet.unit_id == row.unit_id))
+        if new is not None and new != old:
+            found.append((new - (old or 0)) * (-1 if row.planned else 1))
+    return found
 
 
 def issued_warnings(contract: Contract, first_day: date) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 
 from django.db.models import Exists, OuterRef, Q
+from django.db.models.functions import Coalesce
 
 from contracts.bids.models import Sheet
 from contracts.bids.rules.labels import url_of, week_name
@@ -12,7 +13,7 @@ from contracts.bids.selectors.doubts import units_named
 from contracts.bids.selectors.sheets import sheets_of
 from contracts.common.doubts import Doubt
 from contracts.dispatch.models import Activation, Start
-from contracts.dispatch.selectors import lacks_v3
+from contracts.dispatch.selectors import v3_of
 from contracts.registry.models import Contract, UnitTerms
 from contracts.tabular.cells import means_none
 from contracts.terms.clock import SLOT, day_of, week_of
@@ -57,7 +58,7 @@ def _starts(contracts: dict[int, Contract], now: datetime) -> Iterator[Doubt]:
                 last_day=day,
                 needs_correction=True,
             )
-        elif lacks_v3(start, sheets[start.unit_id]):
+        elif v3_of(start, sheets[start.unit_id]) is None:
             unpriced[contract.pk, week_of(day), day.month].append(start)
     for (pk, week, _month), group in unpriced.items():
         yield Doubt(
@@ -77,7 +78,24 @@ def _starts(contracts: dict[int, Contract], now: datetime) -> Iterator[Doubt]:
 
 
 def _activations(contracts: dict[int, Contract]) -> Iterator[Doubt]:
-    for row in Activation.objects.filter(contract__in=contracts, status__in=Activation.STANDING):
+    sent_since = Sheet.objects.filter(
+        Q(start=None) | Q(start__lt=OuterRef("end")),
+        Q(end=None) | Q(end__gt=OuterRef("start")),
+        unit__contract=OuterRef("contract"),
+        receipt__received_at__range=(OuterRef("decided_at"), Coalesce(OuterRef("issued_at"), OuterRef("start"))),
+    )
+    rows = Activation.objects.filter(contract__in=contracts, status__in=Activation.STANDING)
+    for row in rows.annotate(repriced=Exists(sent_since)):
+        if row.awaits_confirmation and row.repriced:
+            yield Doubt(
+                code="decision_unconfirmed",
+                contract_id=row.contract_id,
+                message=msg(
+                    "指令 %(label)s は、決定日時を甲が確認していないため、その後に届いた単価で算定します。甲の運用担当が確認するか、契約担当が決定日時を訂正してください。",
+                    label=row.label,
+                ),
+                url=row.get_absolute_url(),
+            )
         supply, found = contracts[row.contract_id].form.supply, {}
         if means_none(row.exemption):
             found["exemption_means_none"] = msg(

@@ -151,8 +151,10 @@ def correct(
         raise Refusal(
             _("終了前の指令は訂正できません。短くするには終了指令を、延ばすには新しい指令を発令してください。")
         )
+    confirmed = row.decided_at, row.start, row.end
     for name, value in values.items():
         setattr(row, name, value)
+    row.decision_confirmed &= confirmed == (row.decided_at, row.start, row.end)
     if "exemption" in values:
         row.exemption = exemption_of(row.exemption)
     if row.stopped_from is None:
@@ -213,6 +215,16 @@ def acknowledge(*, actor: User, activation: Activation, version: int | None, now
         row.stop_acknowledged_at = now
     action = msg("終了指令を確認") if row.stop_ordered_at else msg("指令を受諾")
     return _save(actor, row, action, before, now, settles=False)
+
+
+@transaction.atomic
+def confirm_decision(*, actor: User, activation: Activation, version: int | None, now: datetime) -> Activation:
+    """Agree that it was decided when the TSO says, so that its slots take the prices of that time."""
+    row, before = _reopen(actor, activation, Role.OPERATOR, version)
+    if not row.awaits_confirmation:
+        raise AlreadyAnswered(_("この指令には、応答を待っているものはありません。"))
+    row.decision_confirmed = True
+    return _save(actor, row, msg("発動の決定日時を確認"), before, now, settles=False)
 
 
 @transaction.atomic

@@ -13,7 +13,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from contracts.common.containment import contained, warn_of_passed_over
-from contracts.common.formats import moment
+from contracts.common.formats import moment, noted
 from contracts.common.http import Request
 from contracts.common.lists import Column, Link
 from contracts.common.visibility import get_visible
@@ -100,7 +100,8 @@ def span_facts(row: Activation) -> Iterator[tuple[Any, Any]]:
     if row.stopped_from:
         yield _("終了指令による終了"), row.stopped_from
     if row.decided_at:
-        yield _("発動の決定日時"), row.decided_at
+        state = _("甲が確認済み") if row.decision_confirmed else _("甲の確認待ち")
+        yield _("発動の決定日時"), noted(moment(row.decided_at), state)
     yield _("契約電力[kW]"), contract_kw_on(row.contract, nearest_day(row.contract, day_of(row.start)))
     if row.excused_kw:
         yield _("入札免除電力[kW]"), trimmed(row.excused_kw)
@@ -128,6 +129,8 @@ def _actions(user: User, row: Activation, now: datetime) -> Iterator[Link]:
         if row.awaits_answer:
             label = _("終了指令を確認する") if row.stop_ordered_at else _("受諾する")
             yield Link(label, url_of("acknowledge", row), primary=True)
+        if row.awaits_confirmation:
+            yield Link(_("決定日時を確認する"), url_of("confirm-decision", row))
         if row.may_decline(now):
             yield Link(_("辞退する"), url_of("decline", row))
         if row.stands and row.kind == row.Kind.MARKET and contract.start <= day_of(row.start) <= contract.last_day:

@@ -27,6 +27,7 @@ from contracts.dispatch.services import activations
 from contracts.dispatch.views.activations import span_facts, still_owed, usage_context
 from contracts.dispatch.views.base import url_of
 from contracts.parties.models import Role
+from contracts.registry.services.rehearsals import yen_moved
 from contracts.terms.clock import day_of
 from contracts.terms.text import cite
 
@@ -225,6 +226,21 @@ class Acknowledge(ActivationAction):
             self.title, self.submit_label = _("指令を受諾する"), _("受諾する")
             self.intro = _("受諾すると、辞退できなくなります。") if self.row.grounds else ""
             self.done = _("%(label)s を受諾し、乙に通知しました。")
+
+
+class ConfirmDecision(ActivationAction):
+    roles = (Role.OPERATOR,)
+    service = activations.confirm_decision
+    title, submit_label = _("決定日時を確認する"), _("確認しました")
+    intro = _(
+        "確認すると、この指令のコマには決定の時点の単価を適用します。日時が違うときは、確認せずにコメントで乙に伝えてください。"
+    )
+    done = _("%(label)s の決定日時を確認し、乙に通知しました。")
+
+    def review(self, form: Any) -> Iterator[Any]:
+        contract = self.contract
+        yield from yen_moved(contract, lambda: self.perform(form), contract.start, contract.last_day)
+        yield from super().review(form)
 
 
 class Decline(ActivationAction):

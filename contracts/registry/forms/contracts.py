@@ -236,7 +236,6 @@ class TerminateForm(forms.Form):
         choices = [(ground.value, ground.label) for ground in grounds]
         self.fields["ground"] = forms.ChoiceField(label=_("事由"), widget=forms.RadioSelect, choices=choices)
         self.fields["effective_on"] = DateField(label=_("解除日"), help_text=_last_day_hint(contract))
-        self.fields["paper"] = _paper_field(_("先に書面で解除したときに入力します。解除日を過去の日付にできます。"))
         self.fields["reason"] = reason_field(_("事実の経緯"))
 
 

@@ -77,14 +77,11 @@ def renewed_against_correction(contract: Contract) -> bool:
     return (fixed_ends([contract]).get(contract.pk) or date.max) < contract.end
 
 
-def earlier_ends(contract: Contract) -> list[date]:
-    """The ends from which the contract has renewed by itself, latest first. The audit log is the record of them."""
+def renewed_from(contract: Contract) -> date | None:
+    """The end from which the contract last renewed by itself, unless somebody has set its end since."""
     moves = AuditEntry.objects.filter(contract=contract, subject_type=Contract._meta.label_lower, before__has_key="end")
-    ends = [contract.end]
-    for entry in moves.order_by("-pk"):
-        if entry.actor_id is None and entry.after["end"] == ends[-1].isoformat():
-            ends.append(date.fromisoformat(entry.before["end"]))
-    return ends[1:]
+    last = moves.order_by("pk").last()
+    return date.fromisoformat(last.before["end"]) if last and last.actor_id is None else None
 
 
 def next_span(contract: Contract) -> tuple[date, date]:

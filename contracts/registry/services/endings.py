@@ -15,10 +15,10 @@ from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, Contract, Demand
 from contracts.registry.rules.periods import (
     PeriodAlreadyIssued,
-    earlier_ends,
     loses_period,
     may_take_back,
     refuse_issued,
+    renewed_from,
     status_on,
 )
 from contracts.registry.rules.termination import (
@@ -45,15 +45,20 @@ def lock_with_dependants(actor: User, contract: Contract) -> Contract:
     return lock_contract(actor, contract, *SPEAKERS)
 
 
-def end_early(actor: User | None, contract: Contract, day: date, ground: str, note: str, now: datetime) -> None:
-    """End a contract on a day, and those that lapse with it. Call it under `lock_with_dependants`."""
+def end_early(
+    actor: User | None, contract: Contract, day: date, ground: str, note: str, now: datetime, *, on_paper: bool = False
+) -> None:
+    """End a contract on a day, and those that lapse with it. Call it under `lock_with_dependants`.
+
+    An end that was agreed `on_paper`, or that follows another contract's, may fall in the last issued period.
+    """
     limit = contract.terminated_on - DAY if contract.terminated_on else contract.end
     if day > limit:
         raise Refusal(_("%(day)s 以前の日付にしてください。") % {"day": formats.day(limit)}, field="effective_on")
     if ground != Ground.LAPSED:
         if day < contract.start <= day_of(now):
             raise Refusal(_("提供は始まっています。提供開始日以降の日付にしてください。"), field="effective_on")
-        if ground != Ground.WITH_POWER_I:  # these two follow another contract's day, and may call for a reissue
+        if ground != Ground.WITH_POWER_I and not on_paper:
             refuse_issued(contract, day)
     before, through = snapshot(contract), issued_through(contract)
     contract.terminated_on, contract.termination_ground, contract.termination_note = day, ground, note
@@ -86,16 +91,14 @@ def terminate(
     ground: str,
     effective_on: date,
     reason: str,
-    paper: str = "",
     version: int | None = None,
     now: datetime,
 ) -> Contract:
-    """End the contract without the other party's consent (解除). A notice that was served on `paper` may date from the past."""
+    """End the contract without the other party's consent (解除). Days that are past can be cut off only by agreement."""
     contract, today = lock_with_dependants(actor, contract), day_of(now)
     contract.advance(version)
-    reason, paper = require_text(reason, "reason"), paper.strip()
-    served_on = min(today, effective_on) if paper and ground == Ground.UNCURED else today
-    if ground not in grounds_for(contract, actor.side, served_on):
+    reason = require_text(reason, "reason")
+    if ground not in grounds_for(contract, actor.side, today):
         problem = _(
             "この事由では解除できません。契約違反によるときは、先に催告し、履行の期限が過ぎるのを待ってください。"
         )
@@ -104,13 +107,13 @@ def terminate(
         if effective_on not in (days := power_i_end_days(contract)):
             problem = _("電源Ⅰ契約と同じ日（%(days)s）にしてください。")
             raise Refusal(problem % {"days": formats.joined(map(formats.day, days))}, field="effective_on")
-    elif effective_on < today and not paper:
+    elif effective_on < today:
         problem = _(
-            "解除日は今日以降にしてください。先に書面で解除したときは、どの書面をどう届けたかを入力してください。"
+            "解除日は今日以降にしてください。先に書面で解除したときは、「解約を申し出る」でその日付と書面を入力し、相手方の同意を得てください。"
         )
         raise Refusal(problem, field="effective_on")
-    end_early(actor, contract, effective_on, ground, f"{reason}\n{paper}".strip(), now)
-    for demand in overdue_demands(contract, actor.side, served_on) if ground == Ground.UNCURED else ():
+    end_early(actor, contract, effective_on, ground, reason, now)
+    for demand in overdue_demands(contract, actor.side, today) if ground == Ground.UNCURED else ():
         _close_demand(actor, demand, Demand.Status.ENFORCED, msg("催告に基づき解除"), now)
     return contract
 
@@ -173,8 +176,8 @@ def set_renewal(
 ) -> Contract:
     """Object to the coming renewal or, while there is still time to object, take the objection back.
 
-    An objection that arrived on paper counts from `served_on`, and undoes a renewal that it came in time to stop. `side`
-    made it, if the actor's own did not.
+    An objection that arrived on paper counts from `served_on`, and undoes a renewal that it came in time to stop and
+    that has not begun. `side` made it, if the actor's own did not.
     """
     contract, today = lock_contract(actor, contract, *SPEAKERS, statuses=(Contract.Status.IN_FORCE,)), day_of(now)
     before, side, renewed_end = snapshot(contract), side or actor.side, contract.end
@@ -194,8 +197,12 @@ def set_renewal(
     action = msg("更新しない旨の申出を取下げ") if renew else msg("更新しない旨を申出")
     news = msg("更新しない旨の申出が取り下げられました。") if renew else msg("更新しない旨の申出がありました。")
     if contract.end != renewed_end:
-        _refuse_lost_issues(contract)
-        contract.status = status_on(contract, today)
+        if contract.end < today:
+            problem = _(
+                "更新後の提供が始まっているため、相手方の同意が必要です。"
+                "「契約条件の誤記を訂正」で、提供終了日を %(day)s にする申請をしてください。"
+            )
+            raise Refusal(problem % {"day": formats.day(contract.end)}, field="served_on")
         days = {"served": f"{served_on:%Y/%m/%d}", "day": f"{contract.end:%Y/%m/%d}"}
         news = msg(
             "%(served)s の書面による更新しない旨の申出が登録されました。自動更新は取り消され、提供は %(day)s までです。",
@@ -211,23 +218,12 @@ def set_renewal(
 
 def _end_stopped_at(contract: Contract, served_on: date) -> date:
     """The first of the contract's ends for which an objection of that day is in time."""
-    for end in (*reversed(earlier_ends(contract)), contract.end):
+    for end in (renewed_from(contract) or contract.end, contract.end):
         deadline = renewal_objection_by(contract.form, end) or date.min
         if served_on <= deadline:
             return end
     problem = _("申出の期限（%(day)s）を過ぎています。相手方と協議してください。")
     raise Refusal(problem % {"day": formats.day(deadline)})
-
-
-def _refuse_lost_issues(contract: Contract) -> None:
-    """Refuse to undo a renewal under which a month has been issued. Call it before the earlier end is saved."""
-    through = issued_through(Contract.objects.get(pk=contract.pk))
-    if through and loses_period(contract, through):
-        problem = _(
-            "更新後の %(month)s分まで発行済みのため、自動更新は取り消せません。"
-            "その翌日以降の日付で合意により解約し、返す額は「協議により定めた金額」で精算してください。"
-        )
-        raise PeriodAlreadyIssued(problem % {"month": formats.month(through)}, field="served_on")
 
 
 def _day_served(contract: Contract, served_on: date | None, paper: str, today: date) -> date:

@@ -1,7 +1,6 @@
 """What one party asks for and the other consents to: amendments, corrections, agreed ends and succession."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from copy import copy
 from datetime import date, datetime
 from typing import TypedDict, Unpack
@@ -25,6 +24,7 @@ from contracts.registry.selectors import former_rates, nearest_day, table_on, te
 from contracts.registry.services import endings, succession
 from contracts.registry.services.locking import inputs_changed, lock_contract
 from contracts.registry.services.notices import as_message, notify_parties
+from contracts.registry.services.rehearsals import rehearsal
 from contracts.registry.services.units import apply_patches, log_patches
 from contracts.terms.clock import DAY, day_of
 from contracts.terms.deadlines import last_day_provided
@@ -50,14 +50,6 @@ class NothingChanged(Refusal):
 
     def __init__(self) -> None:
         super().__init__(_("今の内容と同じです。変更する項目を入力してください。"))
-
-
-@contextmanager
-def rehearsal() -> Iterator[None]:
-    """Try out a service: whatever is written inside is undone, but a refusal is still raised."""
-    with transaction.atomic():
-        yield
-        transaction.set_rollback(True)
 
 
 def may_decide(user: User, change: ChangeRequest) -> bool:
@@ -275,7 +267,7 @@ def _submit(
         **content,
     )
     with rehearsal():  # so that nobody is asked to consent to what cannot be done
-        _carry_out(actor, Contract.objects.get(pk=contract.pk), ChangeRequest.objects.get(pk=change.pk), now)
+        try_out(actor, change, now)
     what = as_message(Kind(kind).label)
     facts = {"effective_on": effective_on, "reason": change.reason}
     log(actor, msg("%(kind)sを申請", kind=what), change, contract=contract, after=facts, at=now)
@@ -309,12 +301,19 @@ def _decide(
     return contract, change
 
 
+def try_out(actor: User, change: ChangeRequest, now: datetime) -> None:
+    """Do what consent to a request would do. Call it within a `rehearsal`."""
+    contract = endings.lock_with_dependants(actor, change.contract)
+    _carry_out(actor, contract, ChangeRequest.objects.get(pk=change.pk), now)
+
+
 def _carry_out(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
     if change.kind == Kind.SUCCESSION:
         succession.schedule(contract, change, now)
         return
     if change.kind == Kind.TERMINATION:
-        endings.end_early(actor, contract, change.effective_on, Contract.Ground.AGREEMENT, change.reason, now)
+        ground, on_paper = Contract.Ground.AGREEMENT, bool(change.paper)
+        endings.end_early(actor, contract, change.effective_on, ground, change.reason, now, on_paper=on_paper)
     elif change.kind == Kind.CORRECTION:
         _correct(actor, contract, change, now)
     else:
@@ -358,7 +357,9 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
         through = issued_through(contract)
         contract_fields.assign(contract, values)
         if through and ("start" in values or loses_period(contract, through)):
-            raise Refusal(_("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。"))
+            problem = _("精算を発行済みの期間に関わるため、提供期間はこのようには訂正できません。")
+            way = _("早く終えるには「解約を申し出る」を使い、差額は「協議により定めた金額」で精算してください。")
+            raise Refusal(f"{problem} {way}")
         if gaps := [gap for gap in contract_fields.missing_inputs(contract) if str(gap) not in known_gaps]:
             raise BadInput(gaps)
         contract.status = status_on(contract, day_of(now))

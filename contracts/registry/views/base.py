@@ -16,12 +16,13 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import Role
 from contracts.registry.hooks import issued_through
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
-from contracts.registry.rules.contract_fields import label_of
+from contracts.registry.rules.contract_fields import label_of, years_later
 from contracts.registry.rules.periods import end_fixed_by
 from contracts.registry.rules.termination import lapsing_with
 from contracts.registry.rules.unit_fields import BANDS
 from contracts.registry.selectors import doubts_about, nearest_day, rate_keepers
-from contracts.registry.services.requests import rehearsal
+from contracts.registry.services.rehearsals import rehearsal, yen_moved
+from contracts.registry.services.requests import try_out
 from contracts.terms.clock import day_of
 
 
@@ -95,8 +96,8 @@ def reissue_caution(contract: Contract) -> Iterator[str]:
         yield caution % {"day": formats.day(through)}
 
 
-def price_cautions(change: ChangeRequest) -> Iterator[Any]:
-    """What a change of bands or of a cap does to the prices that are already registered."""
+def change_cautions(change: ChangeRequest, today: date) -> Iterator[Any]:
+    """What a request would do to registered prices, to the renewal and to issued months."""
     names = {name for patch in change.unit_patches if patch["before"] for name in patch["after"] or ()}
     if change.kind == ChangeRequest.Kind.CORRECTION and names & set(BANDS):
         yield _(
@@ -104,12 +105,23 @@ def price_cautions(change: ChangeRequest) -> Iterator[Any]:
         )
     if "price_cap" in names | change.contract_after.keys():
         yield _("登録済みのV1のうち新しい上限を超えるものには、その上限を適用します。")
-
-
-def renewal_caution(change: ChangeRequest, today: date) -> Iterator[str]:
     if end := end_fixed_by(change, today):
         caution = _("更新しない旨の申出の期限は過ぎています。契約は自動では更新されず、%(day)s で終わります。")
         yield caution % {"day": formats.day(end)}
+    if change.kind == ChangeRequest.Kind.CORRECTION or change.paper:
+        yield from reissue_caution(change.contract)
+
+
+def yen_cautions(change: ChangeRequest, request: Request) -> Iterator[str]:
+    """The yen that a request would move in the periods that have begun. Each is settled twice, so only a year of them is."""
+    contract, today = change.contract, day_of(request.now)
+    since = contract.start if change.kind == ChangeRequest.Kind.CORRECTION else change.effective_on
+    if change.kind == ChangeRequest.Kind.SUCCESSION or since > today:
+        return
+    first = max(since, years_later(nearest_day(contract, today), -1))
+    yield from yen_moved(contract, lambda: try_out(request.user, change, request.now), first, today)
+    if since < first.replace(day=1):
+        yield _("%(month)sより前の月は、金額の変化を試算していません。") % {"month": formats.month(first)}
 
 
 def lapse_cautions(contract: Contract, day: date) -> Iterator[str]:

@@ -18,7 +18,7 @@ from contracts.parties.models import Role, Side, User
 from contracts.registry.filters import ContractFilters
 from contracts.registry.models import SIGNED, SPEAKERS, ChangeRequest, Contract, Demand
 from contracts.registry.rules import contract_fields
-from contracts.registry.rules.periods import earlier_ends, fixed_ends, may_take_back
+from contracts.registry.rules.periods import fixed_ends, may_take_back, renewed_from
 from contracts.registry.rules.termination import obstacles_to_closing, power_i_end_days
 from contracts.registry.selectors import contracts_of, nearest_day, units_on
 from contracts.registry.views.base import span_of
@@ -109,7 +109,7 @@ def _steps(user: User, contract: Contract, today: date) -> Iterator[Link]:
     renewing = signed and deadline is not None and today <= deadline
     # An objection on paper may be recorded after its deadline, even one that came before the last renewal.
     may_object = signed and deadline is not None and status == Contract.Status.IN_FORCE
-    may_object = may_object and (not contract.renewal_stopped_by or bool(earlier_ends(contract)))
+    may_object = may_object and (not contract.renewal_stopped_by or bool(renewed_from(contract)))
     steps = (
         ("edit", _("契約条件を編集"), clerk and draft),
         ("attach", _("締結済みの契約書を添付"), clerk and status != Contract.Status.CLOSED),

@@ -22,12 +22,11 @@ from contracts.registry.views.base import (
     ClerkAction,
     ContractAction,
     RehearsedAction,
+    change_cautions,
     day_asked,
     former_rate_facts,
-    price_cautions,
-    reissue_caution,
-    renewal_caution,
     span_of,
+    yen_cautions,
 )
 from contracts.terms.clock import day_of
 from contracts.terms.forms import FORMS
@@ -96,9 +95,8 @@ class EditContract(ContractAction):
         return former_rate_facts(self.contract, self.day)
 
     def cautions(self, form: Any) -> Iterator[Any]:
-        yield from price_cautions(self.change)
-        yield from renewal_caution(self.change, day_of(self.request.now))
-        yield from reissue_caution(self.contract)
+        yield from change_cautions(self.change, day_of(self.request.now))
+        yield from yen_cautions(self.change, self.request)
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
         for label, before, after in contract_fields.lines(

@@ -15,10 +15,10 @@ from contracts.common.http import Request
 from contracts.common.visibility import get_visible
 from contracts.registry.forms.contracts import DemandForm, StopRenewalForm, TerminateForm
 from contracts.registry.models import SIGNED, SPEAKERS, Demand
-from contracts.registry.rules.periods import earlier_ends
+from contracts.registry.rules.periods import renewed_from
 from contracts.registry.rules.termination import dependants, grounds_for, power_i_end_days
 from contracts.registry.services import endings
-from contracts.registry.views.base import ClerkAction, ContractAction, lapse_cautions, reissue_caution, span_of
+from contracts.registry.views.base import ClerkAction, ContractAction, lapse_cautions, span_of
 from contracts.terms.clock import day_of
 from contracts.terms.deadlines import renewal_objection_by
 from contracts.terms.text import cite
@@ -130,7 +130,7 @@ class StopRenewal(ContractAction):
     def facts(self) -> list[tuple[Any, Any]]:
         deadline = renewal_objection_by(self.contract.form, self.contract.end)
         facts = [(_("提供終了日"), self.contract.end), (_("申出の期限"), deadline)]
-        for end in earlier_ends(self.contract)[:1]:
+        if end := renewed_from(self.contract):
             facts += [
                 (_("更新前の提供終了日"), end),
                 (_("更新前の申出の期限"), renewal_objection_by(self.contract.form, end)),
@@ -142,7 +142,6 @@ class StopRenewal(ContractAction):
             yield _("期限内の申出のため、自動更新を取り消します。提供は %(day)s までになります。") % {
                 "day": formats.day(end)
             }
-            yield from reissue_caution(self.changed)
             for linked in dependants(self.contract):
                 if linked.last_day > end:
                     yield _("電源Ⅰ契約 %(number)s の電力量を精算する契約がなくなります。") % {"number": linked.number}

@@ -26,12 +26,11 @@ from contracts.registry.services import requests
 from contracts.registry.views.base import (
     ContractAction,
     RehearsedAction,
+    change_cautions,
     day_asked,
     former_rate_facts,
     lapse_cautions,
-    price_cautions,
-    reissue_caution,
-    renewal_caution,
+    yen_cautions,
 )
 from contracts.terms.deadlines import last_day_provided
 
@@ -87,10 +86,7 @@ def details(change: ChangeRequest) -> dict[str, Any]:
 def consequences(change: ChangeRequest) -> Iterator[Any]:
     """What a person should know before asking for this, or consenting to it."""
     contract = change.contract
-    yield from price_cautions(change)
-    yield from renewal_caution(change, timezone.localdate())
-    if change.kind == Kind.CORRECTION or change.paper:
-        yield from reissue_caution(contract)
+    yield from change_cautions(change, timezone.localdate())
     if change.kind == Kind.TERMINATION:
         yield from lapse_cautions(contract, change.effective_on)
     elif change.kind == Kind.SUCCESSION:
@@ -173,7 +169,8 @@ class ApproveChange(AnswerChange):
     service = staticmethod(requests.approve)
 
     def review(self, form: Any) -> list[Any]:
-        return [*consequences(self.change), *super().review(form)]
+        super().review(form)  # any refusal comes first
+        return [*consequences(self.change), *yen_cautions(self.change, self.request)]
 
     def doubts(self, form: Any) -> list[Doubt]:
         return doubts_about_change(self.change, self.request.now)
@@ -201,7 +198,8 @@ class RequestChange(ContractAction):
     change: Any = None
 
     def cautions(self, form: Any) -> Iterator[Any]:
-        return consequences(self.change)
+        yield from consequences(self.change)
+        yield from yen_cautions(self.change, self.request)
 
     def summary(self, form: Any) -> Iterator[tuple[Any, Any]]:
         return request_facts(self.change)

@@ -25,8 +25,8 @@ from contracts.registry.rules.unit_changes import Patch
 from contracts.registry.selectors import nearest_day, table_on, units_on
 from contracts.registry.services import drafts, requests
 from contracts.registry.services.units import log_download
-from contracts.registry.views.base import ContractAction, day_asked, price_cautions, reissue_caution
-from contracts.terms.clock import DAY
+from contracts.registry.views.base import ContractAction, change_cautions, day_asked, yen_cautions
+from contracts.terms.clock import DAY, day_of
 
 UNITS_PER_PAGE = 50
 
@@ -177,9 +177,8 @@ class EditUnit(UnitAction):
             self.submit_label = _("補記する")
             yield _("空欄の補記だけなので、相手方の同意を待たずに反映されます。")
             return
-        yield from price_cautions(self.change)
-        if form.cleaned_data["mode"] == "correction" or self.change.paper:
-            yield from reissue_caution(self.contract)
+        yield from change_cautions(self.change, day_of(self.request.now))
+        yield from yen_cautions(self.change, self.request)
         if form.cleaned_data["mode"] == "amendment" and form.wanted.get(self.code, {}).keys() & set(unit_fields.BANDS):
             yield _("登録済みの申出単価は、登録したときの区分のままです。適用日以降の単価を確かめてください。")
 

@@ -1,0 +1,41 @@
+"""Trying a step out, so that a person sees its refusal, or the yen that it moves, before taking it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from contracts.common import formats
+from contracts.registry.hooks import period_totals
+from contracts.registry.models import Contract
+
+
+@contextmanager
+def rehearsal() -> Iterator[None]:
+    """Try out a service: whatever is written inside is undone, but a refusal is still raised."""
+    with transaction.atomic():
+        yield
+        transaction.set_rollback(True)
+
+
+def yen_moved(contract: Contract, step: Callable[[], object], first_day: date, last_day: date) -> list[str]:
+    """A sentence for each period of those days whose total the step would change. Nothing is saved."""
+    with rehearsal():
+        before = period_totals(Contract.objects.get(pk=contract.pk), first_day, last_day)
+        step()
+        after = period_totals(Contract.objects.get(pk=contract.pk), first_day, last_day)
+    lines = []
+    for period in sorted(before.keys() | after.keys()):
+        old, new = before.get(period, 0), after.get(period, 0)
+        if old == new:
+            continue
+        parts = {"month": formats.month(period.first), "old": _total(old), "new": _total(new)}
+        line = _("%(month)s分の乙の支払額（税込）: %(old)s → %(new)s") % parts
+        lines.append(line if old is None or new is None else formats.noted(line, formats.yen(new - old)))
+    return lines
+
+
+def _total(yen: int | None) -> str:
+    return _("算定できません") if yen is None else formats.yen(yen)
