@@ -16,7 +16,7 @@ from billing.statements import hooks as statements
 from billing.statements import tasks as statements_tasks
 from billing.statements.selectors import closing as statements_closing
 from billing.statements.selectors import doubts as statements_doubts
-from billing.statements.selectors import outage_costs, reported_figures
+from billing.statements.selectors import outage_costs, reported_figures, totals
 from billing.statements.services import rechecks
 from contracts.activity import hooks as activity
 from contracts.activity import tasks as activity_tasks
@@ -32,7 +32,7 @@ from contracts.common.jobs import enqueue
 from contracts.dispatch import agenda as dispatch_agenda
 from contracts.dispatch import hooks as dispatch
 from contracts.dispatch.importers import ActivationImporter, OverpowerImporter, StartImporter, TradeImporter
-from contracts.dispatch.selectors import decided_spans, frozen_spans
+from contracts.dispatch.selectors import decided_spans, frozen_spans, start_charges
 from contracts.dispatch.selectors import doubts as dispatch_doubts
 from contracts.outages import agenda as outages_agenda
 from contracts.outages import hooks as outages
@@ -114,6 +114,7 @@ def wire() -> None:
     activity.lock_unclosed_contract.fill(locking.lock_unclosed_contract)
 
     registry.issued_through.fill(statements_closing.issued_through)
+    registry.period_totals.fill(totals.period_totals)
     registry.mark_for_recheck.fill(rechecks.mark_for_recheck)
     registry.prices_follow_terms.fill(repairs.prices_follow_terms)
     registry.open_disputes.fill(statements_closing.obstacles)
@@ -124,6 +125,7 @@ def wire() -> None:
 
     bids.frozen_spans.fill(frozen_spans)
     bids.decided_spans.fill(decided_spans)
+    bids.start_charges.fill(start_charges)
     outages.cost_function.fill(outage_costs.cost_function)
 
     dispatch.market_prices.fill(market_prices_for)

@@ -71,7 +71,7 @@ def _describe_gaps(unit: str, kind: str, slots: Sequence[int]) -> Iterable[Messa
         (day, slot), (last, _) = day_and_slot(within[0]), day_and_slot(within[-1])
         yield msg(
             "設備「%(unit)s」の単価%(kind)sが、%(day)s の時刻コード %(slot)s から %(last)s までの%(count)sコマにありません。"
-            "その期間の単価か初期登録単価を登録してください。",
+            "単価表にその単価を加えてください。ポータルでは、その週の単価の画面の「不足する単価を補う」から申請します。",
             unit=unit,
             kind=kind,
             day=day,

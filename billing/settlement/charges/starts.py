@@ -40,7 +40,7 @@ def _price(context: Context, start: Start) -> tuple[PriceSheet, Band] | None:
     if downtime >= 0:  # else `checks` has named the cause
         message = msg(
             "設備「%(unit)s」の %(when)s の起動（停止%(hours)s時間）に当てはまる単価V3がありません。"
-            "その期間の単価か初期登録単価にV3を登録してください。",
+            "単価表にV3を加えてください。ポータルでは、その週の単価の画面の「不足する単価を補う」から申請します。",
             unit=start.unit,
             when=when(start.started_at),
             hours=show(downtime, 2),
