@@ -1,6 +1,7 @@
 """What earns interest, back-dated records, and changes of terms. Totals here are the subtotal plus 10%."""
 
 import pytest
+from django.urls import reverse as route
 
 from billing.payments.models import Payment
 from billing.payments.rules.payments import NothingOwed, can_raise_invoice
@@ -11,6 +12,7 @@ from contracts.activity.models import AuditEntry, Notice
 from contracts.common.agenda import todos_for
 from contracts.common.errors import Refusal
 from contracts.parties.services.companies import set_calendar_days
+from contracts.registry.services.locking import inputs_changed
 from tests.payments.steps import (
     CHUGOKU_I,
     OKINAWA,
@@ -116,6 +118,13 @@ def test_a_payees_back_dated_receipt_earns_interest_once_the_payer_agrees(world,
         receive_invoice(world, july, "2023-10-11")
     assert receive_invoice(world, july, "2023-09-14").interest_accrued(day) == 301_369  # 110,000,000 × 10% × 10 ÷ 365
     assert listed(july.contract) == {}
+
+
+def test_a_payees_receipt_recorded_before_the_due_date_stands(world, july):
+    claimed = claim(world, july, "2023-09-14", "2023-09-29")
+    assert (claimed.due_on, listed(july.contract)) == (on("2023-09-29"), {})
+    assert told("支払期日は 2023/09/29") == {world.finance, world.finance2}
+    assert bill_interest(world, july, "2023-10-09").amount == 301_369  # 110,000,000 × 10% × 10 ÷ 365
 
 
 def test_a_payee_cannot_bring_the_payers_date_forward_alone(world, july):
@@ -239,6 +248,14 @@ def test_stored_dates_are_listed_and_put_right_on_a_page_that_shows_the_change(w
     assert listed(payment.contract) == {} and {world.finance, world.provider_finance} <= told("計算し直した")
     with pytest.raises(Refusal, match="必要のある支払はありません"):
         recalculation.recalculate_payments(actor=world.finance, contract=payment.contract, now=noon("2024-07-01"))
+
+
+def test_stored_dates_outlast_other_changes_and_are_shown_before_a_record(world, july, client_of):
+    Payment.objects.update(due_on=on("2023-09-15"))
+    inputs_changed(july.contract, on("2023-07-01"))  # as an outage with no end does, or a tax rate
+    assert fresh(july).due_on == on("2023-09-15")
+    page = client_of(world.finance).post(route("payments:pay", args=[july.pk]), {"amount": 1, "paid_on": "2023-09-20"})
+    assert "正しくは 2023/09/29" in text_of(page)
 
 
 def test_stored_interest_on_an_uninvoiced_sum_is_listed_and_given_back(world, july):

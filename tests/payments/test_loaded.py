@@ -106,7 +106,12 @@ def test_a_contract_does_not_close_with_a_loaded_penalty_unpaid(world, load):
 
 
 def test_a_contract_that_was_loaded_as_paid_in_full_closes(world, load):
-    assert endings.close(actor=world.clerk, contract=load(*FEES, PENALTY_PAID), now=noon(TODAY)).status == "closed"
+    call = {"actor": world.clerk, "contract": load(*FEES, PENALTY_PAID), "now": noon(TODAY)}
+    assert endings.close(**call).status == "closed"
+    LoadedDates.objects.update(amount=None, interest_base=None)  # as release 0.1.0 loaded it
+    assert listed(call["contract"]) == {}
+    endings.reopen(reason="確認", **call)
+    assert endings.close(**call).status == "closed"
 
 
 @pytest.mark.parametrize("issued", [True, False])

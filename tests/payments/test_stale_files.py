@@ -11,11 +11,11 @@ from billing.payments.exports.journal import postings
 from billing.payments.models import Transfer
 from billing.payments.rules.bank_files import AlreadyExported, StaleFile, doubts_about_file
 from billing.payments.rules.payments import NothingOwed
-from billing.payments.services import bank_files
+from billing.payments.services import bank_files, transfers
 from billing.statements.models import Document, Objection
 from contracts.common.agenda import todos_for
 from contracts.common.errors import Refusal
-from contracts.registry.models import Contract
+from contracts.registry.models import ChangeRequest, Contract
 from tests.payments.steps import (
     CHUGOKU_I,
     fresh,
@@ -34,7 +34,7 @@ from tests.payments.steps import (
     succeed,
     waiting,
 )  # fmt: skip
-from tests.support import api_client, make_contract, text_of
+from tests.support import api_client, make_contract, make_user, text_of
 
 pytestmark = pytest.mark.usefixtures("no_typesetting")
 FEE, MADE, CHANGED, DUE = 111_167_255, "2023-08-21", "2023-08-22", "2023-08-25"
@@ -148,6 +148,52 @@ def test_a_half_paid_before_the_file_was_made_is_not_its_line(world, fees):
     pay(world, fees[0], DUE, FEE // 2)
     record_file(make_file(world, fees[:1], DUE, DUE), DUE)
     assert fresh(fees[0]).outstanding == 0
+
+
+def test_a_recorded_file_downloads_only_once_no_bank_would_take_it(world, fees):
+    file = make_file(world, fees, MADE, DUE)
+    record_file(file, DUE)
+    with pytest.raises(StaleFile, match="記録済み"):
+        bank_files.download_bank_file(actor=world.finance, file=file, now=noon(DUE))
+    assert bank_files.download_bank_file(actor=world.finance, file=file, now=noon("2023-08-26")) == bytes(file.content)
+
+
+def test_recording_another_amount_than_a_sent_files_is_warned_of(world, fees, client_of):
+    fee, file = fees[0], make_file(world, fees, MADE, DUE)
+    download(file)
+    with time_machine.travel(noon(DUE)):
+        client, words = client_of(world.finance), f"{file} に 111,167,255円で"
+        against = {"against": fee.contract.payments.get(payer="provider").pk, "offset_on": CHANGED}
+        assert words in text_of(client.post(route("payments:offset", args=[fee.pk]), against))
+        set_off(world, fee)
+        page, unpaid = route("payments:pay", args=[fee.pk]), {"amount": FEE - 1100, "paid_on": DUE}
+        assert words in text_of(client.post(page, unpaid))
+        assert words not in text_of(client.post(page, {"amount": FEE, "paid_on": DUE, "carry_excess": "on"}))
+        assert words not in text_of(client_of(world.provider_finance).post(page, unpaid))
+        answer = api_client(world.finance).post(f"/api/v1/payments/{fee.pk}/pay/", unpaid).json()
+        assert [each["code"] for each in answer["doubts"]] == ["bank_line_differs"]
+        confirmation = client.post(route("payments:bank_file_paid", args=[file.pk]), {"paid_on": DUE})
+        assert "111,166,155円 の支払が手入力されています" in text_of(confirmation)
+
+
+def test_a_transfer_that_the_payee_denies_is_in_doubt_until_the_sum_is_paid(world, fees):
+    for fee, actor in zip(fees, (world.finance, world.provider_finance), strict=True):
+        transfer = pay(world, fee, MADE, actor=actor)
+        transfers.reverse_transfer(actor=world.provider_finance, transfer=transfer, reason="未着", now=noon(CHANGED))
+    found = doubts_about_file(world.finance, make_file(world, fees, CHANGED, DUE), noon(CHANGED))
+    assert [(each.code, each.contract_id, each.amount_yen) for each in found] == [
+        ("transfer_contested", fees[0].contract_id, FEE)
+    ]
+    pay(world, fees[0], MADE, now=noon(DUE))
+    assert listed(fees[0].contract) == {}
+
+
+def test_a_merger_recorded_months_late_is_shown_before_a_file(world, fees):
+    succeed(world, fees[0].contract, CHANGED)
+    ChangeRequest.objects.update(effective_on=on("2023-05-01"))
+    open_account(world.rival_operator, make_user(world.rival, "second", "finance"))
+    file = make_file(world, fees, CHANGED, DUE)
+    assert [each.code for each in doubts_about_file(world.finance, file, noon(CHANGED))] == ["succession"]
 
 
 def test_a_file_was_not_paid_before_it_was_made(world, fees):

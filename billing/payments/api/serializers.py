@@ -2,7 +2,7 @@ from rest_framework import serializers
 
 from billing.payments import forms
 from billing.payments.models import BankAccount, BankFile, BankFileLine, Entry, Payment, Transfer
-from billing.payments.rules.bank_files import doubts_about_file
+from billing.payments.rules.bank_files import doubts_about_file, doubts_about_line
 from billing.payments.selectors.bank_files import stale_reasons
 from billing.payments.selectors.doubts import doubts_before
 from billing.payments.selectors.payments import is_unrecorded
@@ -61,7 +61,8 @@ class PaymentDetailSerializer(PaymentSerializer):
         fields = read_only_fields = (*PaymentSerializer.Meta.fields, "doubts")  # type: ignore[assignment]
 
     def get_doubts(self, payment: Payment) -> list[Doubt]:
-        return doubts_before([payment], self.context["request"].now)
+        request = self.context["request"]
+        return doubts_before([payment], request.now) + doubts_about_line(request.user, payment, payment.outstanding)
 
 
 class InvoiceReceiptSerializer(serializers.Serializer):

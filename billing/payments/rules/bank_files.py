@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 from django.core.validators import RegexValidator
+from django.db.models import Q
 from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
@@ -26,8 +27,6 @@ from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
 
 RECENT_CHANGE = timedelta(days=60)
-
-
 FURTHEST_AHEAD = timedelta(days=180)  # the file names its day without a year
 validate_client_code = RegexValidator(
     r"^[0-9]{1,10}\Z", gettext_lazy("委託者コードは10桁までの数字で入力してください。")
@@ -116,10 +115,10 @@ def doubts_before_sending(
     )
     changed_at = dict(changed.values_list("company", "decided_at"))
     successions = ChangeRequest.objects.filter(
+        Q(effective_on__range=(day_of(now) - RECENT_CHANGE, transfer_on)) | Q(applied_at__gt=now - RECENT_CHANGE),
         contract__in={payment.contract_id for payment in payments},
         kind=ChangeRequest.Kind.SUCCESSION,
         status=ChangeRequest.Status.APPROVED,
-        effective_on__range=(day_of(now) - RECENT_CHANGE, transfer_on),
     ).select_related("predecessor", "successor")
     for payment in payments:
         payee = payment.payee_company
@@ -160,6 +159,24 @@ def doubts_about_file(actor: User, file: BankFile, now: datetime) -> list[Doubt]
     unrecorded = [line.payment_id for line in lines_in(file) if is_unrecorded(line)]
     payments = list(payments_of(actor).filter(pk__in=unrecorded).order_by("due_on", "pk"))
     return doubts_before_sending(actor, payments, file.transfer_on, now, file) if payments else []
+
+
+def doubts_about_line(actor: User, payment: Payment, amount: int) -> list[Doubt]:
+    """For the payer: the payment's latest file is unrecorded, and the bank may have paid another amount than this."""
+    line = payment.exports.last()
+    if not line or line.amount == amount or line.file.company_id != actor.company_id:
+        return []
+    if line not in lines_on_their_way([payment]):
+        return []
+    message = msg(
+        "%(number)s は、%(file)s に %(amount)s円で出力されています。"
+        "そのファイルを銀行に送ったのであれば、その額で振込の完了を記録してください。",
+        number=payment.number,
+        file=line.file,
+        amount=formats.number(line.amount),
+    )
+    url = line.file.get_absolute_url()
+    return [Doubt(code="bank_line_differs", contract_id=payment.contract_id, message=message, url=url)]
 
 
 def remarks_on(payments: Sequence[Payment], transfer_on: date) -> Iterator[str]:

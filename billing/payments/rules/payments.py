@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 from billing.payments.models import Payment
 from billing.payments.rules.ledger import growth_since
 from billing.payments.selectors.payments import invoice_of
+from billing.payments.selectors.schedules import schedule_of
 from billing.statements.selectors.periods import last_day_of
 from contracts.common import formats
 from contracts.common.errors import Refusal
@@ -104,12 +105,17 @@ def can_record_invoice(payment: Payment) -> bool:
 
 
 def claimed_on(payment: Payment, side: str, invoiced_on: date, today: date) -> date | None:
-    """The first day on which the payer certainly had the invoice, if only the payee says that it came sooner."""
+    """The first day on which the payer certainly had the invoice, if only the payee says that it came sooner.
+
+    Until the due date that it gives has passed, the payee's word stands: the payer can still pay, or correct it.
+    """
+    if side != payment.payee or today <= schedule_of(payment, invoiced_on).due_on:
+        return None
     known = payment.invoice_claimed_on or payment.invoiced_on
     certain = known if known and known >= first_day_owed(payment) else _first_raised_on(payment) or today
     if payment.from_history and not payment.invoiced_on:
         certain = payment.invoice_by
-    return certain if side == payment.payee and invoiced_on < certain else None
+    return certain if invoiced_on < certain else None
 
 
 def check_receipt(payment: Payment, invoiced_on: date, today: date) -> None:

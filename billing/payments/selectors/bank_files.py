@@ -1,8 +1,10 @@
 """Whether a bank file still pays what is owed, and to whom. It is worked out on every read, so no change escapes it."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from django.db.models import QuerySet, prefetch_related_objects
+from django.utils import timezone
 
 from billing.payments.exports import zengin
 from billing.payments.models import BankAccount, BankFile, BankFileLine, Payment, Transfer
@@ -25,10 +27,10 @@ def is_handed_over(line: BankFileLine) -> bool:
     return line.file.company_id not in (contract.provider_id, contract.tso_id)
 
 
-def stale_reasons(file: BankFile) -> list[Message]:
-    """Why the file must not go to the bank. One that was recorded in full is a record, and has none."""
+def stale_reasons(file: BankFile, today: date | None = None) -> list[Message]:
+    """Why the file must not go to the bank. One that was recorded in full has none once its day is past."""
     lines = lines_in(file)
-    if all(map(is_recorded, lines)):
+    if all(map(is_recorded, lines)) and file.transfer_on < (today or timezone.localdate()):
         return []
     reasons = [
         msg("%(number)s: %(reason)s", number=line.payment.number, reason=reason)

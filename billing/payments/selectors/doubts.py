@@ -16,7 +16,7 @@ from billing.payments.selectors.schedules import differs, recalculated
 from billing.statements.selectors.periods import span_of
 from contracts.common.containment import contained
 from contracts.common.doubts import Doubt
-from contracts.common.formats import day
+from contracts.common.formats import day, number
 from contracts.parties.models import Company, Side
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
@@ -35,6 +35,7 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
             title=payment.title,
         )
         yield _fault(payment, "reversal_incomplete", message, _page(payment.contract, "recalculate"), yen)
+    yield from _of_contested_transfers(contracts)
     yield from _of_bank_files(contracts)
     yield from _of_loaded_rows(contracts)
 
@@ -157,6 +158,26 @@ def left_by_reversals(contracts: Sequence[Contract]) -> Iterator[tuple[Payment, 
         stray = sum(size for size, _entries in stray_reductions(payment, own))
         if yen := min(payment.outstanding, payment.money_moved - payment.paid + stray):
             yield payment, yen
+
+
+def contest_of(transfer: Transfer) -> Message:
+    return msg(
+        "%(day)s の %(amount)s円の支払の記録を、受け取る側が取り消しました。"
+        "もう一度振り込む前に銀行で確かめ、振込が済んでいれば記録し直してください。",
+        day=day(transfer.paid_on),
+        amount=number(transfer.amount),
+    )
+
+
+def _of_contested_transfers(contracts: Sequence[Contract]) -> Iterator[Doubt]:
+    """What the payer has recorded as paid and the payee denies could be paid twice, as long as any of it is unpaid."""
+    contested = Transfer.objects.filter(contested=True, payment__contract__in=contracts)
+    latest = {each.payment_id: each for each in contested}
+    for payment in _under(contracts, Payment.objects.filter(UNPAID, pk__in=latest)):
+        transfer = latest[payment.pk]
+        message = msg("%(title)s: %(what)s", title=payment.title, what=contest_of(transfer))
+        url, yen = reverse("payments:pay", args=[payment.pk]), min(transfer.amount, payment.outstanding)
+        yield replace(_fault(payment, "transfer_contested", message, url, yen), needs_correction=False)
 
 
 def _of_bank_files(contracts: Sequence[Contract]) -> Iterator[Doubt]:

@@ -23,6 +23,8 @@ NO_INPUT = (
     Q(subject_type__startswith="payments.")
     | Q(subject_type__startswith="activity.")
     | Q(subject_type__startswith="statements.") & ~Q(subject_type="statements.agreedamount")
+    | Q(subject_type="registry.demand")
+    | Q(action__template__in=("契約を完了", "契約の完了を取消し（%(reason)s）"))
 )
 
 

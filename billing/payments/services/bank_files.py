@@ -80,7 +80,7 @@ def create_bank_file(
 def download_bank_file(*, actor: User, file: BankFile, now: datetime) -> bytes:
     file = get_visible(BankFile, actor, pk=file.pk)
     actor.require(Role.FINANCE)
-    if reasons := stale_reasons(file):
+    if reasons := stale_reasons(file, day_of(now)):
         problem = _("作成した後に内容が変わったため、このファイルはダウンロードできません。")
         advice = _("銀行に送っていなければ作り直し、送ったのであれば振込の完了を記録してください。")
         raise StaleFile(" ".join([problem, *map(str, reasons), advice]))

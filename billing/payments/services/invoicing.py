@@ -22,6 +22,7 @@ from billing.payments.services.transfers import lock_payment, tell_counterparty
 from billing.statements.models import Document
 from billing.statements.services.filing import file_document
 from contracts.activity.services.audit import log
+from contracts.common import formats
 from contracts.common.errors import require_text
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, User
@@ -81,7 +82,8 @@ def record_invoice(
         ledger.apply_transfers(payment, today)
         ledger.carry(payment.contract, today)
     log(actor, msg("請求書の受領を記録"), payment, contract=payment.contract, before=before, at=now)
-    news = msg("請求書の受領日が記録されました。")
+    dates = {"day": formats.day(invoiced_on), "due": formats.day(payment.due_on)}
+    news = msg("請求書の受領日が %(day)s と記録されました。支払期日は %(due)s です。", **dates)
     if payment.interest_after:
         news = msg("請求書の受領日が過去の日付で記録されました。受領日を確かめてください。")
     tell_counterparty(actor, payment, news, now)

@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 
 from billing.payments.models import BankFileLine, Payment, Transfer
 from billing.payments.rules.payments import NothingOwed, check_offset, check_transfer
+from billing.payments.selectors.doubts import contest_of
 from billing.payments.selectors.payments import carried_entries
 from billing.payments.services import ledger
 from billing.payments.services.recalculation import catch_up
@@ -140,6 +141,8 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
         catch_up(each.payment, now)
         before = snapshot(each.payment)
         each.reversed_on, each.reversal_reason = today, reason
+        is_own = each.recorded_by is not None and each.recorded_by.side == actor.side
+        each.contested = actor.side != each.payer and not is_own
         each.save()
         each.payment.from_history &= each.method != Transfer.Method.HISTORY
         ledger.apply_transfers(each.payment, today)
@@ -152,7 +155,8 @@ def reverse_transfer(*, actor: User, transfer: Transfer, reason: str, now: datet
             reason=reason,
         )
         log(actor, action, each.payment, contract=payment.contract, before=before, at=now)
-    tell_counterparty(actor, transfer.payment, msg("支払の記録が取り消されました。"), now)
+    news = contest_of(transfer) if transfer.contested else msg("支払の記録が取り消されました。")
+    tell_counterparty(actor, transfer.payment, news, now)
     return transfer
 
 

@@ -11,13 +11,14 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.payments import forms
 from billing.payments.models import Payment, Transfer
+from billing.payments.rules.bank_files import doubts_about_line
 from billing.payments.rules.ledger import growth_since
 from billing.payments.rules.payments import check_interest, check_offset, check_receipt, check_transfer, claimed_on
 from billing.payments.selectors import payments
 from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.doubts import doubts_before, doubts_touching
 from billing.payments.selectors.payments import carried_entries, offsets_for
-from billing.payments.selectors.schedules import recalculated, schedule_of
+from billing.payments.selectors.schedules import differs, recalculated, schedule_of
 from billing.payments.services import invoicing, transfers
 from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
@@ -46,6 +47,7 @@ class PaymentAction(FinanceAction):
     def load(self, **url_kwargs: Any) -> None:
         stored = get_object_or_404(payments.payments_of(self.request.user), pk=url_kwargs["pk"])
         self.payment: Payment = recalculated(stored, stored.transfers.all())  # as the service will have it
+        self.is_outdated = differs(stored, self.payment, self.today)
         self.versioned, self.contract = self.payment, self.payment.contract
         self.back_url = self.payment.get_absolute_url()
         if self.payee_only:
@@ -62,7 +64,7 @@ class PaymentAction(FinanceAction):
         yield _("支払期日"), self.payment.due_on
 
     def doubts(self, form: Any) -> list[Doubt]:
-        return doubts_before([self.payment], self.request.now) if self.payee_only else []
+        return doubts_before([self.payment], self.request.now) if self.payee_only or self.is_outdated else []
 
     def moved_due_date(self, invoiced_on: date) -> Iterator[str]:
         due_on = schedule_of(self.payment, invoiced_on).due_on
@@ -135,6 +137,9 @@ class RecordTransfer(PaymentAction):
     def form_kwargs(self) -> dict[str, Any]:
         return {"initial": {"paid_on": self.today, "amount": f"{self.payment.outstanding:,}"}}
 
+    def doubts(self, form: Any) -> list[Doubt]:
+        return super().doubts(form) + doubts_about_line(self.request.user, self.payment, form.cleaned_data["amount"])
+
     def review(self, form: Any) -> Iterator[str]:
         payment, amount, paid_on = self.payment, form.cleaned_data["amount"], form.cleaned_data["paid_on"]
         check_transfer(payment, amount, paid_on, form.cleaned_data["carry_excess"], self.today)
@@ -172,6 +177,12 @@ class RecordOffset(PaymentAction):
     def form_kwargs(self) -> dict[str, Any]:
         choices = offsets_for(self.payment)
         return {"choices": choices, "initial": {"offset_on": self.today, "against": choices.first()}}
+
+    def doubts(self, form: Any) -> list[Doubt]:
+        both = (self.payment, form.cleaned_data["against"])
+        return super().doubts(form) + [
+            doubt for each in both for doubt in doubts_about_line(self.request.user, each, 0)
+        ]
 
     def summary(self, form: Any) -> Facts:
         against = form.cleaned_data["against"]

@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
 from billing.payments import forms
-from billing.payments.models import BankAccount, BankFile
+from billing.payments.models import BankAccount, BankFile, Payment, Transfer
 from billing.payments.rules.bank_files import (
     StaleFile,
     check_file,
@@ -253,6 +253,7 @@ class RecordFilePaid(FinanceAction):
             elif is_handed_over(line):
                 yield gettext("%(number)s の契約は承継されています。記録すると、承継した会社にも知らせます。") % names
             else:
+                yield from self.other_amounts(payment)
                 if line.account.company != payment.payee_company:
                     yield gettext("%(number)s は、承継前の %(company)s への支払として記録します。") % names
                 if line.amount > payment.outstanding:
@@ -260,6 +261,15 @@ class RecordFilePaid(FinanceAction):
                     yield gettext("%(number)s は %(amount)s の過払になり、次回の支払で精算します。") % names
                 if payment.contract.status == Contract.Status.CLOSED:
                     yield gettext("%(number)s の契約は完了しています。過払を精算するため、完了を取り消します。") % names
+
+    def other_amounts(self, payment: Payment) -> Iterator[str]:
+        warning = gettext(
+            "%(number)s には、%(day)s の %(amount)s の支払が手入力されています。"
+            "この振込のことであれば、二重になるため、先にその記録を取り消してください。"
+        )
+        entered = payment.transfers.filter(method=Transfer.Method.BANK, bank_line=None, reversed_on=None)
+        for each in entered.filter(paid_on__gte=day_of(self.file.created_at)):
+            yield warning % {"number": payment.number, "day": day(each.paid_on), "amount": yen(each.amount)}
 
     def perform(self, form: Any) -> Done:
         done = bank_files.record_file_paid(

@@ -88,6 +88,8 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "late-invoice-bank-day": own and schedule.days_late and terms.days_after_late_invoice is None,
         "unpaid-first": payment.entries.filter(kind=Entry.Kind.DIFFERENCE).exists(),
         "own-payment-due": not own,
+        "interest-needs-invoice": not payment.was_invoiced and payment.due_on < (payment.paid_on or today),
+        "receipt-confirmed": payment.interest_after,
         "partial-interest": interest and payment.paid and interest[0].part != payment.amount,
         "interest-on-total": interest and not terms.interest_on_subtotal,
     }
