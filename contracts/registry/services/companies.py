@@ -33,5 +33,4 @@ def holidays_changed(contract_ids: Sequence[int], first_day: date | None) -> Non
     for contract in Contract.objects.filter(pk__in=contract_ids).order_by("pk"):
         if first_day and contract.form.supply:  # only provision hours and baselines turn on holidays
             inputs_changed(contract, first_day)
-        else:
-            follow_terms(contract, timezone.now())
+        follow_terms(contract, timezone.now())

@@ -53,7 +53,7 @@ def _advance(pk: int, now: datetime) -> None:
         log(None, msg("契約を自動更新"), contract, contract=contract, before=before, at=now)
         news = msg("同じ条件で %(day)s まで更新されました。", day=f"{contract.end:%Y/%m/%d}")
         notify_parties(contract, None, news, key=f"contract:{pk}:renewed:{contract.end}", now=now)
-        inputs_changed(contract, old_end, now=now)
+        inputs_changed(contract, old_end)
     if contract.status != status_on(contract, today):
         before = snapshot(contract)
         contract.status = status_on(contract, today)

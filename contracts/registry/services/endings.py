@@ -11,7 +11,7 @@ from contracts.common import formats
 from contracts.common.errors import Refusal, require_text
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Role, User
-from contracts.registry.hooks import issued_through
+from contracts.registry.hooks import follow_terms, issued_through
 from contracts.registry.models import SPEAKERS, Contract, Demand
 from contracts.registry.rules.periods import (
     PeriodAlreadyIssued,
@@ -78,7 +78,8 @@ def end_early(
             "%(day)s 付で終了します（%(ground)s）。", day=f"{day:%Y/%m/%d}", ground=as_message(Ground(ground).label)
         )
         notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
-    inputs_changed(contract, day, now=now)
+    inputs_changed(contract, day)
+    follow_terms(contract, now)
     for linked in lapsing_with(contract, day):
         end_early(None, linked, day, Ground.LAPSED, contract.number, now)
 
@@ -212,7 +213,8 @@ def set_renewal(
     log(actor, action, contract, contract=contract, before=before, at=now)
     notify_parties(contract, actor, news, key=f"contract:{contract.pk}:{contract.version}", now=now)
     if contract.end != renewed_end:
-        inputs_changed(contract, contract.end, now=now)
+        inputs_changed(contract, contract.end)
+        follow_terms(contract, now)
     return contract
 
 

@@ -1,16 +1,15 @@
 """How every write under a contract begins, and how one that can move money ends."""
 
-from datetime import date, datetime
+from datetime import date
 
 from django.db.models import F, Q
 from django.dispatch import Signal
 from django.shortcuts import get_object_or_404
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from contracts.common.errors import Refusal
 from contracts.parties.models import User
-from contracts.registry.hooks import follow_terms, mark_for_recheck, mark_loaded_payments
+from contracts.registry.hooks import mark_for_recheck, mark_loaded_payments
 from contracts.registry.models import SIGNED, ChangeRequest, Contract
 
 # For programs outside Chosei; billing is told through a hook. It is sent inside the writing transaction, with
@@ -65,14 +64,10 @@ def lock_contracts_of(company_id: int) -> list[Contract]:
     return list(rows.order_by("pk").select_for_update(no_key=True))
 
 
-def inputs_changed(
-    contract: Contract, first_day: date | None = None, last_day: date | None = None, *, now: datetime | None = None
-) -> None:
-    """Record that something which settlement reads has changed on those days. A change to the terms has no last day."""
+def inputs_changed(contract: Contract, first_day: date | None = None, last_day: date | None = None) -> None:
+    """Record that something which settlement reads has changed on those days."""
     Contract.objects.filter(pk=contract.pk).update(inputs_revision=F("inputs_revision") + 1)
     contract.refresh_from_db(fields=["inputs_revision"])
     mark_for_recheck(contract, first_day, last_day)
     mark_loaded_payments(contract, first_day)
-    if last_day is None:
-        follow_terms(contract, now or timezone.now())
     inputs_were_changed.send(Contract, contract=contract, first_day=first_day, last_day=last_day)

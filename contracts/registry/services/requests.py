@@ -15,7 +15,7 @@ from contracts.common import formats
 from contracts.common.errors import Refusal, require_text
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Company, Role, Side, User
-from contracts.registry.hooks import issued_through, prices_follow_terms
+from contracts.registry.hooks import follow_terms, issued_through, prices_follow_terms
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, UnitTerms
 from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.rules.periods import loses_period, refuse_issued, renewed_against_correction, status_on
@@ -343,7 +343,7 @@ def _amend(actor: User, contract: Contract, change: ChangeRequest, now: datetime
     capped = [patch["code"] for patch in change.unit_patches if "price_cap" in (patch["after"] or {})]
     rows = terms_in_force(day, date.max).filter(unit__contract=contract, unit__code__in=capped)
     prices_follow_terms(contract, list(rows) if contract.form.supply else [], actor, now, past=bool(change.paper))
-    inputs_changed(contract, day, now=now)
+    inputs_changed(contract, day)
 
 
 def _correct(actor: User, contract: Contract, change: ChangeRequest, now: datetime) -> None:
@@ -372,7 +372,9 @@ def _correct(actor: User, contract: Contract, change: ChangeRequest, now: dateti
     log_patches(actor, contract, msg("別紙を訂正"), change.unit_patches, now)
     moved = [row for row, now_holds in _price_limits(contract).items() if limits.get(row, now_holds) != now_holds]
     prices_follow_terms(contract, moved, actor, now, past=True)
-    inputs_changed(contract, now=now)
+    inputs_changed(contract)
+    if values:
+        follow_terms(contract, now)
 
 
 def _price_limits(contract: Contract) -> dict[UnitTerms, object]:

@@ -15,7 +15,7 @@ from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.snapshots import snapshot
 from contracts.parties.models import Side, User
-from contracts.registry.hooks import open_debts, open_disputes
+from contracts.registry.hooks import follow_terms, open_debts, open_disputes
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract
 from contracts.registry.rules import contract_fields
 from contracts.registry.rules.periods import refuse_issued
@@ -67,7 +67,8 @@ def hand_over(contract: Contract, change: ChangeRequest, now: datetime) -> None:
     notify_parties(contract, None, news, key=key, now=now)
     farewell = msg("契約 %(number)s: %(news)s", number=contract.number, news=news)
     notify(predecessor, SPEAKERS, farewell, key=key, url=reverse("registry:contracts"), now=now)
-    inputs_changed(contract, change.effective_on, now=now)
+    inputs_changed(contract, change.effective_on)
+    follow_terms(contract, now)
 
 
 def correct_former_rates(

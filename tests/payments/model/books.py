@@ -269,7 +269,7 @@ class Books:
 
     def receive_invoice(self, payment, day, on_whose_word):
         """The invoice was for the amount of its day. If the payment has grown since, the rest is carried."""
-        is_claim = on_whose_word == payment.payee
+        is_claim = on_whose_word == payment.payee and self.today > payment.due_if(day)
         payment.certain_on = max(day, payment.certain_on or self.today) if is_claim else day
         payment.invoiced_on = day
         if payment.amount_on(day) < payment.amount:
