@@ -291,10 +291,10 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
     doubters = {contract.pk: _Doubter(contract, now) for contract in contracts if contract.status in SIGNED}
     live = Q(outage__unit__contract__in=list(doubters), outage__status__in=Outage.LIVE)
     begun = Q(start__lte=now) | Q(outage__start__lte=now)
-    proposals, reliefs = (
-        list(rows.select_related("outage__unit").prefetch_related(reliefs_at("outage__reliefs")))
-        for rows in (Proposal.objects.filter(live, begun, status=Proposal.Status.OPEN), _reliefs_in_doubt(live, now))
-    )
+    waiting = Proposal.objects.filter(live, begun, status=Proposal.Status.OPEN)
+    accepted = reliefs_at("outage__reliefs")
+    proposals = list(waiting.select_related("outage__unit").prefetch_related(accepted))
+    reliefs = list(_reliefs_in_doubt(live, now).select_related("outage__unit").prefetch_related(accepted))
     outages = list(_outages_in_doubt(list(doubters), now))
     accepted_ends = ends_when_accepted([each for each in reliefs if each.is_endless])
 
@@ -302,7 +302,8 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         spans = (record,) if isinstance(record, Outage) else (record, record.outage)
         return max((each.end or now) - each.start for each in spans)
 
-    for record in sorted([*proposals, *reliefs, *outages], key=length, reverse=True):
+    records: list[Outage | Proposal | Relief] = [*proposals, *reliefs, *outages]
+    for record in sorted(records, key=length, reverse=True):
         with contained(record):
             doubter = doubters[(record if isinstance(record, Outage) else record.outage).unit.contract_id]
             if isinstance(record, Outage):
