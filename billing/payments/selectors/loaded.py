@@ -111,9 +111,7 @@ def unsettled_periods(contract: Contract) -> Iterator[tuple[Month, int | None]]:
 
 def unknown_amounts(contracts: Sequence[Contract]) -> list[LoadedDates]:
     """The paid rows with no amount, where a record changed before the period's issue gave them one."""
-    changed = {
-        contract.pk: contract for contract in contracts if contract.bundle_digest and contract.inputs_revision > 1
-    }
+    changed = {each.pk: each for each in contracts if each.bundle_digest and each.inputs_revision > 1}
     latest = {(row.contract_id, row.period, row.payer): row for row in LoadedDates.objects.filter(contract__in=changed)}
     rows = {key: row for key, row in latest.items() if row.paid_on and row.amount is None}
     ids = {row.contract_id for row in rows.values()}
@@ -125,15 +123,10 @@ def unknown_amounts(contracts: Sequence[Contract]) -> list[LoadedDates]:
     booked = set(standing.values_list("payment__contract", "payment__period", "payer"))
     found = []
     for key, row in rows.items():
-        row.contract, since, issued = (
-            changed[row.contract_id],
-            first_change.get(row.contract_id),
-            issued_at.get(key[:2]),
-        )
-        if (
-            since
-            and row.period in map(str, periods_of(row.contract))
-            and (not issued or (since <= issued and key in booked))
-        ):
+        row.contract = changed[row.contract_id]
+        since, issued = first_change.get(row.contract_id), issued_at.get((row.contract_id, row.period))
+        if not since or row.period not in map(str, periods_of(row.contract)):
+            continue
+        if not issued or (since <= issued and key in booked):
             found.append(row)
     return found

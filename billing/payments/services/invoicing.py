@@ -17,6 +17,7 @@ from billing.payments.rules.payments import (
 )
 from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.payments import interest_lines, invoice_of, lines_of
+from billing.payments.selectors.schedules import reschedule
 from billing.payments.services import ledger
 from billing.payments.services.transfers import lock_payment, tell_counterparty
 from billing.statements.models import Document
@@ -92,7 +93,7 @@ def record_invoice(
 
 def _set_invoiced(payment: Payment, day: date, now: datetime) -> None:
     payment.invoiced_on = day
-    ledger.reschedule(payment)
+    reschedule(payment)
     ledger.refresh(payment, day_of(now))
 
 
