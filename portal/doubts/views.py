@@ -40,6 +40,8 @@ class DoubtList(ListPage):
     def chosen(self, sort: str, **url_kwargs: Any) -> tuple[list[Doubt], DoubtFilter]:
         form = DoubtFilter(self.request.GET, self.request.user)
         found = form.doubts(self.request.now) if form.is_valid() else []
+        # One record can bear on periods far apart, and this page shows no days. Amounts are each period's own.
+        found = list({(doubt.key, doubt.url, doubt.amount_yen and doubt.first_day): doubt for doubt in found}.values())
         self.contract = form.cleaned_data.get("contract")
         for word in plain(self.request.GET.get("q", "")).casefold().split():
             found = [doubt for doubt in found if word in plain(f"{doubt.subject} {doubt.message}").casefold()]

@@ -85,6 +85,16 @@ def test_the_list_filters_sorts_totals_pages_and_exports(world, contract, late_r
     assert api_client(world.other_clerk).get("/api/v1/doubts/", {"contract": contract.pk}).status_code == 400
 
 
+def test_a_doubt_on_two_periods_is_one_row_unless_each_has_an_amount(world, contract, client_of, monkeypatch):
+    twice = [
+        Doubt(code="x", contract_id=contract.pk, message=msg("疑い。"), url="/", amount_yen=yen, first_day=day)
+        for yen in (None, 5)
+        for day in (date(2023, 7, 1), date(2024, 3, 1))
+    ]
+    monkeypatch.setattr(wiring, "DOUBTS", (lambda contracts, now: twice,))
+    assert [row[3]["text"] for row in client_of(world.clerk).get(LIST).context["table"]] == ["5", "5", "—"]
+
+
 @pytest.mark.bad_records
 def test_a_contract_that_cannot_be_read_does_not_stop_the_list(world, late_round, client_of):
     bad = make_contract(world, "winter-supply")
