@@ -7,6 +7,7 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from billing.settlement.reports.text import PAYMENT_LABELS
 from billing.statements.forms import ConsultedForm, ReissueForm
 from billing.statements.models import TSO_ROLES, Document, Run, Settlement
 from billing.statements.rules import figures
@@ -42,6 +43,9 @@ class RunAction(ActionView):
             return
         result, issued = self.run.load_result(), self.settlement and self.settlement.issue
         before = issued.run.load_result() if issued else None
+        if not before:
+            for payment in result.payments:
+                yield str(PAYMENT_LABELS[payment.payer]), formats.yen(payment.amount)
         for kind in figures.changed_kinds(before, result):
             if kind != figures.QUANTITY_NOTICE:
                 totals = [figures.document_of(each, kind).total for each in (before, result) if each]
