@@ -275,3 +275,12 @@ def test_two_clerks_supply_the_prices_of_a_provider_with_nobody_in_the_portal(wo
         requests.approve(actor=world.clerk2, **call)
     requests.approve(actor=world.clerk2, answer="8月9日付の単価表", **call)
     assert charges(blocked)["start_up"] == 500_000
+
+
+def test_the_clerk_sees_what_initial_prices_for_closed_weeks_come_to(world, client_of, clock):
+    clock(AUGUST)
+    contract = make_contract(world)
+    meter(contract)
+    _receipt, request = initial(world, contract, 10, AUGUST)
+    # 25,000 kWh at 10 yen, with 2,652 of business tax, × 1.1.
+    assert "算定できません → 277,917円" in text_of(client_of(world.clerk).post(url_of("approve", request.pk)))

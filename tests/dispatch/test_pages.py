@@ -13,7 +13,7 @@ from contracts.terms.clock import Month
 from tests.dispatch.build import NOW, TUESDAY, bid, issue, past, report, span
 from tests.support import jst, make_contract, submit, text_of
 
-OPERATORS = {"acknowledge", "decline", "choose-day", "trade-day", "submit-report"}
+OPERATORS = {"acknowledge", "confirm-decision", "decline", "choose-day", "trade-day", "submit-report"}
 EVERYONES = {
     "index",
     "contract",

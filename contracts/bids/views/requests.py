@@ -30,8 +30,10 @@ from contracts.common.http import Request
 from contracts.common.lists import Column, ListPage
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
+from contracts.registry.rules.contract_fields import years_later
+from contracts.registry.selectors import nearest_day
 from contracts.registry.services.rehearsals import yen_moved
-from contracts.terms.clock import DAY, SLOTS_PER_DAY, WEEK, at, slot_start
+from contracts.terms.clock import DAY, SLOTS_PER_DAY, WEEK, at, day_of, slot_start
 from contracts.terms.faults import BadInput
 from contracts.terms.provisions import WeeklyPrices
 
@@ -172,9 +174,11 @@ class ApprovePrices(PriceDecision):
         """Prices that reach closed slots are named with hindsight, so the clerk sees what they come to."""
         super().review(form)
         week, contract = self.asked.week, self.contract
-        if not week or not self.asked.fills_gaps:
+        if week and not self.asked.fills_gaps:
             return ()
-        return yen_moved(contract, lambda: self.perform(form), week, week + WEEK - DAY)
+        today = day_of(self.request.now)
+        days = (week, week + WEEK - DAY) if week else (years_later(nearest_day(contract, today), -1), today)
+        return yen_moved(contract, lambda: self.perform(form), *days)
 
     def perform(self, form: Any) -> Done:
         approved = requests.approve(**self.who, answer=form.cleaned_data["answer"])

@@ -124,6 +124,10 @@ class StopRenewal(ContractAction):
     form_class: Any = StopRenewalForm
     renew = False
 
+    def load(self, **url_kwargs: Any) -> None:
+        super().load(**url_kwargs)
+        self.confirm = bool(self.request.POST.get("served_on"))  # only one of an earlier day can undo a renewal
+
     def form_kwargs(self) -> dict[str, Any]:
         return {"initial": {"side": self.request.user.side}}
 
@@ -156,7 +160,7 @@ class ResumeRenewal(StopRenewal):
     intro = _("期限までに他の申出がなければ、契約は1年更新されます。")
     submit_label = _("取り下げる")
     form_class = forms.Form
-    confirm, renew = False, True
+    renew = True
 
 
 class Close(ClerkAction):
