@@ -142,6 +142,7 @@ class Settlement(OfPeriod):
     recheck_due = models.BooleanField(default=False, db_index=True)
     run_is_stale = models.BooleanField(default=False)
     needs_correction = models.BooleanField(default=False)
+    correction_yen = models.BigIntegerField(null=True, blank=True)  # by which the net sum would move, if that is known
     # The code that last settled the period, and what its rules would change in the issue; see `rules.rule_effects`.
     compared_by = models.CharField(max_length=64, blank=True)
     rule_effect = models.JSONField(null=True, blank=True)

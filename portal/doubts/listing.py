@@ -15,7 +15,9 @@ from contracts.parties.models import User
 from contracts.registry.selectors import doubts_about
 from contracts.terms.clock import Month
 
-CORRECTION, QUESTION = _("要訂正"), _("要確認")
+CORRECTION, QUESTION = _("記録の不備"), _("要確認")
+# Until one of these is put right, a period cannot be settled, or is paid by papers that are wrong.
+URGENT = ("period_needs_correction", "start_without_v3", "start_of_a_load", "price_above_cap")
 
 
 class DoubtFilter(forms.Form):
@@ -35,7 +37,7 @@ class DoubtFilter(forms.Form):
         field.queryset = self.contracts = signed_contracts(user)
 
     def doubts(self, now: datetime) -> list[Doubt]:
-        """Records to correct come first, and then the largest amounts. The form must be valid."""
+        """What holds up a period comes first, then the largest amounts, then faulty records. The form must be valid."""
         asked = self.cleaned_data
         contracts = [asked["contract"]] if asked["contract"] else list(self.contracts)
         found = doubts_about(contracts, now)
@@ -45,4 +47,12 @@ class DoubtFilter(forms.Form):
                 with contained(contract.number):
                     found += bearing_on(every, contract, month) if month in periods_of(contract) else []
         found = [doubt for doubt in found if asked["needs_correction"] in (None, doubt.needs_correction)]
-        return sorted(found, key=lambda doubt: (not doubt.needs_correction, -abs(doubt.amount_yen or 0), doubt.subject))
+        return sorted(
+            found,
+            key=lambda doubt: (
+                doubt.code not in URGENT,
+                -abs(doubt.amount_yen or 0),
+                not doubt.needs_correction,
+                doubt.subject,
+            ),
+        )

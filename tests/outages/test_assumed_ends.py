@@ -20,7 +20,7 @@ from tests.outages.test_files import hjks, table, take
 from tests.support import api_client, jst, text_of
 from tests.tabular.saving import read_clean
 
-ASSUMED = [("outage_end_assumed", None)]
+ASSUMED = [("outage_end_assumed", 1_424_050)]  # 18:00 to midnight: 1,200,000,000 × 6 ÷ (24 × 316) × 1.5
 REAL = table("G1,計画外,2023-07-10 18:00,2023-07-10 21:00,,,")
 
 
@@ -49,7 +49,8 @@ def marks():
 def test_an_estimate_is_marked_wherever_it_is_shown_until_it_is_replaced(world, chugoku, client_of, send, who):
     assert "2023/07/11(火) 00:00（未確認）" in send(who, hjks(published()))
     outage, client = Outage.objects.get(), client_of(world.clerk)
-    assert doubts_on(chugoku, "2023-07") == doubts_on(chugoku, "2024-03") == ASSUMED
+    assert doubts_on(chugoku, "2023-07") == ASSUMED
+    assert doubts_on(chugoku, "2024-03") == [("outage_end_assumed", None)]
     assert doubts_on(chugoku, "2023-08") == []
     for url in (outage.get_absolute_url(), reverse("outages:index"), reverse("outages:correct", args=[outage.pk])):
         assert "終了は未確認" in text_of(client.get(url)).replace("終了は未確認 実績の報告待ち", "")
@@ -114,9 +115,17 @@ def test_the_api_confirms_an_end_without_touching_the_amounts(world, chugoku, se
     assert chugoku.inputs_revision == before
 
 
+def test_those_of_different_months_are_each_listed_once(world, chugoku, client_of, send):
+    send("clerk", hjks(published(), published("2023/08/10", "2023/08/10 18:00")))
+    rows = client_of(world.clerk).get(reverse("doubts:index")).context["table"]
+    assert [(row[2]["text"].split()[1], row[3]["text"]) for row in rows] == [
+        (each.number, "1,424,050") for each in Outage.objects.order_by("pk")
+    ]
+
+
 def test_many_are_one_doubt_and_are_confirmed_at_once(world, chugoku, client_of, send):
     send("clerk", hjks(*(published(f"2023/07/{day}", f"2023/07/{day} 18:00") for day in (10, 11, 12))))
-    assert doubts_on(chugoku, "2023-07") == ASSUMED
+    assert doubts_on(chugoku, "2023-07") == [("outage_end_assumed", 3 * 1_424_050)]
     first, second, third = Outage.objects.order_by("pk")
     clerk, url = client_of(world.clerk), reverse("outages:confirm-ends", args=[chugoku.pk])
     assert url in clerk.get(next(doubts([chugoku], LATER)).url).content.decode()

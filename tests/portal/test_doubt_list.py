@@ -9,6 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from billing.metering.services.series import revise_day
+from billing.statements.selectors.doubts import CORRECTION
 from contracts.common.agenda import todos_for
 from contracts.common.doubts import Doubt
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
@@ -73,8 +74,8 @@ def test_the_list_filters_sorts_totals_pages_and_exports(world, contract, late_r
     def amounts(**query):
         return [row[3]["text"] for row in clerk.get(LIST, query).context["table"]]
 
-    assert "要訂正 1件 要確認 60件 関係する金額の合計 1,830円" in text_of(clerk.get(LIST))  # 60 × 61 ÷ 2
-    assert (amounts()[:3], len(amounts(page=2)), amounts(sort="amount_yen")[:2]) == (["—", "60", "59"], 11, ["—", "1"])
+    assert "記録の不備 1件 要確認 60件 関係する金額の合計 1,830円" in text_of(clerk.get(LIST))  # 60 × 61 ÷ 2
+    assert (amounts()[:3], len(amounts(page=2)), amounts(sort="amount_yen")[:2]) == (["60", "59", "58"], 11, ["—", "1"])
     assert (amounts(needs_correction="true"), amounts(q="疑い７。"), amounts(period="2023-08")) == (["—"], ["7"], [])
     assert amounts(period="July") == amounts(contract="x") == []
     assert len(clerk.get(LIST, {"export": "csv", "period": "2023-07"}).content.splitlines()) == 61
@@ -87,12 +88,20 @@ def test_the_list_filters_sorts_totals_pages_and_exports(world, contract, late_r
 
 def test_a_doubt_on_two_periods_is_one_row_unless_each_has_an_amount(world, contract, client_of, monkeypatch):
     twice = [
-        Doubt(code="x", contract_id=contract.pk, message=msg("疑い。"), url="/", amount_yen=yen, first_day=day)
-        for yen in (None, 5)
+        Doubt(code="x", contract_id=contract.pk, message=msg("疑い。"), url=url, amount_yen=yen, first_day=day)
+        for url, yen in (("/a", None), ("/b", 5), ("/b", None))
         for day in (date(2023, 7, 1), date(2024, 3, 1))
     ]
     monkeypatch.setattr(wiring, "DOUBTS", (lambda contracts, now: twice,))
     assert [row[3]["text"] for row in client_of(world.clerk).get(LIST).context["table"]] == ["5", "5", "—"]
+
+
+def test_what_holds_up_a_period_is_listed_first_and_then_what_moves_money(world, contract, monkeypatch):
+    kinds = {"question": {}, "fault": {"needs_correction": True}, "yen": {"amount_yen": 1}, CORRECTION: {}}
+    every = [Doubt(code=code, contract_id=contract.pk, message=msg("疑い。"), url="/", **kinds[code]) for code in kinds]
+    monkeypatch.setattr(wiring, "DOUBTS", (lambda contracts, now: every,))
+    listed = api_client(world.clerk).get("/api/v1/doubts/").json()["results"]
+    assert [each["code"] for each in listed] == list(kinds)[::-1]
 
 
 @pytest.mark.bad_records

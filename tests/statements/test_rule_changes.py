@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from contextlib import contextmanager
 from dataclasses import replace
@@ -163,7 +164,10 @@ def test_a_changed_rule_marks_the_period_with_the_difference_and_the_reason(worl
     assert "受取が 1,269,669円 減ります" in page and str(Change.NONE_IS_NO_EXEMPTION.reason) in page
     assert str(Change.DUE_AFTER_INVOICE.reason) not in page
     listed = client_of(world.clerk).get(reverse("doubts:index"), {"contract": crossed.contract_id})
-    assert "「×」" in text_of(listed)
+    assert "「×」" in text_of(listed) and listed.context["table"][0][3]["text"] == "1,269,669"
+    [record] = [each.url for each in doubts_about([crossed.contract], NOW) if each.needs_correction]
+    main = re.findall(r'<[^>]*class="button primary"[^>]*>', client_of(world.clerk).get(crossed.period_url).text)
+    assert [record in each for each in main] == [True]
     upgrade()
     assert ["算定ルールの変更により内容が変わります" in each for each in notices(world)] == [True]
     assert "-1,269,669円" in verify()

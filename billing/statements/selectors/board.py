@@ -214,7 +214,7 @@ class BoardRow:
         elif run and run.failed:
             found.append((gettext("入力の不備が%(count)s件") % {"count": run.fault_count}, run.get_absolute_url()))
         elif settlement and settlement.needs_correction:
-            found.append((gettext("発行後の変更で内容が変わります"), run.get_absolute_url() if run else self.url))
+            found.append((gettext("発行済みの内容に訂正が必要です"), run.get_absolute_url() if run else self.url))
         if settlement and settlement.recheck_due and self.is_tso:
             found.append((gettext("変更の影響を調べています"), self.url))
         if run and not self.is_over:

@@ -38,13 +38,13 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
     unchecked = Q(recheck_due=True) | ~Q(compared_by=installed_code())
     marked = Settlement.objects.filter(Q(needs_correction=True) | unchecked, contract__in=by_id)
     for settlement in marked.exclude(issue=None).order_by("period"):
-        period = period_name(settlement.period)
+        period, yen = period_name(settlement.period), None
         if settlement.needs_correction:
-            code = CORRECTION
+            code, yen = CORRECTION, abs(settlement.correction_yen or 0) or None
             message = msg("発行済みの%(period)s分は、いま算定すると内容が変わるため、訂正が必要です。", period=period)
         else:
             code, message = RECHECK, msg("発行済みの%(period)s分は、発行後の変更の影響を調べています。", period=period)
-        yield about(by_id[settlement.contract_id], settlement.period, code, message, settlement.period_url)
+        yield about(by_id[settlement.contract_id], settlement.period, code, message, settlement.period_url, yen)
 
 
 def about(contract: Contract, period: str, code: str, message: Message, url: str, yen: int | None = None) -> Doubt:

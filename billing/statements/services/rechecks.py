@@ -131,6 +131,7 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
             settlement.needs_correction = not explanation or any(
                 figures.changed_kinds(issued, each) for each in results
             )
+            settlement.correction_yen = figures.net_yen(results[-1]) - figures.net_yen(issued) if explanation else None
         settlement.recheck_due = False
         settlement.save()
         if effect := open_effect(settlement):

@@ -133,6 +133,9 @@ def _record(actor: User | None, read: Contract, period: Month, outcome: _Outcome
             queue_recheck(contract.pk)
         else:
             settlement.needs_correction = differs
+            settlement.correction_yen = (
+                None if run.failed else figures.net_yen(run.load_result()) - figures.net_yen(issued)
+            )
     else:
         settlement.compared_by = installed_code()
     settlement.save()

@@ -43,6 +43,8 @@ from contracts.tabular.writing import to_xlsx
 from contracts.terms.clock import Month, day_of
 from contracts.terms.faults import BadInput
 
+EXEMPT_BY_NONE = ("outage_exempt_by_none", "exemption_means_none")  # until corrected, a new run changes nothing
+
 
 def get_period(user: User, contract_pk: int, period: str) -> tuple[Contract, Month]:
     contract, month = get_object_or_404(signed_contracts(user), pk=contract_pk), Month.parse(period)
@@ -72,6 +74,7 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
         "row": row,
         "rule_effect": effect,
         "to_correct": [doubt for doubt in doubts if doubt.needs_correction],
+        "exempted": next((doubt for doubt in doubts if doubt.code in EXEMPT_BY_NONE), None),
         "neighbours": [str(each) if each in periods else "" for each in (month + -1, month + 1)],
         "documents": [(document, consent_state_of(document, today)) for document in documents],
         "issues": Issue.objects.filter(**here, sequence__gt=1),

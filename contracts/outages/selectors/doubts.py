@@ -72,11 +72,12 @@ def _ending(relief: Relief, end: datetime | None) -> Callable[[Pricer], Estimate
     return lambda pricer: pricer.relieved(relief.outage, reliefs)
 
 
-class _Doubter:
+class Doubter:
     """Makes one contract's doubts."""
 
     def __init__(self, contract: Contract, now: datetime) -> None:
         self.contract, self.now, self.priced = contract, now, 0
+        self._shares: dict[int, dict[str, int]] = {}
 
     @cached_property
     def _pricer(self) -> Pricer:
@@ -207,23 +208,33 @@ class _Doubter:
             )
             yield self._from_its_start("outage_ongoing", outage, message, lambda each: each.share(outage), stored=False)
 
+    def cost_in(self, outages: Sequence[Outage], first: date, last: date) -> int | None:
+        """What the outages add to the periods of those days, if every one of them can be priced."""
+        yen = 0
+        for outage in outages:
+            if outage.pk not in self._shares and can_cost(self.contract, outage):
+                if (estimate := self._estimate(partial(Pricer.share, outage=outage))) is None:
+                    return None
+                self._shares[outage.pk] = estimate.by_month
+            moves = self._shares.get(outage.pk, {})
+            yen += sum(moves.get(str(month), 0) for month in Month.of(first).through(Month.of(last)))
+        return abs(yen) or None
+
     def _by_period(
         self, outages: Iterable[Outage], months_of: Callable[[Outage], Iterable[Month]], state: str
-    ) -> Iterator[tuple[str, str, int, date, date]]:
-        """For each stretch of periods with the same outages: where they are, their numbers and count, and its days."""
-        held: dict[Month, list[Outage]] = {}
+    ) -> Iterator[tuple[str, Message | str, list[Outage], date, date]]:
+        """Group the outages that bear on the same periods: a group's address, numbers and members, with each stretch."""
+        alike: dict[frozenset[Month], list[Outage]] = {}
         for outage in outages:
             with contained(outage):
-                for month in set(months_of(outage)):
-                    held.setdefault(month, []).append(outage)
-        alike: dict[tuple[Outage, ...], list[Month]] = {}
-        for month, own in sorted(held.items()):
-            alike.setdefault(tuple(own), []).append(month)
+                alike.setdefault(frozenset(months_of(outage)), []).append(outage)
         listed = f"{reverse('outages:contract', args=[self.contract.pk])}?state={state}"
-        for group, months in alike.items():
-            url = group[0].get_absolute_url() if len(group) == 1 else listed
+        for months, group in alike.items():
+            numbers = named([each.number for each in group])
+            several = msg("%(numbers)s（%(count)s件）", numbers=numbers, count=len(group))
+            url, name = (listed, several) if len(group) > 1 else (group[0].get_absolute_url(), numbers)
             for first, last in stretches(months):
-                yield url, named([each.number for each in group]), len(group), first, last
+                yield url, name, group, first, last
 
     def unconfirmed(self, outages: Sequence[Outage]) -> Iterator[Doubt]:
         """Assumed ends and missing actuals. A file brings hundreds, so there is one doubt for all those of a period."""
@@ -231,15 +242,14 @@ class _Doubter:
         doubt = partial(Doubt, contract_id=contract.pk)
         assumed = [each for each in outages if each.end_assumed and each.start <= self.now]
         for stored in (False, True):
-            for url, numbers, count, first, last in self._by_period(
+            for url, numbers, group, first, last in self._by_period(
                 (each for each in assumed if (each.end_assumed == Outage.Assumed.RECOGNISED) == stored),
                 lambda each: (*months_touched(contract, each), *months_charging(contract, each)),
                 "assumed",
             ):
                 message = msg(
-                    "停止 %(numbers)s（%(count)s件）の終了は、実績かどうか未確認です。実際の日時を確認してください。",
+                    "停止 %(numbers)s の終了は、実績かどうか未確認です。実際の日時を確認してください。",
                     numbers=numbers,
-                    count=count,
                 )
                 yield doubt(
                     code="outage_end_assumed",
@@ -247,16 +257,16 @@ class _Doubter:
                     url=url,
                     first_day=first,
                     last_day=last,
+                    amount_yen=self.cost_in(group, first, last),
                     needs_correction=stored,
                 )
         unreported = (each for each in outages if each.is_plan and each.end and each.end <= self.now)
-        for url, numbers, count, first, last in self._by_period(
+        for url, numbers, _group, first, last in self._by_period(
             unreported, partial(months_charging, contract), "unreported"
         ):
             message = msg(
-                "計画停止 %(numbers)s（%(count)s件）は実績の報告がなく、合意した期間のとおりに数えています。甲が実績を報告してください。",
+                "計画停止 %(numbers)s は実績の報告がなく、合意した期間のとおりに数えています。甲が実績を報告してください。",
                 numbers=numbers,
-                count=count,
             )
             yield doubt(code="outage_no_actuals", message=message, url=url, first_day=first, last_day=last)
 
@@ -288,7 +298,7 @@ def _outages_in_doubt(contract_ids: Sequence[int], now: datetime) -> QuerySet[Ou
 
 
 def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
-    doubters = {contract.pk: _Doubter(contract, now) for contract in contracts if contract.status in SIGNED}
+    doubters = {contract.pk: Doubter(contract, now) for contract in contracts if contract.status in SIGNED}
     live = Q(outage__unit__contract__in=list(doubters), outage__status__in=Outage.LIVE)
     begun = Q(start__lte=now) | Q(outage__start__lte=now)
     waiting = Proposal.objects.filter(live, begun, status=Proposal.Status.OPEN)
