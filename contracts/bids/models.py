@@ -1,5 +1,6 @@
 """Prices are only ever added: a receipt and its sheets never change, and `rules.timeline` says which is in force."""
 
+from datetime import date
 from functools import cached_property
 
 from django.conf import settings
@@ -14,6 +15,7 @@ from contracts.common.models import Immutable
 from contracts.common.visibility import Visible
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract, Unit
+from contracts.terms.clock import DAY, WEEK
 
 
 class Deadline(Visible, Immutable):
@@ -121,7 +123,7 @@ class ChangeRequest(Approvable):
     """Prices that take effect only if the TSO agrees.
 
     With no week, it asks that a unit's first initial prices also fill the closed weeks that have no price at all.
-    With `fills_gaps`, it gives only prices that its week lacks, and so may reach slots whose gate has closed.
+    With `fills_gaps`, it gives only prices that its weeks lack, and so may reach slots whose gate has closed.
     """
 
     class Status(models.TextChoices):
@@ -136,6 +138,7 @@ class ChangeRequest(Approvable):
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="price_requests", verbose_name=_("契約"))
     number = models.CharField(_("申請番号"), max_length=80)
     week = models.DateField(_("適用期間の初日"), null=True, blank=True)
+    last_week = models.DateField(_("最後の週の初日"), null=True, blank=True)  # if it fills the gaps of several weeks
     fills_gaps = models.BooleanField(_("不足単価の補充"), default=False)
     proposal = models.JSONField(editable=False)
     reason = models.TextField(_("理由"))
@@ -174,6 +177,10 @@ class ChangeRequest(Approvable):
 
     def get_absolute_url(self) -> str:
         return reverse("bids:request", args=[self.pk])
+
+    @property
+    def last_day(self) -> date | None:
+        return self.week and (self.last_week or self.week) + WEEK - DAY
 
     @property
     def entries(self) -> list[PriceEntry]:

@@ -1,6 +1,10 @@
+from datetime import date
+
 import pytest
 
-from tests.support import jst
+from tests.bids.mending import meter
+from tests.bids.steps import WINTER
+from tests.support import jst, make_contract
 
 
 @pytest.fixture
@@ -18,3 +22,11 @@ def clock(time_machine, settings):
 @pytest.fixture
 def operator(world, client_of):
     return client_of(world.operator)
+
+
+@pytest.fixture
+def winter(world):
+    """It provides in July, and delivers 25,000 kWh in the first slot of `DISPATCH`."""
+    contract = make_contract(world, WINTER, start=date(2023, 7, 1), end=date(2023, 7, 31))
+    meter(contract)
+    return contract

@@ -6,8 +6,9 @@ from billing.metering.services.loading import load_series
 from billing.settlement.engine import settle
 from billing.statements.selectors.inputs import collect
 from contracts.bids.services import requests
+from contracts.bids.services.repairs import restore
 from contracts.dispatch.models import Start
-from contracts.dispatch.services import starts
+from contracts.dispatch.services import activations, starts
 from contracts.registry.selectors import doubts_about
 from contracts.registry.services import requests as changes
 from contracts.terms.clock import Month
@@ -19,6 +20,7 @@ from tests.support import jst
 AUGUST = "2023-08-10 10:00"
 LATER = jst(AUGUST)
 MONDAY = date(2023, 7, 10)
+DISPATCH = {"kind": "dispatch", "start": jst("2023-07-10 14:00"), "end": jst("2023-07-10 17:00")}
 
 
 def meter(contract, actual=115_000, plan=90_000, units=("G1",)):
@@ -70,3 +72,12 @@ def doubts(contract, now=LATER):
 
 def codes(contract, now=LATER):
     return [each.code for each in doubts(contract, now)]
+
+
+def dispatch(world, contract, now="2023-07-03 09:00", **more):
+    return activations.issue(actor=world.clerk, contract=contract, now=jst(now), **DISPATCH | more)
+
+
+def put_right(world, contract):
+    restore(actor=world.clerk, contract=contract, now=LATER)
+    assert codes(contract) == []

@@ -141,7 +141,7 @@ class PriceRequestSerializer(serializers.ModelSerializer):
         model = ChangeRequest
         fields = [
             *("id", "contract", "number", "week", "status", "reason", "requested_at"),
-            *("decided_at", "answer", "receipt", "units", "fills_gaps"),
+            *("decided_at", "answer", "receipt", "units", "fills_gaps", "last_week"),
         ]
 
     @extend_schema_field(UnitPricesSerializer(many=True))

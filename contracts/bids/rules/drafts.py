@@ -66,7 +66,9 @@ class WeekDraft:
 
     @cached_property
     def sheets(self) -> dict[int, list[Sheet]]:
-        return sheets_by_unit([self.contract], at(self.week) - timedelta(seconds=1), at(self.week + WEEK))
+        return sheets_by_unit(
+            [self.contract], at(self.week) - timedelta(seconds=1), max(at(self.week + WEEK), self.span[1])
+        )
 
     @cached_property
     def lines(self) -> list[PriceLine]:

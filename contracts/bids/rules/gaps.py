@@ -22,7 +22,7 @@ from contracts.parties.models import Role, Side, User
 from contracts.parties.selectors import is_unattended
 from contracts.registry.models import Contract, UnitTerms
 from contracts.registry.selectors import terms_in_force
-from contracts.terms.clock import DAY, WEEK
+from contracts.terms.clock import DAY, WEEK, at
 from contracts.terms.text import Message, msg
 
 
@@ -115,16 +115,25 @@ class GapLine(PriceLine):
         return iter(found.values())
 
 
+@dataclass(eq=False)
 class GapDraft(WeekDraft):
-    """A week whose deadline has passed, with a line for each unit that lacks a price in it."""
+    """A week whose deadline has passed, or a run of them, with a line for each unit that lacks a price in it."""
+
+    last_week: date | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.kind = Receipt.Kind.SUPPLIED
 
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        return self.week_span[0], min(at((self.last_week or self.week) + WEEK), self.provided[1])
+
     @cached_property
     def lines(self) -> list[PriceLine]:
-        rows = terms_in_force(self.week, self.week + WEEK - DAY).filter(unit__contract=self.contract)
+        rows = terms_in_force(self.week, (self.last_week or self.week) + WEEK - DAY).filter(
+            unit__contract=self.contract
+        )
         # A battery's weekly sheet has no V3, yet a start of one can be recorded.
         starting = set(rows.exclude(kind=UnitTerms.Kind.LOAD).values_list("unit", flat=True))
         lines: list[PriceLine] = []
@@ -148,6 +157,10 @@ class GapDraft(WeekDraft):
         self.check_week()
         if self.now <= self.due_at:
             raise errors.WrongProcedure(_("提出期限の前です。週間の登録をやり直せば、単価を変更できます。"))
+        if (last := self.last_week) and not (
+            self.week < last and last in self.schedule and self.schedule.due_at(last) < self.now
+        ):
+            raise errors.NoSuchWeek(_("最後の週には、最初の週より後の、提出期限を過ぎた週を指定してください。"))
         if not self.lines:
             raise errors.NothingMissing(_("この週に、不足している単価はありません。"))
         self.check_unasked()
@@ -161,7 +174,7 @@ class GapDraft(WeekDraft):
 
 def preview_supply(request: ChangeRequest, week: date, now: datetime) -> tuple[GapDraft, list[Sheet], list[Message]]:
     """The sheets that approving a request would save, and the warnings on them. Raises what approving would."""
-    draft = GapDraft(request.contract, week, now)
+    draft = GapDraft(request.contract, week, now, request.last_week)
     entries = [entry for entry in request.entries if draft.lines_for(entry.unit_id, entry.day)]
     if not entries:
         raise errors.NothingMissing(_("申請された単価は、もう不足していません。却下してください。"))

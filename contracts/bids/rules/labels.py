@@ -14,12 +14,14 @@ from contracts.terms.clock import DAY, at, day_of
 from contracts.terms.text import cite
 
 
-def week_label(week: date) -> str:
-    return between(day(week), day(week + 6 * DAY))
+def week_label(week: date, last_week: date | None = None) -> str:
+    return between(day(week), day((last_week or week) + 6 * DAY))
 
 
-def week_name(week: date) -> str:
+def week_name(week: date, last_week: date | None = None) -> str:
     """A week in figures alone, for stored messages, which are read in either language."""
+    if last_week:
+        return f"{week:%Y/%m/%d}～{last_week + 6 * DAY:%Y/%m/%d}"
     return f"{week:%Y/%m/%d}～{week + 6 * DAY:%m/%d}"
 
 

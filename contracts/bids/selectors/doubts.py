@@ -59,7 +59,10 @@ def _misapplied(found: Sequence[Misapplied]) -> Iterator[Doubt]:
 
 
 def _unpriced_bands(parts: Sequence[BandSpan], sheets: Mapping[int, list[Sheet]], now: datetime) -> Iterator[Doubt]:
-    """A band that was added after its week's prices were sent is settled at the price of the band below."""
+    """A band that was added after its week's prices were sent is settled at the price of the band below.
+
+    A run of such weeks is one doubt.
+    """
     weeks: dict[tuple[int, date], set[str]] = defaultdict(set)
     for part in parts:
         if max(map(len, part.edges.values())) == 1:
@@ -68,18 +71,25 @@ def _unpriced_bands(parts: Sequence[BandSpan], sheets: Mapping[int, list[Sheet]]
             if (sheet := stretch.sheet) and any(sheet.prices.bands(cell[:2]) for cell in missing_cells(part, sheet)):
                 for day in days_touched(stretch.start, stretch.end):
                     weeks[part.unit.contract_id, week_of(day)].add(part.unit.code)
-    for (contract, week), codes in sorted(weeks.items()):
+    for contract, week in sorted(weeks):
+        if (contract, week - WEEK) in weeks:
+            continue
+        last, codes = week, weeks[contract, week]
+        while (contract, last + WEEK) in weeks:
+            last += WEEK
+            codes |= weeks[contract, last]
+        last_week = last if last > week else None
         yield Doubt(
             code="band_without_price",
             contract_id=contract,
             message=msg(
                 "設備 %(units)s の %(week)s に、単価のない区分があり、その下の区分の単価で算定します。甲の運用担当が、不足する単価を申請してください。",
                 units=units_named(codes),
-                week=week_name(week),
+                week=week_name(week, last_week),
             ),
-            url=url_of("week", contract, week=week),
+            url=url_of("week", contract, week=week, last_week=last_week),
             first_day=week,
-            last_day=week + WEEK - DAY,
+            last_day=last + WEEK - DAY,
         )
 
 
@@ -92,5 +102,5 @@ def _unanswered(contracts: Sequence[Contract]) -> Iterator[Doubt]:
             message=msg("単価の協議 %(number)s に回答がありません。承認か却下をしてください。", number=request.number),
             url=request.get_absolute_url(),
             first_day=request.week,
-            last_day=request.week + WEEK - DAY if request.week else day_of(request.requested_at) + 2 * WEEK,
+            last_day=request.last_day or day_of(request.requested_at) + 2 * WEEK,
         )

@@ -49,7 +49,8 @@ def open_receipt(
 
 def record(draft: WeekDraft, sheets: Sequence[Sheet], action: Message, actor: User) -> Receipt:
     """Save new sheets under one receipt, and log them beside those that they replace."""
-    contract, week = draft.contract, None if isinstance(draft, InitialDraft) else draft.week
+    contract = draft.contract
+    week = None if isinstance(draft, InitialDraft) or draft.span[1] > draft.week_span[1] else draft.week
     deadlines.store(draft.schedule.unstored([draft.week]))
     receipt = open_receipt(
         contract,

@@ -46,6 +46,7 @@ def open_request(
     actor: User,
     now: datetime,
     fills_gaps: bool = False,
+    last_week: date | None = None,
 ) -> ChangeRequest:
     """Save a request and tell the TSO. The calling service holds the lock and has checked the entries."""
     serial = Counter.take(f"price-requests:{contract.pk}")
@@ -53,6 +54,7 @@ def open_request(
         contract=contract,
         number=f"{contract.number}-PK{serial:03}",
         week=week,
+        last_week=last_week,
         fills_gaps=fills_gaps,
         proposal=[entry.to_json() for entry in entries],
         reason=reason,
@@ -107,16 +109,17 @@ def request_supply(
     entries: Sequence[PriceEntry],
     reason: str,
     seen: int | None = None,
+    last_week: date | None = None,
     now: datetime,
 ) -> ChangeRequest:
-    """Ask to give a closed week the prices that it lacks, such as V3. No price that it has will change."""
+    """Ask to give a closed week, or each up to `last_week`, the prices that it lacks. No price that it has will change."""
     role, side = supplier_for(actor, contract)
     contract = lock_contract(actor, contract, role, side=side)
-    draft = GapDraft(contract, week, now)
+    draft = GapDraft(contract, week, now, last_week)
     draft.check_open()
     reason = require_text(reason, "reason", _("協議を申請する理由を入力してください。"))
     asked = [line.entry(line.part.prices_of(line.part.cells_of(prices))) for line, prices in draft.match(entries, seen)]
-    return open_request(contract, week, asked, reason, actor=actor, now=now, fills_gaps=True)
+    return open_request(contract, week, asked, reason, actor=actor, now=now, fills_gaps=True, last_week=last_week)
 
 
 def _take_up(actor: User, request: ChangeRequest, role: str, side: str) -> ChangeRequest:
@@ -159,9 +162,8 @@ def approve(*, actor: User, request: ChangeRequest, answer: str = "", now: datet
         _check_written_consent(actor, request, answer)
     if request.week and request.fills_gaps:
         draft, sheets, _warnings = preview_supply(request, request.week, now)
-        request.receipt = record(
-            draft, sheets, msg("協議により不足単価を補充（%(week)s）", week=week_name(request.week)), actor
-        )
+        action = msg("協議により不足単価を補充（%(week)s）", week=week_name(request.week, request.last_week))
+        request.receipt = record(draft, sheets, action, actor)
     elif request.week:
         action = msg("協議により申出単価を登録（%(week)s）", week=week_name(request.week))
         request.receipt = record_week(*preview_approval(request, request.week, now), action, actor)

@@ -23,10 +23,10 @@ def schedule_of(request: Request, contract_pk: int) -> Schedule:
     return found[0]
 
 
-def asked_week(request: Request) -> date | None:
+def asked_week(request: Request, name: str = "week") -> date | None:
     """The week that a request names. A form posts its own, so one that arrives late is never taken for the next week."""
     try:
-        day = DateField(required=False).clean(request.POST.get("week") or request.GET.get("week"))
+        day = DateField(required=False).clean(request.POST.get(name) or request.GET.get(name))
     except ValidationError:
         raise Http404 from None
     return day and week_of(day)

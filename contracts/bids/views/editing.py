@@ -8,6 +8,7 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from contracts.bids.forms import grid
 from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
 from contracts.bids.rules.gaps import GapDraft, supplier_for
@@ -140,9 +141,7 @@ class SupplyPrices(GridView):
     roles, side = (), None  # they depend on the contract
     form_class = RequestForm
     title, submit_label = _("不足する単価の申請"), _("申請する")
-    intro = _(
-        "この週に登録のない単価だけを補います。乙が承認すると、過ぎたコマにも適用します。登録済みの単価は変わりません。"
-    )
+    intro = _("登録のない単価だけを補います。乙が承認すると、過ぎたコマにも適用します。登録済みの単価は変わりません。")
     week: date
 
     def load(self, contract_pk: int = 0, **url_kwargs: Any) -> None:
@@ -153,16 +152,25 @@ class SupplyPrices(GridView):
             self.importer = ""
             self.intro = _("提供者には利用者がいません。書面で得た単価を入力し、別の契約担当の承認を受けてください。")
         self.week = asked_week(self.request) or week_of(nearest_day(contract, day_of(now)))
-        self.drafts = [GapDraft(contract, self.week, now)]
-        self.back_url = url_of("week", contract_pk, week=self.week)
+        self.last_week = asked_week(self.request, "last_week")
+        if self.last_week:
+            self.importer = ""
+        self.drafts = [GapDraft(contract, self.week, now, self.last_week)]
+        self.back_url = url_of("week", contract_pk, week=self.week, last_week=self.last_week)
 
     def context(self, form: Any) -> dict[str, Any]:
-        return {"week_label": week_label(self.week)}
+        [draft] = self.drafts
+        registered = form.is_open and grid.in_force_table(draft, draft.lines, _("登録済みの単価"))
+        return {"week_label": week_label(self.week, self.last_week), "registered": registered}
 
     def perform(self, form: Any) -> Done:
         section = form.sections[0]
         request = requests.request_supply(
-            **self.who(section), week=self.week, entries=section.entries, reason=form.cleaned_data["reason"]
+            **self.who(section),
+            week=self.week,
+            last_week=self.last_week,
+            entries=section.entries,
+            reason=form.cleaned_data["reason"],
         )
         done = gettext("協議を申請しました。申請番号は %(number)s です。承認されるまで単価は変わりません。")
         return Done(request.get_absolute_url(), done % {"number": request})

@@ -33,14 +33,14 @@ from contracts.parties.models import Role, Side
 from contracts.registry.rules.contract_fields import years_later
 from contracts.registry.selectors import nearest_day
 from contracts.registry.services.rehearsals import yen_moved
-from contracts.terms.clock import DAY, SLOTS_PER_DAY, WEEK, at, day_of, slot_start
+from contracts.terms.clock import SLOTS_PER_DAY, WEEK, at, day_of, slot_start
 from contracts.terms.faults import BadInput
 from contracts.terms.provisions import WeeklyPrices
 
 
 def _period(request: ChangeRequest) -> str:
     if request.week and request.fills_gaps:
-        return gettext("%(week)s の不足する単価") % {"week": week_label(request.week)}
+        return gettext("%(week)s の不足する単価") % {"week": week_label(request.week, request.last_week)}
     return week_label(request.week) if request.week else gettext("提出期限を過ぎた週のうち、単価のない期間")
 
 
@@ -177,8 +177,8 @@ class ApprovePrices(PriceDecision):
         if week and not self.asked.fills_gaps:
             return ()
         today = day_of(self.request.now)
-        days = (week, week + WEEK - DAY) if week else (years_later(nearest_day(contract, today), -1), today)
-        return yen_moved(contract, lambda: self.perform(form), *days)
+        first = week or years_later(nearest_day(contract, today), -1)
+        return yen_moved(contract, lambda: self.perform(form), first, self.asked.last_day or today)
 
     def perform(self, form: Any) -> Done:
         approved = requests.approve(**self.who, answer=form.cleaned_data["answer"])

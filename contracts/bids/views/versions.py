@@ -59,7 +59,7 @@ def receipt_page(request: Request, pk: int) -> HttpResponseBase:
     page = Paginator(rows, SHEETS_A_PAGE).get_page(request.GET.get("page"))
     week = receipt.week
     others = sheets_by_unit([schedule.contract], at(week), at(week + WEEK)) if week else {}
-    if receipt.kind == Receipt.Kind.RESTORED:
+    if not week and receipt.kind in (Receipt.Kind.RESTORED, Receipt.Kind.SUPPLIED):
         others = sheets_of({sheet.unit_id for sheet in page})
     spans = {(sheet.start, sheet.end) for sheet in page}
     blocks = []

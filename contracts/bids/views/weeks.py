@@ -20,7 +20,7 @@ from contracts.bids.forms import grid
 from contracts.bids.models import ChangeRequest
 from contracts.bids.rules.drafts import InitialDraft, WeekDraft
 from contracts.bids.rules.gaps import GapDraft, supplier_for
-from contracts.bids.rules.labels import some_of, span_label, week_label
+from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.registrations import WeekStatus, week_statuses
 from contracts.bids.selectors.sheets import price_sheets_for
@@ -165,11 +165,14 @@ def week_page(request: Request, contract_pk: int) -> HttpResponseBase:
     page = Paginator(draft.lines, UNITS_A_PAGE).get_page(request.GET.get("page"))
     gaps = [] if status.is_open else GapDraft(contract, week, request.now).lines
     role, side = supplier_for(request.user, contract)
+    last_week = asked_week(request, "last_week")
     context = {
         "contract": contract,
         "week": week,
         "status": status,
         "lacking": some_of(gaps),
+        "run_url": last_week and url_of("supply", contract.pk, week=week, last_week=last_week),
+        "run_label": week_label(week, last_week),
         "may_supply": request.user.can(role, side=side) and contract.status in SIGNED,
         "previous": week - WEEK if week - WEEK in draft.schedule else None,
         "following": week + WEEK if week + WEEK in draft.schedule else None,
