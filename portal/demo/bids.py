@@ -26,7 +26,7 @@ def _entry(part: BandSpan, shift: Decimal) -> PriceEntry:
     for index in range(len(part.edges.get("v3", ()))):
         cells[f"v3-{index}"] = Decimal((1_200_000 if part.thermal else 150_000) + 850_000 * index)
     if part.thermal and part.rated_kw:
-        cells |= {"v4": level + 18, "v4_kw": Decimal(int(part.rated_kw))}
+        cells |= {"v4": level + 18, "v4_kw": Decimal(int(part.rated_kw) * 97 // 100)}
         cells |= {"a": Decimal("0.00042"), "b": Decimal("1.874"), "c": Decimal("68.5")}
     return PriceEntry(part.unit.pk, part.prices_of(cells))
 

@@ -101,7 +101,7 @@ def _unit_values(contract: Contract, terms: UnitTerms, days: NDArray[np.int32]) 
             values[planned] = hours * (size * 7 // 10)
             values[metered] = hours * (values[planned] + wander(30, 250)).clip(0, size)
     values[SeriesKind.ACTUAL][during((run.start, run.end) for run in overpower_for(contract) if run.unit == code)] = (
-        size * 103 // 100
+        size
     )
     for start in starts_for(contract) if terms.kind == "generator" else ():
         if start.unit == code:

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 import time_machine
 
-from billing.statements.models import Document
+from billing.statements.models import Document, Run
 from contracts.common.agenda import todos_for
 from contracts.terms.forms import FORMS
 from portal.demo import seed
@@ -30,6 +30,8 @@ def test_the_demo_has_work_and_history_on_any_day(db, no_typesetting, moment):
             for todo in todos_for(world.people[name], now)
         )
     assert any(todo.url.startswith("/outages/") for todo in todos_for(world.people["clerk"], now))
+    warnings = [each for run in Run.objects.all() if not run.failed for each in run.load_result().warnings]
+    assert not [each for each in warnings if "定格出力" in str(each.message)]
 
 
 def test_the_demo_refuses_real_data(tmp_path):

@@ -185,8 +185,19 @@ def test_a_change_agreed_on_paper_holds_from_its_day_and_marks_the_issued_month(
         day("2023-06-16"),
         change.get_absolute_url(),
     )
+    assert str(doubt).startswith(f"{change}の申請")
     agree(world, change)
     recheck_due(NOW)
     # G1's 100,000,000 a month doubles, or G2's stops, for 15 of June's 30 days.
     assert settle(collect(change.contract, Month.parse("2023-06")), "2023-06").charges["base_fee"] == fee
     assert (Settlement.objects.get().needs_correction, list(doubts([contract], NOW))) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("more", "values", "count"), [({}, {}, 0), ({"rated_kw": 123_000}, {}, 1), ({}, {"end": day("2024-02-29")}, 1)]
+)
+def test_only_a_request_that_settlement_would_read_is_a_doubt(world, more, values, count):
+    contract, units = make_contract(world, CHUGOKU_II), {"G1": {"voltage_kv": 220, "power_factor": 95, **more}}
+    call = {"actor": world.operator, "contract": contract, "reason": "転記の誤り", "now": NOW}
+    assert requests.request_correction(**call, units=units, values=values)
+    assert len(list(doubts([contract], NOW))) == count

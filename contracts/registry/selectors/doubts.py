@@ -8,16 +8,31 @@ from django.urls import reverse
 from contracts.common.doubts import Doubt
 from contracts.registry.models import ChangeRequest, Contract
 from contracts.registry.rules.periods import fixed_ends
+from contracts.registry.rules.unit_fields import DESCRIPTIVE
 from contracts.terms.text import msg
+
+
+def _only_describes(change: ChangeRequest) -> bool:
+    """Whether it changes nothing but descriptions of units, which settlement does not read."""
+    return (
+        change.kind in (ChangeRequest.Kind.AMENDMENT, ChangeRequest.Kind.CORRECTION)
+        and not change.contract_after
+        and all(
+            each["before"] and each["after"] and each["after"].keys() <= DESCRIPTIVE for each in change.unit_patches
+        )
+    )
 
 
 def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
     for change in ChangeRequest.objects.filter(contract__in=contracts, status=ChangeRequest.Status.PENDING):
+        if _only_describes(change):
+            continue
         yield Doubt(
             code="contract_request_unanswered",
             contract_id=change.contract_id,
             message=msg(
-                "契約の申請 第%(number)s号に回答がありません。成立すると金額や名義が変わることがあるため、先に回答するか取り下げてください。",
+                "%(kind)s 第%(number)s号の申請に回答がありません。成立すると金額や名義が変わることがあるため、先に回答するか取り下げてください。",
+                kind=change.get_kind_display(),
                 number=change.number,
             ),
             url=change.get_absolute_url(),
