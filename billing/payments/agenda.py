@@ -1,7 +1,7 @@
 """What payments ask of each person, and their due dates for the calendar."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from django.db.models import Max, OuterRef, Q, Subquery
@@ -11,6 +11,7 @@ from billing.payments.models import BankAccount, BankFile, BankFileLine, Entry, 
 from billing.payments.selectors.bank_files import stale_reasons, with_lines
 from billing.payments.selectors.doubts import awaits_confirmation
 from billing.payments.selectors.payments import INTEREST_TO_BILL, UNPAID, is_unrecorded, lines_in, payments_of
+from billing.payments.selectors.schedules import CALENDAR, due_if_invoiced
 from billing.payments.services.accounts import ROLES
 from billing.statements.models import Issue
 from billing.statements.selectors.periods import periods_of
@@ -28,7 +29,8 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
     if user.can(*ROLES):
         yield from _accounts(user)
     if user.can(Role.FINANCE):
-        for payment in payments_of(user).filter(UNPAID | INTEREST_TO_BILL & Q(from_history=False)):
+        unsettled = payments_of(user).filter(UNPAID | INTEREST_TO_BILL & Q(from_history=False))
+        for payment in unsettled.prefetch_related(CALENDAR):
             with contained(payment):
                 if todo := _next_step(user, payment, now):
                     yield todo
@@ -38,17 +40,26 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
         yield from _left_over(user)
 
 
+def _past_invoice_day(title: Message, moved: date | None) -> Message:
+    return (
+        msg("%(title)s（請求期限切れ。今日の請求なら支払期日は %(day)s）", title=title, day=moved) if moved else title
+    )
+
+
 def _next_step(user: User, payment: Payment, now: datetime) -> Todo | None:
+    moved = due_if_invoiced(payment, day_of(now))
+
     def todo(step: str, title: Message, route: str, **timing: Any) -> Todo:
         subject = f"{payment.contract.number} {payment.contract.counterparty(user.side)}"
         url = reverse(f"payments:{route}", args=[payment.pk])
+        title = _past_invoice_day(title, moved)
         return Todo(key=f"payments:{payment.pk}:{step}", title=title, url=url, subject=subject, **timing)
 
     title = payment.title
     if payment.payer == user.side:
         if payment.outstanding and (payment.invoiced_on or payment.paid):
-            ahead = (timedelta(days=5), timedelta(days=2))
-            return todo("due", msg("%(title)sを支払う", title=title), "pay", due=payment.due_on, reminders=ahead)
+            due, ahead = None if moved else payment.due_on, (timedelta(days=5), timedelta(days=2))
+            return todo("due", msg("%(title)sを支払う", title=title), "pay", due=due, reminders=ahead)
     elif not payment.outstanding:
         return todo("interest", msg("%(title)sの延滞利息を通知または免除する", title=title), "interest")
     elif not payment.invoiced_on:
@@ -111,7 +122,8 @@ def _left_over(user: User) -> Iterator[Todo]:
 
 def events(user: User, now: datetime) -> Iterator[Event]:
     if user.can(Role.FINANCE):
-        for payment in payments_of(user).filter(amount__gt=0, due_on__gte=day_of(now) - timedelta(days=90)):
+        recent = payments_of(user).filter(amount__gt=0, due_on__gte=day_of(now) - timedelta(days=90))
+        for payment in recent.prefetch_related(CALENDAR):
             with contained(payment):
                 names = {"title": payment.title, "contract": payment.contract.number}
                 pays = payment.payer == user.side
@@ -120,6 +132,6 @@ def events(user: User, now: datetime) -> Iterator[Event]:
                     if pays
                     else msg("入金期日: %(contract)s %(title)s", **names)
                 )
-                yield Event(
-                    key=f"payments:{payment.pk}:due", title=title, url=payment.get_absolute_url(), start=payment.due_on
-                )
+                moved = due_if_invoiced(payment, day_of(now))
+                title, url = _past_invoice_day(title, moved), payment.get_absolute_url()
+                yield Event(key=f"payments:{payment.pk}:due", title=title, url=url, start=moved or payment.due_on)

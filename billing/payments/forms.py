@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.payments.models import MAX_YEN, BankAccount, JournalAccount, LoadedDates, Payment, Transfer
 from billing.payments.rules.bank_files import validate_client_code
 from billing.payments.selectors.accounts import PURPOSES, fingerprint
+from billing.payments.selectors.schedules import due_text
 from billing.payments.services import accounts
 from contracts.common import formats
 from contracts.common import forms as common
@@ -42,7 +43,7 @@ class TransferForm(forms.Form):
 
 class PaymentChoice(forms.ModelChoiceField):
     def label_from_instance(self, payment: Any) -> str:
-        names = {"title": payment.title, "amount": formats.yen(payment.outstanding), "day": formats.day(payment.due_on)}
+        names = {"title": payment.title, "amount": formats.yen(payment.outstanding), "day": due_text(payment)}
         return _("%(title)s（未払 %(amount)s、期日 %(day)s）") % names
 
 

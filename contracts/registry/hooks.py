@@ -22,6 +22,16 @@ def period_totals(contract: Contract, first_day: date, last_day: date) -> dict[M
 
 
 @Hook
+def payment_figures(contract: Contract, today: date) -> dict[str, dict[str, int | str]]:
+    """Each payment's figures by its name and their labels, and then the whole contract's. An int is yen."""
+
+
+@Hook
+def unpaid_sums(contract: Contract) -> dict[str, int]:
+    """The yen that are unpaid, by the side that owes them."""
+
+
+@Hook
 def mark_for_recheck(contract: Contract, first_day: date | None, last_day: date | None) -> None:
     """Something that settlement reads has changed on those days (None: unbounded), so an issued month may be wrong."""
 

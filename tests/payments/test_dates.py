@@ -1,18 +1,23 @@
 """What earns interest, back-dated records, and changes of terms. Totals here are the subtotal plus 10%."""
 
 import pytest
+import time_machine
 from django.urls import reverse as route
 
+from billing.payments import agenda
 from billing.payments.models import Payment
 from billing.payments.rules.payments import NothingOwed, can_raise_invoice
 from billing.payments.selectors import closing, payments
 from billing.payments.selectors.balances import balances_of
+from billing.payments.selectors.schedules import due_text
 from billing.payments.services import invoicing, recalculation, transfers
 from contracts.activity.models import AuditEntry, Notice
 from contracts.common.agenda import todos_for
 from contracts.common.errors import Refusal
 from contracts.parties.services.companies import set_calendar_days
+from contracts.registry.models import ChangeRequest
 from contracts.registry.services.locking import inputs_changed
+from contracts.registry.views.requests import consequences
 from tests.payments.steps import (
     CHUGOKU_I,
     OKINAWA,
@@ -273,3 +278,44 @@ def test_a_stored_invoice_before_its_statement_is_listed_until_it_is_corrected(w
     assert listed(july.contract)["invoice_before_statement"].needs_correction
     claim(world, july, "2023-09-12", "2023-10-09")
     assert list(listed(july.contract)) == ["invoice_unconfirmed"]
+
+
+def test_both_confirmations_of_a_correction_show_the_dates_and_interest_that_move(world, client_of):
+    fee = issue(world, make_contract(world, CHUGOKU_I), "2023-07", "2023-08-03", purchase_statement=36_500_000)
+    receive_invoice(world, fee, "2023-08-10")
+    pay(world, fee, "2023-08-31")  # 10,000 a day at 10%
+    values, edit = {"due_day": 28, "late_interest_rate": "0.146"}, route("registry:edit", args=[fee.contract_id])
+    with time_machine.travel(noon("2023-09-01")):
+        clerk = client_of(world.clerk)
+        typed = {each.name: each.value() for each in clerk.get(edit).context["form"] if each.value() is not None}
+        typed |= values | {"reason": "誤り", "_version": fresh(fee.contract).version}
+        asked = clerk.post(edit, typed)
+        clerk.post(edit, typed | {"_step": "confirm"})
+        answered = client_of(world.operator).post(route("registry:approve", args=[ChangeRequest.objects.get().pk]))
+    for page in map(text_of, (asked, answered)):
+        assert "支払期日 2023/08/25(金) → 2023/08/28(月)、延滞利息 60,000円 → 43,800円（-16,200円）" in page
+        assert "契約全体: 延滞利息 60,000円 → 43,800円" in page and "再発行" not in page
+    assert (fresh(fee).interest_earned, told("計算し直した")) == (60_000, set())
+
+
+def test_a_succession_says_how_much_is_unpaid(world, july):
+    change = ChangeRequest(contract=july.contract, kind="succession", side="provider", effective_on=on("2023-10-01"))
+    assert f"{world.tso} の未払額は、いま 110,000,000円 です。" in list(consequences(change))
+
+
+def test_past_the_last_day_to_invoice_people_are_told_the_due_date_of_an_invoice_today(world, client_of):
+    contract, now = make_contract(world, CHUGOKU_I), noon("2023-08-25")
+    fee = issue(world, contract, "2023-07", "2023-08-25", purchase_statement=1000, rebate_statement=100)
+    offset(world, fee, contract.payments.get(payer="provider"), "2023-08-25")
+    assert (fresh(fee).due_on, due_text(fresh(fee), on("2023-08-10"))) == (on("2023-08-25"), "2023/08/25(金)")
+    urls = [fee.get_absolute_url(), route("payments:contract", args=[contract.pk]), route("payments:new_bank_file")]
+    with time_machine.travel(now):
+        client = client_of(world.finance)
+        for url in (*urls, route("payments:pay", args=[fee.pk]), fee.entries.first().issue.period_url):
+            page = text_of(client.get(url))
+            assert "請求期限切れ" in page and "2023/09/11" in page, url  # 15 days on is a Saturday
+    for user, due in ((world.finance, None), (world.provider_finance, on("2023-08-10"))):
+        [todo] = [each for each in agenda.todos(user, now) if each.key.startswith(f"payments:{fee.pk}:")]
+        assert todo.due == due and "請求期限切れ" in str(todo.title)
+    assert on("2023-09-11") in [event.start for event in agenda.events(world.finance, now)]
+    assert due_text(receive_invoice(world, fee, "2023-08-25"), on("2023-08-26")) == "2023/09/11(月)"

@@ -1,6 +1,8 @@
 """A reversal leaves the ledger as if the mistake had never been entered. Totals here are the subtotal plus 10%."""
 
 import pytest
+import time_machine
+from django.urls import reverse as route
 
 from billing.payments.models import Transfer
 from billing.payments.selectors.payments import lines_of
@@ -19,7 +21,7 @@ from tests.payments.steps import (
     reverse,
     waiting,
 )  # fmt: skip
-from tests.support import make_contract
+from tests.support import make_contract, text_of
 
 pytestmark = pytest.mark.usefixtures("no_typesetting")
 FEE = 111_167_255
@@ -126,3 +128,15 @@ def test_what_a_stored_reversal_left_behind_is_listed_and_put_right(world, july,
     recalculation.recalculate_payments(actor=world.finance, contract=july.contract, now=noon("2023-09-07"))
     assert fresh(july).outstanding == (0 if left == "excess" else FEE - 100_000_000)
     assert (fresh(august).amount, listed(july.contract)) == (FEE, {})
+
+
+def test_the_confirmation_shows_what_a_reversal_would_change(world, july, client_of):
+    mistake, august = overpay(world, july), august_after(world, july)
+    with time_machine.travel(noon("2023-09-04")):
+        client = client_of(world.finance)
+        page = text_of(client.post(route("payments:reverse", args=[mistake.pk]), {"reason": "誤り"}))
+        assert "過払額 100,000,000円 → 0円" in page and "支払額 11,167,255円 → 111,167,255円（+100,000,000円）" in page
+        assert (fresh(mistake).reversed_on, fresh(august).amount) == (None, 11_167_255)
+        reverse(mistake, "2023-09-04")
+        page = text_of(client.post(route("payments:reverse", args=[july.transfers.last().pk]), {"reason": "誤り"}))
+    assert "未払額 0円 → 111,167,255円" in page and "延滞利息 0円 → 276,879円" in page  # 101,061,141 × 10% × 10 ÷ 365

@@ -281,3 +281,13 @@ def test_a_files_own_doubts(world, fees):
     file = make_file(world, [penalty], MADE, DUE)
     found = doubts_about_file(world.provider_finance, file, noon("2023-08-28"))
     assert [each.code for each in found] == ["never_invoiced", "account_changed", "transfer_day_passed"]
+
+
+@pytest.mark.parametrize("downloaded", [True, False])
+def test_a_line_entered_by_hand_names_the_company_that_the_file_paid(world, fees, downloaded):
+    file = make_file(world, fees[:1], MADE, DUE)
+    if downloaded:
+        download(file)
+    succeed(world, fees[0].contract, "2023-09-01")
+    pay(world, fees[0], DUE, now=noon("2023-09-02"))
+    assert [row.party for row in bank_rows(world.finance)] == [world.provider if downloaded else None]

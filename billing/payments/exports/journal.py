@@ -13,6 +13,7 @@ from django.db.models import Q
 
 from billing.payments.models import Entry, Transfer, sign_of
 from billing.payments.selectors.accounts import chart_of
+from billing.payments.selectors.bank_files import lines_entered_by_hand
 from billing.statements.models import Document
 from contracts.parties.models import Company, User
 from contracts.registry.models import Contract
@@ -108,11 +109,12 @@ def postings(user: User, first: date, last: date) -> list[Posting]:
     transfers = Transfer.objects.filter(own).exclude(method=Transfer.Method.OFFSET)
     transfers = transfers.prefetch_related("bank_line__account__company", "bank_line__file__company")
     transfers = transfers.filter(Q(paid_on__range=span) | Q(reversed_on__range=span))
+    by_hand = lines_entered_by_hand(transfers)
     for transfer in transfers.select_related(*(f"payment__{party}" for party in parties)):
         payment, pays = transfer.payment, transfer.payer == user.side
         memo, amount = f"{'支払' if pays else '入金'} {payment.number}", transfer.amount if pays else -transfer.amount
         paid = Posting(f"T{transfer.pk:06}", transfer.paid_on, payment.contract, payment.period, memo, "bank", amount)
-        if line := transfer.bank_line:
+        if line := transfer.bank_line or by_hand.get(transfer.pk):
             paid = replace(paid, party=line.account.company if pays else line.file.company)
         found.append(paid)
         if day := transfer.reversed_on:

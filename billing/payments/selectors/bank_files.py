@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from billing.payments.exports import zengin
 from billing.payments.models import BankAccount, BankFile, BankFileLine, Payment, Transfer
-from billing.payments.selectors.payments import LINES, is_recorded, is_unrecorded, lines_in
+from billing.payments.selectors.payments import LINES, is_recorded, is_unrecorded, lines_in, recorded_by_hand
 from contracts.activity.models import AuditEntry
 from contracts.common.formats import number
 from contracts.registry.models import SIGNED
@@ -83,12 +83,25 @@ def lines_on_their_way(payments: Sequence[Payment]) -> list[BankFileLine]:
     A stale file that nobody downloaded cannot. The company's own files come with a predecessor's.
     """
     files = list(with_lines(BankFile.objects.filter(lines__payment__in=payments).distinct().order_by("pk")))
-    log = AuditEntry.objects.filter(subject_type="payments.bankfile", subject_id__in=[str(file.pk) for file in files])
-    downloaded = set(log.filter(action__template=DOWNLOADED.template).values_list("subject_id", flat=True))
+    downloaded = _downloaded(files)
     return [
         line
         for file in files
-        if str(file.pk) in downloaded or not stale_reasons(file)
+        if file in downloaded or not stale_reasons(file)
         for line in lines_in(file)
         if line.payment in payments and is_unrecorded(line)
     ]
+
+
+def lines_entered_by_hand(transfers: QuerySet[Transfer]) -> dict[int, BankFileLine]:
+    """By a transfer's id, the line of a downloaded file that it counts as. Of several, the latest file's."""
+    unlinked = transfers.filter(bank_line=None).values("payment")
+    files = list(with_lines(BankFile.objects.filter(lines__payment__in=unlinked).distinct().order_by("pk")))
+    lines = [line for file in _downloaded(files) for line in lines_in(file) if not is_recorded(line)]
+    return {transfer.pk: line for line in lines for transfer in recorded_by_hand(line)}
+
+
+def _downloaded(files: Sequence[BankFile]) -> list[BankFile]:
+    log = AuditEntry.objects.filter(subject_type="payments.bankfile", subject_id__in=[str(file.pk) for file in files])
+    ids = set(log.filter(action__template=DOWNLOADED.template).values_list("subject_id", flat=True))
+    return [file for file in files if str(file.pk) in ids]

@@ -4,8 +4,12 @@ from collections.abc import Iterable
 from copy import copy
 from datetime import date
 
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
 from billing.payments.models import Payment, Transfer
 from billing.statements.selectors.periods import periods_of
+from contracts.common.formats import day
 from contracts.parties.selectors import calendar_of
 from contracts.terms.calendar import Calendar
 from contracts.terms.clock import Month
@@ -14,6 +18,7 @@ from contracts.terms.records import Party
 
 # The fields of a payment that follow from the terms.
 DERIVED = ("invoice_by", "due_on", "interest_after", "interest_earned")
+CALENDAR = "contract__tso__calendar_days"  # what a list of payments prefetches for their due dates
 
 
 def schedule_of(payment: Payment, invoiced_on: date | None, calendar: Calendar | None = None) -> PaymentSchedule:
@@ -36,6 +41,20 @@ def schedule_of(payment: Payment, invoiced_on: date | None, calendar: Calendar |
     last = max(invoice_by, invoiced_on or invoice_by)
     due_on = calendar.bank_day_on_or_before((Month.of(last) + 1).last)
     return PaymentSchedule(None, invoice_by, due_on, (last - invoice_by).days, "")
+
+
+def due_if_invoiced(payment: Payment, today: date) -> date | None:
+    """The due date of an invoice received today, once the last day for one has passed: the stored date cannot hold."""
+    if payment.outstanding and not payment.was_invoiced and payment.invoice_by < today:
+        return schedule_of(payment, today).due_on
+    return None
+
+
+def due_text(payment: Payment, today: date | None = None) -> str:
+    """The due date as people are told it."""
+    if moved := due_if_invoiced(payment, today or timezone.localdate()):
+        return _("請求期限切れ。今日の請求なら %(day)s") % {"day": day(moved)}
+    return day(payment.due_on)
 
 
 def reschedule(payment: Payment, calendar: Calendar | None = None) -> None:

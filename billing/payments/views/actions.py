@@ -18,7 +18,7 @@ from billing.payments.selectors import payments
 from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.doubts import doubts_before, doubts_touching
 from billing.payments.selectors.payments import carried_entries, offsets_for
-from billing.payments.selectors.schedules import differs, recalculated, schedule_of
+from billing.payments.selectors.schedules import differs, due_text, recalculated, schedule_of
 from billing.payments.services import invoicing, transfers
 from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
@@ -27,6 +27,7 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
+from contracts.registry.services.rehearsals import payments_moved
 from contracts.terms.clock import day_of
 from contracts.terms.text import cite
 
@@ -61,7 +62,7 @@ class PaymentAction(FinanceAction):
         yield _("内容"), noted(self.payment.title, self.payment.number)
         yield _("支払者"), self.payment.payer_company.name
         yield _("未払額"), yen(self.payment.outstanding)
-        yield _("支払期日"), self.payment.due_on
+        yield _("支払期日"), due_text(self.payment, self.today)
 
     def doubts(self, form: Any) -> list[Doubt]:
         return doubts_before([self.payment], self.request.now) if self.payee_only or self.is_outdated else []
@@ -212,6 +213,9 @@ class ReverseTransfer(FinanceAction):
         yield _("支払日"), self.transfer.paid_on
         yield _("方法"), self.transfer.get_method_display()
         yield _("金額"), yen(self.transfer.amount)
+
+    def review(self, form: Any) -> list[str]:
+        return payments_moved(self.contract, lambda: self.perform(form), self.today)
 
     def perform(self, form: Any) -> Done:
         transfers.reverse_transfer(

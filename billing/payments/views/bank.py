@@ -26,6 +26,7 @@ from billing.payments.selectors import payments
 from billing.payments.selectors.accounts import account_of, accounts_in_use, counterparties_of
 from billing.payments.selectors.bank_files import is_handed_over, lines_on_their_way, stale_reasons, with_lines
 from billing.payments.selectors.payments import is_recorded, is_unrecorded, lines_in, recorded_by_hand
+from billing.payments.selectors.schedules import CALENDAR, due_text
 from billing.payments.services import accounts, bank_files
 from billing.payments.views.actions import Facts, FinanceAction
 from contracts.common.containment import contained, warn_of_passed_over
@@ -152,7 +153,7 @@ class NewBankFile(FinanceAction):
 
     def load(self, **url_kwargs: Any) -> None:
         unpaid = payments.payments_of(self.request.user).filter(payments.UNPAID, payer=self.request.user.side)
-        self.choices = unpaid.order_by("due_on", "pk")
+        self.choices = unpaid.prefetch_related(CALENDAR).order_by("due_on", "pk")
 
     def form_kwargs(self) -> dict[str, Any]:
         last = BankFile.objects.visible_to(self.request.user).first()
@@ -170,7 +171,7 @@ class NewBankFile(FinanceAction):
         with warn_of_passed_over(self.request):
             for payment in self.choices:
                 with contained(payment.number):
-                    str(payment.title)  # here, so that the template cannot fail on it
+                    str(payment.title), due_text(payment)  # here, so that the template cannot fail on them
                     rows.append((payment, str(payment.pk) in chosen, in_use.get(payment.payee_company.pk)))
         return {"rows": rows, "exported": {line.payment_id for line in lines_on_their_way([row[0] for row in rows])}}
 

@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.payments import forms
 from billing.payments.models import Payment
+from billing.payments.selectors.figures import figures_of
 from billing.payments.selectors.loaded import unknown_amounts
 from billing.payments.services import loading, recalculation
 from billing.payments.views.actions import FinanceAction
@@ -56,16 +57,8 @@ class Recalculate(ContractCorrection):
                 yield label, before.get(label, day(None)), value
 
     def figures(self, payment: Payment) -> dict[str, str]:
-        return {
-            gettext("支払者"): payment.payer_company.name,
-            gettext("支払額"): yen(payment.amount),
-            gettext("未払額"): yen(payment.outstanding),
-            gettext("請求期限"): day(payment.invoice_by),
-            gettext("支払期日"): day(payment.due_on),
-            gettext("延滞利息"): yen(payment.interest_accrued(self.today)),
-            gettext("通知済みの延滞利息"): yen(payment.interest_billed),
-            gettext("免除した延滞利息"): yen(payment.interest_waived),
-        }
+        figures = figures_of(payment, self.today)
+        return {label: yen(value) if isinstance(value, int) else value for label, value in figures.items()}
 
     def perform(self, form: Any) -> Done:
         changes = recalculation.recalculate_payments(**self.call)

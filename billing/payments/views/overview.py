@@ -17,7 +17,7 @@ from billing.payments.selectors.accounts import account_of
 from billing.payments.selectors.balances import AGES, UnknownBalance, balances_of, total_of
 from billing.payments.selectors.doubts import doubts_before
 from billing.payments.selectors.payments import carried_entries, offsets_for
-from billing.payments.selectors.schedules import schedule_of
+from billing.payments.selectors.schedules import CALENDAR, due_if_invoiced, due_text, schedule_of
 from contracts.common.containment import UNREADABLE, warn_of_passed_over
 from contracts.common.http import Request, download
 from contracts.common.lists import Column, ListPage
@@ -47,10 +47,10 @@ class PaymentList(ListPage):
             Column(_("入出金"), lambda row: gettext("出金") if row.payer == side else gettext("入金"), sort="payer"),
             Column(_("支払額[円]"), "amount", numeric=True),
             Column(_("未払額[円]"), lambda row: row.outstanding, numeric=True),
-            Column(_("支払期日"), "due_on"),
+            Column(_("支払期日"), "due_on" if "export" in self.request.GET else due_text, sort="due_on"),
             Column(_("状態"), lambda row: row.state_label, tone=lambda row: row.tone),
         ]
-        return payments.payments_of(self.request.user)
+        return payments.payments_of(self.request.user).prefetch_related(CALENDAR)
 
     def context(self) -> dict[str, Any]:
         with warn_of_passed_over(self.request):
@@ -98,6 +98,7 @@ def payment(request: Request, pk: int) -> HttpResponse:
         "contract": contract,
         "receives": receives,
         "schedule": schedule,
+        "due_if_invoiced": due_if_invoiced(payment, today),
         "doubts": doubts_before([payment], request.now),
         "lines": payments.lines_of(payment),
         "transfers": [(each, acts and each.may_be_reversed_by(user)) for each in payment.transfers.all()],

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
-from contracts.registry.hooks import period_totals
+from contracts.registry.hooks import payment_figures, period_totals
 from contracts.registry.models import Contract
 
 
@@ -35,6 +35,27 @@ def yen_moved(contract: Contract, step: Callable[[], object], first_day: date, l
         line = _("%(month)s分の乙の支払額（税込）: %(old)s → %(new)s") % parts
         lines.append(line if old is None or new is None else formats.noted(line, formats.yen(new - old)))
     return lines
+
+
+def payments_moved(contract: Contract, step: Callable[[], object], today: date) -> list[str]:
+    """A sentence for each payment whose dates, sums or interest the step would change. Nothing is saved."""
+    with rehearsal():
+        before = payment_figures(Contract.objects.get(pk=contract.pk), today)
+        step()
+        after = payment_figures(Contract.objects.get(pk=contract.pk), today)
+    lines = []
+    for name, figures in after.items():
+        old = before.get(name, {})
+        if moved := [_moved(label, old.get(label), new) for label, new in figures.items() if new != old.get(label, 0)]:
+            lines.append(f"{name}: {formats.joined(moved)}")
+    return lines
+
+
+def _moved(label: str, old: int | str | None, new: int | str) -> str:
+    if isinstance(new, str):
+        return f"{label} {old} → {new}" if old else f"{label} {new}"
+    was = int(old or 0)
+    return formats.noted(f"{label} {formats.yen(was)} → {formats.yen(new)}", "+" * (new > was) + formats.yen(new - was))
 
 
 def _total(yen: int | None) -> str:

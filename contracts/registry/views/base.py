@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar
 
 from django.core.exceptions import ValidationError
@@ -21,9 +22,12 @@ from contracts.registry.rules.periods import end_fixed_by
 from contracts.registry.rules.termination import lapsing_with
 from contracts.registry.rules.unit_fields import BANDS
 from contracts.registry.selectors import doubts_about, nearest_day, rate_keepers
-from contracts.registry.services.rehearsals import rehearsal, yen_moved
+from contracts.registry.services.rehearsals import payments_moved, rehearsal, yen_moved
 from contracts.registry.services.requests import try_out
 from contracts.terms.clock import day_of
+from contracts.terms.contract_terms import TERMS
+
+PAYMENT_TERMS = {name for name, term in TERMS.items() if term.path.startswith("payments.")}  # these change no document
 
 
 class RehearsedAction(ActionView):
@@ -108,18 +112,22 @@ def change_cautions(change: ChangeRequest, today: date) -> Iterator[Any]:
     if end := end_fixed_by(change, today):
         caution = _("更新しない旨の申出の期限は過ぎています。契約は自動では更新されず、%(day)s で終わります。")
         yield caution % {"day": formats.day(end)}
-    if change.kind == ChangeRequest.Kind.CORRECTION or change.paper:
+    only_payments = change.contract_after and not change.unit_patches and change.contract_after.keys() <= PAYMENT_TERMS
+    if (change.kind == ChangeRequest.Kind.CORRECTION or change.paper) and not only_payments:
         yield from reissue_caution(change.contract)
 
 
 def yen_cautions(change: ChangeRequest, request: Request) -> Iterator[str]:
-    """The yen that a request would move in the periods that have begun. Each is settled twice, so only a year of them is."""
+    """The yen that a request would move in payments, and in the last year's periods, each of which is settled twice."""
     contract, today = change.contract, day_of(request.now)
+    step = partial(try_out, request.user, change, request.now)
+    if not change.unit_patches or change.contract_after:
+        yield from payments_moved(contract, step, today)
     since = contract.start if change.kind == ChangeRequest.Kind.CORRECTION else change.effective_on
     if change.kind == ChangeRequest.Kind.SUCCESSION or since > today:
         return
     first = max(since, years_later(nearest_day(contract, today), -1))
-    yield from yen_moved(contract, lambda: try_out(request.user, change, request.now), first, today)
+    yield from yen_moved(contract, step, first, today)
     if since < first.replace(day=1):
         yield _("%(month)sより前の月は、金額の変化を試算していません。") % {"month": formats.month(first)}
 

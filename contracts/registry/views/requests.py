@@ -18,6 +18,7 @@ from contracts.common.visibility import get_visible
 from contracts.parties.selectors import is_unattended
 from contracts.registry.filters import ContractRequestFilters
 from contracts.registry.forms.contracts import AgreedEndForm, ChangeAnswerForm, SuccessionForm
+from contracts.registry.hooks import unpaid_sums
 from contracts.registry.models import SPEAKERS, ChangeRequest
 from contracts.registry.rules import contract_fields, unit_changes
 from contracts.registry.rules.termination import dependants
@@ -97,6 +98,9 @@ def consequences(change: ChangeRequest) -> Iterator[Any]:
             )
             % names
         )
+        for side, yen in unpaid_sums(contract).items():
+            parts = {"company": contract.party(side), "amount": formats.yen(yen)}
+            yield _("%(company)s の未払額は、いま %(amount)s です。") % parts
         yield (
             _(
                 "%(old)s は、この契約を開けなくなります。自社名義の帳票は引き続きダウンロードできます。別紙と仕訳は、その前に保存してください。"
