@@ -41,9 +41,9 @@ def todos(user: User, now: datetime) -> Iterator[Todo]:
 
 
 def _past_invoice_day(title: Message, moved: date | None) -> Message:
-    return (
-        msg("%(title)s（請求期限切れ。今日の請求なら支払期日は %(day)s）", title=title, day=moved) if moved else title
-    )
+    if moved is None:
+        return title
+    return msg("%(title)s（請求期限切れ。今日の請求なら支払期日は %(day)s）", title=title, day=f"{moved:%Y/%m/%d}")
 
 
 def _next_step(user: User, payment: Payment, now: datetime) -> Todo | None:
