@@ -9,7 +9,7 @@ from billing.metering.selectors.series import market_prices_for
 from billing.payments import agenda as payments_agenda
 from billing.payments.selectors import closing as payments_closing
 from billing.payments.selectors import doubts as payments_doubts
-from billing.payments.selectors import payments
+from billing.payments.selectors import figures, payments
 from billing.payments.services import issuing, loading, recalculation
 from billing.statements import agenda as statements_agenda
 from billing.statements import hooks as statements
@@ -115,6 +115,8 @@ def wire() -> None:
 
     registry.issued_through.fill(statements_closing.issued_through)
     registry.period_totals.fill(totals.period_totals)
+    registry.payment_figures.fill(figures.payment_figures)
+    registry.unpaid_sums.fill(figures.unpaid_sums)
     registry.mark_for_recheck.fill(rechecks.mark_for_recheck)
     registry.prices_follow_terms.fill(repairs.prices_follow_terms)
     registry.open_disputes.fill(statements_closing.obstacles)

@@ -214,7 +214,7 @@ def test_a_due_date_that_alone_moves_is_told_but_asks_for_no_reissue(world, clie
         issue(world, contract, "2024-05", jst("2024-06-14 10:00"))
     upgrade()
     assert not Settlement.objects.filter(needs_correction=True).exists()
-    page = text_of(client_of(world.clerk).get(late.period_url))
+    page = text_of(client_of(world.clerk).get(late.run.get_absolute_url()))
     assert "2024/05/31" in page and "2024/06/28" in page and "再発行は不要" in page
     assert str(Change.DUE_AFTER_INVOICE.reason) in page
     assert ["2024年4月分は、算定ルールの変更により支払期日" in each for each in notices(world)] == [True]
@@ -227,10 +227,12 @@ def test_a_moved_due_date_is_listed_for_correction_until_the_payment_is_put_righ
     contract.payments.update(due_on=date(2024, 5, 31))
     upgrade()
     client, listed = client_of(world.finance), "正しくは 2024/06/28"
-    assert listed in text_of(client.get(late.period_url))
+    page = text_of(client.get(late.period_url))
+    assert listed in page and "支払期日が変わります" in page
     [doubt] = [each for each in doubts_about([contract], NOW) if each.needs_correction]
     submit(client, doubt.url, {})
-    assert listed not in text_of(client.get(late.period_url))
+    page = text_of(client.get(late.period_url))
+    assert listed not in page and "支払期日が変わります" not in page
     assert not any(each.needs_correction for each in doubts_about([contract], NOW))
 
 

@@ -70,6 +70,8 @@ def period_page(request: Request, contract_pk: int, period: str) -> HttpResponse
     row = rows_of(user, [contract], [month], today)[0]
     effect = open_effect(row.settlement)
     doubts = doubts_about_period(contract, month, request.now) if effect else []
+    if effect and not effect.moves_figures and not any(doubt.code == "payment_outdated" for doubt in doubts):
+        effect = None  # the payment has today's date. The run's page still explains the date on the papers
     context = here | {
         "row": row,
         "rule_effect": effect,

@@ -32,6 +32,7 @@ from contracts.common.errors import Refusal
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.registry.models import SIGNED
+from contracts.terms.clock import day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.readings import READINGS, reading_texts
 from contracts.terms.series import SeriesKind
@@ -87,6 +88,7 @@ def run_page(request: Request, pk: int) -> HttpResponse:
     before = (earlier.filter(sequence__lt=issued.sequence) if issued else earlier).last()
     context |= {
         "result": result,
+        "today": day_of(request.now),
         "statements": [
             (document, PAYMENT_LABELS[document.payer], document_rows(document)) for document in result.documents
         ],

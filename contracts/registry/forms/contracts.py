@@ -46,6 +46,8 @@ def _term_field(form_id: str, term: Term) -> forms.Field:
     hint = (
         "" if term.type == "bool" or usual == "—" else _("空欄なら、契約書式のとおり（%(value)s）。") % {"value": usual}
     )
+    if term.key == "late_interest_rate":
+        hint = str(_("小数で入力します（年14.6％なら 0.146）。")) + hint
     options: dict[str, Any] = {"label": str(term.label), "required": False, "help_text": hint}
     if term.type == "area":
         return forms.ChoiceField(
