@@ -206,6 +206,8 @@ CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 # A request that queues a job must not wait for a broker that is down or silent.
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 1, "socket_timeout": 2, "max_retries": 0}
+# A worker that loses Redis in mid-task would die acknowledging it there. Rows record the work, so none need be tracked.
+CELERY_BROKER_TRANSPORT_OPTIONS["ack_emulation"] = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 # "celery" hands jobs to workers, "thread" runs them beside the web server, "inline" as their transaction commits.
 CHOSEI_JOBS = "celery" if CELERY_BROKER_URL else "thread"

@@ -168,6 +168,20 @@ def test_without_redis_prices_are_registered_and_jobs_and_mail_follow_its_return
     all_is_well(site, contract)
 
 
+def test_a_worker_outlives_the_loss_of_redis_in_the_middle_of_a_task(site, people, contract):
+    def losses():
+        return sum("Connection to broker lost" in line for line in site.worker.lines())
+
+    with site.files_held() as held:
+        job, before = people.clerk.start("calculate", [contract]), losses()
+        held()
+        with stopped(site.redis):
+            wait_until(lambda: losses() > before, "the worker to miss Redis")
+    assert outcome(job) == ["done"]
+    site.deliver("billing.statements.tasks.resume")
+    all_is_well(site)
+
+
 def test_a_restart_of_the_database_in_the_middle_of_two_issues(site, people, contract):
     """One is a job's and one a program's, which asks again with the same key."""
     other = fee_contract(people)
