@@ -17,7 +17,6 @@ from contracts.common.doubts import Doubt
 from contracts.outages.models import Outage
 from contracts.outages.rules.periods import can_cost, months_charging, stretches
 from contracts.outages.rules.spans import split_outage
-from contracts.outages.selectors.doubts import Doubter
 from contracts.outages.selectors.outages import accepted_reliefs, with_reliefs
 from contracts.parties.models import Side
 from contracts.registry.models import SIGNED, Contract, Unit, UnitTerms
@@ -120,7 +119,6 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         for unit in meters[stop.outage.unit_id]:
             wanted.setdefault(unit, set()).update(stop.days)
     values = _days_with_output(wanted)
-    doubters = {contract.pk: Doubter(contract, now) for contract in contracts}
     for stop in stops:
         with contained(stop.outage):
             outage = stop.outage
@@ -141,5 +139,4 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
                         url=outage.get_absolute_url(),
                         first_day=first,
                         last_day=last,
-                        amount_yen=doubters[stop.contract.pk].cost_in([outage], first, last),
                     )
