@@ -9,6 +9,7 @@ from django.urls import reverse
 
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Consultation, Document, Objection, Settlement
 from billing.statements.selectors.consent import ConsentState, consent_state_of, with_consent_state
+from billing.statements.selectors.faulty_records import faulty_record_counts
 from billing.statements.selectors.overridden import overridden
 from billing.statements.selectors.periods import (
     early_notice_by,
@@ -22,7 +23,7 @@ from contracts.common.containment import NAMED, contained
 from contracts.common.formats import joined
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
-from contracts.registry.selectors import doubts_about, live_contracts_of
+from contracts.registry.selectors import live_contracts_of
 from contracts.terms.clock import Month, day_of
 from contracts.terms.text import Message, msg, period_name
 
@@ -104,11 +105,11 @@ def _records_to_correct(user: User, now: datetime) -> Iterator[Todo]:
     """Every app's, since any of them may make a statement wrong."""
     if not user.can(Role.CLERK, side=Side.TSO):
         return
-    if found := [doubt for doubt in doubts_about(list(live_contracts_of(user)), now) if doubt.needs_correction]:
-        numbers = sorted({doubt.subject for doubt in found})
+    if counts := faulty_record_counts(user, now):
+        numbers = sorted(counts)
         yield Todo(
             key="doubts:correct",
-            title=msg("訂正が必要な記録（%(count)s件）を直す", count=f"{len(found):,}"),
+            title=msg("訂正が必要な記録（%(count)s件）を直す", count=f"{sum(counts.values()):,}"),
             subject=joined(numbers[:NAMED]) + "…" * (len(numbers) > NAMED),
             url=reverse("doubts:index", query={"needs_correction": "true"}),
         )

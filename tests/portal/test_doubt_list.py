@@ -10,6 +10,7 @@ from django.urls import reverse
 
 from billing.metering.services.series import revise_day
 from billing.statements.selectors.doubts import CORRECTION
+from contracts.activity.services.audit import log
 from contracts.common.agenda import todos_for
 from contracts.common.doubts import Doubt
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
@@ -60,6 +61,16 @@ def test_a_round_due_in_9999_is_listed_until_the_clerk_gives_it_a_date(world, co
     submit(clerk, doubt.url, {"contracts": contract.pk, "fiscal_year": 2023, "due_on": "2023-10-31"})
     assert to_correct(world.clerk) == []
     assert "確認や訂正の必要な記録はありません" in clerk.get(LIST, {"contract": contract.pk}).text
+
+
+def test_the_home_page_looks_again_only_at_a_contract_that_has_changed(world, contract, late_round, monkeypatch):
+    asked = []
+    monkeypatch.setattr(wiring, "DOUBTS", (stored_values.doubts, lambda contracts, now: asked.extend(contracts) or ()))
+    assert to_correct(world.clerk) == to_correct(world.clerk) == ["訂正が必要な記録（1件）を直す"]
+    assert asked == [contract]
+    log(world.clerk, msg("変更"), contract, contract=contract, at=NOW)
+    assert to_correct(world.clerk) == ["訂正が必要な記録（1件）を直す"]
+    assert asked == [contract, contract]
 
 
 def test_the_list_filters_sorts_totals_pages_and_exports(world, contract, late_round, client_of, monkeypatch):
