@@ -58,7 +58,7 @@ def open_debts(contract: Contract) -> Iterable[Message]:
 
 @Hook
 def doubt_sources() -> Iterable[Callable[[Sequence[Contract], datetime], Iterable[Doubt]]]:
-    """Each app's `doubts` selector. It reads all the contracts at once, in a fixed number of queries."""
+    """Each app's `doubts` selector. It reads all the contracts at once, and more only for those that have a doubt."""
 
 
 @Hook

@@ -21,6 +21,7 @@ from contracts.parties.models import Role, User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import SIGNED, ChangeRequest, Contract
 from contracts.registry.services.locking import lock_contract
+from contracts.registry.services.rehearsals import rehearsal
 from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
 
@@ -61,12 +62,10 @@ def recalculate_payments(*, actor: User, contract: Contract, now: datetime) -> l
     return _recalculate(actor, contract, outdated, unfinished, now)
 
 
-@transaction.atomic
 def preview_recalculation(*, actor: User, contract: Contract, now: datetime) -> list[Change]:
     """What `recalculate_payments` would change. Nothing is kept."""
-    changes = recalculate_payments(actor=actor, contract=contract, now=now)
-    transaction.set_rollback(True)
-    return changes
+    with rehearsal():
+        return recalculate_payments(actor=actor, contract=contract, now=now)
 
 
 def _outdated(contract: Contract, now: datetime) -> list[int]:

@@ -28,9 +28,8 @@ from contracts.terms.clock import JST
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.text import Message, msg
 
-AssumedEnds = Mapping[
-    records.Outage, str
-]  # the rows whose file does not give the real end, each with its `Outage.Assumed`
+# The rows whose file does not give the real end, each with its `Outage.Assumed`.
+AssumedEnds = Mapping[records.Outage, str]
 
 
 class ImportedFields(StopFields):
