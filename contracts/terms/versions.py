@@ -19,6 +19,14 @@ class Change(Enum):
     DUE_AFTER_INVOICE = 2, msg("支払期日は、請求期限以後で最初に来る月末の金融機関営業日とします。")
     FINAL_MONTH_DUE = 2, msg("最終月の支払月に定めのある契約では、通知が早くても、支払期日をその月より前にしません。")
     NONE_IS_NO_EXEMPTION = 2, msg("免除理由の欄の「×」「なし」「-」などは、免除がないものと読みます。")
+    DOUBTFUL_WORDS = 2, msg("有無や理由の欄の言葉は、どちらとも取れるとき、推測せずに確認を求めます。")
+    UNITS_WHEREVER_STATED = 2, msg("単位と倍率は、表題・見出し・注記・単位の列のどこに書かれていても読みます。")
+    CELLS_AS_SHOWN = 2, msg("Excel のセルは、表示形式・結合・取り消し線を含めて、画面の表示のとおりに読みます。")
+    NOTHING_DROPPED = 2, msg("表を含むファイル・シート・列・行は、読むか、読めない理由を示します。")
+    SERIES_BY_WHOLE_TABLE = (
+        2,
+        msg("30分値の列（計画・実績）と時刻（開始・終了）は、行の順序によらず表全体から判断します。"),
+    )
 
     def __init__(self, version: int, reason: Message) -> None:
         self.version = version
