@@ -1,8 +1,9 @@
 """The state of reading one file: its bytes, the choices that a person made, and the faults and notes that arose."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from contracts.tabular import limits
 from contracts.tabular.headers import normal
 from contracts.tabular.text import shown
 from contracts.terms.faults import BadInput, Fault
+from contracts.terms.series import SeriesKind
 from contracts.terms.text import Message, msg
 from contracts.terms.versions import CURRENT, Rules
 
@@ -56,8 +58,12 @@ class FileReading:
         units: KnownUnits | None = None,
         choices: Choices | None = None,
         rules: Rules = CURRENT,
+        kind: SeriesKind | None = None,
     ) -> None:
         self.name = name
+        self.kind = kind  # of a series, when the caller knows which one it wants
+        self.ratings: dict[str, Decimal] = {}  # the rated kW of each unit's id, where it is known
+        self.sites: dict[str, str] = {}  # the unit's id for each 供給地点特定番号 of a load's sites
         self.rules = rules
         self._data = data
         self.choices = choices or Choices()
@@ -66,6 +72,8 @@ class FileReading:
             self.units = {id_: tuple(units[id_]) if isinstance(units, Mapping) else () for id_ in units}
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
+        self.left_out: list[Fault] = []  # those of the warnings that name data which was not read
+        self.sheets_seen: set[str] = set()  # that were read, or that a question or a warning names
         self.notes: list[Message] = []
         self.questions: list[Question] = []
         self.columns: dict[str, str] = {}  # the file's headers, and the key that each was read as, or ""
@@ -93,6 +101,25 @@ class FileReading:
 
     def warn(self, message: Message | str, *, row: int | None = None, column: str = "") -> None:
         self._add(self.warnings, message, row, column)
+
+    def unread(self, why: Message | str = "", *, sheet: str = "", column: str = "", rows: Sequence[int] = ()) -> None:
+        """Warn that something which looks like data was not read: some rows, or else a column, a sheet or the file.
+
+        `why` is a sentence or two on the cause and the fix.
+        """
+        if rows:
+            what = msg("%(rows)s行目は読んでいません。", rows=row_list(rows))
+        elif column:
+            what = msg("列「%(column)s」は読んでいません。", column=shown(column))
+        elif sheet:
+            what = msg("シート「%(sheet)s」は読んでいません。", sheet=sheet)
+        else:
+            what = msg("このファイルは読んでいません。")
+        message = msg("%(what)s%(why)s", what=what, why=why) if why else what
+        fault = Fault(message, self.name, min(rows, default=None), place_name(sheet, shown(column)))
+        if len(self.left_out) < limits.MAX_FAULTS and fault not in self.left_out:
+            self.left_out.append(fault)
+            self.warnings.append(fault)
 
     def skip(self, message: Message | str, *, row: int | None = None, column: str = "") -> None:
         """Set aside a row that cannot be used. An upload goes on without it only on confirmation."""
@@ -174,6 +201,23 @@ class FileReading:
             found.append(Fault(_message(message), self.name, row, column))
         elif len(found) == limits.MAX_FAULTS:
             found.append(Fault(msg("%(count)s件を超えたため、残りは省略します。", count=len(found)), self.name))
+
+
+def place_name(sheet: str, column: str = "") -> str:
+    """A fault's column, with the sheet's name if there is one."""
+    return "!".join(filter(None, (sheet, column)))
+
+
+def row_list(rows: Iterable[int]) -> str:
+    """Rows' numbers for a message, with runs joined: 3、5-9. After ten runs it ends with an ellipsis."""
+    runs: list[list[int]] = []
+    for row in sorted(set(rows)):
+        if runs and runs[-1][1] == row - 1:
+            runs[-1][1] = row
+        else:
+            runs.append([row, row])
+    listed = (str(first) if first == last else f"{first}-{last}" for first, last in runs[:10])
+    return "、".join(listed) + ("…" if len(runs) > 10 else "")
 
 
 def too_large(limit: int) -> Message:

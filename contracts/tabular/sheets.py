@@ -1,15 +1,17 @@
 """Open any file as sheets of text, and recognise the rows that are not data, such as totals and remarks."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 from contracts.tabular import limits
 from contracts.tabular.delimited import Delimited, ask_about_points, open_text
-from contracts.tabular.headers import normal
-from contracts.tabular.reading import FileReading, Unreadable
+from contracts.tabular.headers import column_letter, normal
+from contracts.tabular.reading import FileReading, Unreadable, place_name
 from contracts.tabular.text import is_blank
 from contracts.terms.text import Message, msg
 
@@ -21,6 +23,15 @@ _TOTAL = re.compile(
 _REMARK = re.compile(r"[※*#`]|\(?注|（注|以\s*上|出典|備考")
 
 
+class Merge(NamedTuple):
+    """A merged range, counted from 0, with its last row and column included. Its value is at the top left."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
 @dataclass
 class Sheet:
     """A sheet's cells as text. `rows[i]` is the file's row `i + 1`. A text file is one sheet with no name."""
@@ -29,6 +40,13 @@ class Sheet:
     rows: list[list[str]]
     merged: set[tuple[int, int]] = field(default_factory=set)  # cells that took their value from a merged cell above
     visible: bool = True
+    merges: list[Merge] = field(default_factory=list)  # a value is copied down its left column, and never sideways
+    hidden_rows: set[int] = field(default_factory=set)  # these and the places below count from 0
+    hidden_columns: set[int] = field(default_factory=set)
+    struck: set[tuple[int, int]] = field(default_factory=set)  # cells with text that is struck through
+    cancelled: set[int] = field(default_factory=set)  # rows that were struck through whole, and are empty in `rows`
+    # By column, then row: the stored number of each cell that shows it in thousands or millions, with no unit.
+    scaled: dict[int, dict[int, str]] = field(default_factory=dict)
 
     @cached_property
     def words(self) -> set[str]:
@@ -55,7 +73,14 @@ def open_file(reading: FileReading, limit: int) -> Delimited | list[Sheet]:
     grids = load_workbook(data)
     ask_about_points(reading, ";".join(["", *(cell for grid in grids for cell in grid["pointed"]), ""]).encode())
     return [
-        Sheet(grid["name"], grid["rows"], _fill_merged(grid["rows"], grid["merged"]), grid["visible"]) for grid in grids
+        Sheet(
+            grid["name"],
+            grid["rows"],
+            _fill_merged(grid["rows"], grid["merged"]),
+            grid["visible"],
+            [Merge(*start, *end) for start, end in grid["merged"]],
+        )
+        for grid in grids
     ]
 
 
@@ -73,6 +98,7 @@ def choose_sheets(reading: FileReading, candidates: list[Sheet], key: str = "she
     candidates = [sheet for sheet in candidates if sheet.visible] or candidates
     if len(candidates) > 1:
         names = [sheet.name for sheet in candidates]
+        reading.sheets_seen.update(names)
         answer = reading.ask(
             key,
             msg(
@@ -86,10 +112,56 @@ def choose_sheets(reading: FileReading, candidates: list[Sheet], key: str = "she
 
 
 def note_header(reading: FileReading, sheet: Sheet, row: int) -> None:
+    """Record that a table of this sheet is being read."""
+    reading.sheets_seen.add(sheet.name)
     if sheet.name:
         reading.note(msg("シート「%(sheet)s」の%(row)s行目を見出しとして読みました。", sheet=sheet.name, row=row))
     else:
         reading.note(msg("%(row)s行目を見出しとして読みました。", row=row))
+
+
+def name_unread_sheets(reading: FileReading, sheets: Iterable[Sheet]) -> None:
+    """Once a file's tables are read, name each other sheet that looks like data."""
+    if reading.faults:
+        return
+    for sheet in sheets:
+        if sheet.name not in reading.sheets_seen and _looks_like_data(sheet):
+            why = msg("この表の見出しが見つかりません。必要なデータなら、見出しを読んだシートと同じにしてください。")
+            hidden = msg("非表示のシートです。必要なデータなら、再表示してください。")
+            reading.unread(why if sheet.visible else hidden, sheet=sheet.name)
+
+
+def _looks_like_data(sheet: Sheet) -> bool:
+    return any(len(filled := filled_cells(row)) > 1 and not sheet.words.issuperset(filled) for row in sheet.rows)
+
+
+def check_scaled(reading: FileReading, sheet: Sheet, place: int, rows: range, scale: Decimal | int) -> None:
+    """Ask about a column's cells that show thousands, unless the file states a multiple such as 千円 or MWh.
+
+    Call it before the cells are taken from `sheet.rows`, since the answer may put the stored numbers there.
+    `scale` is the column's unit over the template's.
+    """
+    cells = {row: stored for row, stored in sheet.scaled.get(place, {}).items() if row in rows}
+    if not cells or scale > 1:
+        return
+    first, column = min(cells), place_name(sheet.name, column_letter(place))
+    answer = reading.ask(
+        f"scaled-{column}",
+        msg(
+            "セル %(cell)s は、表示形式により %(stored)s を %(shown)s と表示しています。"
+            "見出しに表示どおりの単位（千円、MWh など）を書くか、表示形式を「標準」にしてください。",
+            cell=f"{column}{first + 1}",
+            stored=cells[first],
+            shown=sheet.rows[first][place],
+        ),
+        {
+            "stored": msg("入力されている値（%(value)s）で読む", value=cells[first]),
+            "shown": msg("表示されている値（%(value)s）で読む", value=sheet.rows[first][place]),
+        },
+    )
+    if answer == "stored":
+        for row, stored in cells.items():
+            sheet.rows[row][place] = stored
 
 
 def note_passed(reading: FileReading, rows: Sequence[int]) -> None:

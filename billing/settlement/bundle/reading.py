@@ -107,10 +107,14 @@ def _open_and_read_table(source: Source, contract: Contract | None, rules: Rules
 
 def _read_table(files: Files, contract: Contract | None, rules: Rules, table: str, name: str) -> _Table:
     units = {unit.id: [unit.name] for unit in contract.units} if contract and contract.units else None
+    kind = SeriesKind(table) if table in list(SeriesKind) else None
     try:
-        reading = FileReading(name, files[name](), units=units, rules=rules)
+        reading = FileReading(name, files[name](), units=units, rules=rules, kind=kind)
     except BadInput as error:
         return _Table(None, error.faults)
+    for unit in contract.units if contract and kind else ():
+        if unit.rated_kw:
+            reading.ratings[unit.id] = max(unit.rated_kw, reading.ratings.get(unit.id, unit.rated_kw))
     rows: Any = None
     if table in RECORD_TABLES:
         rows = RECORD_TABLES[table][0](reading)
