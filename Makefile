@@ -13,7 +13,7 @@ WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 # With this set, every worker would compile every test file on every run.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-fast check format bench bench-all setup setup-dev messages lock
+.PHONY: demo test test-fast check format bench bench-settle bench-all setup setup-dev messages lock
 
 demo: setup
 	$(BIN)/chosei demo $(ARGS)
@@ -38,13 +38,17 @@ format: $(VENV)/installed-dev
 	$(BIN)/ruff format .
 	$(BIN)/python scripts/markup.py
 
-# The README's figure, and the whole table of docs/speed.md.
+# The targets of docs/speed.md; `chosei settle` alone, which needs no server; and everything that is timed.
 bench: setup $(VENV)/installed-dev
+	@sh scripts/system-packages.sh postgresql redis-server
+	$(BIN)/python -m benchmarks $(ARGS)
+
+bench-settle: setup $(VENV)/installed-dev
 	$(BIN)/python benchmarks/settle.py $(ARGS)
 
 bench-all: setup $(VENV)/installed-dev
 	@sh scripts/system-packages.sh postgresql redis-server
-	$(BIN)/python -m benchmarks $(ARGS)
+	$(BIN)/python -m benchmarks --all $(ARGS)
 
 setup: $(VENV)/installed
 	@sh scripts/system-packages.sh pdf
