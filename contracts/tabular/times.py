@@ -1,7 +1,7 @@
 """Dates, times and slots as people write them. All of them are Japan time."""
 
 import re
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
 from contracts.tabular.text import CellError, narrow, shown
@@ -25,11 +25,18 @@ _DATES = [
 _MONTH = re.compile(_YEAR + r"(?: ?[-/.年] ?|(?=\d\d$))(?P<month>\d{1,2}) ?(?:月[分度]?)?", re.ASCII)
 _CLOCK = re.compile(
     r"(?P<before>午前|午後|AM|PM)? ?(?P<hour>\d{1,2})"
-    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?| ?時(?: ?(?P<minute2>\d{1,2})分(?:(?P<second2>\d{1,2})秒)?)?)"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?| ?時(?: ?(?P<minute2>\d{1,2})分(?:(?P<second2>\d{1,2})秒)?)?)"
     r" ?(?P<after>AM|PM)?",
     re.ASCII,
 )
-_ZONE = re.compile(r" ?(?:(JST)|(Z|UTC)|([-+])([01]\d):?([0-5]\d))$", re.ASCII)
+_COMPACT = re.compile(r"(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?", re.ASCII)
+_ZONE = re.compile(
+    r" ?\(?(?:(?:UTC|GMT)? ?(?P<sign>[-+])(?P<hours>[01]\d|(?<=\+)\d)(?::?(?P<minutes>[0-5]\d))?\)?(?: ?[(\[]?(?:JST|ASIA/TOKYO)\]?)?"
+    r"|(?P<utc>Z|UTC|GMT)|JST|ASIA/TOKYO|日本(?:標準時|時間))\)?$",
+    re.ASCII,
+)
+_USUAL = re.compile(r"(?:\d\d?:\d\d(?::\d\d)?)?", re.ASCII)
+_JAPAN = 9 * 3600
 _RANGE = re.compile(r"(.+?) ?(?:[-~〜ー]|から) ?(.+)")
 _CODE = re.compile(r"(?:第|コマ)?(\d{1,2})(?:\.0+)?(?:コマ目?)?", re.ASCII)
 
@@ -40,7 +47,7 @@ class Undecided(CellError):
 
 def day(value: object) -> date:
     found, rest = split_moment(value)
-    if rest and _seconds(rest.removesuffix("+09:00")) != 0:
+    if rest and _seconds(rest) != 0:
         raise CellError(msg("「%(value)s」には時刻が付いています。日付だけにしてください。", value=shown(value)))
     return found
 
@@ -55,24 +62,32 @@ def moment(value: object) -> datetime:
 
 def moment_or_midnight(value: object) -> datetime:
     found, rest = split_moment(value)
-    zone = JST
-    if offset := _ZONE.search(rest):
-        rest = rest[: offset.start()]
-        if not offset[1]:
-            shift = timedelta(hours=int(offset[4] or 0), minutes=int(offset[5] or 0))
-            zone = timezone(-shift if offset[3] == "-" else shift)
-    if re.fullmatch(r"\d{4}(\d\d)?", rest):
-        rest = ":".join(re.findall("..", rest))
-    seconds = _seconds(rest) if rest or offset else 0
+    seconds, offset = _zoned(rest) if rest else (0, _JAPAN)
     if seconds is None:
         raise CellError(
             msg("「%(value)s」の時刻を読めません。2023/7/10 18:00 のように入力してください。", value=shown(value))
         )
-    return (datetime.combine(found, time(), zone) + timedelta(seconds=seconds)).astimezone(JST)
+    return datetime.combine(found, time(), JST) + timedelta(seconds=seconds + _JAPAN - offset)
 
 
 def split_moment(value: object) -> tuple[date, str]:
-    """The date that a cell begins with, and the text after it."""
+    """The date that a cell begins with, and the text after it.
+
+    A time with an offset, in a compact form or with a fraction of a second comes back as Japan's date and its H:MM.
+    """
+    found, rest = _split(value)
+    if _USUAL.fullmatch(rest) or _span(rest):
+        return found, rest
+    seconds, offset = _zoned(rest)
+    if seconds is None:
+        return found, rest
+    if offset != _JAPAN or not rest.startswith("24"):  # a written 24:00 stays on its day, since it ends a slot
+        days, seconds = divmod(seconds + _JAPAN - offset, 86400)
+        found += timedelta(days)
+    return found, f"{seconds // 3600}:{seconds // 60 % 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
+
+
+def _split(value: object) -> tuple[date, str]:
     cleaned = narrow(value).upper()
     if re.fullmatch(r"\d{5}(\.\d{1,20})?", cleaned, re.ASCII) and int(cleaned[:5]) in SERIALS:
         minutes = round(Decimal(cleaned) % 1 * 1440)
@@ -106,7 +121,7 @@ def month(value: object) -> str:
 
 def clock(value: object) -> int:
     """Read a time of day as minutes from midnight, 0 to 1440."""
-    seconds = _seconds(narrow(value).upper())
+    seconds = _in_japan(narrow(value).upper())
     if seconds is None or seconds % 60:
         raise CellError(
             msg("「%(value)s」を時刻として読めません。0:00 から 24:00 の間で入力してください。", value=shown(value))
@@ -114,22 +129,20 @@ def clock(value: object) -> int:
     return seconds // 60
 
 
-def slot_label(value: object) -> tuple[bool, int]:
+def slot_label(value: object, *, compact: bool = False) -> tuple[bool, int]:
     """Whether the label is a bare time, and its number: the slot, or for a bare time the half hours since 00:00.
 
-    A bare time may be the slot's start or its end; only the whole table can tell.
+    A bare time may be the slot's start or its end; only the whole table can tell. With `compact`, 0930 is a time too;
+    in a header it could as well be a unit's id.
     """
     cleaned = narrow(value).upper()
     if (code := _CODE.fullmatch(cleaned)) and 1 <= int(code[1]) <= 48:
         return False, int(code[1])
-    if (seconds := _seconds(cleaned.removesuffix("+09:00"))) is not None and seconds % 1800 == 0:
+    seconds = _in_japan(cleaned) if compact or not cleaned.isdigit() else None
+    if seconds is not None and seconds % 1800 == 0:
         return True, seconds // 1800
-    span = _RANGE.fullmatch(cleaned)
-    start, end = (_seconds(span[1]), _seconds(span[2])) if span else (_seconds(cleaned.rstrip("~〜- ")), None)
-    if start is not None and start % 1800 == 0 and start < 86400:
-        length = 1800 if not span else None if end is None else (end - start) % 86400
-        if length in (1800, 1740):  # 0:00-0:29 is written too
-            return False, start // 1800 + 1
+    if number := _span(cleaned):
+        return False, number
     raise CellError(
         msg(
             "「%(value)s」を30分のコマとして読めません。時刻コード（1～48）か、0:00-0:30 のように入力してください。",
@@ -164,6 +177,37 @@ def _date(found: re.Match[str], day_of_month: int, value: object) -> date:
         raise CellError(msg("「%(value)s」は暦にない日付です。", value=shown(value))) from None
 
 
+def _span(cleaned: str) -> int | None:
+    """The slot that a range such as 0:00-0:30 or 0:00～ covers, if it is one."""
+    span = _RANGE.fullmatch(cleaned)
+    start, end = (_in_japan(span[1]), _in_japan(span[2])) if span else (None, None)
+    if not span and cleaned.endswith(("~", "〜", "-")) and (start := _in_japan(cleaned.rstrip("~〜- "))) is not None:
+        end = start + 1800
+    if start is None or end is None or start % 1800 or start >= 86400:
+        return None
+    return start // 1800 + 1 if (end - start) % 86400 in (1800, 1740, 1799) else None  # 0:00-0:29 is written too
+
+
+def _zoned(cleaned: str) -> tuple[int | None, int]:
+    """A time's seconds from midnight, or None if it is no time, and its offset from UTC in seconds."""
+    offset = _JAPAN
+    if zone := _ZONE.search(cleaned):
+        cleaned = cleaned[: zone.start()]
+        if zone["sign"] or zone["utc"]:
+            offset = (int(zone["hours"] or 0) * 60 + int(zone["minutes"] or 0)) * (-60 if zone["sign"] == "-" else 60)
+        if zone["sign"] == "-" and not zone["minutes"] and cleaned.count(":") < 2:  # 9:00-12 is a range
+            return None, offset
+    if compact := _COMPACT.fullmatch(cleaned):
+        cleaned = ":".join(filter(None, compact.groups()))
+    return _seconds(cleaned), offset
+
+
+def _in_japan(cleaned: str) -> int | None:
+    """A time with no date. Another zone's could fall on another day, so it is no time."""
+    seconds, offset = _zoned(cleaned)
+    return seconds if offset == _JAPAN else None
+
+
 def _seconds(cleaned: str) -> int | None:
     found = _CLOCK.fullmatch(cleaned)
     if not found:
@@ -174,5 +218,5 @@ def _seconds(cleaned: str) -> int | None:
         if hour > 12 or (hour == 12 and half in ("午前", "午後")):  # 午前12時 is read both ways
             return None
         hour = hour % 12 + (12 if half in ("午後", "PM") else 0)
-    total = hour * 3600 + minute * 60 + second
+    total = hour * 3600 + minute * 60 + second + ((found["fraction"] or "0") >= "5")
     return total if minute < 60 and second < 60 and total <= 86400 else None

@@ -2,7 +2,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
-from contracts.tabular import cells
+from contracts.tabular import cells, times
 from contracts.terms.clock import JST
 
 
@@ -157,3 +157,157 @@ def test_a_point_number_that_excel_rounded_says_how_to_keep_it(damaged):
 
 def test_a_point_number_keeps_its_digits():
     assert cells.code("０８-1234-5678-9012-3456-7890") == "0812345678901234567890"
+
+
+@pytest.mark.parametrize(
+    ("written", "unit", "expected"),
+    [
+        ("39,200万円", "円", "392000000"),
+        ("３億９，２００万円", "円", "392000000"),
+        ("3億9200万", "円", "392000000"),
+        ("1億2千万円", "円", "120000000"),
+        ("3.92億円", "千円", "392000"),
+        ("392百万円", "円", "392000000"),
+        ("600,000千円", "円", "600000000"),
+        ("▲1万2,345円", "円", "-12345"),
+        ("¥3万", "千円", "30"),
+        ("1,000円（税抜）", "円", "1000"),
+        ("100kW", "kW", "100"),
+        ("1.5 ＭＷ", "kW", "1500"),
+        ("35万kW", "MW", "350"),
+        ("2㎿", "kW", "2000"),
+        ("1.2MWh", "kWh", "1200"),
+        ("12.5円/kWh", "円/kWh", "12.5"),
+        ("12.5円", "円/kWh", "12.5"),
+        ("12円50銭", "円/kWh", "12.5"),
+        ("12,500円/MWh", "円/kWh", "12.5"),
+        ("1.05%", "%", "1.05"),
+        ("1時間20分", "分", "80"),
+        ("90分", "時間", "1.5"),
+        ("30日", "日", "30"),
+        ("12.50", "円/kWh", "12.50"),
+    ],
+)
+def test_a_quantity_is_converted_to_its_fields_unit(written, unit, expected):
+    assert str(cells.quantity(written, unit)) == expected
+
+
+@pytest.mark.parametrize(
+    ("written", "unit"),
+    [
+        ("100kWh", "kW"),
+        ("100kW", "円"),
+        ("5%", "円"),
+        ("12.5円/kWh", "円"),
+        ("1,100円(税込)", "円"),
+        ("3万", "千円"),
+        ("1万2万円", "円"),
+        ("1万20000円", "円"),
+        ("12,5万円", "円"),
+        ("約3万円", "円"),
+        ("100kW程度", "kW"),
+        ("10²kW", "kW"),
+        ("万円", "円"),
+        ("100kW", ""),
+        ("9999兆円9", "円"),
+    ],
+)
+def test_a_quantity_of_another_kind_is_refused(written, unit):
+    with pytest.raises(cells.CellError):
+        cells.quantity(written, unit)
+
+
+def test_a_cells_own_unit_comes_before_its_headings():
+    assert [cells.quantity(cell, "kW", bare=1000) for cell in ("1.5", "1.5kW")] == [1500, 1.5]
+    assert [str(cells.share(cell)) for cell in ("0.0105", "１．０５％")] == ["0.0105", "0.0105"]
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["×", "なし", "特になし", "免除対象外", "該当なし。", "―", "N/A", "FALSE", "0.0", "☐", "免除対象ではない", "空欄"],
+)
+def test_a_word_for_none_is_no_and_no_exemption(word):
+    assert (cells.exemption(word), cells.flag(word)) == ("", False)
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        "対象外",
+        "不明",
+        "未定",
+        "△",
+        "?",
+        "？",
+        "確認中",
+        "有",
+        "○",
+        "TRUE",
+        "1",
+        "免除",
+        "〃",
+        "同上",
+        "*",
+        "なし（甲の責）",
+        "台風（協議中）",
+        "不可抗力?",
+        "不可抗力ではない",
+        "甲の責のため免除しない",
+    ],
+)
+def test_a_doubtful_reason_is_a_question_and_can_be_spelt_out(word):
+    with pytest.raises(cells.Doubtful, match="免除するのかどうか") as raised:
+        cells.exemption(word)
+    assert cells.exemption(raised.value.if_yes) == f"免除あり（理由の記載: {word}）"
+
+
+@pytest.mark.parametrize(
+    "reason", ["雷", "甲の責なし", "割戻対象外", "No. 2 line fault", "有事", "- 台風", "有（台風）"]
+)
+def test_a_reason_is_kept(reason):
+    assert cells.exemption(reason) == reason
+
+
+def test_yes_and_what_is_neither():
+    assert all(map(cells.flag, ["有", "あり", "○", "●", "✓", "Y", "TRUE", "制約あり", "該当"]))
+    assert (cells.ability("可"), cells.ability("不可"), cells.ability("○")) == (True, False, True)
+    for word in ("△", "不明", "?", "※", "可", "不可", "2"):
+        with pytest.raises(cells.Doubtful, match="有無"):
+            cells.flag(word)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "2023-04-01T00:30:00+0900",
+        "2023-04-01 00:30 +09:00",
+        "2023-04-01 00:30:00+09",
+        "2023/4/1 0:30 (JST)",
+        "2023/4/1 0:30 GMT+9",
+        "2023-03-31T15:30:00.000Z",
+        "2023-03-31T10:30:00-05:00",
+        "202304010030",
+        "20230401003000",
+        "20230401T003000",
+        "20230401T003000+0900",
+        "20230331T1530Z",
+        "202304010:30",
+        "2023-04-01 00:29:59.997",
+        "2023-04-01 00:30:00.003",
+    ],
+)
+def test_offsets_compact_forms_and_fractions_give_japans_date_and_time(written):
+    assert times.split_moment(written) == (date(2023, 4, 1), "0:30")
+    assert cells.moment(written).isoformat() == "2023-04-01T00:30:00+09:00"
+
+
+def test_midnight_and_ranges_keep_their_meaning():
+    assert cells.moment("2023040100:30") == cells.moment("2023/4/1 0:30")
+    assert times.split_moment("202304012400") == (date(2023, 4, 1), "24:00")
+    assert times.split_moment("2023-04-01 23:59:59.998") == (date(2023, 4, 2), "0:00")
+    assert times.split_moment("2023-04-01 09:00-09:30") == (date(2023, 4, 1), "09:00-09:30")
+    assert cells.day("2023-03-31T15:00:00Z") == cells.day("2023-04-01T00:00:00+0900") == date(2023, 4, 1)
+    assert {times.slot_label(label, compact=True) for label in ("0930", "09:30:00+0900", "9:29:59.999")} == {(True, 19)}
+    assert {cells.slot(label) for label in ("0900-0930", "09:00+09:00～09:30+09:00", "9:00～")} == {19}
+    with pytest.raises(cells.CellError):
+        times.slot_label("00:30Z")
