@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from itertools import starmap
 from typing import Any
 
@@ -40,7 +41,7 @@ def collect(contract: Contract, period: Month, *, series: bool = True) -> inputs
     Without `series`, the 30-minute values and the exchange's prices are left out. Nothing is refused here: what is
     wrong or missing is for settlement to list.
     """
-    first, last = (contract.start, contract.end) if contract.form.single_period else (period.first, period.last)
+    first, last = _days_read(contract, period)
     terms = contract_terms(contract_as_of(contract, min(last, contract.last_day)))
     form = terms.form
     found = inputs.Inputs(
@@ -54,13 +55,23 @@ def collect(contract: Contract, period: Month, *, series: bool = True) -> inputs
         payments=[each for each in payment_dates_for(contract) if each.period == str(period)],
         agreed=[each for each in agreed_amounts_for(contract) if form.single_period or each.period == str(period)],
     )
-    if not series or period not in terms.periods or contract_faults(terms):
+    return with_series(contract, period, found) if series else found
+
+
+def with_series(contract: Contract, period: Month, found: inputs.Inputs) -> inputs.Inputs:
+    """Add the 30-minute values and the exchange's prices to what `collect` gave without them."""
+    terms, (first, last) = found.contract, _days_read(contract, period)
+    if period not in terms.periods or contract_faults(terms):
         return found
     return replace(
         found,
         series=_series(contract, needs(terms, period, found.activations)),
-        market_prices=market_prices_for(contract, first, last) if form.supply else (),
+        market_prices=market_prices_for(contract, first, last) if terms.form.supply else (),
     )
+
+
+def _days_read(contract: Contract, period: Month) -> tuple[date, date]:
+    return (contract.start, contract.end) if contract.form.single_period else (period.first, period.last)
 
 
 def _series(contract: Contract, wanted: Iterable[Need]) -> dict[SeriesKind, Series]:
@@ -79,9 +90,10 @@ def _only(series: Series, wanted: Sequence[Need], first: date, last: date) -> Se
     """The series without the unit-days that settlement does not read."""
     places = {unit: place for place, unit in enumerate(series.units)}
     needed = np.zeros((len(places), (last - first).days + 1), np.bool_)
+    offsets = cache(lambda days: np.array([(day - first).days for day in days]))  # most units need the same days
     for need in wanted:
         if need.unit in places:
-            needed[places[need.unit], [(day - first).days for day in need.days]] = True
+            needed[places[need.unit], offsets(need.days)] = True
     keep = needed[series.unit_index, series.day - first.toordinal()]
     return series if keep.all() else select_rows(series, keep)
 
