@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from contracts.tabular import limits
+from contracts.tabular.file_kinds import binary_kind, text_kind
 from contracts.tabular.reading import FileReading, Unreadable
 from contracts.terms.text import msg
 
@@ -57,7 +58,11 @@ def unguard(cell: str) -> str:
 
 
 def open_text(reading: FileReading, data: bytes) -> Delimited:
+    if kind := binary_kind(data) or text_kind(data[:8192].decode("utf-8", "ignore")):
+        raise Unreadable(kind)
     data, encoding = _to_utf8(data)
+    if encoding == "UTF-16" and (kind := text_kind(data[:8192].decode("utf-8", "ignore"))):
+        raise Unreadable(kind)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if data.endswith(b"\x1a"):  # the end-of-file mark of old Windows programs
@@ -90,8 +95,6 @@ def ask_about_points(reading: FileReading, cells: bytes) -> None:
 
 
 def _to_utf8(data: bytes) -> tuple[bytes, str]:
-    if data.startswith((b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"\x1f\x8b")):
-        raise Unreadable(msg("表のファイルではありません。CSV か Excel（xlsx、xls）のファイルを選んでください。"))
     encoding, label = "cp932", "Shift_JIS"
     head = data[:4096]
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

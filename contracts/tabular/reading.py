@@ -1,10 +1,11 @@
 """The state of reading one file: its bytes, the choices that a person made, and the faults and notes that arose."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 
 from contracts.tabular import limits
@@ -33,6 +34,7 @@ class Question:
     message: Message
     options: Mapping[str, Message]
     answer: str | None
+    fix: Message | None = None  # how to change the file so that nobody is asked, where the message does not say
 
 
 class Unreadable(Exception):
@@ -129,12 +131,14 @@ class FileReading:
         if (message := _message(message)) not in self.notes and len(self.notes) < 100:
             self.notes.append(message)
 
-    def ask(self, key: str, message: Message | str, options: Mapping[str, Message | str]) -> str | None:
+    def ask(
+        self, key: str, message: Message | str, options: Mapping[str, Message | str], *, fix: Message | None = None
+    ) -> str | None:
         answer = self.choices.answers.get(key)
         answer = answer if answer in options else None
         if all(question.key != key for question in self.questions):
             labels = {name: _message(label) for name, label in options.items()}
-            self.questions.append(Question(key, _message(message), labels, answer))
+            self.questions.append(Question(key, _message(message), labels, answer, fix))
         return answer
 
     def find_unit(self, name: str, *others: str) -> str | None:
@@ -179,8 +183,8 @@ class FileReading:
         """Whether there are so many faults that reading on would tell nothing more."""
         return len(self.faults) > limits.MAX_FAULTS
 
-    def problems(self) -> list[Fault]:
-        asked = [Fault(question.message, self.name) for question in self.open_questions]
+    def problems(self, wording: Callable[[Question], Message] = attrgetter("message")) -> list[Fault]:
+        asked = [Fault(wording(question), self.name) for question in self.open_questions]
         return sorted(self.faults + self.skipped + asked, key=lambda fault: fault.row or 0)
 
     def check(self) -> None:

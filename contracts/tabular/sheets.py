@@ -1,25 +1,31 @@
 """Open any file as sheets of text, and recognise the rows that are not data, such as totals and remarks."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from contracts.tabular import limits
 from contracts.tabular.delimited import Delimited, ask_about_points, open_text
 from contracts.tabular.headers import column_letter, normal
+from contracts.tabular.marks import Marks
 from contracts.tabular.reading import FileReading, Unreadable, place_name
 from contracts.tabular.text import is_blank
 from contracts.terms.text import Message, msg
+from contracts.terms.versions import Change
+
+if TYPE_CHECKING:
+    from contracts.tabular.workbooks import Grid
 
 ALL_SHEETS = "*"
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TOTAL = re.compile(
     r"(?:.{0,20}(?:合計|小計|総計|累計|月計|日計)|(?:sub|grand)?totals?|sum|計|平均|最大|最小)[値額]?:?|合計.{1,10}"
 )
+_FIGURE = re.compile(r"\s*(?:[-+▲△¥￥\\]|令和|平成|[RHＲＨ])?\d")
 _REMARK = re.compile(r"[※*#`]|\(?注|（注|以\s*上|出典|備考")
 
 
@@ -41,10 +47,7 @@ class Sheet:
     merged: set[tuple[int, int]] = field(default_factory=set)  # cells that took their value from a merged cell above
     visible: bool = True
     merges: list[Merge] = field(default_factory=list)  # a value is copied down its left column, and never sideways
-    hidden_rows: set[int] = field(default_factory=set)  # these and the places below count from 0
-    hidden_columns: set[int] = field(default_factory=set)
-    struck: set[tuple[int, int]] = field(default_factory=set)  # cells with text that is struck through
-    cancelled: set[int] = field(default_factory=set)  # rows that were struck through whole, and are empty in `rows`
+    marks: Marks = field(default_factory=Marks)
     # By column, then row: the stored number of each cell that shows it in thousands or millions, with no unit.
     scaled: dict[int, dict[int, str]] = field(default_factory=dict)
 
@@ -70,18 +73,29 @@ def open_file(reading: FileReading, limit: int) -> Delimited | list[Sheet]:
         return open_text(reading, data)
     from contracts.tabular.workbooks import load_workbook
 
-    grids = load_workbook(data)
+    as_shown = Change.CELLS_AS_SHOWN in reading.rules
+    grids = load_workbook(data, as_shown=as_shown)
     ask_about_points(reading, ";".join(["", *(cell for grid in grids for cell in grid["pointed"]), ""]).encode())
-    return [
-        Sheet(
-            grid["name"],
-            grid["rows"],
-            _fill_merged(grid["rows"], grid["merged"]),
-            grid["visible"],
-            [Merge(*start, *end) for start, end in grid["merged"]],
-        )
-        for grid in grids
-    ]
+    return [_sheet_of(grid, as_shown) for grid in grids]
+
+
+def _sheet_of(grid: "Grid", as_shown: bool) -> Sheet:
+    marks = Marks(
+        hidden_rows=set(grid["hidden_rows"]),
+        hidden_columns=set(grid["hidden_columns"]),
+        struck={(row, column) for row, column in grid["struck"]},
+        corrected={(row, column) for row, column in grid["corrected"]},
+        struck_by_rule=grid["struck_by_rule"],
+    )
+    merged = _fill_merged(grid["rows"], grid["merged"])
+    if as_shown:
+        marks.cancel_rows(grid["rows"], merged)
+    merges = [Merge(*start, *end) for start, end in grid["merged"]]
+    sheet = Sheet(grid["name"], grid["rows"], merged, grid["visible"], merges, marks)
+    for row, column, stored in grid["scaled"]:
+        if row not in marks.cancelled:
+            sheet.scaled.setdefault(column, {})[row] = stored
+    return sheet
 
 
 def sheets_of(opened: Delimited | list[Sheet]) -> list[Sheet]:
@@ -106,14 +120,21 @@ def choose_sheets(reading: FileReading, candidates: list[Sheet], key: str = "she
                 names="、".join(names),
             ),
             {name: Message(name) for name in names} | {ALL_SHEETS: msg("すべてのシート")},
+            fix=msg("表を1つのシートにまとめるか、使わないシートを削除してください。"),
         )
         candidates = [sheet for sheet in candidates if answer in (sheet.name, ALL_SHEETS)]
+        for name in names if answer in names else ():
+            if name != answer:
+                reading.unread(msg("ほかのシートを選んだためです。"), sheet=name)
     return candidates
 
 
 def note_header(reading: FileReading, sheet: Sheet, row: int) -> None:
-    """Record that a table of this sheet is being read."""
+    """Record that a table of this sheet is being read, and point out what is hidden or struck through on it."""
+    if not sheet.visible and sheet.name not in reading.sheets_seen:
+        reading.warn(msg("非表示のシート「%(sheet)s」を読みました。", sheet=sheet.name), column=sheet.name)
     reading.sheets_seen.add(sheet.name)
+    sheet.marks.point_out(reading, sheet.name, sheet.rows, row - 1)
     if sheet.name:
         reading.note(msg("シート「%(sheet)s」の%(row)s行目を見出しとして読みました。", sheet=sheet.name, row=row))
     else:
@@ -124,15 +145,26 @@ def name_unread_sheets(reading: FileReading, sheets: Iterable[Sheet]) -> None:
     """Once a file's tables are read, name each other sheet that looks like data."""
     if reading.faults:
         return
+    headers = {normal(header) for header, key in reading.columns.items() if key}
     for sheet in sheets:
-        if sheet.name not in reading.sheets_seen and _looks_like_data(sheet):
+        if sheet.name and sheet.name not in reading.sheets_seen and looks_like_data(sheet.rows, headers):
             why = msg("この表の見出しが見つかりません。必要なデータなら、見出しを読んだシートと同じにしてください。")
             hidden = msg("非表示のシートです。必要なデータなら、再表示してください。")
             reading.unread(why if sheet.visible else hidden, sheet=sheet.name)
 
 
-def _looks_like_data(sheet: Sheet) -> bool:
-    return any(len(filled := filled_cells(row)) > 1 and not sheet.words.issuperset(filled) for row in sheet.rows)
+def looks_like_data(rows: Iterable[Sequence[str]], headers: Collection[str] = ()) -> bool:
+    """Whether rows hold a table of figures or dates, unlike a cover or notes. `headers` are normalized."""
+    pairs, headed = 0, False
+    for row in rows:
+        filled = filled_cells(row)
+        figures = sum(bool(_FIGURE.match(cell)) for cell in filled)
+        if figures and len(filled) > 1:
+            pairs += 1
+            if headed or len(filled) > 2 or pairs > 2:
+                return True
+        headed = headed or (len(filled) > 1 and any(normal(cell) in headers for cell in filled))
+    return False
 
 
 def check_scaled(reading: FileReading, sheet: Sheet, place: int, rows: range, scale: Decimal | int) -> None:

@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from contracts.tabular import limits, xlsx_scan
+from contracts.tabular.file_kinds import compound_kind
+from contracts.tabular.looks import Looks, Place
 from contracts.tabular.reading import Unreadable
 from contracts.tabular.text import as_text
+from contracts.tabular.xls_scan import scan_xls
 from contracts.terms.text import msg
 
 XLSX_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -31,21 +34,31 @@ class Grid(TypedDict):
     rows: list[list[str]]
     merged: Any  # pairs of (row, column), from the top left to the bottom right
     pointed: list[str]  # text cells with a point, which may mark decimals or thousands
+    # The rest are the fields of `Looks` with these names, as JSON can hold them.
+    scaled: list[tuple[int, int, str]]
+    struck: list[Place]
+    corrected: list[Place]
+    struck_by_rule: list[str]
+    hidden_rows: list[int]
+    hidden_columns: list[int]
 
 
-def load_workbook(data: bytes) -> list[Grid]:
+def load_workbook(data: bytes, *, as_shown: bool = True) -> list[Grid]:
+    """Each worksheet's cells as Excel shows them, or else as they are stored."""
     try:
         if data.startswith(XLS_MAGIC):
-            grids = _load_apart(data)
+            grids = _load_apart(data, as_shown)
             errors = _xls_errors(data, [grid["name"] for grid in grids])
         else:
-            errors = xlsx_scan.scan(data)
-            grids = _load(data)
+            looks = xlsx_scan.scan_xlsx(data)
+            grids = _load(data, looks, as_shown)
+            errors = {name: each.errors for name, each in looks.items()}
     except (Unreadable, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # the loader's panics are not Exceptions
         raise Unreadable(
-            msg(
+            (compound_kind(data) if data.startswith(XLS_MAGIC) else None)
+            or msg(
                 "Excel のファイルとして開けません。壊れているか、大きすぎるか、パスワードで保護されています。保護を外し、xlsx か CSV で保存し直してください。"
             )
         ) from error
@@ -58,7 +71,7 @@ def load_workbook(data: bytes) -> list[Grid]:
     return grids
 
 
-def _load(data: bytes) -> list[Grid]:
+def _load(data: bytes, looks: dict[str, Looks], as_shown: bool) -> list[Grid]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     grids: list[Grid] = []
@@ -72,20 +85,34 @@ def _load(data: bytes) -> list[Grid]:
         cells += last_row * last_column
         if cells > limits.MAX_CELLS:
             raise xlsx_scan.too_big()
-        values = sheet.to_python(skip_empty_area=False)
-        rows = [list(map(as_text, row)) for row in values]
+        values: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         pointed = [cell for row in values for cell in row if isinstance(cell, str) and "." in cell]
-        visible = about.visible == SheetVisibleEnum.Visible
+        own = looks.get(about.name) or Looks()
+        for column, texts in own.shown.items() if as_shown else ():
+            for row, text in texts.items():
+                values[row][column] = text
         grids.append(
-            Grid(name=about.name, visible=visible, rows=rows, merged=sheet.merged_cell_ranges or [], pointed=pointed)
+            Grid(
+                name=about.name,
+                visible=about.visible == SheetVisibleEnum.Visible,
+                rows=[[cell if type(cell) is str else as_text(cell) for cell in row] for row in values],
+                merged=sheet.merged_cell_ranges or [],
+                pointed=pointed,
+                scaled=own.scaled if as_shown else [],
+                struck=list(own.struck if as_shown else own.struck | own.corrected),
+                corrected=list(own.corrected if as_shown else ()),
+                struck_by_rule=own.struck_by_rule,
+                hidden_rows=list(own.hidden_rows),
+                hidden_columns=list(own.hidden_columns),
+            )
         )
     return grids
 
 
-def _load_apart(data: bytes) -> list[Grid]:
+def _load_apart(data: bytes, as_shown: bool) -> list[Grid]:
     """An xls cannot be sized before it is loaded, so it loads in a process whose memory and time are capped."""
     done = subprocess.run(
-        [sys.executable, "-m", __name__],
+        [sys.executable, "-m", __name__, "shown" if as_shown else "stored"],
         input=data,
         capture_output=True,
         check=True,
@@ -111,4 +138,5 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_AS, (XLS_MEMORY_BYTES, XLS_MEMORY_BYTES))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    sys.stdout.write(json.dumps(_load(sys.stdin.buffer.read())))
+    content = sys.stdin.buffer.read()
+    sys.stdout.write(json.dumps(_load(content, scan_xls(content), sys.argv[1] == "shown")))

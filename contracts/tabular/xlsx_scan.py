@@ -1,7 +1,8 @@
-"""A look inside an xlsx before it is loaded: is it safe to load, and which cells hold errors?
+"""A look inside an xlsx before it is loaded: is it safe to load, and what does it show that its values do not?
 
 The loader makes a sheet one dense grid, so two far-apart cells can exhaust memory; and it returns an error
-value or an uncalculated formula as an empty cell, which would be a silent misread.
+value or an uncalculated formula as an empty cell, which would be a silent misread. It gives no
+formats or fonts, and does not say which rows and columns are hidden.
 """
 
 import io
@@ -9,15 +10,21 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from functools import lru_cache
 from xml.parsers import expat
 
 from contracts.tabular import limits
+from contracts.tabular.file_kinds import zip_kind
+from contracts.tabular.looks import Looks, Runs, Style, styles_of
 from contracts.tabular.reading import Unreadable
 from contracts.terms.text import msg
 
 Errors = dict[tuple[int, int], str]
 UNCALCULATED = "#FORMULA!"
+MAX_STYLES = 500_000  # Excel stops at 65,490
+_COLUMNS, _CELL_CHARACTERS = 16_384, 32_767  # the most that Excel has
+_TRUE = ("1", "true")
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})(\d{1,8})")
 
 
@@ -42,43 +49,127 @@ def check_archive(archive: zipfile.ZipFile) -> None:
 
 def scan(data: bytes) -> dict[str, Errors]:
     """Refuse a workbook that is too large, and find its error cells: by sheet name, then by row and column from 0."""
+    return {name: looks.errors for name, looks in scan_xlsx(data).items()}
+
+
+def scan_xlsx(data: bytes) -> dict[str, Looks]:
+    """Refuse a workbook that is too large, and give each sheet's looks by its name."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_archive(archive)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise Unreadable(msg("表のファイルではありません。CSV か Excel（xlsx、xls）のファイルを選んでください。"))
-        if archive.testzip():  # a member that is larger than it declares fails its checksum
+        paths = {_plain(name): name for name in archive.namelist()}
+        if "xl/workbook.xml" not in paths:
+            raise Unreadable(zip_kind(paths))
+        # A member that is larger than it declares fails its checksum. Of two with one name, the loader might take
+        # the one that was not scanned.
+        if archive.testzip() or len(paths) < len(archive.namelist()):
             raise zipfile.BadZipFile
-        paths = {name.lower(): name for name in archive.namelist()}
-        targets = {a["Id"]: a["Target"] for a in _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")}
-        lengths = _string_lengths(archive, paths.get("xl/sharedstrings.xml"))
+        book = paths["xl/workbook.xml"]
+        targets = {
+            a["Id"]: a["Target"] for a in _elements(archive, paths["xl/_rels/workbook.xml.rels"], "Relationship")
+        }
+        from_1904 = any(a.get("date1904") in _TRUE for a in _elements(archive, book, "workbookPr"))
+        strings, styles = _StringScan(), _StyleScan()
+        if path := paths.get("xl/sharedstrings.xml"):
+            _parse(archive, path, strings.start, strings.text)
+        if path := paths.get("xl/styles.xml"):
+            _parse(archive, path, styles.start)
+        notable = styles_of(styles.cell_formats, styles.codes, styles.struck["fonts"], from_1904)
+        by_index = {str(index): style for index, style in notable.items()}
         found, cells, characters = {}, 0, 0
-        for attributes in _elements(archive, "xl/workbook.xml", "sheet"):
+        for attributes in _elements(archive, book, "sheet"):
             target = targets[next(value for key, value in attributes.items() if key.endswith(":id"))]
-            path = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/").lower()
-            sheet = _SheetScan(lengths, limits.MAX_CELLS - cells)
+            path = posixpath.normpath(posixpath.join("/xl", _plain(target))).lstrip("/")
+            sheet = _SheetScan(strings, by_index, styles.struck["dxfs"], limits.MAX_CELLS - cells, from_1904)
             _parse(archive, paths[path], sheet.start, sheet.text)
             sheet.end_cell()
             cells += max(sheet.height * sheet.width, sheet.seen, 1000)
             characters += sheet.characters
             if cells > limits.MAX_CELLS or characters > limits.MAX_UNPACKED_BYTES:
                 raise too_big()
-            found[attributes["name"]] = sheet.errors
+            found[attributes["name"]] = sheet.looks
         return found
 
 
-class _SheetScan:
-    def __init__(self, lengths: list[int], room: int) -> None:
-        self.lengths, self.room = lengths, room
-        self.errors: Errors = {}
-        self.row = self.column = self.height = self.width = self.characters = self.seen = 0
-        self.kind = self.tag = ""
-        self.awaits_value = False
+def _plain(path: str) -> str:
+    """A member's name as it is compared. Some programs on Windows write it with backslashes."""
+    return path.replace("\\", "/").lower()
+
+
+class _StyleScan:
+    def __init__(self) -> None:
+        self.codes: dict[int, str] = {}
+        self.cell_formats: list[tuple[int, int]] = []
+        self.struck: dict[str, set[int]] = {"fonts": set(), "dxfs": set()}  # dxfs are the conditional formats
+        self.part, self.index = "", -1
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        if tag in ("numFmts", "fonts", "cellStyleXfs", "cellXfs", "dxfs", "extLst"):
+            self.part, self.index = tag, -1
+        elif (self.part, tag) in (("fonts", "font"), ("dxfs", "dxf")):
+            self.index += 1
+        elif tag == "strike" and self.part in self.struck and attributes.get("val", "1") in _TRUE:
+            self.struck[self.part].add(self.index)
+        elif (self.part, tag) == ("numFmts", "numFmt"):
+            self.codes[int(attributes.get("numFmtId", -1))] = attributes.get("formatCode", "")
+        elif (self.part, tag) == ("cellXfs", "xf"):
+            self.cell_formats.append((int(attributes.get("numFmtId", 0)), int(attributes.get("fontId", 0))))
+        if len(self.cell_formats) > MAX_STYLES or len(self.codes) > MAX_STYLES // 10:
+            raise too_big()
+
+
+class _StringScan:
+    """Finds each string's length, and the runs of those whose pieces have fonts of their own."""
+
+    def __init__(self) -> None:
+        self.lengths: list[int] = []
+        self.rich: dict[int, Runs] = {}
+        self.runs: Runs = []
+        self.tag, self.count = "", 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.tag = tag = tag.rpartition(":")[2]
+        if tag == "si":
+            self.lengths.append(0)
+            self.runs = []
+            self.count += 1
+        elif tag == "r":
+            self.runs = self.rich.setdefault(len(self.lengths) - 1, [])
+            self.runs.append(("", None))
+            self.count += 5
+        elif tag == "rPh":  # the reading in kana that Japanese Excel keeps beside the text
+            self.runs = []
+        elif self.runs and tag in ("rPr", "strike"):
+            self.runs[-1] = "", tag == "strike" and attributes.get("val", "1") in _TRUE
+        if self.count > limits.MAX_CELLS:
+            raise too_big()
+
+    def text(self, value: str) -> None:
+        if self.lengths:
+            self.lengths[-1] += len(value)
+        if self.runs and self.tag == "t" and len(self.runs[-1][0]) < _CELL_CHARACTERS:
+            self.runs[-1] = self.runs[-1][0] + value, self.runs[-1][1]
+
+
+class _SheetScan:
+    def __init__(
+        self, strings: _StringScan, styles: dict[str, Style], struck_rules: set[int], room: int, from_1904: bool
+    ) -> None:
+        self.strings, self.styles, self.struck_rules, self.room = strings, styles, struck_rules, room
+        self.epoch = datetime.fromisoformat("1904-01-01" if from_1904 else "1899-12-30")
+        self.looks = Looks()
+        self.row = self.column = self.height = self.width = self.characters = self.seen = 0
+        self.kind = self.tag = self.value = self.range = ""
+        self.style: Style | None = None
+        self.inline: _StringScan | None = None
+        self.awaits_value = False
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.tag = tag = tag.rpartition(":")[2] if ":" in tag else tag
         if tag == "c":
             self.end_cell()
-            self.kind = attributes.get("t", "")
+            self.kind = attributes.get("t", "n")
+            self.style = self.styles.get(attributes.get("s", "0"))
             self.column += 1
             self.seen += 1
             if self.seen > self.room:
@@ -89,48 +180,80 @@ class _SheetScan:
                 raise ValueError(attributes["r"])
         elif tag in ("v", "is", "f"):
             self.awaits_value |= tag == "f" and self.kind != "str"
-            self.height, self.width = max(self.height, self.row), max(self.width, self.column)
-            if self.height * self.width > self.room:
-                raise too_big()
+            if self.row > self.height or self.column > self.width:
+                self.height, self.width = max(self.height, self.row), max(self.width, self.column)
+                if self.height * self.width > self.room:
+                    raise too_big()
+            if tag == "is" and self.style:
+                self.value = tag
         elif tag == "row":
             self.end_cell()
             self.row, self.column = int(attributes.get("r", self.row + 1)), 0
+            if _is_hidden(attributes, "ht", 1) and self.row <= self.room:
+                self.looks.hidden_rows.add(self.row - 1)
+        elif tag != "t" or self.inline:
+            self._start_other(tag, attributes)
+
+    def _start_other(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "r" and not self.inline:
+            self.inline, self.value = _StringScan(), tag
+        if tag == "col" and _is_hidden(attributes, "width", 0.1):
+            columns = range(max(int(attributes["min"]), 1) - 1, min(int(attributes["max"]), _COLUMNS))
+            self.looks.hidden_columns.update(columns)
+            self.seen += len(columns) // 100
+            if self.seen > self.room:
+                raise too_big()
+        elif tag == "conditionalFormatting":
+            self.range = attributes.get("sqref", "")
+        elif tag == "cfRule" and int(attributes.get("dxfId", -1)) in self.struck_rules:
+            self.looks.struck_by_rule = [*self.looks.struck_by_rule[:9], self.range[:40]]
+        elif self.inline:
+            self.inline.start(tag, attributes)
 
     def text(self, value: str) -> None:
         if self.tag != "v" or value.isspace():
+            if self.inline:
+                self.inline.text(value)
             return
         self.awaits_value = False
         if self.kind == "s":
-            self.characters += self.lengths[int(value)]
+            self.characters += self.strings.lengths[int(value)]
         elif self.kind == "e":
-            self.errors[self.row - 1, self.column - 1] = value
+            self.looks.errors[self.row - 1, self.column - 1] = value
+        if self.style or (self.strings.rich and self.kind == "s"):
+            self.value = (self.value + value)[:100]  # the parser may give one value in two pieces
 
     def end_cell(self) -> None:
         if self.awaits_value:
-            self.errors[self.row - 1, self.column - 1] = UNCALCULATED
+            self.looks.errors[self.row - 1, self.column - 1] = UNCALCULATED
             self.awaits_value = False
+        if not self.value:
+            return
+        if self.style and (number := self._number()) is not None:
+            self.looks.add_number(self.row - 1, self.column - 1, number, self.style)
+        else:
+            shared = self.strings.rich.get(int(self.value)) if self.kind == "s" else None
+            self.looks.add_text(
+                self.row - 1, self.column - 1, self.inline.rich[-1] if self.inline else shared, self.style
+            )
+        self.value, self.inline = "", None
+
+    def _number(self) -> float | None:
+        try:
+            if self.kind == "d":  # a strict workbook writes its dates in ISO 8601
+                return (datetime.fromisoformat(self.value.removesuffix("Z")) - self.epoch) / timedelta(1)
+            return float(self.value) if self.kind == "n" else None
+        except (ValueError, TypeError):
+            return None
+
+
+def _is_hidden(attributes: dict[str, str], size: str, least: float) -> bool:
+    return attributes.get("hidden") in _TRUE or float(attributes.get(size) or least) < least
 
 
 @lru_cache(maxsize=1024)
 def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper())))
-
-
-def _string_lengths(archive: zipfile.ZipFile, path: str | None) -> list[int]:
-    lengths = [0]
-
-    def start(tag: str, _attributes: dict[str, str]) -> None:
-        if tag.rpartition(":")[2] == "si":
-            lengths.append(0)
-            if len(lengths) > limits.MAX_CELLS:
-                raise too_big()
-
-    def text(value: str) -> None:
-        lengths[-1] += len(value)
-
-    if path:
-        _parse(archive, path, start, text)
-    return lengths[1:]
 
 
 def _elements(archive: zipfile.ZipFile, path: str, name: str) -> list[dict[str, str]]:

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from billing.settlement.bundle.contract_toml import FILE as CONTRACT
@@ -18,6 +19,7 @@ MAX_FILE_BYTES = 512 * MEGABYTE
 MAX_CONTRACT_BYTES = 16 * MEGABYTE
 MAX_UNPACKED_BYTES = 2048 * MEGABYTE
 MAX_MEMBERS = 1000
+_NAME_IS_UTF8 = 0x800
 
 Source = os.PathLike[str] | str | bytes
 Files = Mapping[str, Callable[[], bytes]]
@@ -30,14 +32,14 @@ def _refusal(message: Message, file: str = "") -> BadInput:
 
 @contextmanager
 def open_files(source: Source) -> Iterator[Files]:
-    """Open a bundle, and give each file beside `contract.toml` with a function that reads it.
+    """Open a bundle, and give each file with a function that reads it, by its path from `contract.toml`.
 
     Opening and reading may both raise `BadInput`.
     """
     name = "" if isinstance(source, bytes) else os.fspath(source)
     if name and Path(name).is_dir():
-        paths = [path for path in sorted(Path(name).iterdir()) if path.is_file()]
-        yield {path.name: partial(_read, path.name, path.stat().st_size, path.read_bytes) for path in paths}
+        paths = {_legible(os.fsencode(path.relative_to(name).as_posix())): path for path in _walk(Path(name))}
+        yield {own: partial(_read, own, path.stat().st_size, path.read_bytes) for own, path in paths.items()}
         return
     try:
         archive = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else name)
@@ -54,15 +56,46 @@ def open_files(source: Source) -> Iterator[Files]:
                 size=MAX_UNPACKED_BYTES // MEGABYTE,
             )
             raise _refusal(message, name)
-        named = [(PurePosixPath(each.filename.replace("\\", "/")), each) for each in members if not each.is_dir()]
+        named = [(_path_of(each), each) for each in members if not each.is_dir()]
         roots = [path.parent for path, _ in named if path.name == CONTRACT]
         if len(roots) > 1 or len(dict(named)) < len(named):
             raise _refusal(msg("zipファイルに同じ名前のファイルが複数あります。1つの契約だけにしてください。"), name)
+        inside = {_from(roots[0], path): member for path, member in named} if roots else {}
         yield {
-            path.name: partial(_read, path.name, member.file_size, partial(_unpack, archive, member))
-            for path, member in named
-            if path.parent in roots
+            own: partial(_read, own, member.file_size, partial(_unpack, archive, member))
+            for own, member in inside.items()
         }
+
+
+def _walk(root: Path) -> Iterator[Path]:
+    """The folder's files, then some of its subfolders'. A subfolder with a contract of its own is another bundle."""
+    yield from (path for path in sorted(root.iterdir()) if path.is_file())
+    count = 0
+    for folder, inner, files in islice(os.walk(root), MAX_MEMBERS):
+        inner[:] = sorted(each for each in inner if each[0] != "." and not os.path.isfile(Path(folder, each, CONTRACT)))
+        for file in sorted(files) if Path(folder) != root else ():
+            if (count := count + 1) > MAX_MEMBERS:
+                return
+            if os.path.isfile(path := Path(folder, file)):
+                yield path
+
+
+def _path_of(member: zipfile.ZipInfo) -> PurePosixPath:
+    name = member.filename if member.flag_bits & _NAME_IS_UTF8 else _legible(member.orig_filename.encode("cp437"))
+    return PurePosixPath(name.replace("\\", "/"))
+
+
+def _legible(name: bytes) -> str:
+    """Windows writes the Japanese names in a zip in Shift_JIS, and other systems unpack them unchanged."""
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("cp932", "replace")
+
+
+def _from(root: PurePosixPath, path: PurePosixPath) -> str:
+    """A member's path from the folder of `contract.toml`. One outside that folder begins with the zip's own top."""
+    return str(path.relative_to(root)) if path.is_relative_to(root) else f"/{path}"
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

@@ -2,27 +2,26 @@
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from billing.settlement.bundle.contract_toml import FILE as CONTRACT
 from billing.settlement.bundle.contract_toml import read_contract_and_rules
 from billing.settlement.bundle.files import Files, Source, open_files
+from billing.settlement.bundle.finding import find_tables
 from billing.settlement.bundle.parallel import start_in_parallel
 from billing.settlement.bundle.tables import JEPX, RECORD_TABLES, TABLES, jepx_area
 from billing.settlement.checks import contract_faults, record_faults
 from billing.settlement.engine import Explanation, explain
 from billing.settlement.inputs import Contract, Inputs
 from contracts.tabular.jepx import read_jepx
-from contracts.tabular.reading import FileReading
+from contracts.tabular.reading import FileReading, Question
 from contracts.tabular.series import read_series
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.series import SeriesKind
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 from contracts.terms.versions import Rules, rules_of
 
-_SUFFIXES = (".csv", ".xlsx", ".xls")
 MANY_UNITS = 200  # with fewer units, starting a process takes about as long as it saves
 
 
@@ -63,7 +62,8 @@ def _read(
         contract, faults, contract_rows, rules = read_contract_and_rules(files[CONTRACT]())
         if chosen is not None:
             rules = chosen if isinstance(chosen, Rules) else rules_of(chosen)
-        names, warnings = _find_tables(files, faults)
+        names, doubled, warnings = find_tables(files, rules)
+        faults += doubled
         large = may_fork and contract and len(contract.units) >= MANY_UNITS
         in_parallel = {
             table: start_in_parallel(partial(_open_and_read_table, source, contract, rules, table, name))
@@ -123,20 +123,15 @@ def _read_table(files: Files, contract: Contract | None, rules: Rules, table: st
         rows = series if series.units else None
     elif contract and (area := jepx_area(contract)):
         rows = read_jepx(reading, area)
-    return _Table(rows, reading.problems(), reading.warnings)
+    elif contract:
+        reading.unread(msg("どのエリアの価格を使うか分かりません。contract.toml の [terms] に area を書いてください。"))
+    return _Table(rows, reading.problems(_unanswerable), reading.warnings)
 
 
-def _find_tables(files: Files, faults: list[Fault]) -> tuple[dict[str, str], list[Fault]]:
-    names: dict[str, str] = {}
-    strays = []
-    for name in files:
-        table = PurePath(name).stem.lower()
-        if not name.lower().endswith(_SUFFIXES) or name.startswith((".", "~$")):
-            continue
-        if table not in TABLES:
-            strays.append(Fault(msg("バンドルの表の名前ではないため、このファイルは使っていません。"), name))
-        elif names.setdefault(table, name) != name:
-            faults.append(
-                Fault(msg("同じ表が %(other)s にもあります。どちらかにしてください。", other=names[table]), name)
-            )
-    return names, strays
+def _unanswerable(question: Question) -> Message:
+    """A question as a refusal, with the way to mend the file."""
+    return msg(
+        "%(question)s（バンドルでは質問に答えられません。%(fix)s）",
+        question=question.message,
+        fix=question.fix or msg("ファイルを直して、もう一度実行してください。"),
+    )

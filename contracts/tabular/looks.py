@@ -1,0 +1,69 @@
+"""What a worksheet shows beyond its stored values. The scans of xlsx and of xls both gather it here."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from contracts.tabular.number_formats import BUILT_IN, Format, parse_format
+
+Place = tuple[int, int]  # row and column, from 0
+Runs = list[tuple[str, bool | None]]  # the pieces of a cell's text, and whether each is struck; None follows the cell
+
+
+class Style(NamedTuple):
+    format: Format | None
+    struck: bool
+
+
+def styles_of(
+    cell_formats: Iterable[tuple[int, int]], codes: dict[int, str], struck_fonts: set[int], from_1904: bool
+) -> dict[int, Style]:
+    """The styles that matter, by their index. `cell_formats` has each style's number format and font."""
+    formats: dict[int, Format | None] = {}
+    styles = {}
+    for index, (number, font) in enumerate(cell_formats):
+        if number not in formats:
+            show = parse_format(codes.get(number) or BUILT_IN.get(number, ""), from_1904=from_1904)
+            formats[number] = show and lru_cache(maxsize=4096)(show)
+        if formats[number] or font in struck_fonts:
+            styles[index] = Style(formats[number], font in struck_fonts)
+    return styles
+
+
+@dataclass
+class Looks:
+    errors: dict[Place, str] = field(default_factory=dict)
+    shown: dict[int, dict[int, str]] = field(default_factory=dict)  # by column, then row
+    scaled: list[tuple[int, int, str]] = field(default_factory=list)  # places, with the number that is stored
+    struck: set[Place] = field(default_factory=set)
+    corrected: set[Place] = field(default_factory=set)  # a part of the text is struck; `shown` has the rest
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    struck_by_rule: list[str] = field(default_factory=list)  # ranges that a conditional format may strike through
+
+    def add_number(self, row: int, column: int, value: float, style: Style) -> None:
+        if style.struck:
+            self.struck.add((row, column))
+        if style.format and (shown := style.format(value)):
+            self._show(row, column, shown.text)
+            if shown.scaled:
+                self.scaled.append((row, column, f"{value:.15G}"))
+
+    def add_text(self, row: int, column: int, runs: Runs | None, style: Style | None) -> None:
+        """Note a cell that is not a number. It has `runs` if its pieces have fonts of their own."""
+        struck = bool(style and style.struck)
+        if runs:
+            pieces = [(text, struck if own is None else own) for text, own in runs]
+            struck = any(gone and text.strip() for text, gone in pieces)
+            if struck and (rest := "".join(text for text, gone in pieces if not gone).strip(" \u3000\r\n→⇒")):
+                self._show(row, column, rest)
+                self.corrected.add((row, column))
+                return
+        if struck:
+            self.struck.add((row, column))
+
+    def _show(self, row: int, column: int, text: str) -> None:
+        if column not in self.shown:
+            self.shown[column] = {}
+        self.shown[column][row] = text
