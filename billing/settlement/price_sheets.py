@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from billing.settlement.exact import when
@@ -14,18 +14,35 @@ from contracts.terms.records import PriceSheet
 from contracts.terms.text import Message, msg
 
 _EARLIEST, _LATEST = datetime(2, 1, 1, tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
-_next_slot = lru_cache(4096)(next_slot_number)
 
 
-def _precedence(sheet: PriceSheet) -> tuple[datetime, object]:
+@lru_cache(4096)
+def _precedence(start: datetime | None, end: datetime | None) -> tuple[timedelta, timedelta]:
     """Sort so that the sheet that starts last wins, and of two that start together, the one that ends first."""
-    return sheet.start or _EARLIEST, _LATEST - (sheet.end or _LATEST)
+    return (start or _EARLIEST) - _EARLIEST, _LATEST - (end or _LATEST)
+
+
+@lru_cache(256)  # most units' sheets have the same spans
+def _changes(spans: tuple[tuple[datetime | None, datetime | None], ...], slots: range) -> list[tuple[int, int | None]]:
+    """Each offset into `slots` at which another span is in force, with its index. The first span takes precedence."""
+    within = []
+    for index, (start, end) in enumerate(spans):
+        first = max(0, next_slot_number(start) - slots.start) if start else 0
+        stop = next_slot_number(end) - slots.start if end else len(slots)
+        if first < min(stop, len(slots)):
+            within.append((first, stop, index))
+    edges = sorted({0, *[edge for span in within for edge in span[:2] if edge < len(slots)]})
+    in_force: list[int | None] = [None] * len(edges)
+    for first, stop, index in reversed(within):  # the one that takes precedence is laid on last
+        low, high = bisect_left(edges, first), bisect_left(edges, stop)
+        in_force[low:high] = [index] * (high - low)
+    return list(zip(edges, in_force, strict=True))
 
 
 class Sheets:
     def __init__(self, sheets: Iterable[PriceSheet]) -> None:
         self.by_unit: dict[str, list[PriceSheet]] = {}
-        for sheet in sorted(sheets, key=_precedence, reverse=True):
+        for sheet in sorted(sheets, key=lambda sheet: _precedence(sheet.start, sheet.end), reverse=True):
             self.by_unit.setdefault(sheet.unit, []).append(sheet)
         self._gaps: dict[tuple[str, str], set[int]] = {}
 
@@ -40,18 +57,9 @@ class Sheets:
 
     def timeline(self, unit: str, slots: range) -> list[tuple[int, PriceSheet | None]]:
         """Each change of the sheet in force, as an offset into `slots`. The first offset is 0."""
-        spans = []
-        for sheet in self.by_unit.get(unit, ()):
-            first = max(0, _next_slot(sheet.start) - slots.start) if sheet.start else 0
-            stop = _next_slot(sheet.end) - slots.start if sheet.end else len(slots)
-            if first < min(stop, len(slots)):
-                spans.append((first, stop, sheet))
-        edges = sorted({0, *[edge for span in spans for edge in span[:2] if edge < len(slots)]})
-        in_force: list[PriceSheet | None] = [None] * len(edges)
-        for first, stop, sheet in reversed(spans):  # the one that takes precedence is laid on last
-            low, high = bisect_left(edges, first), bisect_left(edges, stop)
-            in_force[low:high] = [sheet] * (high - low)
-        return list(zip(edges, in_force, strict=True))
+        sheets = self.by_unit.get(unit, ())
+        changes = _changes(tuple([(sheet.start, sheet.end) for sheet in sheets]), slots)
+        return [(offset, None if index is None else sheets[index]) for offset, index in changes]
 
     def note_gaps(self, unit: str, kind: str, slots: Iterable[int]) -> None:
         for slot in slots:

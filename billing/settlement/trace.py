@@ -1,5 +1,6 @@
 """The explanation of a charge: a tree in which every node's amount is exactly the sum of its children's."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -64,7 +65,15 @@ class Node:
 
 
 def total(nodes: Iterable[Node]) -> Fraction:
-    return Fraction(sum(node.amount for node in nodes))
+    return Fraction(_sum(node.amount for node in nodes))
+
+
+def _sum(values: Iterable[Fraction | int]) -> Fraction | int:
+    """The same as `sum`, and quicker: numerators over one denominator are added as integers."""
+    numerators: dict[tuple[type, int], int] = defaultdict(int)
+    for value in values:
+        numerators[type(value), value.denominator] += value.numerator
+    return sum(each if kind is int else Fraction(each, under) for (kind, under), each in numerators.items())
 
 
 def group(
@@ -77,7 +86,7 @@ def group(
         label=label,
         amount=total(nodes),
         formula=formula,
-        quantity=sum(node.quantity or 0 for node in measured) if measured else None,
+        quantity=_sum(node.quantity or 0 for node in measured) if measured else None,
         symbol=measured[0].symbol if measured else "",
         expand=lambda: nodes,
         chart=chart,

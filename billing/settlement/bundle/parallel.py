@@ -4,9 +4,11 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
+_PIPE_BYTES = 2**20  # the most that Linux allows by default: a series passes in a few turns, not hundreds
 
 
 def start_in_parallel(work: Callable[[], T]) -> Callable[[], T]:
@@ -17,7 +19,11 @@ def start_in_parallel(work: Callable[[], T]) -> Callable[[], T]:
     """
     if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
         return work
+    import fcntl
+
     receiving, sending = os.pipe()
+    with suppress(OSError):
+        fcntl.fcntl(sending, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     try:
         child = os.fork()
     except OSError:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial, reduce
 from operator import add
 
-from billing.settlement.charges.bands import PricedEnergy, price_span
+from billing.settlement.charges.bands import PricedEnergy, price_spans
 from billing.settlement.charges.energy_slots import chart, slot_nodes
 from billing.settlement.context import Context, Span, by_unit, given, unit_label
 from billing.settlement.results import Measure
@@ -15,10 +15,10 @@ from contracts.terms.clock import at, slot_numbers
 from contracts.terms.provisions import Charge
 from contracts.terms.text import Message, msg
 
-_MEASURES = {"V1": Measure.UP, "V2": Measure.DOWN, "V4": Measure.EMERGENCY}  # in the order of `price_span`
+_MEASURES = {"V1": Measure.UP, "V2": Measure.DOWN, "V4": Measure.EMERGENCY}  # in the order of `bands.SpanEnergy`
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Part:
     """A charge, and the prices whose energy it holds."""
 
@@ -45,16 +45,15 @@ def settle_energy(context: Context) -> None:
     runs = by_unit(context.inputs.overpower)
     opens, closes = at(period.first), at((period.month + 1).first)
     nodes: dict[_Part, list[Node]] = {part: [] for part in parts}
+    ordered = {
+        unit_id: sorted({slot for run in own for slot in slot_numbers(max(run.start, opens), min(run.end, closes))})
+        for unit_id, own in runs.items()
+        if unit_id in period.spans
+    }
+    in_order = price_spans(context, [span for spans in period.spans.values() for span in spans], ordered)
     for unit_id, spans in period.spans.items():
-        unit = spans[-1].unit
-        overpowered = sorted(
-            {
-                slot
-                for run in runs.get(unit_id, ())
-                for slot in slot_numbers(max(run.start, opens), min(run.end, closes))
-            }
-        )
-        by_span = [price_span(context, span, overpowered) for span in spans]
+        unit, overpowered = spans[-1].unit, ordered.get(unit_id, [])
+        by_span = [next(in_order) for _ in spans]
         priced = [reduce(add, column) for column in zip(*by_span, strict=True)]
         for measure, each in zip(_MEASURES.values(), priced, strict=True):
             if each.kwh or measure != Measure.EMERGENCY:
@@ -93,6 +92,6 @@ def _days(context: Context, part: _Part, spans: Sequence[Span], overpowered: Seq
             expand=partial(slot_nodes, context, day, overpowered, part.prices),
             chart=partial(chart, context, [day], overpowered),
         )
-        for day in days
-        if (own := part.of(price_span(context, day, overpowered))).kwh
+        for day, priced in zip(days, price_spans(context, days, {spans[0].unit.id: overpowered}), strict=True)
+        if (own := part.of(priced)).kwh
     ]
