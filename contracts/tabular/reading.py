@@ -175,6 +175,12 @@ class FileReading:
         return unknown + self._skipped
 
     @property
+    def cautions(self) -> list[Fault]:
+        """The warnings about what was read."""
+        left_out = set(map(id, self.left_out))
+        return [warning for warning in self.warnings if id(warning) not in left_out]
+
+    @property
     def open_questions(self) -> list[Question]:
         return [question for question in self.questions if question.answer is None]
 

@@ -8,6 +8,7 @@ import xlsxwriter
 from contracts.tabular import chunks
 from contracts.tabular.reading import Choices, FileReading
 
+STRUCK = {"font_strikeout": True}
 ENGINES = ("python", "numpy", "polars")
 
 
@@ -25,18 +26,21 @@ def as_csv(rows, encoding="utf-8", separator=",", line_end="\n", quoting=csv.QUO
     return out.getvalue().encode(encoding)
 
 
-def as_xlsx(sheets, finish=None):
-    """`sheets` maps names to rows; a cell may be (value, number format). `finish` gets the last sheet."""
+def as_xlsx(sheets, finish=None, **options):
+    """`sheets` maps names to rows; a cell may be (value, number format) or (value, style). `finish` gets the last sheet."""
     out = io.BytesIO()
-    with xlsxwriter.Workbook(out) as book:
+    with xlsxwriter.Workbook(out, {"in_memory": True, **options}) as book:
+        styles = {}
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for r, row in enumerate(rows):
                 for c, cell in enumerate(row):
-                    value, style = (
-                        (cell[0], book.add_format({"num_format": cell[1]})) if isinstance(cell, tuple) else (cell, None)
-                    )
-                    sheet.write(r, c, value, style)
+                    value, style = cell if isinstance(cell, tuple) else (cell, {})
+                    if repr(style) not in styles:
+                        styles[repr(style)] = book.add_format(
+                            style if isinstance(style, dict) else {"num_format": style}
+                        )
+                    sheet.write(r, c, value, styles[repr(style)] if style else None)
         if finish:
             finish(sheet)
     return out.getvalue()

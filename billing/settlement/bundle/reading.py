@@ -1,6 +1,6 @@
 """Read a bundle into one contract's inputs, and gather the faults of all its files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +22,20 @@ from contracts.terms.series import SeriesKind
 from contracts.terms.text import Message, msg
 from contracts.terms.versions import Rules, rules_of
 
+MAX_WARNINGS = 20  # after a refusal, where more would bury its faults
 MANY_UNITS = 200  # with fewer units, starting a process takes about as long as it saves
+
+
+class BadBundle(BadInput):
+    """A bundle's faults. Its text ends with the files' warnings, since a file that was not read may be the cause."""
+
+    def __init__(self, faults: Iterable[Fault], warnings: Sequence[Fault] = ()) -> None:
+        super().__init__(faults)
+        self.warnings = warnings
+
+    def __str__(self) -> str:
+        warnings = (str(msg("注意: %(warning)s", warning=warning)) for warning in self.warnings[:MAX_WARNINGS])
+        return "\n".join([super().__str__(), *warnings])
 
 
 def read_bundle(source: Source, *, rules: int | Rules | None = None) -> Inputs:
@@ -33,7 +46,7 @@ def read_bundle(source: Source, *, rules: int | Rules | None = None) -> Inputs:
     """
     inputs, faults, _ = _read(source, rules)
     if faults := faults + (contract_faults(inputs.contract, CONTRACT, inputs.contract_rows) or record_faults(inputs)):
-        raise BadInput(faults)
+        raise BadBundle(faults, inputs.warnings)
     return inputs
 
 
@@ -48,7 +61,7 @@ def explain_bundle(
         # An unreadable file has its own fault. Listing each of its values as missing would bury that one.
         faults += [fault for fault in error.faults if fault.file not in unread]
     if faults:
-        raise BadInput(faults)
+        raise BadBundle(faults, inputs.warnings)
     return explanation
 
 
