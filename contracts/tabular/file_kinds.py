@@ -18,7 +18,7 @@ _BY_FIRST_BYTES = (
     (rb"PAR1\x15|SQLite format 3|\x00\x01\x00\x00Standard (?:Jet|ACE)", msg("データベースのファイル"), _EXPORT),
     (rb"\{\\rtf", *_WORD),
 )
-_MARKUP = r"<(?:\?xml|!doctype|!--|(?:html|head|meta|table|body|style)\b|[a-z][\w:.-]*(?:\s[^<>]*)?>(?=\s*<))"
+_MARKUP = r"<(?:\?xml|!doctype|!--|(?:html|head|meta|table|body|style)\b|\w[\w:.-]*(?:\s[^<>]*)?>(?=\s*<.*</))"
 _BY_FIRST_TEXT = (
     (r"(?:mime-version:|from: <saved by).*multipart/related", msg("Web ページ（MHTML、HTML をまとめたもの）"), _RESAVE),
     (rf"(?={_MARKUP}).*<(?:\w+:)?workbook\b", msg("XML スプレッドシート 2003"), _RESAVE),
