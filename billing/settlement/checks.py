@@ -249,9 +249,10 @@ def _sheet(
     if sheet.v3 and any(_off_step(band.price, terms.v3_step) for band in sheet.v3):
         yield msg("設備「%(unit)s」のV3は、0以上の%(step)s円単位にしてください。", unit=sheet.unit, step=terms.v3_step)
     for each in (sheet.v1, sheet.v2, sheet.v3):
-        lowers = [band.lower for band in each]
-        if lowers != sorted(set(lowers)):
-            yield msg("設備「%(unit)s」の単価の下限は、重複のない昇順にしてください。", unit=sheet.unit)
+        for below, above in pairwise(each):
+            if below.lower >= above.lower:
+                yield msg("設備「%(unit)s」の単価の下限は、重複のない昇順にしてください。", unit=sheet.unit)
+                break
 
 
 def _activations(inputs: Inputs) -> Found:

@@ -1,8 +1,10 @@
 """Look up units' 30-minute values, and keep a list of those that a rule needed and did not find."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from datetime import date
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -34,18 +36,24 @@ class _Index:
         self.codes = {unit: code << 32 for code, unit in enumerate(series.units)}
         keys = (series.unit_index.astype(np.int64) << 32) + series.day
         self.order = np.argsort(keys, kind="stable")
-        self.keys = keys[self.order]
+        self.keys: list[int] = keys[self.order].tolist()
+
+    @cached_property
+    def peaks(self) -> dict[str, int]:
+        peaks = np.full(len(self.series.units), MISSING, np.int64)
+        np.maximum.at(peaks, self.series.unit_index, self.series.wh.max(axis=1))
+        return dict(zip(self.series.units, peaks.tolist(), strict=True))
 
     def rows(self, unit: str, first: int, stop: int) -> NDArray[np.intp]:
         if unit not in self.codes:
             return self.order[:0]
         code = self.codes[unit]
-        return self.order[self.keys.searchsorted(code + first) : self.keys.searchsorted(code + stop)]
+        return self.order[bisect_left(self.keys, code + first) : bisect_left(self.keys, code + stop)]
 
     def days(self, unit: str, first: int, stop: int) -> NDArray[np.int64]:
         """Copy a unit's values into an array that has a row for every day, recorded or not."""
         rows = self.rows(unit, first, stop)
-        recorded = self.series.wh[rows]
+        recorded = self.series.wh.take(rows, axis=0)
         if len(rows) == stop - first:
             return recorded
         days = _blank(stop - first)
@@ -69,6 +77,10 @@ class Meters:
         days = index.days(unit, first, stop) if index else _blank(stop - first)
         offset = slots.start % SLOTS_PER_DAY
         return days.ravel()[offset : offset + len(slots)]
+
+    def peak(self, kind: SeriesKind, unit: str) -> int:
+        """The unit's greatest value on any day, in watt-hours; `MISSING` if it has none."""
+        return self._indexes[kind].peaks.get(unit, MISSING) if kind in self._indexes else MISSING
 
     def kwh(self, kind: SeriesKind, unit: str, slots: range) -> list[Fraction | None]:
         return [None if wh == MISSING else Fraction(wh, WH_PER_KWH) for wh in self.wh(kind, unit, slots).tolist()]

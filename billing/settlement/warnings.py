@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,9 +58,12 @@ def _outages(context: Context, outages: Sequence[Outage], opens: datetime, close
 
 
 def _output(context: Context, span: Span, outages: Sequence[Outage]) -> None:
-    unit, slots = span.unit, span.slots
-    if unit.kind == UnitKind.LOAD:
+    unit = span.unit
+    rated_wh = int((unit.rated_kw or 0) * WH_PER_KWH / 2)
+    over_rating = unit.rated_kw and context.meters.peak(SeriesKind.ACTUAL, unit.id) > rated_wh
+    if unit.kind == UnitKind.LOAD or not (over_rating or outages or unit.kind == UnitKind.PUMPED):
         return
+    slots = span.slots
     actual = context.meters.wh(SeriesKind.ACTUAL, unit.id, slots)
 
     def warn(found: NDArray[np.bool_], what: Message) -> None:
@@ -75,8 +79,8 @@ def _output(context: Context, span: Span, outages: Sequence[Outage]) -> None:
             )
             context.warn(message, SeriesKind.ACTUAL)
 
-    if unit.rated_kw:
-        warn(actual > int(unit.rated_kw * WH_PER_KWH / 2), msg("実績が定格出力を超えています"))
+    if over_rating:
+        warn(actual > rated_wh, msg("実績が定格出力を超えています"))
     if stops := [outage for outage in outages if not outage.available_kw]:
         stopped = np.zeros(len(slots), np.bool_)
         for outage in stops:
@@ -92,7 +96,8 @@ def _bands(context: Context, unit_id: str, opens: datetime, closes: datetime) ->
     sheets = context.sheets.by_unit.get(unit_id, ())
     current = [sheet for sheet in sheets if (sheet.start or opens) < closes and opens < (sheet.end or closes)]
     for kind in ("v1", "v2", "v3"):
-        if len({tuple([band.lower for band in bands]) for sheet in current if (bands := getattr(sheet, kind))}) > 1:
+        edges = [[band.lower for band in bands] for bands in map(attrgetter(kind), current) if bands]
+        if edges and edges.count(edges[0]) < len(edges):
             message = msg(
                 "設備「%(unit)s」の%(kind)sの区切りが、単価表によって異なります。", unit=unit_id, kind=kind.upper()
             )

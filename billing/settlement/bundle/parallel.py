@@ -1,14 +1,18 @@
 """Run work in a child process, for the command line only: a server has threads and connections, and must not fork."""
 
+import atexit
 import os
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
 _PIPE_BYTES = 2**20  # the most that Linux allows by default: a series passes in a few turns, not hundreds
+_HEAP_BYTES = 2**28
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from glibc's malloc.h
 
 
 def start_in_parallel(work: Callable[[], T]) -> Callable[[], T]:
@@ -21,6 +25,7 @@ def start_in_parallel(work: Callable[[], T]) -> Callable[[], T]:
         return work
     import fcntl
 
+    _reuse_memory()
     receiving, sending = os.pipe()
     with suppress(OSError):
         fcntl.fcntl(sending, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
@@ -46,6 +51,28 @@ def start_in_parallel(work: Callable[[], T]) -> Callable[[], T]:
         except (EOFError, pickle.UnpicklingError):
             return work()
         finally:
-            os.waitpid(child, 0)
+            atexit.register(_reap, child)  # it takes a while to free its memory, and nothing need wait for that
 
     return result
+
+
+def _reap(child: int) -> None:
+    with suppress(ChildProcessError):
+        os.waitpid(child, 0)
+
+
+@cache
+def _reuse_memory() -> None:
+    """Have the C library keep freed memory for the next array, in large pages.
+
+    Left alone it returns each to the system, and mapping pages in again takes a quarter of the time of reading a series.
+    """
+    import ctypes
+
+    import numpy as np
+
+    with suppress(AttributeError, OSError, MemoryError):  # not every C library has the call
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, 4 * _HEAP_BYTES)
+        np.empty(_HEAP_BYTES, np.uint8)  # never touched: numpy asks for large pages there, and the heap keeps the mark

@@ -38,9 +38,11 @@ def differs_from_version_1(source: Source, explanation: Explanation) -> bool:
 
     Any other bundle is told by its `contract.toml`, and is not settled twice.
     """
+    contract = explanation.inputs.contract
     with open_files(source) as files:
-        if files[FILE]() != write_contract(explanation.inputs.contract):
-            return False
+        text = files[FILE]()
+    if not text.startswith(write_contract(replace(contract, units=()))) or text != write_contract(contract):
+        return False
     try:
         return not same_result(settle(read_bundle(source, rules=1), explanation.result.period), explanation.result)
     except BadInput:

@@ -69,7 +69,9 @@ def price_span(context: Context, span: Span, overpowered: Sequence[int]) -> Span
     return next(price_spans(context, [span], {span.unit.id: overpowered}))
 
 
-def price_spans(context: Context, spans: Sequence[Span], overpowered: Mapping[str, Sequence[int]]) -> Iterator[SpanEnergy]:
+def price_spans(
+    context: Context, spans: Sequence[Span], overpowered: Mapping[str, Sequence[int]]
+) -> Iterator[SpanEnergy]:
     """Price each span's energy. `overpowered` holds each unit's slots of overpower runs."""
     for start in range(0, len(spans), _AT_ONCE):
         yield from _Batch(context, spans[start : start + _AT_ONCE]).price(overpowered)
