@@ -1,15 +1,15 @@
 """The bundle's `prices` table: one row for each band of each sheet."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from contracts.tabular import cells
 from contracts.tabular.columns import LABEL, UNIT
 from contracts.tabular.reading import FileReading
 from contracts.tabular.table import POWER, PRICE, Block, Column, Spec, read_blocks
-from contracts.tabular.writing import Cell, OutputTable
+from contracts.tabular.writing import Cell, OutputTable, csv_cell, csv_field, to_csv
 from contracts.terms.records import Band, PriceSheet
 from contracts.terms.text import Message, msg
 
@@ -93,11 +93,29 @@ def _span_problem(start: datetime | None, end: datetime | None) -> Message | Non
     return None
 
 
+def _by_kind(sheet: PriceSheet) -> Iterable[tuple[str, Sequence[Band]]]:
+    return zip(KINDS, (sheet.v1, sheet.v2, sheet.v3, (sheet.v4,) if sheet.v4 else ()), strict=True)
+
+
 def write_prices(sheets: Iterable[PriceSheet]) -> OutputTable:
     rows: list[list[Cell]] = [
         [sheet.unit, sheet.start, sheet.end, kind, band.lower, band.price, sheet.label]
         for sheet in sheets
-        for kind, bands in zip(KINDS, (sheet.v1, sheet.v2, sheet.v3, (sheet.v4,) if sheet.v4 else ()), strict=True)
+        for kind, bands in _by_kind(sheet)
         for band in bands
     ]
     return PRICES.headers, rows
+
+
+def prices_to_csv(sheets: Iterable[PriceSheet]) -> bytes:
+    """The bytes of `to_csv(*write_prices(sheets))`, made quickly: the cells that a sheet's rows share are written once."""
+    shared, lines = cache(csv_field), []
+    figures: dict[int, tuple[Band, str]] = {}  # by identity, since 1.0 equals 1.00 and is written differently
+    for sheet in sheets:
+        opening, label = ",".join(map(shared, (sheet.unit, sheet.start, sheet.end))), shared(sheet.label)
+        for kind, bands in _by_kind(sheet):
+            for band in bands:
+                if (known := figures.get(id(band))) is None:
+                    known = figures[id(band)] = band, f"{csv_cell(band.lower)},{csv_cell(band.price)}"
+                lines.append(f"{opening},{kind},{known[1]},{label}\r\n")
+    return to_csv(PRICES.headers, ()) + "".join(lines).encode(errors="replace")

@@ -22,6 +22,7 @@ Cell = str | int | Decimal | date | datetime | None
 OutputTable = tuple[list[str], list[list[Cell]]]
 
 _FORMULA_LIKE = re.compile(r"'*[-=+@\t\r]")
+_QUOTED = re.compile(r'[,"\r\n]')
 _NUMBER_LIKE = re.compile(r"0\d+|\d{12,}", re.ASCII)
 
 
@@ -46,6 +47,12 @@ def to_csv(headers: Sequence[Any], rows: Iterable[Sequence[Any]]) -> bytes:
         [repeated(value) if type(value) in (str, datetime) else csv_cell(value) for value in row] for row in rows
     )
     return out.getvalue().encode("utf-8-sig", "replace")
+
+
+def csv_field(value: Any) -> str:
+    """A cell as `to_csv` writes it in a row of several, with its quotes."""
+    text = csv_cell(value)
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
 
 
 def csv_cell(value: Any) -> str:

@@ -1,11 +1,15 @@
 """Stored values as settlement takes them. Callers pass a contract that the person may see."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
+from django.core.exceptions import EmptyResultSet
+from django.db import connection
 from django.db.models import QuerySet
 from numpy.typing import NDArray
 
@@ -32,16 +36,34 @@ def latest_series(
     stored = stored_days(contract, first_day, last_day, source).filter(kind=kind)
     if len(codes) < min(len(ids), _FEW_UNITS):
         stored = stored.filter(unit__in=[ids[code] for code in codes])
-    place = {ids[code]: index for index, code in enumerate(codes)}
-    rows = [row for row in stored.values_list("unit_id", "day", "revision", "packed") if row[0] in place]
-    unit_index = np.array([place[row[0]] for row in rows], np.int32)
-    day = np.array([row[1].toordinal() for row in rows], np.int32)
-    revision = np.array([row[2] for row in rows], np.int32)
+    found = _fetch(stored.values_list("unit_id", "day", "revision", "packed"))
+    owners, days, revisions, packed = zip(*found, strict=True) if found else ((), (), (), ())
+    place = defaultdict(lambda: -1, {ids[code]: index for index, code in enumerate(codes)})
+    unit_index, day, revision = (
+        np.fromiter(column, np.int32, len(found))
+        for column in (map(place.__getitem__, owners), map(date.toordinal, days), revisions)
+    )
     order = np.lexsort((revision, day, unit_index))
+    order = order[unit_index[order] >= 0]
     keys = unit_index[order].astype(np.int64) * _DAYS + day[order]
     last = order[np.diff(keys, append=-1) != 0]
-    wh = np.frombuffer(b"".join([rows[index][3] for index in last.tolist()]), PACKED).reshape(-1, 48)
+    wh = np.frombuffer(b"".join(map(packed.__getitem__, last.tolist())), PACKED).reshape(-1, 48)
     return Series(tuple(codes), unit_index[last], day[last], wh, revision[last])
+
+
+def _fetch(rows: QuerySet[SeriesDay, Any]) -> list[tuple[Any, ...]]:
+    """PostgreSQL is asked for binary rows: by default it spells each byte of the values as two characters."""
+    if connection.vendor != "postgresql":
+        return list(rows)
+    from psycopg import Cursor
+
+    try:
+        sql, params = rows.query.sql_with_params()
+    except EmptyResultSet:
+        return []
+    connection.ensure_connection()
+    with connection.wrap_database_errors, Cursor(connection.connection) as cursor:
+        return cursor.execute(sql, params, binary=True, prepare=False).fetchall()
 
 
 def series_for(
@@ -55,7 +77,13 @@ def series_for(
 ) -> Series:
     """The values in force on those days, with their revisions. `source="provider"` gives the provider's own."""
     series = latest_series(contract, kind, first_day, last_day, source, units)
-    return select_rows(series, (series.wh != MISSING).any(axis=1))
+    return with_values(series)
+
+
+def with_values(series: Series) -> Series:
+    """The unit-days that have a value in any slot."""
+    kept = (series.wh != MISSING).any(axis=1)
+    return series if kept.all() else select_rows(series, kept)
 
 
 def select_rows(series: Series, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Series:

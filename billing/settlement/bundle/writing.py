@@ -6,6 +6,7 @@ from billing.settlement.bundle.files import pack
 from billing.settlement.bundle.tables import JEPX, RECORD_TABLES, WITH_EXEMPTIONS, jepx_area
 from billing.settlement.inputs import Inputs
 from contracts.tabular.jepx import write_jepx
+from contracts.tabular.prices import prices_to_csv
 from contracts.tabular.series import series_to_csv
 from contracts.tabular.writing import to_csv
 from contracts.terms.series import SeriesKind
@@ -23,7 +24,9 @@ def write_tables(inputs: Inputs) -> dict[str, bytes]:
         if kind in inputs.series and len(inputs.series[kind].day):
             files[f"{kind}.csv"] = series_to_csv(inputs.series[kind])
     for table, (_, write) in RECORD_TABLES.items():
-        if records := getattr(inputs, table):
+        if table == "prices" and inputs.prices:
+            files["prices.csv"] = prices_to_csv(inputs.prices)
+        elif records := getattr(inputs, table):
             written = write(records, inputs.rules) if table in WITH_EXEMPTIONS else write(records)
             files[f"{table}.csv"] = to_csv(*written)
     if inputs.market_prices and (area := jepx_area(inputs.contract)):
