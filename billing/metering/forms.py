@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.metering.models import METERED, Batch, Kind
 from billing.metering.rules.kinds import recordable_kinds
 from contracts.common.formats import number
-from contracts.common.forms import DecimalField
+from contracts.common.forms import DecimalField, NamedChoiceField
 from contracts.common.importers import OptionsForm
 from contracts.parties.models import Side
 from contracts.tabular.series import kwh
@@ -27,11 +27,13 @@ def watt_hours(value: Decimal | None) -> int | None:
 
 def kwh_field(label: str | None = None) -> DecimalField:
     """One slot's energy, within the limits that a file's cell has."""
-    return DecimalField(label=label, required=False, decimal_places=3, min_value=-MAX_KWH, max_value=MAX_KWH)
+    return DecimalField(
+        label=label, unit="kWh", required=False, decimal_places=3, min_value=-MAX_KWH, max_value=MAX_KWH
+    )
 
 
 class SeriesOptions(OptionsForm):
-    kind = forms.ChoiceField(label=_("値の種類"), choices=Kind.choices, widget=forms.RadioSelect)
+    kind = NamedChoiceField(label=_("値の種類"), choices=Kind.choices, widget=forms.RadioSelect)
     reason = forms.CharField(
         label=_("理由・備考"), max_length=_REASON_LENGTH, required=False, help_text=_("訂正のときは理由を書きます。")
     )
@@ -44,7 +46,7 @@ class SeriesOptions(OptionsForm):
 
 
 class OwnSeriesOptions(SeriesOptions):
-    kind = forms.ChoiceField(
+    kind = NamedChoiceField(
         label=_("値の種類"), choices=[(kind.value, kind.label) for kind in METERED], widget=forms.RadioSelect
     )
 

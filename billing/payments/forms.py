@@ -140,6 +140,7 @@ class PaidAmountsForm(forms.Form):
             self.fields[f"row_{row.pk}"] = IntegerField(
                 label=_("%(period)s分に %(company)s が支払った額[円]") % names,
                 help_text=_("支払日 %(day)s。税込の額です。") % {"day": formats.day(row.paid_on)},
+                unit="円",
                 min_value=0,
                 max_value=MAX_YEN,
                 required=False,

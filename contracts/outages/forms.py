@@ -14,8 +14,9 @@ from contracts.common.forms import (
     DateField,
     DateTimeField,
     DecimalField,
-    IntegerField,
+    FlagField,
     ReasonForm,
+    YearField,
     reason_field,
 )
 from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage, Relief
@@ -33,7 +34,13 @@ OFFERED_HINT = _("電話などで先に申し出ていた場合だけ入力し�
 
 def _kw(label: Any, help_text: Any = "") -> DecimalField:
     return DecimalField(
-        label=label, help_text=help_text, required=False, min_value=0, max_digits=KW_DIGITS, decimal_places=KW_PLACES
+        label=label,
+        unit="kW",
+        help_text=help_text,
+        required=False,
+        min_value=0,
+        max_digits=KW_DIGITS,
+        decimal_places=KW_PLACES,
     )
 
 
@@ -61,7 +68,7 @@ class StoppageForm(_Form):
     start = DateTimeField(label=_("開始"))
     end = DateTimeField(label=_("終了"), help_text=_("最終日の終わりまでなら、翌日の 0:00 にします。"))
     available_kw = _kw(_("提供可能電力[kW]"), _("停止中も一部を提供できる場合だけ入力します。"))
-    restricts_black_start = forms.BooleanField(label=_("ブラックスタート機能に制約が生じる"), required=False)
+    restricts_black_start = FlagField(label=_("ブラックスタート機能に制約が生じる"), required=False)
 
     def __init__(self, *args: Any, contract: Contract, side: str, fixed_unit: bool = False, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -106,7 +113,7 @@ class PlanForm(StoppageForm):
 
 
 class DatesForm(PlanForm):
-    high_load_consent = forms.BooleanField(label=CONSENT, required=False)
+    high_load_consent = FlagField(label=CONSENT, required=False)
     reason = reason_field(_("この日程にする理由"))
     field_order = ["high_load_reason", "high_load_consent", "reason"]
 
@@ -189,9 +196,7 @@ class WithdrawalForm(ReasonForm):
 
 
 class ProposalApprovalForm(_Form):
-    high_load_consent = forms.BooleanField(
-        label=CONSENT, required=False, help_text=_("計画の承認とは別に記録されます。")
-    )
+    high_load_consent = FlagField(label=CONSENT, required=False, help_text=_("計画の承認とは別に記録されます。"))
     note = reason_field(_("相手方へのコメント"), required=False)
 
     def __init__(self, *args: Any, needs_consent: bool, **kwargs: Any) -> None:
@@ -219,7 +224,7 @@ class OutageReliefForm(_Form):
         max_length=60,
         help_text=_("一覧にない設備の場合に入力します。"),
     )
-    spare_capacity = forms.BooleanField(label=_("電源Ⅰ・電源Ⅰ´として契約済みの容量は使わない"), required=False)
+    spare_capacity = FlagField(label=_("電源Ⅰ・電源Ⅰ´として契約済みの容量は使わない"), required=False)
     offered_at = DateTimeField(label=_("乙に申し出た日時"), required=False, help_text=OFFERED_HINT)
     reason = reason_field(_("理由"))
 
@@ -260,7 +265,7 @@ class AcceptanceForm(_Form):
 
 class CallForm(forms.Form):
     contracts: Any = forms.ModelMultipleChoiceField(None, label=_("契約"), widget=forms.CheckboxSelectMultiple)
-    fiscal_year = IntegerField(label=_("年度（西暦）"), min_value=FIRST_YEAR, max_value=LAST_YEAR)
+    fiscal_year = YearField(label=_("年度（西暦）"), min_value=FIRST_YEAR, max_value=LAST_YEAR)
     due_on = DateField(label=_("提出期日"))
     note = reason_field(_("連絡事項"), required=False)
 

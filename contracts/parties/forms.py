@@ -4,7 +4,7 @@ from django import forms
 from django.contrib.auth.password_validation import validate_password
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.forms import CodeField, DateField, DecimalField, IntegerField, fields_of
+from contracts.common.forms import CodeField, DateField, IntegerField, PercentField, fields_of
 from contracts.parties.models import (
     API_AREAS,
     ROLES_OF_SIDE,
@@ -24,13 +24,6 @@ DUTIES = {
     Role.ADMINISTRATOR: _("利用者の招待と役割、会社の設定"),
     Role.VIEWER: _("閲覧と書き出しのみ"),
 }
-
-
-class PercentField(DecimalField):
-    """A tax rate in percent: 1.05 means 1.05%."""
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(min_value=0, max_value=20, decimal_places=6, **kwargs)
 
 
 class RegistrationNumberField(CodeField):
@@ -120,7 +113,7 @@ class PreferencesForm(forms.Form):
 
 class TokenForm(forms.Form):
     name = forms.CharField(label=_("用途"), max_length=80, help_text=_("例: 単価登録システム"))
-    days = IntegerField(label=_("有効日数"), min_value=1, max_value=MAX_TOKEN_DAYS, initial=90)
+    days = IntegerField(label=_("有効日数"), unit="日", min_value=1, max_value=MAX_TOKEN_DAYS, initial=90)
     read = forms.MultipleChoiceField(
         label=_("読み取りを許す範囲"), choices=API_AREAS, required=False, widget=forms.CheckboxSelectMultiple
     )

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from contracts.tabular.headers import normal
-from contracts.tabular.numbers import has_unit, integer, non_negative, number, quantity, share
+from contracts.tabular.numbers import fraction, has_unit, integer, non_negative, number, quantity, share
 from contracts.tabular.text import CellError, is_blank, narrow, shown, text
-from contracts.tabular.times import Undecided, clock, day, moment, moment_or_midnight, month, slot
+from contracts.tabular.times import Undecided, clock, day, moment, moment_or_midnight, month, slot, year
 from contracts.tabular.words import Doubtful, ability, exemption, flag, is_doubtful, means_none, spelt_out
 from contracts.terms.text import msg
 
@@ -22,6 +22,7 @@ __all__ = [
     "day",
     "exemption",
     "flag",
+    "fraction",
     "has_unit",
     "integer",
     "is_blank",
@@ -37,6 +38,7 @@ __all__ = [
     "slot",
     "spelt_out",
     "text",
+    "year",
 ]
 
 T = TypeVar("T")

@@ -16,7 +16,7 @@ _NUMBER = re.compile(
 
 _DIGITS = r"[\d,.]+"
 _QUANTITY = re.compile(
-    rf"(?P<sign>[-+▲△ー]?) ?(?P<yen>[¥\\]|JPY)? ?(?P<amount>(?:{_DIGITS} ?[百千万億兆]+ ?)*(?:{_DIGITS}(?:[eE][-+]?\d+)?)?) ?(?P<unit>.*)",
+    rf"第?(?P<sign>[-+▲△ー]?) ?(?P<yen>[¥\\]|JPY)? ?(?P<amount>(?:{_DIGITS} ?[百千万億兆]+ ?)*(?:{_DIGITS}(?:[eE][-+]?\d+)?)?) ?(?P<unit>.*)",
     re.ASCII,
 )
 _COMPOUND = re.compile(r"(.*\d) ?(円|時間) ?(\d{1,2}) ?(銭|分)(.*)", re.ASCII)
@@ -63,7 +63,7 @@ def quantity(value: object, unit: str, *, units: Units | None = None, bare: Deci
     A number with no unit is multiplied by `bare`, the scale that its heading states. `units` is the family to convert
     within, by default the one that holds `unit`. A unit of another kind is refused.
     """
-    if not has_unit(value):
+    if (isinstance(value, str) and _PLAIN.fullmatch(value)) or not has_unit(value):
         return number(value) if bare == 1 else _tidy(number(value) * bare)
     unit = _spelt(unit)
     units = units or next((family for family in (*FAMILIES, _MINUTES) if unit in family), {unit: Decimal(1)})
@@ -74,8 +74,8 @@ def quantity(value: object, unit: str, *, units: Units | None = None, bare: Deci
     amount, given = _split(value)
     if not given and bare == 1 and _POWERS.keys().isdisjoint(unit):  # 3万 under 千円 could be either
         return _tidy(amount)
-    # 円/回 and 円/kW take a plain 円.
-    given = unit if unit.startswith(f"{given}/") and given not in units else given
+    if given == "円" and given not in units and unit.startswith("円/"):  # a price for each start is typed as 30万円
+        given = unit
     if given not in units:
         if not unit:
             return number(value)
@@ -92,6 +92,19 @@ def quantity(value: object, unit: str, *, units: Units | None = None, bare: Deci
 def share(value: object) -> Decimal:
     """Read a share of 1 that is written as 0.042 or as 4.2%."""
     return _tidy(quantity(value, "%") / 100) if narrow(value).endswith(("%", "パーセント")) else number(value)
+
+
+def fraction(value: object) -> Decimal:
+    """Read a share that cannot exceed the whole. A bare 1.05 is then a percentage without its sign."""
+    if 1 < (result := share(value)) <= 100 and not has_unit(value):
+        raise CellError(
+            msg(
+                "「%(value)s」では100%%を超えます。%(value)s%% のことなら、「%(value)s%%」か %(fraction)s と入力してください。",
+                value=shown(value),
+                fraction=f"{_tidy(result / 100):f}",
+            )
+        )
+    return result
 
 
 def _split(value: object) -> tuple[Decimal, str]:
@@ -122,6 +135,7 @@ def _amount(written: str) -> Decimal:
 def _spelt(unit: str) -> str:
     """A unit as the families spell it. Amounts are stated before tax, so saying so changes nothing."""
     unit = re.sub(r"税[抜別]き?$", "", normal(unit)).replace("パーセント", "%")
+    unit = re.sub("[ヶケカヵ箇]月", "か月", unit).replace("日間", "日").replace("分間", "分")
     name, known = split_unit(f"({unit})")
     return known if known and not name else unit
 

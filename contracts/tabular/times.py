@@ -119,6 +119,13 @@ def month(value: object) -> str:
     raise CellError(msg("「%(value)s」を年月として読めません。2023-07 のように入力してください。", value=shown(value)))
 
 
+def year(value: object) -> int:
+    """Read a year or a fiscal year, such as 2023, 2023年度 or 令和5年度."""
+    if found := re.fullmatch(rf"(?:FY ?)?{_YEAR} ?(?:年度?)?", narrow(value).upper().replace(",", ""), re.ASCII):
+        return _year(found)
+    raise CellError(msg("「%(value)s」の年が正しくありません。西暦4桁か和暦で入力してください。", value=shown(value)))
+
+
 def clock(value: object) -> int:
     """Read a time of day as minutes from midnight, 0 to 1440."""
     seconds = _in_japan(narrow(value).upper())
@@ -163,8 +170,12 @@ def slot(value: object) -> int:
     return number
 
 
+def _year(found: re.Match[str]) -> int:
+    return int(found["year"]) if found["year"] else ERAS[found["era"]] + int(found["nth"].replace("元", "1"))
+
+
 def _date(found: re.Match[str], day_of_month: int, value: object) -> date:
-    year = int(found["year"]) if found["year"] else ERAS[found["era"]] + int(found["nth"].replace("元", "1"))
+    year = _year(found)
     if year == 9999:
         raise Undecided(msg("「%(value)s」は日付が未定（9999年）です。", value=shown(value)))
     if not 1950 <= year < 2200:

@@ -15,6 +15,10 @@ from contracts.terms.text import Message, msg
 TermType = Literal["bool", "int", "decimal", "time", "area", "ranges"]
 # A term's value, typed or written as text. Ranges of days are "07-01/09-30", or pairs of the first and last day.
 TermValue = bool | int | Decimal | str | time | Sequence[str] | Sequence[tuple[str, str]] | None
+_UNITS = {
+    "price_cap": "円/kWh", "capacity_price": "円", "business_day": "営業日", "minutes": "分", "hours": "時間",
+    "months": "か月", "day": "日", "limit": "回",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,11 @@ class Term:
     low: int = 0
     high: int = 0
     blank: bool = False  # some form leaves it for each contract to fill in
+
+    @property
+    def unit(self) -> str:
+        """What a number counts, which its key says. A share or a multiplier has no unit."""
+        return next((unit for word, unit in _UNITS.items() if word in self.key), "")
 
     def applies_to(self, form: Form) -> bool:
         if not self.path:

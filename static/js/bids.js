@@ -37,7 +37,7 @@
   );
   const places = new Map(rows.flatMap((row, r) => row.flatMap((input, c) => (input ? [[input, [r, c]]] : []))));
 
-  const plain = (text) => text.normalize("NFKC").replace(/[−ー▲△]/g, "-").replace(/[¥\\]|,(?=\d{3}(\D|$))/g, "").trim();
+  const plain = (text) => text.normalize("NFKC").replace(/[−ー▲△]/g, "-").replace(/[¥\\]|(?<=[\d ])円(\/kWh|\/回)?$|,(?=\d{3}(\D|$))/g, "").trim();
   // For hints and highlights only. What is sent is the text.
   const roughly = (text) => (/^[-+]?\d*\.?\d+$/.test(plain(text)) ? Number(plain(text)) : NaN);
   const sen = (text) => {
@@ -145,11 +145,20 @@
     }
   });
 
+  // Whether the first of several columns holds row numbers, or the bands' lower edges in kW, MW or 万kW.
+  function leadsWithLabels(lines, top) {
+    const first = lines.map(([cell]) => cell);
+    const edges = lines.map((_, r) => roughly(rows[top + r]?.find(Boolean)?.closest("tr").querySelector(".band")?.textContent.split("～")[0] ?? ""));
+    const areEdges = [1, 1000, 10000].some((kw) => first.every((cell, r) => Math.abs(roughly(cell) * kw - edges[r]) < 0.001));
+    return roughly(lines[0][1] ?? "") > 0 && (areEdges || (roughly(first[0]) === 1 && countsUp(first)));
+  }
+
   // All or nothing: a block that does not fit would put prices on the wrong bands.
   form.addEventListener("paste", (event) => {
     const lines = places.has(event.target) && pastedRows(event);
     if (!lines) return;
     const [top, left] = places.get(event.target);
+    if (!lines.flat().every(isFigure) || leadsWithLabels(lines, top)) return say(words.notPrices);
     const changes = [];
     for (const [r, line] of lines.entries()) {
       for (const [c, cell] of line.entries()) {

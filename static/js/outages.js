@@ -63,7 +63,7 @@
   panel.addEventListener("click", (event) => {
     if (event.target.name !== "_take") return;
     event.preventDefault();
-    [form.elements.start.value, form.elements.end.value] = event.target.value.split("/");
+    [form.elements.start.value, form.elements.end.value] = event.target.value.replaceAll("T", " ").split("/");
     form.elements.start.focus();
     assess();
   });

@@ -22,7 +22,15 @@ if (sites) {
 
   sites.addEventListener("paste", (event) => {
     const cell = event.target.closest("td");
-    pastedRows(event)?.forEach((line, down) => {
+    const lines = cell && pastedRows(event);
+    if (!lines) return;
+    // A column too many, such as a row's number, would shift the others and lose the last.
+    const room = cell.parentElement.cells.length - cell.cellIndex;
+    const refusal = document.getElementById("sites-misfit");
+    refusal.hidden = lines.every((line) => line.slice(room).every(isEmpty));
+    if (!refusal.hidden) return refusal.scrollIntoView({ block: "nearest" });
+    if (lines[0].some((value) => /^(需要家の?名称?|名称|所在地|(供給)?地点特定番号)$/.test(value))) lines.shift();
+    lines.forEach((line, down) => {
       const row = sites.rows[cell.parentElement.sectionRowIndex + down] ?? addRow();
       line.forEach((value, across) => {
         const input = row.cells[cell.cellIndex + across]?.querySelector("input");

@@ -41,7 +41,7 @@ def test_a_plan_is_checked_as_typed_countered_agreed_and_changed(page_of, world,
     look(operator, "plan")
     operator.get_by_role("button", name="この日程にする").first.click()
     expect(panel).to_contain_text("高負荷期にも、他の停止にも掛かりません")
-    expect(operator.locator("[name=start]")).to_have_value("2023-10-01T00:00")
+    expect(operator.locator("[name=start]")).to_have_value("2023-10-01 00:00")
     expect(operator.locator("[name=high_load_reason]")).to_be_hidden()
     fill(operator, start="2023-09-26T00:00", end="2023-10-04T00:00", high_load_reason="法定検査の期限のため")
     confirm(operator)

@@ -15,6 +15,7 @@ from contracts.bids.rules.prices import Prices
 from contracts.bids.rules.timeline import segments
 from contracts.common.formats import number
 from contracts.registry.models import Unit
+from contracts.tabular.cells import quantity
 from contracts.terms.provisions import WeeklyPrices
 
 HEADINGS = {
@@ -27,6 +28,12 @@ HEADINGS = {
     "b": (_("定数b"), ""),
     "c": (_("定数c"), ""),
 }
+_UNITS = {"v1": "円/kWh", "v2": "円/kWh", "v3": "円/回", "v4": "円/kWh", "v4_kw": "kW"}
+
+
+def read_cell(cell: str, text: str) -> Decimal:
+    """A typed price, which may carry its unit. Raises `CellError`."""
+    return quantity(text, _UNITS.get(cell.partition("-")[0], ""))
 
 
 def cell_text(cell: str, value: Decimal | None) -> str:

@@ -63,7 +63,7 @@ class GridSection:
             for cell, text in entered.items():
                 try:
                     if not cells.is_blank(text):
-                        values[cell] = cells.number(text)
+                        values[cell] = grid.read_cell(cell, text)
                 except cells.CellError as error:
                     errors[cell] = str(error)
             if not values and not errors and not line.held:
@@ -197,7 +197,7 @@ class ChangeForm(GridForm):
         hint = gettext("空欄なら、ゲートクローズ前の最初のコマ（いまは %(first)s）から。")
         self.fields["start"].help_text = hint % {"first": moment(draft.span[0])}
         for field in self.fields.values():
-            field.widget.attrs["step"] = 1800
+            field.widget.attrs["data-step"] = 1800
 
     def choose(self) -> None:
         section, timed = self.section, self.timed

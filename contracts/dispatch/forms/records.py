@@ -12,11 +12,11 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.activity.forms import FilesField
 from contracts.common.formats import moment
-from contracts.common.forms import DateField, DateTimeField, DecimalField, IntegerField, TextField, reason_field
+from contracts.common.forms import DateField, DateTimeField, DecimalField, IntegerField, TextField, parsed, reason_field
 from contracts.dispatch.models import Activation, Report, Trade
-from contracts.dispatch.rules.activations import exemption_of
 from contracts.dispatch.rules.limits import supply_of
 from contracts.registry.models import Contract, Unit, UnitTerms
+from contracts.tabular import cells
 from contracts.terms.clock import SLOT, SLOTS_PER_DAY, at, day_of
 
 
@@ -136,7 +136,7 @@ class ActivationReliefForm(forms.Form):
         return self.cleaned_data["excused_kw"] or Decimal(0)
 
     def clean_exemption(self) -> str:
-        return exemption_of(self.cleaned_data["exemption"])
+        return parsed(cells.exemption, self.cleaned_data["exemption"]) or ""
 
     def cautions(self) -> Iterator[str]:
         if (typed := self.data.get("exemption", "").strip()) and not self.cleaned_data["exemption"]:

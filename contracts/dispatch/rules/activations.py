@@ -13,7 +13,7 @@ from contracts.dispatch.rules.limits import LimitAssessment, assess, response_ti
 from contracts.dispatch.rules.storage import refuse_unstorable
 from contracts.dispatch.selectors import activation_records, contract_kw_on
 from contracts.registry.models import Contract
-from contracts.tabular.cells import means_none
+from contracts.tabular.cells import CellError, exemption
 from contracts.terms import records
 from contracts.terms.clock import DAY, SLOT, at, day_of, days_touched, first_open_slot, on_slot_edge
 from contracts.terms.text import Message, cite, msg
@@ -70,8 +70,11 @@ def check_relief(contract: Contract, row: Activation) -> None:
 
 
 def exemption_of(text: str) -> str:
-    """Any reason exempts, so a word for "none" is no reason."""
-    return "" if means_none(text) else text.strip()
+    """Any reason exempts, so a word for "none" is no reason, and a doubtful one is refused as it is in a file."""
+    try:
+        return exemption(text)
+    except CellError as error:
+        raise Refusal(error, field="exemption") from None
 
 
 def days_in_reach(contract: Contract, start: datetime, end: datetime) -> list[date]:

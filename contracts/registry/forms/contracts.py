@@ -11,16 +11,22 @@ from contracts.common.forms import (
     CodeField,
     DateField,
     DecimalField,
+    FlagField,
+    FractionField,
     IntegerField,
+    PercentField,
+    RatioField,
     fields_of,
+    parsed,
     plain,
     reason_field,
 )
-from contracts.parties.forms import PercentField, RegistrationNumberField
+from contracts.parties.forms import RegistrationNumberField
 from contracts.parties.models import Company, Side, User
 from contracts.registry.forms.units import agreed_paper_field, offset_field
 from contracts.registry.models import Contract
 from contracts.registry.rules import contract_fields, unit_fields
+from contracts.tabular import cells
 from contracts.terms.contract_terms import Term
 from contracts.terms.faults import BadInput
 from contracts.terms.forms import FORMS
@@ -41,13 +47,21 @@ class RangesField(forms.CharField):
         return ranges or None
 
 
+class TimeField(CodeField):
+    """A time of day, cleaned to the form 14:00."""
+
+    def to_python(self, value: Any) -> str:
+        minutes = parsed(cells.clock, value)
+        return "" if minutes is None else f"{minutes // 60:02}:{minutes % 60:02}"
+
+
 def _term_field(form_id: str, term: Term) -> forms.Field:
     usual = contract_fields.shown(form_id, term.key, None)
     hint = (
         "" if term.type == "bool" or usual == "—" else _("空欄なら、契約書式のとおり（%(value)s）。") % {"value": usual}
     )
     if term.key == "late_interest_rate":
-        hint = str(_("小数で入力します（年14.6％なら 0.146）。")) + hint
+        hint = str(_("例: 14.6% または 0.146。")) + hint
     options: dict[str, Any] = {"label": str(term.label), "required": False, "help_text": hint}
     if term.type == "area":
         return forms.ChoiceField(
@@ -56,9 +70,11 @@ def _term_field(form_id: str, term: Term) -> forms.Field:
     if term.type == "ranges":
         example = _("例: 7/1～9/30、12/1～2/28。")
         return RangesField(label=options["label"], required=False, help_text=f"{example}{hint}")
-    return {"bool": forms.BooleanField, "int": IntegerField, "decimal": DecimalField, "time": CodeField}[term.type](
-        **options
-    )
+    if term.type in ("bool", "time"):
+        return (FlagField if term.type == "bool" else TimeField)(**options)
+    if term.type == "decimal" and not term.unit:
+        return (FractionField if term.high == 1 else RatioField)(**options)
+    return (IntegerField if term.type == "int" else DecimalField)(unit=term.unit, **options)
 
 
 class ContractForm(forms.Form):

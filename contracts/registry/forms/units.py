@@ -1,18 +1,27 @@
 """One unit's row of the 別紙, with its sites."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from contracts.common.forms import CodeField, DateField, DecimalField, fields_of, formfield, reason_field
+from contracts.common.forms import (
+    CodeField,
+    DateField,
+    DecimalField,
+    RatioField,
+    fields_of,
+    formfield,
+    parsed,
+    reason_field,
+)
 from contracts.registry.models import Contract, Site, UnitTerms, validate_point_number
 from contracts.registry.rules import parsers, unit_fields
 from contracts.registry.rules.unit_fields import SETTINGS, Values
-from contracts.tabular.cells import CellError
+from contracts.tabular import cells
 from contracts.terms.identifiers import normalize
 
 if TYPE_CHECKING:
@@ -37,23 +46,17 @@ HINTS = {
 }
 
 
-def _parsed(parse: Callable[[Any], Any], value: Any) -> Any:
-    try:
-        return parse(value) if value and value.strip() else None
-    except CellError as error:
-        raise forms.ValidationError(str(error)) from None
-
-
 class PowerField(DecimalField):
-    parse = staticmethod(parsers.power)
+    @staticmethod
+    def parse(value: Any) -> Decimal:
+        return cells.quantity(value, "kW")
 
-    def to_python(self, value: Any) -> Any:
-        number = _parsed(self.parse, value)
-        return None if number is None else Decimal(f"{number.normalize():f}")
+    def read(self, value: Any) -> Decimal:
+        return Decimal(f"{self.parse(value).normalize():f}")
 
 
 class ShareField(PowerField):
-    parse = staticmethod(parsers.share)
+    parse = staticmethod(cells.fraction)
 
 
 class EdgesField(forms.CharField):
@@ -62,7 +65,7 @@ class EdgesField(forms.CharField):
         self.with_units = with_units
 
     def to_python(self, value: Any) -> Any:
-        return _parsed(lambda text: parsers.edges(text, with_units=self.with_units), value) or []
+        return parsed(lambda text: parsers.edges(text, with_units=self.with_units), value) or []
 
 
 class PointNumberField(CodeField):
@@ -78,7 +81,12 @@ def _field(name: str) -> Any:
         return EdgesField(label=model_field.verbose_name, with_units=name == "output_bands")
     if name == "point_number":
         return PointNumberField(label=model_field.verbose_name, required=False)
-    special = {"rated_kw": PowerField, "contract_kw": PowerField, "loss_rate": ShareField}.get(name)
+    special = {
+        "rated_kw": PowerField,
+        "contract_kw": PowerField,
+        "loss_rate": ShareField,
+        "meter_factor": RatioField,
+    }.get(name)
     return model_field.formfield(form_class=special) if special else formfield(model_field)
 
 
