@@ -38,13 +38,13 @@ class BadBundle(BadInput):
         return "\n".join([super().__str__(), *warnings])
 
 
-def read_bundle(source: Source, *, rules: int | Rules | None = None) -> Inputs:
+def read_bundle(source: Source, *, rules: int | Rules | None = None, may_fork: bool = False) -> Inputs:
     """Read a bundle from the path of a folder or a zip, or from a zip's bytes.
 
     It is read, and later settled, by the version `rules`; or else by the one that it names; or else by the latest.
     Raises `BadInput` with every fault in its files. Missing meter values and prices are found later, by `settle`.
     """
-    inputs, faults, _ = _read(source, rules)
+    inputs, faults, _ = _read(source, rules, may_fork=may_fork)
     if faults := faults + (contract_faults(inputs.contract, CONTRACT, inputs.contract_rows) or record_faults(inputs)):
         raise BadBundle(faults, inputs.warnings)
     return inputs
