@@ -1,13 +1,15 @@
 """Which rows of a file are already here, which correct an earlier import, and which are new."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from contracts.outages.importers.layouts import UploadedOutage
 from contracts.outages.models import Outage
-from contracts.outages.rules.spans import overlap, settlement_rows
-from contracts.outages.selectors.outages import accepted_reliefs, outages_under
+from contracts.outages.rules.spans import FOREVER, overlap, settlement_rows
+from contracts.outages.selectors.outages import accepted_reliefs, read_outages
 from contracts.outages.services.loading import digest_of
 from contracts.registry.models import Contract
 from contracts.tabular.events import OUTAGES, write_outages
@@ -22,6 +24,7 @@ class Matched:
     new: list[UploadedOutage] = field(default_factory=list)
     differing: list[tuple[UploadedOutage, Outage]] = field(default_factory=list)
     recovered: list[tuple[UploadedOutage, Outage]] = field(default_factory=list)  # only the real end is new
+    stored: list[Outage] = field(default_factory=list)  # what the rows were compared with
 
 
 def gives_real_end(entry: UploadedOutage, outage: Outage, now: datetime) -> bool:
@@ -37,6 +40,11 @@ def _as_exported(row: records.Outage) -> records.Outage:
         return row
     cells = dict(zip((column.key for column in OUTAGES.columns), next(iter(write_outages([row])[1])), strict=True))
     return replace(row, exemption=str(cells["exemption"]))
+
+
+def _content(row: records.Outage) -> Hashable:
+    """All that `digest_of` hashes."""
+    return row.unit, row.planned, row.start, row.end, row.available_kw, row.restricts_black_start, row.exemption
 
 
 def _confirms(entry: UploadedOutage, outage: Outage, now: datetime) -> bool:
@@ -59,7 +67,7 @@ def _pair(
         waiting.setdefault(known_key, []).append(outage)
     pairs, rest = [], []
     for entry in entries:
-        if found := waiting.get(key(entry)):
+        if waiting and (found := waiting.get(key(entry))):
             pairs.append((entry, found.pop(0)))
         else:
             rest.append(entry)
@@ -73,7 +81,7 @@ def _near(entry: UploadedOutage, outage: Outage) -> bool:
 
 def match(contract: Contract, entries: list[UploadedOutage], now: datetime | None = None) -> Matched:
     form = contract.form
-    outages = list(outages_under(contract, (*Outage.COUNTED, Outage.Status.CANCELLED)))
+    outages = read_outages(contract, (*Outage.COUNTED, Outage.Status.CANCELLED))
     rows = [
         (row, outage)
         for outage in outages
@@ -81,12 +89,12 @@ def match(contract: Contract, entries: list[UploadedOutage], now: datetime | Non
         for row in settlement_rows(form, outage, accepted_reliefs(outage))
     ]
 
-    def digest(entry: UploadedOutage) -> str:
-        return digest_of(entry.row)
-
-    same, rest = _pair(entries, digest, ((digest_of(_as_exported(row)), outage) for row, outage in rows))
+    same, rest = _pair(
+        entries, lambda entry: _content(entry.row), ((_content(_as_exported(row)), outage) for row, outage in rows)
+    )
     taken = {outage.pk for _entry, outage in same}
-    as_imported, rest = _pair(rest, digest, ((each.import_digest, each) for each in outages if each.pk not in taken))
+    imported = ((each.import_digest, each) for each in outages if each.pk not in taken)
+    as_imported, rest = _pair(rest, lambda entry: digest_of(entry.row), imported)
     taken |= {outage.pk for _entry, outage in as_imported}
     # A row that names its record is that record, even with other times; otherwise the start tells.
     numbered = {(outage.unit.code, outage.number): outage for outage in outages}
@@ -112,4 +120,21 @@ def match(contract: Contract, entries: list[UploadedOutage], now: datetime | Non
         ),
     )
     confirmed = [(entry, outage) for entry, outage in same if now and _confirms(entry, outage, now)]
-    return Matched(len(same) + len(as_imported) - len(confirmed), new, differing + by_start, confirmed)
+    return Matched(len(same) + len(as_imported) - len(confirmed), new, differing + by_start, confirmed, outages)
+
+
+def overlaps(rows: Iterable[records.Outage], outages: Iterable[Outage]) -> Iterator[tuple[records.Outage, Outage]]:
+    """Each row with each outage of its unit that shares any time with it, the latest outage first."""
+    by_unit: dict[str, list[Outage]] = {}
+    for outage in sorted(outages, key=lambda each: (each.start, each.pk), reverse=True):
+        by_unit.setdefault(outage.unit.code, []).append(outage)
+    edges = {unit: np.array([_edges(each) for each in own]).T for unit, own in by_unit.items()}
+    for row in rows:
+        if row.unit in edges:
+            (starts, ends), (start, end) = edges[row.unit], _edges(row)
+            for index in np.flatnonzero((starts < end) & (start < ends)):
+                yield row, by_unit[row.unit][index]
+
+
+def _edges(span: Outage | records.Outage) -> tuple[int, int]:
+    return (span.start - FOREVER) // timedelta.resolution, ((span.end or FOREVER) - FOREVER) // timedelta.resolution

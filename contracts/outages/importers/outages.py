@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import chain, islice, starmap
 from typing import Any
 
 from django import forms
@@ -12,15 +13,17 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
 from contracts.common.errors import Refusal
-from contracts.common.importers import Importer, Preview
+from contracts.common.importers import PREVIEW_ROWS, Importer, Preview
 from contracts.outages.importers.layouts import TABLE, UploadedOutage, read_uploaded_outages
-from contracts.outages.importers.matching import Matched, gives_real_end, match
+from contracts.outages.importers.matching import Matched, gives_real_end, match, overlaps
 from contracts.outages.models import Draft, Outage, Proposal
 from contracts.outages.rules import checks
 from contracts.outages.rules.errors import DuplicateOutage
-from contracts.outages.rules.spans import format_outage, overlap
+from contracts.outages.rules.spans import format_outage
 from contracts.outages.rules.stoppage import Stoppage
-from contracts.outages.services.loading import AssumedEnds, as_reported, import_records, import_reports
+from contracts.outages.selectors.register import Register
+from contracts.outages.services.batches import Batch
+from contracts.outages.services.loading import AssumedEnds, as_reported, prepare_records, prepare_reports
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED
 from contracts.tabular.reading import FileReading
@@ -39,12 +42,17 @@ HEADERS = (
 )
 
 
-def _preview_row(action: Any, entry: UploadedOutage, existing: Outage | None = None) -> list[Any]:
+def _preview_row(action: Any, entry: UploadedOutage, existing: Outage | None) -> list[Any]:
     row = entry.row
     was = f"{existing.number} {existing.kind_label} {format_outage(existing)}" if existing else None
     kind = _("計画停止") if row.planned else _("計画外停止")
     end = formats.noted(formats.moment(row.end), _("未確認")) if entry.assumed and row.end else row.end
     return [str(action), row.unit, str(kind), row.start, end, row.available_kw, row.exemption, was]
+
+
+def _preview_rows(*groups: Iterable[tuple[Any, UploadedOutage, Outage | None]]) -> list[list[Any]]:
+    """The rows that are shown, and one more to tell that there are others."""
+    return list(starmap(_preview_row, islice(chain(*groups), PREVIEW_ROWS + 1)))
 
 
 def _assumed(new: Iterable[UploadedOutage], paired: Iterable[tuple[UploadedOutage, Outage]]) -> AssumedEnds:
@@ -54,6 +62,16 @@ def _assumed(new: Iterable[UploadedOutage], paired: Iterable[tuple[UploadedOutag
 class _OutageFile(Importer[Any]):
     api_area = "outages"
     statuses = SIGNED
+    _ready: Batch | None = None
+
+    def _batch(self, data: Any) -> Batch:
+        raise NotImplementedError
+
+    def prepare(self, data: Any) -> None:
+        self._ready = self._batch(data)
+
+    def commit(self, data: Any) -> None:
+        (self._ready or self._batch(data)).save(str(self.upload))
 
     def template(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
         return TABLE.headers, []
@@ -82,10 +100,10 @@ class OutageRecordImporter(_OutageFile):
     def read(self, reading: FileReading) -> Matched:
         entries = read_uploaded_outages(reading, self.contract, exempt_grid=self.options.get("exempt_grid", False))
         found = match(self.contract, entries, self.now)
-        outages = Outage.objects.filter(unit__contract=self.contract)
+        outages = Outage.objects.filter(unit__contract=self.contract).order_by()
         # What the parties reported or agreed on here is changed only by both of them.
         by_hand = outages.filter(Q(import_digest="") | Q(proposals__isnull=False) | Q(reliefs__isnull=False))
-        settled = {outage.pk: outage for outage in by_hand.distinct().select_related("unit")}
+        settled = set(by_hand.values_list("pk", flat=True))
         replacing = []
         for entry, outage in found.differing:
             same_terms = (entry.row.available_kw, entry.row.exemption) == (outage.available_kw, outage.exemption)
@@ -112,29 +130,27 @@ class OutageRecordImporter(_OutageFile):
                     "終了のない停止の免除です。取り込んだ後に、停止の画面で免除する期間の終了を決めてください。"
                 )
                 reading.warn(problem, row=entry.row.row)
-        for row in (entry.row for entry in found.new):
-            for other in settled.values():
-                if other.counts and other.unit.code == row.unit and overlap(row.start, row.end, other.start, other.end):
-                    reading.warn(
-                        msg("登録済みの %(number)s と重なります。別の停止として追加します。", number=other.number),
-                        row=row.row,
-                    )
+        counted = [outage for outage in found.stored if outage.pk in settled and outage.counts]
+        for row, other in overlaps((entry.row for entry in found.new), counted):
+            problem = msg("登録済みの %(number)s と重なります。別の停止として追加します。", number=other.number)
+            reading.warn(problem, row=row.row)
         return found
 
     def preview(self, data: Matched) -> Preview:
-        rows = [_preview_row(_("置換"), entry, outage) for entry, outage in data.differing]
-        rows += [_preview_row(_("復旧を報告"), entry, outage) for entry, outage in data.recovered]
-        replaced = len(rows)
-        rows += [_preview_row(_("追加"), entry) for entry in data.new]
+        rows = _preview_rows(
+            ((_("置換"), entry, outage) for entry, outage in data.differing),
+            ((_("復旧を報告"), entry, outage) for entry, outage in data.recovered),
+            ((_("追加"), entry, None) for entry in data.new),
+        )
+        replaced = len(data.differing) + len(data.recovered)
         return Preview(added=len(data.new), replaced=replaced, unchanged=data.unchanged, headers=HEADERS, rows=rows)
 
-    def commit(self, data: Matched) -> None:
-        import_records(
+    def _batch(self, data: Matched) -> Batch:
+        return prepare_records(
             actor=self.user,
             contract=self.contract,
             new=[(entry.row, entry.reason) for entry in data.new],
             corrected=[(entry.row, outage) for entry, outage in data.differing],
-            source=str(self.upload),
             recovered=[(entry.row, outage) for entry, outage in data.recovered],
             assumed=_assumed(data.new, data.differing),
             now=self.now,
@@ -167,13 +183,10 @@ class OutageReportImporter(_OutageFile):
         return {*drafts, *asked}
 
     def read(self, reading: FileReading) -> Reported:
-        self.by_code = {unit.code: unit for unit in self.contract.units.prefetch_related("terms")}
+        self.register = Register(self.contract)
         matched = match(self.contract, read_uploaded_outages(reading, self.contract), self.now)
         found, known = Reported(matched.unchanged, recovered=matched.recovered), self._known_plans()
-        forced = (
-            Outage.objects.filter(unit__contract=self.contract, planned=False).select_related("unit").order_by("pk")
-        )
-        reported = {(outage.unit.code, outage.start): outage for outage in forced}
+        reported = {(outage.unit.code, outage.start): outage for outage in matched.stored if not outage.planned}
         for entry, outage in [*matched.differing, *((entry, None) for entry in matched.new)]:
             row = entry.row
             identity = (row.unit, row.start, row.end, row.available_kw) if row.planned else (row.unit, row.start)
@@ -202,36 +215,41 @@ class OutageReportImporter(_OutageFile):
         return outage.is_ongoing and row.end <= self.now
 
     def _sort(self, reading: FileReading, entry: UploadedOutage, existing: Outage | None, found: Reported) -> None:
-        row, unit = entry.row, self.by_code[entry.row.unit]
+        row, unit = entry.row, self.register.units[entry.row.unit]
         if existing and self._ends(existing, entry):
             found.recovered.append((entry, existing))
             return
         if existing:
             problem = _("登録済みの %(number)s と内容が異なります。その停止の画面から変更・訂正を申請してください。")
             raise DuplicateOutage(problem % {"number": existing.number})
-        kept = replace(row, exemption="", available_kw=row.available_kw if row.planned else Decimal(0))
+        kept = row
+        if row.exemption or (row.available_kw and not row.planned):
+            kept = replace(row, exemption="", available_kw=row.available_kw if row.planned else Decimal(0))
         if row.planned:
-            checks.check_plan(self.contract, unit, Stoppage.of(kept), self.now)
+            checks.check_plan(self.contract, unit, Stoppage.of(kept), self.now, register=self.register)
         else:
-            checks.check_report(self.contract, unit, *as_reported(kept, self.now), self.now)
-        if kept != row:
+            checks.check_report(self.contract, unit, *as_reported(kept, self.now), self.now, self.register)
+        if kept is not row:
             reading.warn(
                 msg("免除と、計画外停止の提供可能電力は取り込みません。停止の画面から申請してください。"), row=row.row
             )
-        found.new.append(replace(entry, row=kept))
+            entry = replace(entry, row=kept)
+        found.new.append(entry)
 
     def preview(self, data: Reported) -> Preview:
-        rows = [_preview_row(_("復旧を報告"), entry, outage) for entry, outage in data.recovered]
-        rows += [_preview_row(_("下書き") if entry.row.planned else _("報告"), entry) for entry in data.new]
+        rows = _preview_rows(
+            ((_("復旧を報告"), entry, outage) for entry, outage in data.recovered),
+            ((_("下書き") if entry.row.planned else _("報告"), entry, None) for entry in data.new),
+        )
         return Preview(
             added=len(data.new), replaced=len(data.recovered), unchanged=data.unchanged, headers=HEADERS, rows=rows
         )
 
-    def commit(self, data: Reported) -> None:
-        import_reports(
+    def _batch(self, data: Reported) -> Batch:
+        return prepare_reports(
             actor=self.user,
             contract=self.contract,
-            new=[(entry.row, entry.reason or str(self.upload)) for entry in data.new],
+            new=[(entry.row, entry.reason) for entry in data.new],
             recovered=[(entry.row, outage) for entry, outage in data.recovered],
             assumed=_assumed(data.new, data.recovered),
             now=self.now,

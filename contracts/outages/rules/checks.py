@@ -1,6 +1,6 @@
 """What is refused outright. What only deserves a second look is in `warnings`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -18,18 +18,26 @@ from contracts.outages.rules.errors import (
 )
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import fiscal_years, in_fiscal_year
+from contracts.outages.selectors.register import Register
 from contracts.registry.models import Contract, Unit, UnitTerms
-from contracts.terms.clock import DAY, at, day_of, days_touched
+from contracts.terms.clock import DAY, at, day_of, days_between
 
 
 def capacity_kw(terms: UnitTerms) -> Decimal | None:
     return terms.contract_kw or terms.rated_kw
 
 
+def provided_span(contract: Contract, start: datetime, end: datetime | None) -> tuple[date, date] | None:
+    """The first and last day of the provision period that a span touches, if it touches any."""
+    closes = at(contract.last_day + DAY)
+    start, end = max(start, at(contract.start)), min(end or closes, closes)
+    return (day_of(start), day_of(end - datetime.resolution)) if start < end else None
+
+
 def provided_days(contract: Contract, start: datetime, end: datetime | None) -> list[date]:
     """The days of the provision period that a span touches."""
-    closes = at(contract.last_day + DAY)
-    return days_touched(max(start, at(contract.start)), min(end or closes, closes))
+    span = provided_span(contract, start, end)
+    return days_between(*span) if span else []
 
 
 def high_load_days(contract: Contract, stoppage: Stoppage | Stop) -> list[date]:
@@ -40,8 +48,13 @@ def high_load_days(contract: Contract, stoppage: Stoppage | Stop) -> list[date]:
 
 
 def terms_during(contract: Contract, unit: Unit, start: datetime, end: datetime | None) -> list[UnitTerms]:
-    days = provided_days(contract, start, end)
-    return [terms for terms in unit.terms.all() if any(map(terms.covers, days))]
+    span = provided_span(contract, start, end)
+    return _terms_in(unit.terms.all(), span) if span else []
+
+
+def _terms_in(rows: Iterable[UnitTerms], span: tuple[date, date]) -> list[UnitTerms]:
+    first, last = span
+    return [each for each in rows if (day := max(first, each.valid_from or first)) <= last and each.covers(day)]
 
 
 def check_span(start: datetime, end: datetime | None) -> None:
@@ -70,16 +83,17 @@ def check_partial(terms: list[UnitTerms], kw: Decimal, field: str) -> None:
         raise InvalidOutage(problem % {"limit": formats.number(limit)}, field=field)
 
 
-def check_stoppage(contract: Contract, unit: Unit, stoppage: Stoppage) -> None:
+def check_stoppage(contract: Contract, unit: Unit, stoppage: Stoppage, register: Register | None = None) -> None:
     check_span(stoppage.start, stoppage.end)
-    if not provided_days(contract, stoppage.start, stoppage.end):
+    span = provided_span(contract, stoppage.start, stoppage.end)
+    if not span:
         problem = _(
             "この契約の提供期間（%(first)s～%(last)s）に掛かっていません。日付を確かめてください。"
             "提供期間外の停止は登録する必要がありません。"
         )
         days = {"first": formats.day(contract.start), "last": formats.day(contract.last_day)}
         raise InvalidOutage(problem % days, field="start")
-    terms = terms_during(contract, unit, stoppage.start, stoppage.end)
+    terms = _terms_in(register.terms[unit.pk] if register else unit.terms.all(), span)
     if not terms:
         problem = _("%(unit)s は、この期間には契約設備ではありません。設備と日付を確かめてください。")
         raise InvalidOutage(problem % {"unit": unit}, field="start")
@@ -88,12 +102,19 @@ def check_stoppage(contract: Contract, unit: Unit, stoppage: Stoppage) -> None:
         raise InvalidOutage(_("この契約にはブラックスタートの定めがありません。"), field="restricts_black_start")
 
 
-def check_not_repeated(unit: Unit, stoppage: Stoppage, *, planned: bool, outage: Outage | None = None) -> None:
-    same = unit.outages.filter(status__in=Outage.LIVE, planned=planned, start=stoppage.start)
-    same = same.filter(end=stoppage.end, available_kw=stoppage.available_kw) if planned else same
-    if earlier := same.exclude(pk=outage.pk if outage else 0).first():
+def check_not_repeated(
+    unit: Unit, stoppage: Stoppage, *, planned: bool, outage: Outage | None = None, register: Register | None = None
+) -> None:
+    """`outage` is the one that is being changed. A `register` serves for new ones only."""
+    if register:
+        number = register.number_of(unit, stoppage, planned=planned)
+    else:
+        same = unit.outages.filter(status__in=Outage.LIVE, planned=planned, start=stoppage.start)
+        same = same.filter(end=stoppage.end, available_kw=stoppage.available_kw) if planned else same
+        number = same.exclude(pk=outage.pk if outage else 0).values_list("number", flat=True).first()
+    if number is not None:
         problem = _("同じ停止が %(number)s として登録済みです。内容を変えるには、その停止を開いてください。")
-        raise DuplicateOutage(problem % {"number": earlier.number}, field="start")
+        raise DuplicateOutage(problem % {"number": number}, field="start")
 
 
 def check_declared(contract: Contract, stoppage: Stoppage, now: datetime, before: Outage | None) -> None:
@@ -111,11 +132,18 @@ def check_declared(contract: Contract, stoppage: Stoppage, now: datetime, before
         )
 
 
-def check_plan(contract: Contract, unit: Unit, stoppage: Stoppage, now: datetime, outage: Outage | None = None) -> None:
+def check_plan(
+    contract: Contract,
+    unit: Unit,
+    stoppage: Stoppage,
+    now: datetime,
+    outage: Outage | None = None,
+    register: Register | None = None,
+) -> None:
     if not stoppage.end:
         raise InvalidOutage(_("停止計画には終了の日時を入力してください。"), field="end")
-    check_stoppage(contract, unit, stoppage)
-    check_not_repeated(unit, stoppage, planned=True, outage=outage)
+    check_stoppage(contract, unit, stoppage, register)
+    check_not_repeated(unit, stoppage, planned=True, outage=outage, register=register)
     check_declared(contract, stoppage, now, outage)
 
 
@@ -183,11 +211,16 @@ def check_correction(contract: Contract, outage: Outage, stoppage: Stoppage, pla
 
 
 def check_report(
-    contract: Contract, unit: Unit, stoppage: Stoppage, expected_end: datetime | None, now: datetime
+    contract: Contract,
+    unit: Unit,
+    stoppage: Stoppage,
+    expected_end: datetime | None,
+    now: datetime,
+    register: Register | None = None,
 ) -> None:
     check_past(now, start=stoppage.start, end=stoppage.end)
-    check_stoppage(contract, unit, stoppage)
-    check_not_repeated(unit, stoppage, planned=False)
+    check_stoppage(contract, unit, stoppage, register)
+    check_not_repeated(unit, stoppage, planned=False, register=register)
     _check_outlook(stoppage.start, expected_end)
 
 

@@ -66,6 +66,10 @@ def split_outage(form: Form, outage: Outage, reliefs: Sequence[Relief]) -> Itera
 
     Reliefs are clipped to the outage, since its dates may have been corrected after they were accepted.
     """
+    if not (reliefs or outage.exempt_start or outage.available_until):  # nearly every outage is one span
+        start, stop = outage.start.astimezone(JST), outage.end and outage.end.astimezone(JST)
+        yield OutageSpan(start, stop, plain_kw(outage.available_kw), outage.exemption, substituted=False)
+        return
     end = outage.end or FOREVER
     spans = []
     for relief in reliefs:

@@ -1,7 +1,7 @@
 """The times and depth of an outage, which drafts, proposals, records and rows of files all state."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, TypedDict, cast
@@ -30,7 +30,12 @@ class Stoppage:
 
     @classmethod
     def of(cls, record: Stop | records.Outage) -> "Stoppage":
-        return cls(**{name: getattr(record, name) for name in cls.__dataclass_fields__})
+        return cls(
+            start=record.start,
+            end=record.end,
+            available_kw=record.available_kw,
+            restricts_black_start=record.restricts_black_start,
+        )
 
     @classmethod
     def typed(cls, data: Mapping[str, Any]) -> "Stoppage":
@@ -44,7 +49,7 @@ class Stoppage:
 
     @property
     def fields(self) -> StopFields:
-        return cast(StopFields, asdict(self))
+        return cast(StopFields, vars(self).copy())
 
     def apply(self, record: Stop) -> None:
         """Copy the times and depth onto a record, without saving it."""

@@ -42,12 +42,24 @@ def outages_under(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) 
     return with_reliefs(Outage.objects.filter(unit__contract=contract, status__in=statuses)).order_by("pk")
 
 
+def read_outages(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) -> list[Outage]:
+    """What `outages_under` gives, in less time where there are thousands: the outages of a unit share its record."""
+    units = contract.units.in_bulk()
+    reliefs: dict[int, list[Relief]] = {}
+    for relief in Relief.objects.filter(outage__unit__contract=contract, status=Relief.Status.ACCEPTED):
+        reliefs.setdefault(relief.outage_id, []).append(relief)
+    outages = list(Outage.objects.filter(unit__contract=contract, status__in=statuses).order_by("pk"))
+    for outage in outages:
+        if outage.unit_id in units:  # else the unit has been added since, and is fetched when it is asked for
+            outage.unit = units[outage.unit_id]
+        vars(outage)["accepted_reliefs"] = reliefs.get(outage.pk, [])
+    return outages
+
+
 def outages_for(contract: Contract) -> list[records.Outage]:
     """What settlement reads: agreed plans and recorded outages, split where an accepted relief begins or ends."""
     form = contract.form
-    return [
-        row for outage in outages_under(contract) for row in settlement_rows(form, outage, accepted_reliefs(outage))
-    ]
+    return [row for outage in read_outages(contract) for row in settlement_rows(form, outage, accepted_reliefs(outage))]
 
 
 def touching(start: datetime, end: datetime | None) -> Q:

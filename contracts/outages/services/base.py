@@ -51,10 +51,25 @@ def times_changed(contract: Contract, outage: Outage, was: Span, now: datetime) 
 
     A clerk's word on the meter values was about the old times. Both sides are told of time that no acceptance covers.
     """
+    if drop_output_note(outage, was):
+        outage.save(update_fields=["output_note", "output_noted_at"])
+    notify_if_outgrown(contract, outage, was, now)
+
+
+def drop_output_note(outage: Outage, was: Span) -> bool:
+    """Clear a clerk's word on the meter values, unsaved, if the outage reaches beyond what it `was`. Say if it did."""
     if outage.output_noted_at and (outage.start < was[0] or (was[1] and (not outage.end or outage.end > was[1]))):
         outage.output_note, outage.output_noted_at = "", None
-        outage.save(update_fields=["output_note", "output_noted_at"])
-    if outage.status in Outage.LIVE and outgrown(outage, accepted_reliefs(outage), was):
+        return True
+    return False
+
+
+def is_outgrown(outage: Outage, was: Span) -> bool:
+    return outage.status in Outage.LIVE and bool(outgrown(outage, accepted_reliefs(outage), was))
+
+
+def notify_if_outgrown(contract: Contract, outage: Outage, was: Span, now: datetime) -> None:
+    if is_outgrown(outage, was):
         message = msg(
             "停止が、免除や提供可能電力を認めた期間の外に及びました。残りの期間は、改めて申請して認められるまで停止として数えます"
             "（%(contract)s %(subject)s）",

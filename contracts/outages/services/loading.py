@@ -1,27 +1,29 @@
 """Outages that come from a file.
 
-A bundle's and a clerk's rows are records of what happened, so no deadline or approval applies. An operator's rows take
-the same steps as the pages.
+A bundle's and a clerk's rows are records of what happened, so no deadline or approval applies. An operator's rows meet
+the same checks as on the pages.
 """
 
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from decimal import Decimal
 
 from django.db import transaction
 
-from contracts.activity.services.audit import log
-from contracts.common.snapshots import snapshot
-from contracts.outages.models import KW_DIGITS, KW_PLACES, Outage
+from contracts.common import bulk
+from contracts.outages.models import KW_DIGITS, KW_PLACES, Draft, Outage
+from contracts.outages.rules import checks
 from contracts.outages.rules.spans import plain_kw
 from contracts.outages.rules.stoppage import StopFields, Stoppage
-from contracts.outages.services.base import notify_change, spans_changed, times_changed
+from contracts.outages.selectors.register import Register
+from contracts.outages.services.base import spans_changed
+from contracts.outages.services.batches import Batch
 from contracts.outages.services.numbering import take_numbers
-from contracts.outages.services.plans import save_draft
-from contracts.outages.services.reports import report_outage, report_recovery
+from contracts.outages.services.reports import REPORTED, forced_outage
 from contracts.parties.models import Role, Side, User
-from contracts.registry.models import Contract
+from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import lock_contract
 from contracts.terms import records
 from contracts.terms.clock import JST
@@ -70,6 +72,20 @@ def _assumed(row: records.Outage, assumed: AssumedEnds | None, now: datetime) ->
     return Outage.Assumed.FORECAST if row.end and row.end > now else ""
 
 
+def _record(row: records.Outage, unit: Unit, number: str, reason: str, assumed: str, now: datetime) -> Outage:
+    return Outage(
+        unit=unit,
+        number=number,
+        status=Outage.Status.RECORDED,
+        is_actual=True,
+        reason=reason,
+        end_assumed=assumed,
+        created_at=now,
+        **fields_of(row),
+    )
+
+
+@transaction.atomic
 def add_records(
     contract: Contract,
     rows: Sequence[records.Outage],
@@ -79,19 +95,11 @@ def add_records(
 ) -> list[Outage]:
     units = {unit.code: unit for unit in contract.units.all()}
     numbers = take_numbers(contract, len(rows)) if rows else []
-    return Outage.objects.bulk_create(
-        Outage(
-            unit=units[row.unit],
-            number=number,
-            status=Outage.Status.RECORDED,
-            is_actual=True,
-            reason=reason,
-            end_assumed=_assumed(row, assumed, now),
-            created_at=now,
-            **fields_of(row),
-        )
-        for row, number, reason in zip(rows, numbers, reasons or [""] * len(rows), strict=True)
-    )
+    added = bulk.Additions(Outage)
+    for row, number, reason in zip(rows, numbers, reasons or [""] * len(rows), strict=True):
+        added.add(_record(row, units[row.unit], number, reason, _assumed(row, assumed, now), now))
+    added.save()
+    return added.records
 
 
 @transaction.atomic
@@ -101,6 +109,40 @@ def load_outages(contract: Contract, outages: Sequence[records.Outage], now: dat
         raise BadInput(faults)
     if add_records(contract, outages, now):
         spans_changed(contract, [(row.start, row.end) for row in outages])
+
+
+def prepare_records(
+    *,
+    actor: User,
+    contract: Contract,
+    new: Sequence[tuple[records.Outage, str]],
+    corrected: Sequence[tuple[records.Outage, Outage]],
+    recovered: Sequence[tuple[records.Outage, Outage]] = (),
+    assumed: AssumedEnds | None = None,
+    now: datetime,
+) -> Batch:
+    """Make a clerk's file ready to save. `new` rows come with their reasons, `corrected` ones with the record replaced.
+
+    `recovered` rows give a record nothing but its real end.
+    """
+    batch = Batch(actor, contract, Side.TSO, now)
+    for row, outage in recovered:
+        batch.recover(outage, row.end)
+    units, touched = {unit.code: unit for unit in contract.units.all()}, []
+    action = msg("停止の記録を取込（%(source)s）", source=batch.source)
+    for row, reason in new:
+        touched.append(_record(row, units[row.unit], batch.next_number(), reason, _assumed(row, assumed, now), now))
+        batch.add(touched[-1], action)
+    action = msg("停止の記録を取込で訂正（%(source)s）", source=batch.source)
+    for row, outage in corrected:
+        fields = {"exempt_start": None, "exempt_end": None, "end_assumed": _assumed(row, assumed, now)}
+        touched.append(batch.correct(outage, {**fields_of(row), **fields}, action))
+    if touched:
+        what = msg(
+            "停止の記録が取り込まれました。追加%(new)s件、訂正%(corrected)s件", new=len(new), corrected=len(corrected)
+        )
+        batch.tell(touched[0], what)
+    return batch
 
 
 @transaction.atomic
@@ -115,42 +157,11 @@ def import_records(
     assumed: AssumedEnds | None = None,
     now: datetime,
 ) -> None:
-    """Save a clerk's file. `new` rows come with their reasons, and `corrected` ones with the record that each replaces.
-
-    `recovered` rows give a record nothing but its real end.
-    """
+    """Prepare a clerk's file and save it, all under the lock."""
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
-    for row, outage in recovered:
-        report_recovery(actor=actor, outage=outage, end=row.end, now=now)
-    touched = add_records(contract, [row for row, _reason in new], now, [reason for _row, reason in new], assumed)
-    for outage in touched:
-        log(actor, msg("停止の記録を取込（%(source)s）", source=source), outage, contract=contract, at=now)
-    spans = []
-    for row, outage in corrected:
-        before = snapshot(outage)
-        spans.append((outage.start, outage.end))
-        for name, value in fields_of(row).items():
-            setattr(outage, name, value)
-        outage.exempt_start = outage.exempt_end = None
-        outage.end_assumed = _assumed(row, assumed, now)
-        outage.advance(None)
-        outage.save()
-        times_changed(contract, outage, spans[-1], now)
-        log(
-            actor,
-            msg("停止の記録を取込で訂正（%(source)s）", source=source),
-            outage,
-            contract=contract,
-            before=before,
-            at=now,
-        )
-        touched.append(outage)
-    if touched:
-        spans_changed(contract, spans + [(outage.start, outage.end) for outage in touched])
-        what = msg(
-            "停止の記録が取り込まれました。追加%(new)s件、訂正%(corrected)s件", new=len(new), corrected=len(corrected)
-        )
-        notify_change(actor, contract, touched[0], what, now)
+    prepare_records(
+        actor=actor, contract=contract, new=new, corrected=corrected, recovered=recovered, assumed=assumed, now=now
+    ).save(source)
 
 
 def as_reported(row: records.Outage, now: datetime) -> tuple[Stoppage, datetime | None]:
@@ -159,8 +170,7 @@ def as_reported(row: records.Outage, now: datetime) -> tuple[Stoppage, datetime 
     return (replace(stoppage, end=None), row.end) if row.end and row.end > now else (stoppage, None)
 
 
-@transaction.atomic
-def import_reports(
+def prepare_reports(
     *,
     actor: User,
     contract: Contract,
@@ -168,33 +178,30 @@ def import_reports(
     recovered: Sequence[tuple[records.Outage, Outage]],
     assumed: AssumedEnds | None = None,
     now: datetime,
-) -> None:
-    """Save an operator's file: plans become drafts, and forced outages and recoveries are reported to the TSO."""
-    contract = lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER)
-    units = {unit.code: unit for unit in contract.units.prefetch_related("terms")}
+) -> Batch:
+    """Make an operator's file ready to save: plans become drafts, and forced outages and recoveries are reported.
+
+    A row with no reason is given the file's name. A forced outage counts in full; its available kW are asked for later.
+    """
+    batch, register = Batch(actor, contract, Side.PROVIDER, now), Register(contract)
     for row, outage in recovered:
         stoppage, expected = as_reported(row, now)
-        why = _assumed(row, assumed, now)
-        report_recovery(actor=actor, outage=outage, end=stoppage.end, expected_end=expected, end_assumed=why, now=now)
+        register.add(batch.recover(outage, stoppage.end, expected, _assumed(row, assumed, now)))
     reported = []
-    for row, reason in new:
-        unit = units[row.unit]
+    for row, given in new:
+        unit, reason = register.units[row.unit], given or batch.source
         if row.planned:
-            save_draft(actor=actor, unit=unit, stoppage=Stoppage.of(row), reason=reason, now=now)
-        else:
-            stoppage, expected = as_reported(row, now)
-            outage = report_outage(
-                actor=actor,
-                unit=unit,
-                stoppage=stoppage,
-                reason=reason,
-                expected_end=expected,
-                quiet=True,
-                end_assumed=_assumed(row, assumed, now),
-                now=now,
-            )
-            reported.append(outage)
+            stoppage = Stoppage.of(row)
+            checks.check_plan(contract, unit, stoppage, now, register=register)
+            batch.add_draft(Draft(unit=unit, reason=reason, **stoppage.fields))
+            continue
+        stoppage, expected = as_reported(replace(row, available_kw=Decimal(0)) if row.available_kw else row, now)
+        checks.check_report(contract, unit, stoppage, expected, now, register)
+        checks.check_reason(reason)
+        outage = forced_outage(unit, batch.next_number(), stoppage, reason, expected, _assumed(row, assumed, now), now)
+        batch.add(outage, REPORTED)
+        register.add(outage)
+        reported.append(outage)
     if reported:
-        notify_change(
-            actor, contract, reported[0], msg("計画外停止が%(count)s件報告されました", count=len(reported)), now
-        )
+        batch.tell(reported[0], msg("計画外停止が%(count)s件報告されました", count=len(reported)))
+    return batch

@@ -12,6 +12,7 @@ from contracts.outages.rules import checks
 from contracts.outages.rules.errors import WrongState
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.services.base import notify_change
+from contracts.outages.services.batches import DRAFT_SAVED
 from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
@@ -48,9 +49,7 @@ def save_draft(
     draft.unit, draft.reason, draft.high_load_reason = unit, reason, high_load_reason
     stoppage.apply(draft)
     draft.save()
-    log(
-        actor, msg("停止計画の下書きを保存"), draft, contract=contract, company=contract.provider, before=before, at=now
-    )
+    log(actor, DRAFT_SAVED, draft, contract=contract, company=contract.provider, before=before, at=now)
     return draft
 
 

@@ -13,18 +13,45 @@ from contracts.common.errors import Stale
 from contracts.common.snapshots import snapshot
 from contracts.outages.models import HANDLER, Outage
 from contracts.outages.rules import checks
-from contracts.outages.rules.accepted import apply_actuals, apply_recovery
+from contracts.outages.rules.accepted import apply_actuals
 from contracts.outages.rules.errors import WrongState
 from contracts.outages.rules.reliefs import partial_claim
 from contracts.outages.rules.stoppage import Stoppage
-from contracts.outages.selectors.outages import open_proposal
+from contracts.outages.selectors.outages import open_proposal, with_reliefs
 from contracts.outages.services import reliefs
 from contracts.outages.services.base import lock_outage, notify_change, spans_changed, times_changed
+from contracts.outages.services.batches import Batch
 from contracts.outages.services.numbering import take_numbers
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.text import msg
+
+REPORTED = msg("計画外停止を報告")
+
+
+def forced_outage(
+    unit: Unit,
+    number: str,
+    stoppage: Stoppage,
+    reason: str,
+    expected_end: datetime | None,
+    end_assumed: str,
+    now: datetime,
+) -> Outage:
+    """The unsaved record of a report."""
+    return Outage(
+        unit=unit,
+        number=number,
+        planned=False,
+        status=Outage.Status.RECORDED,
+        is_actual=True,
+        reason=reason,
+        expected_end=None if stoppage.end else expected_end,
+        end_assumed=end_assumed if stoppage.end else "",
+        created_at=now,
+        **stoppage.fields,
+    )
 
 
 @transaction.atomic
@@ -46,19 +73,10 @@ def report_outage(
     checks.check_reason(reason)
     # A clerk's figure is the TSO's own, and needs nobody's acceptance.
     asks = actor.side == Side.PROVIDER and stoppage.available_kw > 0
-    outage = Outage.objects.create(
-        unit=unit,
-        number=take_numbers(contract)[0],
-        planned=False,
-        status=Outage.Status.RECORDED,
-        is_actual=True,
-        reason=reason,
-        expected_end=None if stoppage.end else expected_end,
-        end_assumed=end_assumed if stoppage.end else "",
-        created_at=now,
-        **(replace(stoppage, available_kw=Decimal(0)) if asks else stoppage).fields,
-    )
-    log(actor, msg("計画外停止を報告"), outage, contract=contract, at=now)
+    counted = replace(stoppage, available_kw=Decimal(0)) if asks else stoppage
+    outage = forced_outage(unit, take_numbers(contract)[0], counted, reason, expected_end, end_assumed, now)
+    outage.save()
+    log(actor, REPORTED, outage, contract=contract, at=now)
     if not quiet:
         notify_change(actor, contract, outage, msg("計画外停止が報告されました"), now)
     spans_changed(contract, [(outage.start, outage.end)])
@@ -84,27 +102,9 @@ def report_recovery(
 
     This also confirms or replaces an end that was only assumed. With `quiet`, the caller notifies the other side itself.
     """
-    contract = lock_outage(actor, outage)
-    before, was = snapshot(outage), (outage.start, outage.end)
-    outage.advance(version)
-    checks.check_recovery(outage, end, expected_end, now)
-    apply_recovery(outage, end, expected_end)
-    outage.end_assumed = end_assumed if end else ""
-    outage.save()
-    log(
-        actor, msg("復旧を報告") if end else msg("復旧の見込みを更新"), outage, contract=contract, before=before, at=now
-    )
-    if not quiet:
-        what = msg("復旧が報告されました") if end else msg("復旧の見込みが変わりました")
-        notify_change(actor, contract, outage, what, now)
-    if outage.end != was[1]:
-        # A correction that left the end as it stood must not bring that end back on being accepted.
-        if (waiting := open_proposal(outage)) and waiting.end == was[1]:
-            checks.check_span(waiting.start, outage.end)
-            waiting.end = outage.end
-            waiting.save()
-        times_changed(contract, outage, was, now)
-        spans_changed(contract, [(min(each for each in (was[1], outage.end) if each), None)])
+    batch = Batch(actor, lock_outage(actor, outage), actor.side, now)
+    batch.recover(outage, end, expected_end, end_assumed, version=version, quiet=quiet)
+    batch.save()
     return outage
 
 
@@ -112,13 +112,14 @@ def report_recovery(
 def confirm_ends(*, actor: User, contract: Contract, versions: Mapping[int, int], now: datetime) -> list[Outage]:
     """Confirm several assumed ends as the real ones. `versions` maps each outage's id to the version that was seen."""
     contract = lock_contract(actor, contract, HANDLER[actor.side])
-    outages = list(Outage.objects.filter(unit__contract=contract, pk__in=versions).select_related("unit"))
+    outages = list(with_reliefs(Outage.objects.filter(unit__contract=contract, pk__in=versions)))
     if not outages or len(outages) != len(versions):
         raise Stale
+    batch = Batch(actor, contract, actor.side, now)
     for outage in outages:
-        report_recovery(actor=actor, outage=outage, end=outage.end, version=versions[outage.pk], quiet=True, now=now)
-    what = msg("%(count)s件の停止の終了が、記録のとおりと確認されました", count=len(outages))
-    notify_change(actor, contract, outages[0], what, now)
+        batch.recover(outage, outage.end, version=versions[outage.pk], quiet=True)
+    batch.tell(outages[0], msg("%(count)s件の停止の終了が、記録のとおりと確認されました", count=len(outages)))
+    batch.save()
     return outages
 
 
