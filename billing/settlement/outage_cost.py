@@ -40,6 +40,12 @@ class OutageCost:
         return self.outage_rebate + self.excess_rebate + self.black_start
 
 
+def allowance_of(counts: OutageCounts, unit: str) -> UnitAllowance:
+    used = days[-1].used if (days := counts.days[unit]) else 0
+    hours = sum(each.hours * each.weight for each in counts.hours[unit])
+    return UnitAllowance(counts.allowed_days, cut(used, 2), cut(counts.allowed_days - used, 2), cut(hours, 2))
+
+
 def outage_cost(contract: Contract, outages: Sequence[Outage]) -> OutageCost:
     """Work out what these outages cost. One with no end lasts to the end of provision.
 
@@ -56,11 +62,7 @@ def outage_cost(contract: Contract, outages: Sequence[Outage]) -> OutageCost:
             rebate += penalty.outage_rebate
             excess += penalty.excess_rebate
             by_month[month] += penalty.outage_rebate + penalty.excess_rebate
-        for unit, days in counts.days.items():
-            used = days[-1].used if days else 0
-            hours = sum(each.hours * each.weight for each in counts.hours[unit])
-            left = counts.allowed_days - used
-            allowances[unit] = UnitAllowance(counts.allowed_days, cut(used, 2), cut(left, 2), cut(hours, 2))
+        allowances = {unit: allowance_of(counts, unit) for unit in counts.days}
     if contract.form.black_start:
         for period in (Period(contract, month) for month in contract.periods):
             lost = int(total(black_start_parts(period, ()))) - int(total(black_start_parts(period, outages)))

@@ -1,8 +1,9 @@
 """What outages need from billing."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
-from typing import Protocol
+from fractions import Fraction
+from typing import Any, Protocol
 
 from contracts.common.hooks import Hook
 from contracts.registry.models import Contract
@@ -39,6 +40,20 @@ class Cost(Protocol):
     def allowances(self) -> Mapping[str, DaysAllowed]: ...
 
 
+# Exact yen, before any truncation or cap, under keys of billing's own. Those of several units add up key by key.
+Sums = Mapping[Any, Fraction]
+
+
+class Tariff(Protocol):
+    """A contract's terms for outages; see `billing.settlement.outage_tariff`. It raises `BadInput` for missing terms."""
+
+    def __call__(self, outages: Sequence[Outage]) -> Cost: ...
+    def of_unit(self, unit: str, outages: Sequence[Outage]) -> tuple[Sums, DaysAllowed | None]: ...
+    def cost(self, sums: Sums) -> Cost: ...
+    @property
+    def units(self) -> Collection[str]: ...
+
+
 @Hook
-def cost_function(contract: Contract) -> Callable[[Sequence[Outage]], Cost]:
-    """What any list of outages would cost under the contract. The function raises `BadInput` for missing terms."""
+def cost_function(contract: Contract) -> Tariff:
+    """What any list of outages would cost under the contract."""

@@ -1,6 +1,6 @@
 """Outages as the availability forms count them: weighted hours, weighted days, and the penalties of each month."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from fractions import Fraction
@@ -55,16 +55,17 @@ def weight(unit: Unit, outage: Outage) -> Fraction:
 
 
 class OutageCounts:
-    """Each unit's outage hours and outage days over the whole provision period."""
+    """Each unit's outage hours and outage days over the whole provision period. `units` narrows it to those."""
 
-    def __init__(self, contract: Contract, outages: Iterable[Outage]) -> None:
+    def __init__(self, contract: Contract, outages: Iterable[Outage], units: Collection[str] | None = None) -> None:
         self.contract = contract
         self.terms = given(contract.form.availability)
         self.allowed_days = given(self.terms.allowed_outage_days)
         self.divisor = days_in_fiscal_year(fiscal_year(contract.start)) - self.allowed_days
         counted = by_unit(sorted((each for each in outages if not each.exemption), key=lambda each: each.start))
-        self.hours = {unit: self._hours(unit, counted.get(unit, ())) for unit in contract.versions}
-        self.days = {unit: self._days(unit, counted.get(unit, ())) for unit in contract.versions}
+        units = contract.versions if units is None else units
+        self.hours = {unit: self._hours(unit, counted.get(unit, ())) for unit in units}
+        self.days = {unit: self._days(unit, counted.get(unit, ())) for unit in units}
 
     def _hours(self, unit_id: str, outages: Sequence[Outage]) -> list[OutageHours]:
         begun: dict[date, list[Outage]] = {}
@@ -97,32 +98,50 @@ class OutageCounts:
                 found.append(OutageDay(outage, unit, day, share, used, excess, yen))
         return found
 
-    def penalties(self) -> dict[Month, Penalty]:
+    def exact_rebates(self) -> dict[Month, Fraction]:
+        """The outage rebate for each month's outages, before it is truncated and capped."""
         exact: dict[Month, Fraction] = {}
         for each in (each for unit in self.hours.values() for each in unit):
             exact[Month.of(each.day)] = exact.get(Month.of(each.day), 0) + each.yen
-        periods, penalties, charged = self.contract.periods, {}, 0
-        for month in periods:
-            final = month == periods[-1]
-            months = (month + -1, month)[: 1 + final] if self.terms.rebate_in_next_month else (month,)
-            rebate = sum(int(exact.get(each, 0)) for each in months)
-            excess = int(sum(day.yen for unit in self.days.values() for day in unit)) if final else 0
-            cap = self._cap(month)
-            if cap is not None:
-                room = max(0, cap - charged)
-                rebate = min(rebate, room)
-                excess = min(excess, room - rebate)
-            penalties[month] = Penalty(months, rebate, excess, cap, charged)
-            charged += rebate + excess
-        return penalties
+        return exact
 
-    def _cap(self, month: Month) -> int | None:
-        """The cap on penalties: the annual fees as they stand at the month's end, which no later amendment changes."""
-        if not self.terms.capped_at_annual_fee:
-            return None
-        day = Period(self.contract, month).last
-        units = (self.contract.latest_terms(unit_id, day) for unit_id in self.contract.versions)
-        return sum(given(unit.annual_fee) for unit in units if (unit.start or day) <= day)
+    def exact_excess(self) -> Fraction:
+        return sum((day.yen for unit in self.days.values() for day in unit if day.excess), Fraction(0))
+
+    def penalties(self) -> dict[Month, Penalty]:
+        return penalties_of(self.contract, self.exact_rebates(), self.exact_excess(), caps_of(self.contract))
+
+
+def penalties_of(
+    contract: Contract, rebates: Mapping[Month, Fraction], exact_excess: Fraction, caps: Mapping[Month, int]
+) -> dict[Month, Penalty]:
+    """What each period charges, from the exact sums over all units. Only here does one unit bear on another."""
+    periods, penalties, charged = contract.periods, {}, 0
+    for month in periods:
+        final = month == periods[-1]
+        months = (
+            (month + -1, month)[: 1 + final] if given(contract.form.availability).rebate_in_next_month else (month,)
+        )
+        rebate = sum(int(rebates.get(each, 0)) for each in months)
+        excess = int(exact_excess) if final else 0
+        cap = caps.get(month)
+        if cap is not None:
+            room = max(0, cap - charged)
+            rebate = min(rebate, room)
+            excess = min(excess, room - rebate)
+        penalties[month] = Penalty(months, rebate, excess, cap, charged)
+        charged += rebate + excess
+    return penalties
+
+
+def caps_of(contract: Contract) -> dict[Month, int]:
+    """Any cap on penalties: the annual fees as they stand at each month's end, which no later amendment changes."""
+    caps = {}
+    for month in contract.periods if given(contract.form.availability).capped_at_annual_fee else ():
+        day = Period(contract, month).last
+        units = (contract.latest_terms(unit_id, day) for unit_id in contract.versions)
+        caps[month] = sum(given(unit.annual_fee) for unit in units if (unit.start or day) <= day)
+    return caps
 
 
 def _share_hours(unit: Unit, outages: Sequence[Outage], midnight: datetime) -> list[Fraction]:

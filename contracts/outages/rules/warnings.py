@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
 from contracts.outages.models import Outage
 from contracts.outages.rules.checks import provided_days, terms_during
-from contracts.outages.rules.spans import format_span, overlap
+from contracts.outages.rules.spans import FOREVER, format_span, overlap
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import touching, units_between_parties, units_of_same_machine
 from contracts.registry.hooks import issued_through
@@ -50,26 +51,59 @@ class DateChecker:
         saved = self.unit.outages.filter(status__in=Outage.LIVE).exclude(pk=self.outage.pk if self.outage else 0)
         return [*saved, *(other for other in self.besides if other.unit == self.unit)]
 
-    @cached_property
-    def _black_start(self) -> list[Outage]:
-        """Other units' outages that restrict black start. Those under another TSO's contracts stay private to it."""
+    def _restricting(self, start: datetime, end: datetime | None) -> QuerySet[Outage]:
+        """Other machines' outages that restrict black start. Those under another TSO's contracts stay private to it."""
         units = units_between_parties(self.contract)
-        found = Outage.objects.filter(unit__in=units, status__in=Outage.LIVE, restricts_black_start=True)
+        twins = Q(name=self.unit.name) & ~Q(contract=self.unit.contract_id)
+        others = units.exclude(pk=self.unit.pk).exclude(twins)
+        return Outage.objects.filter(
+            touching(start, end), unit__in=others, status__in=Outage.LIVE, restricts_black_start=True
+        )
+
+    @cached_property
+    def _restricting_besides(self) -> list[Outage]:
         return [
             other
-            for other in (*found.select_related("unit"), *self.besides)
+            for other in self.besides
             if other.restricts_black_start and other.unit != self.unit
             if other.unit.name != self.unit.name or other.unit.contract_id == self.unit.contract_id
         ]
 
-    def _meeting(self, others: list[Outage], stoppage: Stoppage) -> Iterator[Outage]:
-        return (other for other in others if overlap(stoppage.start, stoppage.end, other.start, self._end(other)))
+    def _restricted_spans(self, start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:
+        """The times in a span at which another machine restricts black start: in order, and joined where they meet."""
+        times = [
+            *self._restricting(start, end).values_list("start", "end", "expected_end"),
+            *((each.start, each.end, each.expected_end) for each in self._restricting_besides),
+        ]
+        joined: list[tuple[datetime, datetime]] = []
+        for opens, closes in sorted((opens, self._end(*ends) or FOREVER) for opens, *ends in times):
+            if joined and opens <= joined[-1][1]:
+                joined[-1] = joined[-1][0], max(closes, joined[-1][1])
+            elif opens < closes:
+                joined.append((opens, closes))
+        return joined
 
-    def _end(self, other: Outage) -> datetime | None:
-        return other.end or (other.expected_end if other.expected_end and other.expected_end > self.now else None)
+    def _meeting(self, others: list[Outage], stoppage: Stoppage) -> Iterator[Outage]:
+        return (
+            other
+            for other in others
+            if overlap(stoppage.start, stoppage.end, other.start, self._end(other.end, other.expected_end))
+        )
+
+    def _end(self, end: datetime | None, expected_end: datetime | None) -> datetime | None:
+        return end or (expected_end if expected_end and expected_end > self.now else None)
 
     def conflicts(self, stoppage: Stoppage, *, plan: bool = True) -> Iterator[Finding]:
         """The findings that other dates would mend."""
+        yield from self._own_conflicts(stoppage, plan=plan)
+        if stoppage.restricts_black_start and (black_start := self.form.black_start):
+            clause, saved = cite(black_start.overlap_clause), self._restricting(stoppage.start, stoppage.end)
+            for other in self._meeting([*saved.select_related("unit"), *self._restricting_besides], stoppage):
+                text = _("%(unit)s のブラックスタート機能にも、同じ時期（%(period)s）に制約があります（%(clause)s）。")
+                facts = {"unit": other.unit, "period": format_span(other.start, other.end), "clause": clause}
+                yield Finding("black_start", text % facts, other)
+
+    def _own_conflicts(self, stoppage: Stoppage, *, plan: bool = True) -> Iterator[Finding]:
         plans = self.form.outage_plans
         if plan and plans:
             provided = provided_days(self.contract, stoppage.start, stoppage.end)
@@ -92,12 +126,6 @@ class DateChecker:
         for other in self._meeting(self._same_unit, stoppage):
             text = _("同じ設備の別の停止（%(period)s）と重なります。")
             yield Finding("overlap", text % {"period": format_span(other.start, other.end)}, other)
-        if stoppage.restricts_black_start and (black_start := self.form.black_start):
-            clause = cite(black_start.overlap_clause)
-            for other in self._meeting(self._black_start, stoppage):
-                text = _("%(unit)s のブラックスタート機能にも、同じ時期（%(period)s）に制約があります（%(clause)s）。")
-                facts = {"unit": other.unit, "period": format_span(other.start, other.end), "clause": clause}
-                yield Finding("black_start", text % facts, other)
 
     def notes(self, stoppage: Stoppage, *, plan: bool = True, asked_at: datetime | None = None) -> Iterator[Finding]:
         """The findings that are worth knowing, but for which no other dates are suggested."""
@@ -142,6 +170,8 @@ class DateChecker:
             return []
         opens, closes = at(max(self.contract.start, day_of(self.now) + DAY)), at(self.contract.last_day + DAY)
         terms = list(self.unit.terms.all())
+        restricts = stoppage.restricts_black_start and self.form.black_start
+        restricted = self._restricted_spans(opens, closes) if restricts else []
         found = {}
         for sign in (-1, 1):
             for days in range(1, SEARCH_DAYS + 1):
@@ -150,7 +180,8 @@ class DateChecker:
                 if (
                     opens <= start
                     and end <= closes
-                    and not any(self.conflicts(moved))
+                    and not any(since < end and start < until for since, until in restricted)
+                    and not any(self._own_conflicts(moved))
                     and all(any(each.covers(day) for each in terms) for day in days_touched(start, end))
                 ):
                     found[days, sign] = moved

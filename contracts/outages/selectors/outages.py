@@ -1,6 +1,6 @@
 """Outages, drafts and units as the pages and settlement ask for them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, datetime
 
 from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
@@ -42,13 +42,16 @@ def outages_under(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) 
     return with_reliefs(Outage.objects.filter(unit__contract=contract, status__in=statuses)).order_by("pk")
 
 
-def read_outages(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) -> list[Outage]:
-    """What `outages_under` gives, in less time where there are thousands: the outages of a unit share its record."""
-    units = contract.units.in_bulk()
+def read_outages(
+    contract: Contract, statuses: Iterable[str] = Outage.COUNTED, only: Collection[int] | None = None
+) -> list[Outage]:
+    """What `outages_under` gives, in less time where there are thousands. `only` narrows it to the units of those ids."""
+    wanted = contract.units.order_by() if only is None else contract.units.filter(pk__in=only).order_by()
+    units = wanted.in_bulk()
     reliefs: dict[int, list[Relief]] = {}
-    for relief in Relief.objects.filter(outage__unit__contract=contract, status=Relief.Status.ACCEPTED):
+    for relief in Relief.objects.filter(outage__unit__in=wanted, status=Relief.Status.ACCEPTED):
         reliefs.setdefault(relief.outage_id, []).append(relief)
-    outages = list(Outage.objects.filter(unit__contract=contract, status__in=statuses).order_by("pk"))
+    outages = list(Outage.objects.filter(unit__in=wanted, status__in=statuses).order_by("pk"))
     for outage in outages:
         if outage.unit_id in units:  # else the unit has been added since, and is fetched when it is asked for
             outage.unit = units[outage.unit_id]

@@ -159,7 +159,7 @@ class ContractYear(_OutageTable):
             allowances = pricer.allowances()
             return {
                 "outlook": pricer.outlook,
-                "open_ended": any(outage.end is None for outage in pricer.counted),
+                "open_ended": pricer.open_ended,
                 "allowances": [(unit, allowances[unit.code]) for unit in units if unit.code in allowances],
             }
         except BadInput as bad:

@@ -188,9 +188,16 @@ class SubmitYear(ActionView):
         contract, now = self.contract, self.request.now
         drafts = list(drafts_in(contract, self.year))
         supposed = [supposed_outage(draft.unit, Stoppage.of(draft)) for draft in drafts]
+        restricting = [each for each in supposed if each.restricts_black_start]
+        by_unit: dict[int, list[Outage]] = {}
+        for each in supposed:
+            by_unit.setdefault(each.unit_id, []).append(each)
         rows = []
         for draft, itself in zip(drafts, supposed, strict=True):
-            checker = DateChecker(contract, draft.unit, now, besides=[each for each in supposed if each is not itself])
+            besides = [each for each in by_unit[draft.unit_id] if each is not itself]
+            if draft.restricts_black_start:
+                besides += [each for each in restricting if each.unit_id != draft.unit_id]
+            checker = DateChecker(contract, draft.unit, now, besides=besides)
             rows.append((draft, list(checker.conflicts(Stoppage.of(draft)))))
         try:
             cost = Pricer(contract, now).together(supposed)
