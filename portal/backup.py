@@ -23,6 +23,10 @@ from django.core.management.color import no_style
 from django.db import connection, models, transaction
 from django.db.migrations.executor import MigrationExecutor
 
+from contracts.common.progress import counted, step
+from contracts.common.transactions import one_state
+from contracts.terms.text import msg
+
 FORMAT = 1
 # Django rebuilds the first two, and sessions are better lost.
 _LEFT_OUT = ("auth", "contenttypes", "sessions")
@@ -60,19 +64,26 @@ def _write(archive: zipfile.ZipFile) -> None:
     executor = MigrationExecutor(connection)
     applied = sorted(executor.loader.applied_migrations.keys() & executor.loader.graph.nodes.keys())
     tables, digests = {}, {}
-    stored: set[str] = set()
-    with transaction.atomic():
-        if connection.vendor == "postgresql":
-            connection.cursor().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
-        for model in _models_after(executor, applied):
+    stored: dict[str, tuple[Any, str]] = {}  # each file's name, with the table and column that name it
+    with one_state():
+        for model in counted(msg("データベースを書き出しています"), _models_after(executor, applied)):
             label, fields = model._meta.label_lower, model._meta.concrete_fields
             tables[label] = [field.attname for field in fields]
             digests[f"tables/{label}.jsonl"] = _add(archive, f"tables/{label}.jsonl", _lines(model, tables[label]))
             for field in fields:
                 if isinstance(field, models.FileField):
-                    stored.update(filter(None, model._base_manager.values_list(field.name, flat=True)))
-    for name in sorted(stored):  # stored files never change, so they can be read outside the snapshot
-        with default_storage.open(name) as file:
+                    names = filter(None, model._base_manager.values_list(field.name, flat=True))
+                    stored |= dict.fromkeys(names, (model, field.name))
+    # Stored files never change, so they can be read later. Only an upload that was discarded meanwhile is gone.
+    for name in counted(msg("ファイルを書き出しています"), sorted(stored)):
+        try:
+            file = default_storage.open(name)
+        except FileNotFoundError:
+            model, column = stored[name]
+            if model._base_manager.filter(**{column: name}).exists():
+                raise
+            continue
+        with file:
             digests[f"files/{name}"] = _add(archive, f"files/{name}", file.chunks())
     archive.writestr(
         "manifest.json", json.dumps({"format": FORMAT, "migrations": applied, "tables": tables, "sha256": digests})
@@ -96,7 +107,7 @@ def _checked_manifest(archive: zipfile.ZipFile, executor: MigrationExecutor) -> 
         tuple(node) not in executor.loader.graph.nodes for node in manifest["migrations"]
     ):
         raise CommandError("This backup is from a later release. Upgrade Chosei, then restore it.")
-    for name, expected in manifest["sha256"].items():
+    for name, expected in counted(msg("バックアップを確かめています"), manifest["sha256"].items()):
         with archive.open(name) as member:
             if hashlib.file_digest(member, "sha256").hexdigest() != expected:  # type: ignore[call-overload]
                 raise CommandError(f"{name} in this backup is damaged. Nothing was restored; use another backup.")
@@ -126,7 +137,7 @@ def _refuse_unless_empty(executor: MigrationExecutor) -> None:
 
 
 def _restore_files(archive: zipfile.ZipFile, digests: dict[str, str]) -> None:
-    for member, digest in digests.items():
+    for member, digest in counted(msg("ファイルを復元しています"), digests.items()):
         folder, _slash, name = member.partition("/")
         if folder != "files":
             continue
@@ -148,6 +159,7 @@ def restore(path: Path) -> None:
             raise CommandError(
                 "This backup is from an earlier release. Restore it into a database that has no tables yet."
             )
+        step(msg("テーブルを作成しています"))
         graph = executor.loader.graph
         executor.migrate(
             sorted(node for node in wanted if not any(child.key in wanted for child in graph.node_map[node].children))
@@ -155,9 +167,10 @@ def restore(path: Path) -> None:
         _restore_files(archive, manifest["sha256"])
         restored = _models_after(executor, wanted)
         with transaction.atomic(), connection.cursor() as cursor:
-            for model in restored:
+            for model in counted(msg("データベースを復元しています"), restored):
                 with archive.open(f"tables/{model._meta.label_lower}.jsonl") as lines:
                     _insert(model, manifest["tables"][model._meta.label_lower], iter(lines))
             for statement in connection.ops.sequence_reset_sql(no_style(), restored):
                 cursor.execute(statement)
+    step(msg("テーブルを更新しています"))
     call_command("migrate", verbosity=0)

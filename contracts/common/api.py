@@ -7,7 +7,6 @@ from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.db import transaction
 from django.http import Http404
 from django.utils.translation import gettext as _
 from rest_framework import exceptions, pagination, parsers, permissions, renderers, serializers
@@ -16,6 +15,7 @@ from rest_framework.utils.encoders import JSONEncoder
 
 from contracts.common.errors import Refusal
 from contracts.common.models import Submission
+from contracts.common.transactions import restartable
 from contracts.terms.faults import BadInput
 
 
@@ -88,9 +88,11 @@ def _fingerprint(request: Any) -> str:
 def once(handler: Callable[..., Response], key: str) -> Callable[..., Response]:
     """Wrap a POST so that a retry with the same Idempotency-Key gets the first answer. A refusal is not kept."""
 
-    @transaction.atomic
     def wrapped(request: Any, *args: Any, **kwargs: Any) -> Response:
-        fingerprint = _fingerprint(request)
+        return answer_once(_fingerprint(request), request, *args, **kwargs)
+
+    @restartable
+    def answer_once(fingerprint: str, request: Any, *args: Any, **kwargs: Any) -> Response:
         submission, first = Submission.objects.get_or_create(
             user=request.user,
             key="api:" + hashlib.sha256(key.encode()).hexdigest(),

@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
@@ -21,6 +20,7 @@ from contracts.common.errors import Refusal
 from contracts.common.formats import display, joined
 from contracts.common.http import Request
 from contracts.common.models import Submission, Versioned
+from contracts.common.transactions import restartable
 from contracts.terms.faults import BadInput
 
 
@@ -98,6 +98,7 @@ class ActionView(View):
             yield field.label, display(value)
 
     def perform(self, form: Any) -> Done:
+        """Call the service. If that has slow parts, this is called again after each; see `common.transactions`."""
         raise NotImplementedError
 
     @property
@@ -124,7 +125,8 @@ class ActionView(View):
     def post(self, request: Request, **kwargs: Any) -> HttpResponse:
         step = request.POST.get("_step")
         form = self.form_class(data=request.POST, files=request.FILES, **self.form_kwargs())
-        if earlier := Submission.objects.filter(user=request.user, key=self._once_key()).first():
+        key = self._once_key()
+        if earlier := Submission.objects.filter(user=request.user, key=key).first():
             return self._finish(earlier)
         if not form.is_valid() or step == "edit":
             return self._page(form)
@@ -132,7 +134,7 @@ class ActionView(View):
             doubts = list(self.doubts(form))
             if self._unseen(doubts) if step == "confirm" else self.confirm or doubts:
                 return self._confirmation(form, doubts)
-            return self._finish(self._perform_once(form))
+            return self._finish(self._perform_once(form, key))
         except Refusal as refusal:
             form.add_error(refusal.field if refusal.field in form.fields else None, str(refusal))
         except BadInput as bad:
@@ -168,9 +170,9 @@ class ActionView(View):
         once = self.request.POST.get("_once") or uuid.uuid4().hex
         return "form:" + hashlib.sha256(repr((once, self.request.path, self._typed(), files)).encode()).hexdigest()
 
-    @transaction.atomic
-    def _perform_once(self, form: Any) -> Submission:
-        submission, first = Submission.objects.get_or_create(user=self.request.user, key=self._once_key())
+    @restartable
+    def _perform_once(self, form: Any, key: str) -> Submission:
+        submission, first = Submission.objects.get_or_create(user=self.request.user, key=key)
         if first:
             done = self.perform(form)
             submission.answer = {"url": done.url, "message": str(done.message)}

@@ -41,7 +41,11 @@ class OptionsForm(forms.Form):
 
 
 class Importer(Generic[T]):
-    """One kind of uploaded file. `read` and `preview` write nothing, and run again under the lock before `commit`."""
+    """One kind of uploaded file.
+
+    `read`, `preview` and `prepare` write nothing and hold no lock. `commit` follows under the lock, and only if nothing
+    has changed since they began; otherwise they run again. New prices count as a change only for a file of prices.
+    """
 
     key: ClassVar[str]
     title: ClassVar[Any]
@@ -64,6 +68,11 @@ class Importer(Generic[T]):
     def applies_to(cls, contract: Any) -> bool:
         return True
 
+    @classmethod
+    def is_bid(cls) -> bool:
+        """A file of prices has a deadline, so it neither waits among the jobs nor gives way to others."""
+        return cls.api_area == "prices"
+
     def authorize(self) -> None:
         self.user.require(*self.roles, side=self.side)
 
@@ -77,6 +86,9 @@ class Importer(Generic[T]):
 
     def preview(self, data: T) -> Preview:
         raise NotImplementedError
+
+    def prepare(self, data: T) -> None:
+        """Do ahead whatever would keep `commit` long under the lock. The upload has no number yet."""
 
     def commit(self, data: T) -> None:
         """Call the app's service. Not called when the preview adds and replaces nothing."""

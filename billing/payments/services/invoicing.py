@@ -26,13 +26,14 @@ from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import require_text
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write
 from contracts.parties.models import Role, User
 from contracts.terms.clock import day_of
 from contracts.terms.records import Party
 from contracts.terms.text import msg
 
 
-@transaction.atomic
+@long_write
 def raise_invoice(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Document:
     """Issue the invoice, which reaches the payer at once. A corrected invoice does not move the due date."""
     payment = lock_payment(actor, payment, version, now)
@@ -97,7 +98,7 @@ def _set_invoiced(payment: Payment, day: date, now: datetime) -> None:
     ledger.refresh(payment, day_of(now))
 
 
-@transaction.atomic
+@long_write
 def bill_interest(*, actor: User, payment: Payment, version: int | None = None, now: datetime) -> Payment:
     """Notify the interest accrued through today and not yet billed. It becomes a payment of its own."""
     late, today = lock_payment(actor, payment, version, now), day_of(now)

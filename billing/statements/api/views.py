@@ -17,6 +17,7 @@ from billing.statements.selectors.issue_doubts import doubts_about_issuing
 from billing.statements.services import agreed_amounts, consultations, downloads, issuing, responses, runs
 from contracts.common.doubts import Doubt
 from contracts.common.http import download
+from contracts.common.transactions import unlocked
 from contracts.common.viewsets import ViewSet
 from contracts.terms.clock import Month
 
@@ -34,6 +35,10 @@ class StatementsArea(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
 
     def shown(self, record: Any, status: int = 200) -> Response:
         return Response(self.get_serializer(record).data, status)
+
+    def doubts_about(self, run: Run) -> list[Doubt]:
+        """Finding them may take a settlement, and an Idempotency-Key puts the whole call in a transaction."""
+        return unlocked("doubts", run.pk, lambda: doubts_about_issuing([run], self.request.now)[run.pk])
 
     def with_doubts(self, serializer_class: Any, record: Any, doubts: list[Doubt], status: int = 200) -> Response:
         context = {**self.get_serializer_context(), "doubts": doubts}
@@ -68,7 +73,7 @@ class RunViewSet(StatementsArea):
     def issue(self, request: Any, pk: str) -> Response:
         """Issue the run's documents, or reissue those that it changes."""
         run, body = self.get_object(), self.validated(serializers.IssueRunSerializer)
-        doubts = doubts_about_issuing([run], request.now)[run.pk]
+        doubts = self.doubts_about(run)
         issued = issuing.issue(**self.acting(), run=run, **body)
         return self.with_doubts(serializers.IssuedSerializer, issued, doubts, 201)
 
@@ -143,7 +148,7 @@ class ConsultationViewSet(StatementsArea):
     @extend_schema(request=serializers.NewConsultationSerializer, responses={201: serializers.ConsultedSerializer})
     def create(self, request: Any) -> Response:
         body = self.validated(serializers.NewConsultationSerializer)
-        doubts = doubts_about_issuing([body["run"]], request.now)[body["run"].pk]
+        doubts = self.doubts_about(body["run"])
         consultation = consultations.propose(**self.acting(), **body)
         return self.with_doubts(serializers.ConsultedSerializer, consultation, doubts, 201)
 

@@ -16,6 +16,7 @@ from billing.statements.selectors.inputs import collect
 from billing.statements.selectors.periods import agreed_consultation, early_notice_by
 from contracts.common.errors import Refusal, require_text
 from contracts.common.formats import day, joined, noted
+from contracts.common.transactions import one_state
 from contracts.parties.models import User
 from contracts.parties.selectors import people_of
 from contracts.terms.clock import Month, day_of
@@ -133,7 +134,9 @@ def settled_again(run: Run) -> Explanation:
     """Settle the run's period on today's records. Raises `StaleRun` unless the figures are the run's."""
     period = Month.parse(run.period)
     try:
-        explanation = explain(collect(run.contract, period), period)
+        with one_state():
+            inputs = collect(run.contract, period)
+        explanation = explain(inputs, period)
     except BadInput as error:
         raise stale() from error
     if not has_figures(run, explanation):

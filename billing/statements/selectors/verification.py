@@ -5,8 +5,9 @@ That a rule gives another result today is no alteration. It is reported apart, b
 
 from collections.abc import Callable, Iterator
 from itertools import groupby
+from typing import TypeVar
 
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 
 from billing.settlement.engine import explain
 from billing.settlement.meters import consecutive
@@ -19,10 +20,13 @@ from billing.statements.selectors.seals import MALFORMED, matches_entry, run_ent
 from contracts.activity.models import Attachment, AuditEntry
 from contracts.activity.selectors.audit import chain_faults
 from contracts.common.models import Counter
+from contracts.common.progress import counted
 from contracts.common.snapshots import snapshot
 from contracts.terms.faults import BadInput
 from contracts.terms.text import Message, msg
 from contracts.uploads.models import Upload
+
+M = TypeVar("M", bound=Model)
 
 
 def _stored_files() -> list[tuple[QuerySet[Document | Run | Attachment | Upload], str, str]]:
@@ -35,9 +39,13 @@ def _stored_files() -> list[tuple[QuerySet[Document | Run | Attachment | Upload]
     ]
 
 
+def _each(label: Message, rows: QuerySet[M]) -> Iterator[M]:
+    return counted(label, rows.iterator(chunk_size=20), rows.count())
+
+
 def file_faults() -> Iterator[Message]:
     for rows, file_field, digest_field in _stored_files():
-        for row in rows.exclude(**{file_field: ""}).order_by("pk").iterator():
+        for row in _each(msg("保存したファイル"), rows.exclude(**{file_field: ""}).order_by("pk")):
             name = getattr(row, file_field).name
             try:
                 if stored_digest(name) != getattr(row, digest_field):
@@ -45,6 +53,8 @@ def file_faults() -> Iterator[Message]:
                         "%(record)s のファイル %(name)s が、保存時の内容と一致しません。", record=str(row), name=name
                     )
             except Exception as error:  # each kind of storage has exceptions of its own
+                if isinstance(row, Upload) and not Upload.objects.filter(pk=row.pk).exists():
+                    continue  # it was discarded during the check
                 yield msg(
                     "%(record)s のファイル %(name)s を読めません（%(cause)s）。",
                     record=str(row),
@@ -114,7 +124,7 @@ def _reproduced(run: Run) -> bool:
 
 def run_faults() -> Iterator[Message]:
     """An issued result must be the sealed one. Where no seal can be read, its own rules must still give it."""
-    for issue in Issue.objects.select_related("run", "contract").iterator(chunk_size=20):
+    for issue in _each(msg("発行済みの算定結果"), Issue.objects.select_related("run", "contract")):
         run = issue.run
         if not _has_its_bundle(run):
             yield msg("%(issue)s を保存されたバンドルから算定できません。", issue=_name(issue))
@@ -132,7 +142,7 @@ def run_faults() -> Iterator[Message]:
 def rule_remarks() -> Iterator[Message]:
     """What the installed rules make of each issue. Ask only once the checks have found nothing altered."""
     in_force = set(Settlement.objects.values_list("issue", flat=True))
-    for issue in Issue.objects.select_related("run", "contract").iterator(chunk_size=20):
+    for issue in _each(msg("いまの算定ルールと比べています"), Issue.objects.select_related("run", "contract")):
         if not _reproduced(issue.run):
             yield msg(
                 "%(issue)s: 記録は発行時のままですが、算定ルール バージョン%(version)s で算定し直すと、発行時と違う結果になります。",

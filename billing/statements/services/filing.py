@@ -8,6 +8,7 @@ from typing import NotRequired, TypedDict, Unpack
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
+from django.utils.translation import gettext as _
 
 from billing.statements.exports.papers import embedded
 from billing.statements.models import Document, Issue
@@ -15,9 +16,13 @@ from billing.statements.selectors.files import counter_key, stored_digest
 from contracts.common.files import saving_files
 from contracts.common.models import Counter
 from contracts.common.pdf import Layout, paper_html
+from contracts.common.progress import counted, step
+from contracts.common.transactions import take_turns, unlocked
 from contracts.parties.models import Company
 from contracts.registry.models import Contract
 from contracts.terms.clock import day_of, fiscal_year
+
+_BLANK = uuid.uuid4().hex  # stands for a paper's number, and is in no text that a person wrote
 
 
 def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
@@ -59,7 +64,7 @@ class DraftArguments(DocumentFields):
 
 
 class DocumentDraft:
-    """A paper laid out with a blank number, so that its issuer's counter is not locked during the slow layout.
+    """A paper's text with a blank for its number. It holds all that the PDF needs, so typesetting reads no record.
 
     The paper names the parties to `contract`, so for a past period pass the result of `contract_as_of`.
     """
@@ -91,40 +96,62 @@ class DocumentDraft:
             replaces=replaces,
             **fields,
         )
-        self._contract, self._template, self._data = contract, template, data
-        self._context = {**context, "issued_on": issued_on, "replaces": replaces}
-        self._layout = Layout(self._html(0))
+        self.series = counter_key(issuer.pk, self.document.fiscal_year)
+        self._text = paper_html(template, {**context, "issued_on": issued_on, "replaces": replaces, "number": _BLANK})
+        self._data = data
+        self._identity = {
+            "kind": str(kind),
+            "contract": contract.number,
+            "issued_on": issued_on,
+            "replaces": replaces and replaces.number,
+        }
 
     def _number(self, serial: int) -> str:
         return f"D{self.document.issuer_id:03}-{self.document.fiscal_year}-{serial:05}"
 
     def _html(self, serial: int) -> str:
-        return paper_html(self._template, self._context | {"number": self._number(serial)})
+        return self._text.replace(_BLANK, self._number(serial))
+
+    def _stored(self, layout: Layout) -> tuple[str, str]:
+        """Put the number into the layout, and store the PDF."""
+        document = self.document
+        layout.renumber(self._number(0), document.number, self._html(document.serial))
+        content = layout.write(embedded({"document": {"number": document.number, **self._identity}, **self._data}))
+        return store(f"documents/{document.fiscal_year}", ".pdf", content)
 
     def number_and_store(self) -> None:
-        document = self.document
-        document.serial = Counter.take(counter_key(document.issuer_id, document.fiscal_year))
-        document.number = self._number(document.serial)
-        self._layout.renumber(self._number(0), document.number, self._html(document.serial))
-        identity = {
-            "number": document.number,
-            "kind": str(document.kind),
-            "contract": self._contract.number,
-            "issued_on": document.issued_on,
-            "replaces": document.replaces and document.replaces.number,
-        }
-        content = self._layout.write(embedded({"document": identity, **self._data}))
-        document.pdf, document.sha256 = store(f"documents/{document.fiscal_year}", ".pdf", content)
+        _number_and_store([self])
+
+
+def _number_and_store(drafts: Sequence[DocumentDraft]) -> None:
+    """Lay the papers out, learn their numbers, and write them, the first and the last with no lock.
+
+    The numbers are given back while the PDFs are written, and count only if they come up again. Papers of one issuer
+    take turns from then on, so they do. Sequences are taken in the order of their issuers, so none waits in a circle.
+    """
+
+    def lay_out() -> list[Layout]:
+        return [Layout(draft._html(0)) for draft in counted(_("帳票を作成しています"), drafts)]
+
+    def write() -> list[tuple[str, str]]:
+        step(_("帳票を保存しています"))
+        return [draft._stored(layout) for draft, layout in zip(drafts, layouts, strict=True)]
+
+    layouts = unlocked("layouts", [draft._html(0) for draft in drafts], lay_out)
+    take_turns(draft.series for draft in drafts)
+    for draft in sorted(drafts, key=lambda draft: draft.document.issuer_id):
+        draft.document.serial = Counter.take(draft.series)
+        draft.document.number = draft._number(draft.document.serial)
+    contents = [(draft.document.number, draft._text, draft._identity, draft._data) for draft in drafts]
+    for draft, stored in zip(drafts, unlocked("PDFs", contents, write), strict=True):
+        draft.document.pdf, draft.document.sha256 = stored
 
 
 def file_drafts(drafts: Sequence[DocumentDraft]) -> list[Document]:
-    """Number, store and save the drafts. Call this inside a transaction, whose rollback gives the numbers back.
-
-    Sequences are taken in the order of their issuers, so two issues never wait for each other in a circle.
-    """
-    for draft in sorted(drafts, key=lambda draft: draft.document.issuer_id):
-        draft.number_and_store()
+    """Number, store and save the drafts. Call this inside a `long_write`, whose rollback gives the numbers back."""
+    _number_and_store(drafts)
     for draft in drafts:
+        draft.document.pk = None  # a transaction that was rolled back may have set it
         draft.document.save(force_insert=True)
     return [draft.document for draft in drafts]
 

@@ -1,10 +1,11 @@
 """Issuing a run: its papers are numbered, stored and notified, all in one transaction or not at all."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
-from django.db import transaction
+from django.utils.translation import gettext as _
 
-from billing.statements.exports.papers import Correction, Paper, papers_of, quantity_papers
+from billing.statements.exports.papers import Correction, papers_of, quantity_papers
 from billing.statements.hooks import record_issue
 from billing.statements.models import (
     PROVIDER_ROLES,
@@ -14,6 +15,7 @@ from billing.statements.models import (
     Issue,
     Objection,
     Run,
+    Settlement,
 )
 from billing.statements.rules.issuing import (
     require_grounds,
@@ -22,29 +24,34 @@ from billing.statements.rules.issuing import (
     settlement_to_issue,
 )
 from billing.statements.rules.objections import is_answered_by, line_in
+from billing.statements.selectors.marks import period_mark
 from billing.statements.selectors.periods import current_documents, documents_in_force
 from billing.statements.services.filing import DocumentDraft, file_drafts
 from billing.statements.services.responses import tell_author
 from billing.statements.services.runs import lapse
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
+from contracts.common.progress import step
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write, unlocked
 from contracts.parties.models import Side, User
-from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of
 from contracts.registry.services.locking import lock_contract
-from contracts.terms.clock import day_of
+from contracts.terms.clock import Month, day_of
 from contracts.terms.text import msg, period_name
 
 
-@transaction.atomic
+@long_write
 def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: str = "") -> Issue:
-    """The period is settled once more under the lock, so no change of any kind can slip in after the run."""
+    """The period is settled once more, and again if anything changes meanwhile, so that no change can slip in."""
     contract = run.contract = lock_contract(actor, run.contract_id, *TSO_ROLES, side=Side.TSO)
     settlement = settlement_to_issue(run, now)
     require_second_person(actor, run)
     require_grounds(settlement, reason, consulted)
-    explanation, previous = settled_again(run), settlement.issue
+    previous = settlement.issue
+    in_force = {document.kind: document for document in documents_in_force(contract, run.period)}
+    state = period_mark(contract, Month.parse(run.period)), settlement.issue_id, settlement.notified_run_id, in_force
+    drafts = unlocked("drafts", state, lambda: _drafts(run, settlement, in_force, reason.strip(), now))
     issued = Issue.objects.create(
         contract=contract,
         period=run.period,
@@ -56,13 +63,9 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
         reason=reason.strip() if previous else "",
         consulted=consulted.strip() if previous else "",
     )
-    in_force = {document.kind: document for document in documents_in_force(contract, run.period)}
-    correction = Correction(previous.run.load_result(), issued.reason) if previous else None
-    papers = papers_of(explanation, issued.notified_on, correction)
-    if not previous and (notified := settlement.notified_result()):
-        papers = [paper for paper in papers if paper.statement] + quantity_papers(explanation, notified)
-    parties = contract_as_of(contract, explanation.result.last_day)
-    documents = file_drafts([_draft(issued, paper, parties, in_force.get(paper.kind)) for paper in papers])
+    for draft in drafts:
+        draft.document.issue = issued
+    documents = file_drafts(drafts)
 
     log(actor, msg("精算を再発行") if previous else msg("精算を発行"), issued, contract=contract, at=now)
     for document in documents:
@@ -77,21 +80,31 @@ def issue(*, actor: User, run: Run, now: datetime, reason: str = "", consulted: 
     return issued
 
 
-def _draft(issued: Issue, paper: Paper, parties: Contract, replaces: Document | None) -> DocumentDraft:
-    return DocumentDraft(
-        contract=parties,
-        period=issued.period,
-        kind=paper.kind,
-        issuer=parties.party(paper.issuer),
-        template=paper.template,
-        context=paper.context,
-        data={"bundle_sha256": issued.run.bundle_sha256, "result": issued.run.result},
-        now=issued.issued_at,
-        replaces=replaces,
-        issue=issued,
-        consent_by=paper.consent_by,
-        **{name: getattr(paper.statement, name, 0) for name in Document.AMOUNTS},
-    )
+def _drafts(
+    run: Run, settlement: Settlement, in_force: Mapping[str, Document], reason: str, now: datetime
+) -> list[DocumentDraft]:
+    step(_("算定結果を確かめています"))
+    explanation, previous = settled_again(run), settlement.issue
+    papers = papers_of(explanation, day_of(now), Correction(previous.run.load_result(), reason) if previous else None)
+    if not previous and (notified := settlement.notified_result()):
+        papers = [paper for paper in papers if paper.statement] + quantity_papers(explanation, notified)
+    parties = contract_as_of(run.contract, explanation.result.last_day)
+    return [
+        DocumentDraft(
+            contract=parties,
+            period=run.period,
+            kind=paper.kind,
+            issuer=parties.party(paper.issuer),
+            template=paper.template,
+            context=paper.context,
+            data={"bundle_sha256": run.bundle_sha256, "result": run.result},
+            now=now,
+            replaces=in_force.get(paper.kind),
+            consent_by=paper.consent_by,
+            **{name: getattr(paper.statement, name, 0) for name in Document.AMOUNTS},
+        )
+        for paper in papers
+    ]
 
 
 def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> None:

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.http import Http404
 from django.utils import translation
 from django.utils.translation import gettext as _
@@ -19,6 +19,7 @@ from django.utils.translation import gettext as _
 from billing.statements.hooks import queue_job_item
 from billing.statements.models import TSO_ROLES, Job, JobItem, Run
 from billing.statements.selectors.issue_doubts import doubts_about_issuing
+from billing.statements.selectors.marks import period_mark
 from billing.statements.services import issuing, runs
 from contracts.activity.models import AuditEntry
 from contracts.activity.services.audit import log
@@ -26,6 +27,8 @@ from contracts.activity.services.notices import notify_people
 from contracts.common.containment import contained
 from contracts.common.doubts import Doubt
 from contracts.common.errors import Refusal
+from contracts.common.transactions import long_write, unlocked
+from contracts.common.turns import is_taken, turn
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -34,7 +37,7 @@ from contracts.terms.text import msg, period_name
 
 logger = logging.getLogger(__name__)
 QUEUED_FOR = timedelta(minutes=1)  # after which the broker is taken to have lost the task
-LEASE = timedelta(minutes=1)  # after which a worker that does not hold the item's lock is taken to have died
+LEASE = timedelta(minutes=1)  # after which a worker that does not hold the item's turn is taken to have died
 MAX_ATTEMPTS = 3
 SEEN, LANGUAGE = msg("要確認事項").template, msg("言語").template  # the keys, and so the labels, of an audit entry
 
@@ -101,8 +104,12 @@ def _require_doubts_seen(item: JobItem, run: Run, now: datetime) -> None:
     if entry is None:
         return
     run.contract = lock_contract(item.actor, run.contract_id, *TSO_ROLES, side=Side.TSO)
-    with translation.override(entry.after[LANGUAGE]):
-        unseen = set(map(str, doubts_about_issuing([run], now)[run.pk])) - set(entry.after[SEEN])
+
+    def doubts() -> set[str]:
+        with translation.override(entry.after[LANGUAGE]):
+            return set(map(str, doubts_about_issuing([run], now)[run.pk]))
+
+    unseen = unlocked("doubts", period_mark(run.contract, Month.parse(run.period)), doubts) - set(entry.after[SEEN])
     if unseen:
         problem = _("受付の後に要確認事項が%(count)s件増えたため、発行していません。再実行の画面で確かめてください。")
         raise Refusal(problem % {"count": len(unseen)})
@@ -110,6 +117,16 @@ def _require_doubts_seen(item: JobItem, run: Run, now: datetime) -> None:
 
 def work(item_id: int, now: datetime) -> None:
     """Claim a waiting item and calculate or issue its contract. A failure is recorded on the item."""
+    with turn(_turn_of(item_id), wait=1) as held:
+        if held:
+            _work(item_id, now)
+
+
+def _turn_of(item_id: int) -> str:
+    return f"job item {item_id}"
+
+
+def _work(item_id: int, now: datetime) -> None:
     row = JobItem.objects.filter(pk=item_id)
     waiting = row.filter(status=JobItem.Status.WAITING)
     if not waiting.update(status=JobItem.Status.RUNNING, attempts=F("attempts") + 1, overdue_at=now + LEASE):
@@ -118,9 +135,7 @@ def work(item_id: int, now: datetime) -> None:
     mine = row.filter(status=JobItem.Status.RUNNING, attempts=item.attempts)
     with translation.override(item.actor.language):
         try:
-            with transaction.atomic():
-                if mine.select_for_update().first():
-                    mine.update(overdue_at=None, **_perform(item, now))
+            _finish(mine, item, now)
         except (Refusal, PermissionDenied) as refusal:
             mine.update(status=JobItem.Status.FAILED, overdue_at=None, error=str(refusal))
         except Exception:
@@ -128,6 +143,12 @@ def work(item_id: int, now: datetime) -> None:
             problem = _("システムの障害で処理できませんでした。何も登録していません。再実行してください。")
             mine.update(status=JobItem.Status.FAILED, overdue_at=None, error=problem)
     _report(item.job, now)
+
+
+@long_write
+def _finish(mine: QuerySet[JobItem], item: JobItem, now: datetime) -> None:
+    if mine.select_for_update().first():
+        mine.update(overdue_at=None, **_perform(item, now))
 
 
 def _perform(item: JobItem, now: datetime) -> dict[str, str | Run]:
@@ -145,10 +166,11 @@ def _perform(item: JobItem, now: datetime) -> dict[str, str | Run]:
 
 
 def resume_lost(now: datetime) -> None:
-    """Hand out again what the broker never delivered or a dead worker held. A live worker's item is locked."""
+    """Hand out again what the broker never delivered or a dead worker held. A live worker holds its item's turn."""
     with transaction.atomic():
         lost = JobItem.objects.filter(status__in=JobItem.UNFINISHED, overdue_at__lte=now)
         items = list(lost.select_related("job", "actor").select_for_update(of=("self",), skip_locked=True))
+        items = [item for item in items if not is_taken(_turn_of(item.pk))]
         for item in items:
             with contained(item), transaction.atomic():
                 _resume(item, now)

@@ -2,8 +2,6 @@
 
 from datetime import datetime
 
-from django.db import transaction
-
 from billing.statements.exports.papers import quantity_papers
 from billing.statements.models import PROVIDER_ROLES, TSO_ROLES, Document, Run
 from billing.statements.rules.issuing import (
@@ -11,23 +9,26 @@ from billing.statements.rules.issuing import (
     settled_again,
     settlement_to_notify,
 )
+from billing.statements.selectors.marks import period_mark
 from billing.statements.selectors.periods import documents_in_force
 from billing.statements.services.filing import file_document
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
+from contracts.common.transactions import long_write, unlocked
 from contracts.parties.models import Side, User
 from contracts.registry.selectors import contract_as_of
 from contracts.registry.services.locking import lock_contract
+from contracts.terms.clock import Month
 from contracts.terms.text import msg, period_name
 
 
-@transaction.atomic
+@long_write
 def notify_quantities(*, actor: User, run: Run, now: datetime) -> Document:
     """Issue the notice alone. It shows no amount and starts no deadline, and the provider still cannot see the run."""
     contract = run.contract = lock_contract(actor, run.contract_id, *TSO_ROLES, side=Side.TSO)
     settlement = settlement_to_notify(run, now)
     require_second_person(actor, run)
-    explanation = settled_again(run)
+    explanation = unlocked("settled", period_mark(contract, Month.parse(run.period)), lambda: settled_again(run))
     [paper] = quantity_papers(explanation, settlement.notified_result())
     parties = contract_as_of(contract, explanation.result.last_day)
     document = file_document(

@@ -28,10 +28,12 @@ from billing.statements.rules.rule_effects import (
 )
 from billing.statements.selectors.files import stored_digest
 from billing.statements.selectors.inputs import collect
+from billing.statements.selectors.marks import period_mark
 from billing.statements.selectors.periods import periods_of
 from billing.statements.services.agreed_amounts import follow_periods
 from contracts.activity.services.notices import notify
 from contracts.common.containment import contained
+from contracts.common.transactions import TRIES, one_state
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.clock import Month
@@ -104,13 +106,21 @@ def _compare_rules(settlement: Settlement) -> None:
 
 
 def _recheck(settlement: Settlement, now: datetime) -> None:
+    """A period whose inputs keep changing stays marked, for the next round."""
+    for _try in range(TRIES):
+        if _rechecked(settlement, now):
+            return
+
+
+def _rechecked(settlement: Settlement, now: datetime) -> bool:
     period = Month.parse(settlement.period)
     try:
-        with transaction.atomic():
-            read = lock_contract(None, settlement.contract_id, statuses=ANY_STATUS)
+        with one_state():
+            read = Contract.objects.select_related("provider", "tso").get(pk=settlement.contract_id)
             settlement.refresh_from_db()
             if not settlement.recheck_due:
-                return
+                return True
+            mark = period_mark(read, period)
             inputs = collect(read, period)
         explanation, faults = explain(inputs, period), []
         results = [explanation.result]
@@ -123,8 +133,10 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
         contract = lock_contract(None, settlement.contract_id, statuses=ANY_STATUS)
         settlement.refresh_from_db()
         run, issue, was_marked = settlement.run, settlement.issue, settlement.needs_correction
-        if contract.inputs_revision != read.inputs_revision or run is None:
-            return  # it stays marked, for the next round
+        if run is None:
+            return True
+        if period_mark(contract, period) != mark:
+            return False
         settlement.run_is_stale = not (has_figures(run, explanation) if explanation else has_faults(run, faults))
         if issue:
             issued = issue.run.load_result()
@@ -144,6 +156,7 @@ def _recheck(settlement: Settlement, now: datetime) -> None:
             )
             key = f"correction:{settlement.pk}:{contract.inputs_revision}"
             notify(contract.tso, TSO_ROLES, message, key=key, url=settlement.period_url, now=now)
+    return True
 
 
 def _tell_of_rules(contract: Contract, settlement: Settlement, effect: RuleEffect, now: datetime) -> None:

@@ -19,6 +19,7 @@ from contracts.activity.services.threads import post_comment
 from contracts.common.errors import Refusal, require_text
 from contracts.common.formats import day
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import restartable
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -80,7 +81,7 @@ def agree(*, actor: User, documents: Sequence[Document], now: datetime) -> None:
         notify_counterparty(actor, contract, TSO_ROLES, message, key=key, url=document.get_absolute_url(), now=now)
 
 
-@transaction.atomic
+@restartable
 def object_to(
     *,
     actor: User,

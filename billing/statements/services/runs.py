@@ -7,6 +7,7 @@ from typing import TypedDict
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils.translation import gettext as _
 
 from billing.settlement.bundle.tables import TABLES
 from billing.settlement.bundle.writing import write_bundle
@@ -22,11 +23,14 @@ from billing.statements.rules.readings import applied_to_records, with_readings
 from billing.statements.rules.reproduction import proposing
 from billing.statements.rules.rule_effects import installed_code, open_effect
 from billing.statements.selectors.inputs import collect
+from billing.statements.selectors.marks import period_mark
 from billing.statements.selectors.seals import seal_of
 from billing.statements.services import rechecks
 from billing.statements.services.filing import store
 from contracts.activity.services.audit import log
+from contracts.common.progress import step
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import TRIES, kept, long_write, one_state, step_out
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -47,22 +51,35 @@ class _Outcome(TypedDict, total=False):
     bundle_sha256: str
 
 
+@long_write
 def calculate(*, actor: User | None, contract: Contract, period: Month, now: datetime) -> Run:
     """Bad input makes a failed run, not an exception. A provider's calculation is a trial that only it sees.
 
-    The contract is locked to read and to record, and not during the sums, so that prices can be registered meanwhile.
+    It is done again if the period's inputs change meanwhile. If they keep changing, the last run is kept and marked
+    for a recheck, since sums made under the lock would keep out the prices that are changing them.
     """
+    contract = lock_contract(actor, contract, *ALL_ROLES)
+    require_period(contract, period)
+    tries, mark = kept("calculations"), period_mark(contract, period)
+    if mark not in tries and len(tries) < TRIES:
+        step_out(lambda: tries.update({mark: _calculated(contract.pk, period)}))
+    outcome = tries.get(mark) or [*tries.values()][-1]
+    run = _record(actor, contract, period, outcome, now)
+    if mark not in tries:
+        rechecks.mark_periods(contract=contract, first_day=period.first, last_day=period.last)
+    return run
+
+
+def _calculated(contract_id: int, period: Month) -> _Outcome:
+    step(_("記録を読み込んでいます"))
     try:
-        with transaction.atomic():
-            contract = lock_contract(actor, contract, *ALL_ROLES)
-            require_period(contract, period)
+        with one_state():
+            contract = Contract.objects.select_related("provider", "tso").get(pk=contract_id)
             inputs, readings = collect(contract, period), applied_to_records(contract, period)
-            transaction.set_rollback(True)  # nothing was written; within a job or a form, only this frees the lock
     except BadInput as error:
-        outcome = _failure(error, {})
-    else:
-        outcome = _outcome(inputs, period, readings)
-    return _record(actor, contract, period, outcome, now)
+        return _failure(error, {})
+    step(_("算定しています"))
+    return _outcome(inputs, period, readings)
 
 
 def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> _Outcome:
@@ -104,9 +121,7 @@ def _tables_at_fault(inputs: Inputs, period: Month) -> dict[str, str]:
     return {}
 
 
-@transaction.atomic
-def _record(actor: User | None, read: Contract, period: Month, outcome: _Outcome, now: datetime) -> Run:
-    contract = lock_contract(actor, read, *ALL_ROLES)
+def _record(actor: User | None, contract: Contract, period: Month, outcome: _Outcome, now: datetime) -> Run:
     is_trial = actor is not None and actor.side == Side.PROVIDER
     run = Run.objects.create(
         contract=contract, period=str(period), is_trial=is_trial, calculated_by=actor, calculated_at=now, **outcome
@@ -142,8 +157,6 @@ def _record(actor: User | None, read: Contract, period: Month, outcome: _Outcome
     if not run.failed:
         proposals = Consultation.objects.filter(contract=contract, period=str(period))
         lapse(actor, proposals.exclude(pk__in=proposing(run, proposals)), now)
-    if contract.inputs_revision != read.inputs_revision:
-        rechecks.mark_periods(contract=contract, first_day=period.first, last_day=period.last)
     return run
 
 

@@ -6,17 +6,18 @@ from datetime import datetime
 from typing import Protocol, cast
 
 from django.core.files import File
-from django.db import transaction
+from django.core.files.storage import default_storage
 from django.utils.translation import gettext as _
 
 from contracts.activity.hooks import lock_unclosed_contract
-from contracts.activity.models import Attachment, Comment
+from contracts.activity.models import Attachment, Comment, attachment_path
 from contracts.activity.selectors.threads import contract_of
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal
 from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
+from contracts.common.transactions import restartable, unlocked
 from contracts.common.visibility import Visible
 from contracts.parties.models import Role, User
 from contracts.terms.text import msg
@@ -33,7 +34,18 @@ class HasThread(Protocol):
     def get_absolute_url(self) -> str: ...
 
 
-@transaction.atomic
+def _store(file: File) -> dict[str, str | int]:
+    """Save an attachment's file, and return the fields of its row."""
+    digest = hashlib.sha256()
+    for chunk in file.chunks():
+        digest.update(chunk)
+    with saving_files():
+        path = default_storage.save(attachment_path(Attachment(), ""), file)
+    name = safe_filename(file.name or "")[-255:]
+    return {"file": path, "name": name, "size": file.size, "sha256": digest.hexdigest()}
+
+
+@restartable
 def post_comment(
     *, actor: User, subject: Visible, text: str, files: Sequence[File] = (), now: datetime, quiet: bool = False
 ) -> Comment:
@@ -45,6 +57,7 @@ def post_comment(
         if file.size > MAX_ATTACHMENT_MB * 2**20:
             problem = _("%(name)s は %(limit)s MB を超えています。分割するか圧縮してください。")
             raise Refusal(problem % {"name": file.name, "limit": MAX_ATTACHMENT_MB}, field="files")
+    stored = unlocked("attachments", list(files), lambda: [_store(file) for file in files]) if files else []
     comment = Comment.objects.create(
         contract_id=contract.pk,
         subject_type=subject._meta.label_lower,
@@ -53,16 +66,8 @@ def post_comment(
         text=text,
         created_at=now,
     )
-    names = []
-    for file in files:
-        digest = hashlib.sha256()
-        for chunk in file.chunks():
-            digest.update(chunk)
-        names.append(safe_filename(file.name or "")[-255:])
-        with saving_files():
-            Attachment.objects.create(
-                comment=comment, file=file, name=names[-1], size=file.size, sha256=digest.hexdigest()
-            )
+    Attachment.objects.bulk_create(Attachment(comment=comment, **fields) for fields in stored)
+    names = [str(fields["name"]) for fields in stored]
     log(
         actor,
         msg("コメントを投稿"),

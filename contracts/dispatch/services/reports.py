@@ -13,6 +13,7 @@ from contracts.activity.services.notices import notify_counterparty
 from contracts.activity.services.threads import post_comment
 from contracts.common.errors import Refusal
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import restartable
 from contracts.dispatch.models import Report
 from contracts.dispatch.rules.reports import required_report
 from contracts.dispatch.rules.storage import refuse_unstorable
@@ -23,7 +24,7 @@ from contracts.terms.clock import Month, day_of
 from contracts.terms.text import msg
 
 
-@transaction.atomic
+@restartable
 def submit(
     *,
     actor: User,

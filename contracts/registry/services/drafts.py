@@ -10,6 +10,7 @@ from contracts.activity.services.audit import log
 from contracts.activity.services.threads import post_comment
 from contracts.common.errors import Refusal
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import restartable
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Company, Role, Side, User
 from contracts.parties.services.companies import lock_company
@@ -131,7 +132,7 @@ def sign(*, actor: User, contract: Contract, signed_on: date, version: int | Non
     return contract
 
 
-@transaction.atomic
+@restartable
 def attach_signed_copy(*, actor: User, contract: Contract, file: File, note: str = "", now: datetime) -> Contract:
     """Attach the signed contract document. An earlier copy stays in the contract's thread."""
     contract = lock_contract(actor, contract, Role.CLERK, statuses=(*DRAFT, *SIGNED))

@@ -8,6 +8,7 @@ from rest_framework.decorators import action
 from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
+from contracts.common.transactions import unlocked
 from contracts.common.viewsets import ViewSet
 from contracts.tabular.reading import Choices
 from contracts.uploads.api.filters import UploadFilter
@@ -47,7 +48,8 @@ class UploadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
     def preview(self, request: Any) -> Response:
         """How a file would be read and what it would change. Nothing is kept."""
         upload, content = self._draft(self.validated(UploadRequestSerializer))
-        return Response(UploadPreviewSerializer(inspect(upload, user=request.user, now=self.now, content=content)).data)
+        found = unlocked("preview", None, lambda: inspect(upload, user=request.user, now=self.now, content=content))
+        return Response(UploadPreviewSerializer(found).data)
 
     def _importers(self, access: str) -> list[str]:
         return [key for key, kind in all_importers().items() if f"{kind.api_area}:{access}" in self.request.auth.scopes]

@@ -8,6 +8,7 @@ from datetime import datetime
 from django.core.exceptions import ValidationError
 from django.utils.datastructures import MultiValueDict
 
+from contracts.activity.selectors.marks import company_mark, contract_mark
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView
 from contracts.common.formats import EMPTY
@@ -19,7 +20,7 @@ from contracts.tabular.reading import Choices, FileReading
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
 from contracts.uploads.models import Upload
-from contracts.uploads.selectors.importers import importer_for
+from contracts.uploads.selectors.importers import all_importers, importer_for
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,14 @@ class Inspection:
         counts = self.preview and (self.preview.added, self.preview.replaced, self.preview.unchanged)
         shown = [counts, len(self.reading.skipped), self.importer.upload.choices]
         return hashlib.sha256(json.dumps(shown, sort_keys=True).encode()).hexdigest()
+
+
+def mark_of(upload: Upload) -> tuple[object, ...]:
+    """Moves whenever reading the upload again might give something else."""
+    if upload.contract is None:
+        return upload.choices, company_mark(upload.company_id)
+    ignoring = () if all_importers()[upload.importer].is_bid() else ("bids", "uploads")
+    return upload.choices, *contract_mark(upload.contract, ignoring=ignoring)
 
 
 def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None = None) -> Inspection:

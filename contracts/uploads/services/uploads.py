@@ -15,7 +15,10 @@ from contracts.common.containment import contained
 from contracts.common.errors import Refusal, Stale
 from contracts.common.files import saving_files
 from contracts.common.http import safe_filename
+from contracts.common.importers import Preview
 from contracts.common.models import Counter
+from contracts.common.progress import step
+from contracts.common.transactions import give_way, kept, restartable, unlocked
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.parties.services.companies import lock_company
@@ -26,9 +29,10 @@ from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
 from contracts.uploads.models import Remembered, Upload
 from contracts.uploads.selectors.importers import all_importers, importer_for
-from contracts.uploads.selectors.previews import Inspection, inspect
+from contracts.uploads.selectors.previews import Inspection, inspect, mark_of
 
 PENDING_KEPT = timedelta(days=7)
+_READING = "reading"
 
 
 class TooLarge(Refusal):
@@ -58,14 +62,14 @@ def draft(
     limit = importer_for(importer, user=actor, contract=contract, now=now).max_bytes
     if (file.size or 0) > limit:
         raise TooLarge(too_large(limit), field="file")
-    content = file.read()
+    content, sha256 = unlocked("sent file", file, lambda: _content_of(file))
     upload = Upload(
         company=actor.company,
         contract=contract,
         importer=importer,
         filename=safe_filename(file.name or "")[-255:],
         size=len(content),
-        sha256=hashlib.sha256(content).hexdigest(),
+        sha256=sha256,
         options=dict(options),
         sent_by=actor,
         sent_at=now,
@@ -79,12 +83,12 @@ def draft(
     return upload, content
 
 
-@transaction.atomic
+@restartable
 def receive(*, upload: Upload, content: bytes) -> Upload:
     """Keep a `draft` for its preview. Nothing is imported yet."""
     _lock(upload.sent_by, upload)
-    with saving_files():
-        upload.file.save(upload.filename, ContentFile(content))
+    _store(upload, content)
+    upload.save()
     return upload
 
 
@@ -96,27 +100,24 @@ def choose(*, actor: User, upload: Upload, choices: Choices, now: datetime) -> N
     upload.save(update_fields=["choices"])
 
 
-@transaction.atomic
+@restartable
 def commit(*, actor: User, upload: Upload, seal: str, skip_unusable: bool, now: datetime) -> Upload:
     """Import all that the preview with that `seal` showed, or nothing. A second commit does nothing."""
     upload = _locked(actor, upload, now)
     if upload.status == Upload.Status.PENDING:
-        found = inspect(upload, user=actor, now=now)
-        if found.preview and found.seal != seal:
-            raise Stale
-        _apply(actor, upload, found, skip_unusable, now)
+        found = _ready(actor, upload, skip_unusable, now, seal=seal)
+        _apply(actor, upload, found, now)
     return upload
 
 
-@transaction.atomic
+@restartable
 def import_at_once(*, upload: Upload, content: bytes, skip_unusable: bool) -> Upload:
     """Import a `draft` with no preview, as a program does. A refused file leaves nothing behind."""
+    upload.pk, upload.number = None, ""  # a transaction that was rolled back may have set them
     _lock(upload.sent_by, upload)
-    upload.save()
-    found = inspect(upload, user=upload.sent_by, now=upload.sent_at, content=content)
-    _apply(upload.sent_by, upload, found, skip_unusable, upload.sent_at)
-    with saving_files():
-        upload.file.save(upload.filename, ContentFile(content))
+    found = _ready(upload.sent_by, upload, skip_unusable, upload.sent_at, content=content)
+    _store(upload, content)
+    _apply(upload.sent_by, upload, found, upload.sent_at)
     return upload
 
 
@@ -134,7 +135,48 @@ def discard_abandoned(*, now: datetime) -> None:
                 _delete(upload)
 
 
-def _apply(actor: User, upload: Upload, found: Inspection, skip_unusable: bool, now: datetime) -> None:
+def _content_of(file: UploadedFile) -> tuple[bytes, str]:
+    content = file.read()
+    return content, hashlib.sha256(content).hexdigest()
+
+
+def _store(upload: Upload, content: bytes) -> None:
+    def save() -> str:
+        with saving_files():
+            upload.file.save(upload.filename, ContentFile(content), save=False)
+        return upload.file.name
+
+    upload.file = unlocked("stored file", upload.sha256, save)
+
+
+def _ready(
+    actor: User,
+    upload: Upload,
+    skip_unusable: bool,
+    now: datetime,
+    *,
+    seal: str | None = None,
+    content: bytes | None = None,
+) -> Inspection:
+    """The file, read and checked against the records as they stand. Raises the reason why it cannot be imported."""
+
+    def read() -> Inspection:
+        step(_("ファイルを確かめています"))
+        found = inspect(upload, user=actor, now=now, content=content)
+        if found.preview and seal not in (None, found.seal):
+            raise Stale
+        preview = _usable(found, skip_unusable)
+        if preview.added or preview.replaced:
+            found.importer.prepare(found.data)
+        step(_("登録しています"))
+        return found
+
+    if not all_importers()[upload.importer].is_bid():
+        give_way()
+    return unlocked(_READING, mark_of(upload), read)
+
+
+def _usable(found: Inspection, skip_unusable: bool) -> Preview:
     reading, preview = found.reading, found.preview
     if preview is None:
         raise BadInput(reading.problems())
@@ -146,6 +188,13 @@ def _apply(actor: User, upload: Upload, found: Inspection, skip_unusable: bool, 
         )
     if not (preview.added or preview.replaced or preview.unchanged):
         raise NothingUsable(_("取り込める行がありません。ファイルの内容を確認してください。"))
+    return preview
+
+
+def _apply(actor: User, upload: Upload, found: Inspection, now: datetime) -> None:
+    kept(_READING).clear()  # a commit changes the data that it is given, so after a rollback the file is read again
+    reading, preview, found.importer.upload = found.reading, found.preview, upload
+    assert preview
     upload.number = f"UP-{Counter.take(f'upload:{upload.company_id}'):06}"
     upload.status, upload.done_at = Upload.Status.DONE, now
     upload.added, upload.replaced, upload.unchanged = preview.added, preview.replaced, preview.unchanged

@@ -5,6 +5,7 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError
 from django.db import connection
 
+from contracts.common.progress import on_terminal
 from portal.backup import backup
 
 
@@ -20,7 +21,8 @@ class Command(BaseCommand):
         if file.exists():
             raise CommandError(f"{file} exists. Choose a new name.")
         try:
-            backup(file)
+            with on_terminal():
+                backup(file)
         except OSError as error:
             raise CommandError(f"No backup was made: {error}") from error
         self.stdout.write(f"Backed up to {file}. It holds every company's prices: keep it as safe as the database.")

@@ -11,6 +11,7 @@ from billing.statements.models import Run
 from billing.statements.selectors.inputs import contract_terms
 from billing.statements.services.runs import calculate
 from contracts.common.errors import Refusal
+from contracts.common.progress import on_terminal
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contract_as_of
 from contracts.terms.faults import BadInput, Fault
@@ -33,7 +34,8 @@ class Command(BaseCommand):
     ) -> None:
         ensure_migrated()
         try:
-            run = _calculate(_find(number, tso), period)
+            with on_terminal():
+                run = _calculate(_find(number, tso), period)
         except BadInput as error:
             self.stderr.write(str(msg("算定できません。次の%(count)s件を直してください。", count=len(error.faults))))
             self.stderr.write(str(error))

@@ -6,6 +6,7 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 
+from contracts.common.progress import on_terminal
 from portal.backup import restore
 
 
@@ -17,7 +18,8 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, file: Path, **options: Any) -> None:
         try:
-            restore(file)
+            with on_terminal():
+                restore(file)
         except (OSError, KeyError, zipfile.BadZipFile, zlib.error) as error:
             raise CommandError(f"{file} cannot be restored: {error}. Give a zip that `chosei backup` wrote.") from error
         self.stdout.write("Restored. Run `chosei verify` to check it.")

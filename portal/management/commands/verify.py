@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError
 
 from billing.statements.selectors.verification import CHECKS, rule_remarks
+from contracts.common.progress import on_terminal, step
 from contracts.terms.text import msg
 
 
@@ -15,7 +16,9 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         total = 0
         for name, find_faults, count in CHECKS:
-            faults = list(find_faults())
+            with on_terminal():
+                step(name)
+                faults = list(find_faults())
             total += len(faults)
             self.stdout.write(
                 f"{'NG' if faults else 'OK'}  {msg('%(check)s（%(count)s件）', check=name, count=count())}"
@@ -24,7 +27,9 @@ class Command(BaseCommand):
                 self.stdout.write(f"    {fault}")
         if total:
             raise CommandError(str(msg("%(count)s件の不一致があります。バックアップと照合してください。", count=total)))
-        if remarks := list(rule_remarks()):
+        with on_terminal():
+            remarks = list(rule_remarks())
+        if remarks:
             self.stdout.write(f"--  {msg('算定ルールの変更による違い（記録の改変ではありません）')}")
             for remark in remarks:
                 self.stdout.write(f"    {remark}")
