@@ -13,6 +13,8 @@ This time the result is there, provided that its key, which is read under the lo
 is made in the transaction that writes, and a result that has been overtaken is worked out anew.
 """
 
+import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -23,6 +25,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from django.db import connection, transaction
 
+from contracts.common import priority
 from contracts.common.turns import turn
 
 P = ParamSpec("P")
@@ -68,13 +71,23 @@ def _run(work: Callable[[], T], *, gives_way: bool) -> T:
         with transaction.atomic():
             return work()
     with ExitStack() as turns:
-        memory = _Memory(not connection.in_atomic_block, gives_way, turns)
+        memory, is_under_way, patient_until = _Memory(not connection.in_atomic_block, gives_way, turns), False, math.inf
+
+        def attempt() -> T:
+            nonlocal is_under_way, patient_until
+            if is_under_way:  # it gave way. Stepping out must not put off for ever the time when it stops doing so.
+                patient_until = min(patient_until, time.monotonic() + priority.GIVES_WAY_FOR)
+            is_under_way = True
+            with _remembering(memory):
+                return work()
+
         while True:
             try:
-                with _remembering(memory):
-                    return transaction.atomic(work)()
+                if memory.gives_way and time.monotonic() < patient_until:
+                    return priority.giving_way(attempt)
+                return transaction.atomic(attempt)()
             except _StepOut as out:
-                slow_part = out.work
+                slow_part, is_under_way = out.work, False
             slow_part()
 
 

@@ -1,6 +1,6 @@
 """What the registry needs from the apps above it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from datetime import date, datetime
 
 from contracts.common.doubts import Doubt
@@ -17,8 +17,13 @@ def issued_through(contract: Contract) -> date | None:
 
 
 @Hook
-def period_totals(contract: Contract, first_day: date, last_day: date) -> dict[Month, int | None]:
-    """What the TSO would pay, with tax, for each period that touches those days. None if it cannot be settled."""
+def period_totals(
+    contract: Contract, first_day: date, last_day: date, known: Container[Month]
+) -> Iterator[tuple[Month, Callable[[], int | None]]]:
+    """Read each period that touches those days and is not `known`, and give a function that settles it as it was read.
+
+    That returns what the TSO would pay, with tax, or None if the period cannot be settled. It needs no lock.
+    """
 
 
 @Hook

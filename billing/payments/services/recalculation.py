@@ -21,7 +21,7 @@ from contracts.parties.models import Role, User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import SIGNED, ChangeRequest, Contract
 from contracts.registry.services.locking import lock_contract
-from contracts.registry.services.rehearsals import rehearsal
+from contracts.registry.services.rehearsals import rehearse
 from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
 
@@ -64,8 +64,7 @@ def recalculate_payments(*, actor: User, contract: Contract, now: datetime) -> l
 
 def preview_recalculation(*, actor: User, contract: Contract, now: datetime) -> list[Change]:
     """What `recalculate_payments` would change. Nothing is kept."""
-    with rehearsal():
-        return recalculate_payments(actor=actor, contract=contract, now=now)
+    return rehearse(lambda: recalculate_payments(actor=actor, contract=contract, now=now))
 
 
 def _outdated(contract: Contract, now: datetime) -> list[int]:

@@ -1,24 +1,35 @@
 """What periods would come to as the records stand, for those who are about to agree to a change."""
 
+from collections.abc import Callable, Container, Iterator
 from datetime import date
+from functools import partial
 
 from billing.settlement.engine import settle
+from billing.settlement.inputs import Inputs
 from billing.statements.rules.figures import net_yen
-from billing.statements.selectors.inputs import collect
+from billing.statements.selectors.inputs import collect, with_series
 from billing.statements.selectors.periods import periods_of, span_of
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
 from contracts.terms.faults import BadInput
 
 
-def period_totals(contract: Contract, first_day: date, last_day: date) -> dict[Month, int | None]:
-    totals: dict[Month, int | None] = {}
+def period_totals(
+    contract: Contract, first_day: date, last_day: date, known: Container[Month]
+) -> Iterator[tuple[Month, Callable[[], int | None]]]:
     for period in periods_of(contract):
         first, last = span_of(contract, period)
         # The whole month counts, so that a period cut short is still compared with what it was.
-        if first <= last_day and first_day <= max(last, period.last):
+        if period not in known and first <= last_day and first_day <= max(last, period.last):
             try:
-                totals[period] = net_yen(settle(collect(contract, period), period))
+                yield period, partial(_total, contract, period, collect(contract, period, series=False))
             except BadInput:
-                totals[period] = None
-    return totals
+                yield period, lambda: None
+
+
+def _total(contract: Contract, period: Month, read: Inputs) -> int | None:
+    """No step that is rehearsed changes the 30-minute values, so they can be read after it is undone."""
+    try:
+        return net_yen(settle(with_series(contract, period, read), period))
+    except BadInput:
+        return None

@@ -1,15 +1,22 @@
 """Trying a step out, so that a person sees its refusal, or the yen that it moves, before taking it."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
+from typing import TypeVar
 
 from django.db import transaction
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
+from contracts.common.transactions import kept, long_write, step_out
 from contracts.registry.hooks import payment_figures, period_totals
 from contracts.registry.models import Contract
+from contracts.terms.clock import Month
+
+T = TypeVar("T")
+READING_SECONDS = 0.05
 
 
 @contextmanager
@@ -20,12 +27,33 @@ def rehearsal() -> Iterator[None]:
         transaction.set_rollback(True)
 
 
+@long_write
+def rehearse(step: Callable[[], T]) -> T:
+    """What the step returns in a `rehearsal` that gives way to bids. It may be taken more than once."""
+    with rehearsal():
+        return step()
+
+
+def _totals(when: str, contract: Contract, first_day: date, last_day: date) -> dict[Month, int | None]:
+    """Read as many periods as a moment allows, settle them with no lock, and come back for the rest."""
+    totals = kept(f"totals {when} {contract.pk} {first_day} {last_day}")
+    read, until = {}, time.monotonic() + READING_SECONDS
+    for period, total in period_totals(Contract.objects.get(pk=contract.pk), first_day, last_day, totals):
+        read[period] = total
+        if time.monotonic() > until:
+            break
+    if read:
+        step_out(lambda: totals.update({period: total() for period, total in read.items()}))
+    return totals
+
+
+@long_write
 def yen_moved(contract: Contract, step: Callable[[], object], first_day: date, last_day: date) -> list[str]:
     """A sentence for each period of those days whose total the step would change. Nothing is saved."""
     with rehearsal():
-        before = period_totals(Contract.objects.get(pk=contract.pk), first_day, last_day)
+        before = _totals("before", contract, first_day, last_day)
         step()
-        after = period_totals(Contract.objects.get(pk=contract.pk), first_day, last_day)
+        after = _totals("after", contract, first_day, last_day)
     lines = []
     for period in sorted(before.keys() | after.keys()):
         old, new = before.get(period, 0), after.get(period, 0)
@@ -37,6 +65,7 @@ def yen_moved(contract: Contract, step: Callable[[], object], first_day: date, l
     return lines
 
 
+@long_write
 def payments_moved(contract: Contract, step: Callable[[], object], today: date) -> list[str]:
     """A sentence for each payment whose dates, sums or interest the step would change. Nothing is saved."""
     with rehearsal():

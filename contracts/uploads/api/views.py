@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.utils import timezone
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema
 from rest_framework import exceptions, mixins, parsers
@@ -31,10 +30,6 @@ class UploadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
         rows = super().get_queryset()
         return rows.filter(importer__in=self._importers("read")) if getattr(self.request, "auth", None) else rows
 
-    def check_throttles(self, request: Any) -> None:
-        super().check_throttles(request)
-        self.body, self.now = request.data, timezone.localtime()  # a file has not arrived until all of it has
-
     @extend_schema(request=UploadRequestSerializer, responses={201: UploadSerializer})
     def create(self, request: Any) -> Response:
         """Import a file, all or nothing. Sending it again changes nothing."""
@@ -48,7 +43,7 @@ class UploadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
     def preview(self, request: Any) -> Response:
         """How a file would be read and what it would change. Nothing is kept."""
         upload, content = self._draft(self.validated(UploadRequestSerializer))
-        found = unlocked("preview", None, lambda: inspect(upload, user=request.user, now=self.now, content=content))
+        found = unlocked("preview", None, lambda: inspect(upload, user=request.user, now=request.now, content=content))
         return Response(UploadPreviewSerializer(found).data)
 
     def _importers(self, access: str) -> list[str]:
@@ -67,7 +62,7 @@ class UploadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
             file=body["file"],
             options={name: [value] for name, value in body.get("options", {}).items()},
             choices=Choices(body.get("columns", {}), body.get("units", {}), body.get("answers", {})),
-            now=self.now,
+            now=self.request.now,
         )
 
 
