@@ -91,12 +91,17 @@ class Marks:
 def _leans(rows: list[list[str]], index: int, first_places: list[int]) -> bool:
     """Whether the next row with values takes one of this row's first cells, which the row above does not give too."""
     near = range(index + 1, min(index + 50, len(rows)))
-    below = next((rows[each] for each in near if sum(not is_blank(cell) for cell in rows[each]) > 1), None)
+    below = next((rows[each] for each in near if _is_record(rows[each])), None)
     above = rows[index - 1] if index else []
     return below is not None and any(
         "".join(below[place : place + 1]).strip() in ("", "〃", "同上", "″") and above[place : place + 1] != [cell]
         for place, cell in ((place, rows[index][place]) for place in first_places)
     )
+
+
+def _is_record(row: list[str]) -> bool:
+    filled = [cell.strip() for cell in row if not is_blank(cell)]
+    return len(filled) > 1 and not filled[0].endswith("計")
 
 
 def _heading(rows: list[list[str]], header: int, place: int) -> str:

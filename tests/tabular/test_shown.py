@@ -132,6 +132,10 @@ def test_a_struck_row_is_left_out_and_named(rest):
     assert "3行目 [停止]: 3行目は読んでいません。取り消し線" in warning
 
 
+def test_a_struck_row_above_the_total_is_left_out():
+    assert days_and_warnings(as_xlsx({"a": [HEADER, outage(10), outage(11, STRUCK), ["", "", "合計", "", 5]]}))[0] == [10]
+
+
 def test_a_struck_cell_is_read_and_named():
     days, [warning] = days_and_warnings(as_xlsx({"停止": [HEADER, [*outage(10), (5000, STRUCK)]]}))
     assert days == [10]
