@@ -24,6 +24,7 @@ urlpatterns = [
     path("activity/", include("contracts.activity.urls")),
     path("contracts/", include("contracts.registry.urls")),
     path("uploads/", include("contracts.uploads.urls")),
+    path("jobs/", include("contracts.common.urls")),
     path("prices/", include("contracts.bids.urls")),
     path("outages/", include("contracts.outages.urls")),
     path("dispatch/", include("contracts.dispatch.urls")),

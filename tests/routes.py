@@ -153,6 +153,9 @@ PAGES = [
     *form("registry:withdraw", "@change", OPERATOR),
     *get("registry:demand", "@demand"),
     *form("registry:resolve-demand", "@demand", CLERK),
+    # Jobs
+    *get("jobs:list"),
+    *get("jobs:job", "@page_job"),
     # Files
     *get("uploads:history"),
     *get("uploads:upload original", "@upload"),

@@ -24,6 +24,7 @@ from billing.statements.services.runs import calculate
 from contracts.activity.selectors.threads import contract_of
 from contracts.activity.services.threads import post_comment
 from contracts.bids.services.loading import load_prices
+from contracts.common.models import PageJob
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.services.plans import save_draft, submit_plan
 from contracts.parties.models import ROLES_OF_SIDE, Company, User
@@ -98,6 +99,13 @@ def _upload(actor, contract, importer, name):
     file = ContentFile(f"設備ID,{MARKUP}\n{MARKUP},1\n".encode(), f"{name}{MARKUP}.csv")
     upload, content = uploads.draft(actor=actor, contract=contract, importer=importer, file=file, options={}, now=NOW)
     return uploads.receive(upload=upload, content=content)
+
+
+def _page_job(user):
+    title = f"乙だけのファイル{MARKUP}"
+    return PageJob.objects.create(
+        user=user, key="commit:0", title=title, method="POST", path="/", back_url="/", language="ja", requested_at=NOW
+    )
 
 
 def _first(label, **lookup):
@@ -198,6 +206,7 @@ def _seed():
             jobs.start(actor=clerk, action="calculate", period=month, targets={contract.pk: None}, now=NOW),
             ["tso"],
         ),
+        "page_job": (_page_job(clerk), ["tso clerk"]),
         "bank_file": (_first("payments.BankFile"), ["tso"]),
         "person": (people["tso viewer"], ["tso"]),
         "notice": (_first("activity.Notice", recipient=clerk), ["tso clerk"]),

@@ -11,7 +11,7 @@ from billing.settlement.inputs import Inputs
 from billing.settlement.results import Result
 from contracts.activity.models import Approvable
 from contracts.common.formats import month
-from contracts.common.models import Immutable, Versioned
+from contracts.common.models import Immutable, Versioned, Work
 from contracts.common.visibility import Visible
 from contracts.parties.models import Company, CompanyRecord, Role, Side
 from contracts.registry.models import Contract
@@ -356,22 +356,13 @@ class Job(CompanyRecord):
         return reverse("statements:job", args=[self.pk])
 
 
-class JobItem(Visible):
-    class Status(models.TextChoices):
-        WAITING = "waiting", _("待機中")
-        RUNNING = "running", _("処理中")
-        DONE = "done", _("完了")
-        FAILED = "failed", _("失敗")
-
-    UNFINISHED = (Status.WAITING, Status.RUNNING)
+class JobItem(Work):
+    """One contract of a `Job`."""
 
     job = models.ForeignKey(Job, models.CASCADE, related_name="items")
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="+")
     run = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")  # to be issued, or that was calculated
-    status = models.CharField(max_length=10, choices=Status, default=Status.WAITING)
     actor = _person(_("実行した人"))  # who asked for it, or last retried it
-    attempts = models.PositiveIntegerField(default=0)
-    overdue_at = models.DateTimeField(null=True, db_index=True)  # if unfinished by then, it is taken to be lost
     error = models.TextField(blank=True)
 
     class Meta:
@@ -384,7 +375,3 @@ class JobItem(Visible):
     @classmethod
     def visibility(cls, user: Any) -> Q:
         return Q(job__company_id=user.company_id)
-
-    @property
-    def tone(self) -> str:
-        return {"running": "info", "done": "good", "failed": "bad"}.get(self.status, "neutral")

@@ -15,11 +15,12 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 
+from contracts.common import job_pages, page_jobs
 from contracts.common.doubts import Doubt
 from contracts.common.errors import Refusal
 from contracts.common.formats import display, joined
 from contracts.common.http import Request
-from contracts.common.models import Submission, Versioned
+from contracts.common.models import PageJob, Submission, Versioned
 from contracts.common.transactions import restartable
 from contracts.terms.faults import BadInput
 
@@ -56,6 +57,7 @@ class ActionView(View):
     submit_label: Any = _("登録する")
     confirm = True  # a form with a file cannot have the step
     skips_empty_form = False  # with no field to fill, the page opens at 確認
+    is_long = False  # for a browser, the step is taken as a job; a form with a file cannot be
     danger = False
     back_url = ""
     contract: Any = None  # shown above the title
@@ -125,11 +127,14 @@ class ActionView(View):
     def post(self, request: Request, **kwargs: Any) -> HttpResponse:
         step = request.POST.get("_step")
         form = self.form_class(data=request.POST, files=request.FILES, **self.form_kwargs())
-        key = self._once_key()
+        job = page_jobs.job_of(request)
+        key = job.key if job else self._once_key()
         if earlier := Submission.objects.filter(user=request.user, key=key).first():
             return self._finish(earlier)
         if not form.is_valid() or step == "edit":
             return self._page(form)
+        if self.is_long and (step == "confirm" or not self.confirm) and page_jobs.can_wait(request):
+            return self._as_job(form, key)
         try:
             doubts = list(self.doubts(form))
             if self._unseen(doubts) if step == "confirm" else self.confirm or doubts:
@@ -142,6 +147,20 @@ class ActionView(View):
         except ValidationError as invalid:
             for name, errors in invalid.update_error_dict({}).items():
                 form.add_error(name if name in form.fields else None, ValidationError(errors))
+        return self._page(form)
+
+    def _as_job(self, form: Any, key: str) -> Any:
+        """A job that ends within a moment looks as if there had been none."""
+        job = page_jobs.start(
+            self.request, title=self.title, key=key, back_url=self.back_url or self.request.path, contract=self.contract
+        )
+        if job.status != PageJob.Status.FAILED:
+            return job_pages.result_of(self.request, job)
+        with suppress(Refusal, BadInput):
+            if self._unseen(doubts := list(self.doubts(form))):
+                return self._confirmation(form, doubts)
+        for field, message in job.outcome["errors"]:
+            form.add_error(field if field in form.fields else None, message)
         return self._page(form)
 
     def _unseen(self, doubts: Iterable[Doubt]) -> set[str]:
@@ -186,6 +205,8 @@ class ActionView(View):
         return redirect(answer["url"])
 
     def _page(self, form: Any, **step: Any) -> HttpResponse:
+        if page_jobs.job_of(self.request):
+            raise ValidationError(form.errors) if form.errors else page_jobs.Overtaken()
         context = {
             "view": self,
             "form": form,

@@ -1,22 +1,43 @@
-"""Background work: on Celery workers where there is a broker, and otherwise in this process."""
+"""Background work: on Celery workers where there is a broker, and otherwise beside the web server."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from django.conf import settings
 from django.db import connections, transaction
 from django.utils.module_loading import import_string
 
+from contracts.common.containment import contained
+from contracts.common.side_process import SideProcess
+
 logger = logging.getLogger(__name__)
 _threads = ThreadPoolExecutor(max_workers=2, thread_name_prefix="job")
+_awaited_threads = ThreadPoolExecutor(max_workers=4, thread_name_prefix="page job")
+_side_process: SideProcess | None = None
 _skip_broker_until = 0.0
 
 
-def _run(task: Callable[..., Any], *args: Any) -> None:
+def use_side_process() -> None:
+    """From here on, what this process would run in a thread runs in a process of its own."""
+    global _side_process
+    _side_process = SideProcess()
+
+
+def run_beside(task: Any, *args: int | str) -> None:
+    """Start a task on this host. One that is declared `awaited` has a person waiting, and does not queue behind others."""
+    awaited = getattr(task, "awaited", False)
+    if _side_process:
+        _side_process.send(task.name, args, awaited=awaited)
+    else:
+        (_awaited_threads if awaited else _threads).submit(run_logged, task, *args)
+
+
+def run_logged(task: Callable[..., Any], *args: Any) -> None:
     try:
         task(*args)
     except Exception:
@@ -49,7 +70,7 @@ def enqueue(task: Any, *args: int | str) -> None:
         if settings.CHOSEI_JOBS == "celery":
             _publish(task, *args)
         elif settings.CHOSEI_JOBS == "thread":
-            _threads.submit(_run, task, *args)
+            run_beside(task, *args)
         else:
             task(*args)
 
@@ -57,7 +78,14 @@ def enqueue(task: Any, *args: int | str) -> None:
 
 
 def start_scheduler(stop: threading.Event) -> threading.Thread:
-    """Do Celery beat's work in a thread, until `stop` is set."""
+    """Do Celery beat's work in a thread, until `stop` is set. A side process does it itself, and is kept alive."""
+
+    def keep_alive(process: SideProcess) -> None:
+        while True:
+            with contained("the side process"):
+                process.start()
+            if stop.wait(5):
+                return
 
     def loop() -> None:
         schedule: dict[str, Any] = settings.CELERY_BEAT_SCHEDULE
@@ -65,9 +93,11 @@ def start_scheduler(stop: threading.Event) -> threading.Thread:
         while not stop.wait(1):
             for name, entry in schedule.items():
                 if time.monotonic() >= due[name]:
-                    _run(import_string(entry["task"]))
+                    run_logged(import_string(entry["task"]))
                     due[name] = time.monotonic() + entry["schedule"]
 
-    thread = threading.Thread(target=loop, name="scheduler", daemon=True)
+    thread = threading.Thread(
+        target=partial(keep_alive, _side_process) if _side_process else loop, name="scheduler", daemon=True
+    )
     thread.start()
     return thread

@@ -16,10 +16,14 @@ from django.utils.translation import gettext_lazy as _
 from django.views import View
 from django_filters import FilterSet
 
+from contracts.common import job_pages, page_jobs
 from contracts.common.containment import UNREADABLE, contained
 from contracts.common.formats import display
 from contracts.common.forms import plain
 from contracts.common.http import Request, download
+from contracts.common.progress import counted, step
+
+LONG_EXPORT = 2000  # rows, beyond which an export is a job
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,9 @@ class ListPage(View):
             sort = ""
         rows, filters = self.chosen(sort, **kwargs)
         if request.GET.get("export") in self.exports:
+            if page_jobs.can_wait(request) and self._is_long(rows, request.GET["export"]):
+                title = _("「%(title)s」の書き出し") % {"title": self.title}
+                return job_pages.export(request, title=title, back_url=request.path, contract=self.contract)
             return self._export(rows, request.GET["export"])
         page = Paginator(rows, self.per_page).get_page(request.GET.get("page"))
         context = {
@@ -129,6 +136,9 @@ class ListPage(View):
             }
         return {"text": UNREADABLE, "style": "", "url": "", "tone": "bad"}
 
+    def _is_long(self, rows: Any, kind: str) -> bool:
+        return Paginator(rows, self.per_page).count > LONG_EXPORT
+
     def _export(self, rows: Any, kind: str) -> HttpResponseBase:
         from contracts.tabular.writing import to_csv, to_xlsx
 
@@ -143,6 +153,7 @@ class ListPage(View):
             return str(UNREADABLE)
 
         headers = [str(column.label) for column in self.columns]
-        cells = [[cell(column, row) for column in self.columns] for row in rows]
+        cells = [[cell(column, row) for column in self.columns] for row in counted(_("行を集めています"), rows)]
+        step(_("ファイルを作成しています"))
         content = to_xlsx(headers, cells) if kind == "xlsx" else to_csv(headers, cells)
         return download(content, f"{self.title}_{self.request.now:%Y%m%d}.{kind}")

@@ -17,11 +17,13 @@ from django.utils.translation import gettext_lazy as _
 from django.views import View
 from django.views.decorators.http import require_safe
 
+from contracts.common import job_pages, page_jobs
 from contracts.common.errors import Forbidden, Refusal
 from contracts.common.flows import ActionView, Done
 from contracts.common.http import Request, download
 from contracts.common.importers import PREVIEW_ROWS, Importer
 from contracts.common.lists import Column, ListPage
+from contracts.common.models import PageJob
 from contracts.common.visibility import get_visible
 from contracts.registry.models import Contract
 from contracts.tabular.limits import MEGABYTE
@@ -32,8 +34,11 @@ from contracts.uploads.filters import HistoryFilter
 from contracts.uploads.forms import ChoicesForm, digest_of_choices
 from contracts.uploads.models import Upload
 from contracts.uploads.selectors.importers import all_importers, importer_for, title_of
-from contracts.uploads.selectors.previews import inspect
+from contracts.uploads.selectors.kept_previews import kept_preview, key_of, packed
+from contracts.uploads.selectors.previews import Inspection, importer_of, inspect
 from contracts.uploads.services import uploads
+
+LONG_BYTES = 50_000
 
 
 def _importer(request: Request, key: str, contract_pk: int | None) -> Importer[object]:
@@ -93,33 +98,82 @@ def template(request: Request, key: str, contract_pk: int | None = None) -> Http
     return download(to_xlsx(headers, rows, title=importer.title), f"{name}.xlsx")
 
 
+def _is_long(upload: Upload) -> bool:
+    kind = all_importers().get(upload.importer)
+    return upload.size > LONG_BYTES and kind is not None and not kind.is_bid()
+
+
 class UploadPage(View):
-    """The preview while an upload is pending, and its receipt afterwards."""
+    """The preview while an upload is pending, and its receipt afterwards. A large file is read and committed by jobs."""
 
     request: Request
 
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         upload = get_visible(Upload, request.user, pk=pk)
-        return self._preview(upload) if upload.status == Upload.Status.PENDING else self._receipt(upload)
+        if job := page_jobs.job_of(request):
+            return self._read_for(job, upload)
+        if upload.status != Upload.Status.PENDING:
+            return self._receipt(upload)
+        if not _is_long(upload):
+            return self._preview(upload)
+        committing = PageJob.objects.visible_to(request.user).filter(key=f"commit:{pk}", finished_at=None).first()
+        if committing:
+            return redirect(committing)
+        try:
+            found = self._kept(upload)
+        except Forbidden:
+            return self._preview(upload)
+        if found is None:
+            job = self._start(upload, gettext("取込内容の確認：%(title)s"), key_of(upload))
+            if job.status != PageJob.Status.DONE:
+                return redirect(job)
+            found = self._kept(upload, str(job.pk))
+        return self._preview(upload, found=found)
 
-    def post(self, request: Request, pk: int) -> HttpResponseBase:
-        upload = get_visible(Upload, request.user, pk=pk)
-        who: dict[str, Any] = {"actor": request.user, "upload": upload, "now": request.now}
+    def _kept(self, upload: Upload, job_id: str = "") -> Inspection | None:
+        request = self.request
+        return kept_preview(upload, user=request.user, now=request.now, job_id=job_id or request.GET.get("read", ""))
+
+    def _start(self, upload: Upload, title: str, key: str) -> PageJob:
+        title %= {"title": upload.filename}
+        back_url = upload.get_absolute_url()
+        return page_jobs.start(self.request, title=title, key=key, back_url=back_url, contract=upload.contract)
+
+    def _read_for(self, job: PageJob, upload: Upload) -> HttpResponseBase:
+        """The preview as a file for the job to keep, and the address at which it is shown."""
         if upload.status != Upload.Status.PENDING:
             return redirect(upload)
+        response = download(packed(inspect(upload, user=job.user, now=self.request.now)), "preview")
+        response["Location"] = f"{upload.get_absolute_url()}?read={job.pk}"
+        return response
+
+    def _inspect(self, upload: Upload) -> Inspection:
+        kept = self._kept(upload) if _is_long(upload) else None
+        return kept or inspect(upload, user=self.request.user, now=self.request.now)
+
+    def post(self, request: Request, pk: int) -> HttpResponseBase:
+        upload, job = get_visible(Upload, request.user, pk=pk), page_jobs.job_of(request)
+        who: dict[str, Any] = {"actor": request.user, "upload": upload, "now": job.requested_at if job else request.now}
+        if upload.status != Upload.Status.PENDING:
+            return redirect(upload)
+        confirmed = {"seal": request.POST.get("seal", ""), "skip_unusable": "skip_unusable" in request.POST}
+        if job:
+            return redirect(uploads.commit(**who, **confirmed))
         try:
             match request.POST.get("do"):
                 case "commit" if request.POST.get("shown") in (None, digest_of_choices(request.POST)):
-                    skip = "skip_unusable" in request.POST
-                    uploads.commit(**who, seal=request.POST.get("seal", ""), skip_unusable=skip)
+                    if _is_long(upload) and page_jobs.can_wait(request):
+                        return self._commit_as_job(upload)
+                    uploads.commit(**who, **confirmed)
                 case "discard":
                     uploads.discard(**who)
                     messages.success(request, gettext("取込をやめました。何も変更していません。"))
                     return redirect(_route("new", upload.importer, upload.contract_id))
                 case _:
-                    form = ChoicesForm(inspect(upload, user=request.user, now=request.now).reading, data=request.POST)
+                    found = self._inspect(upload)
+                    form = ChoicesForm(found.reading, data=request.POST)
                     if not form.is_valid():
-                        return self._preview(upload, form=form)
+                        return self._preview(upload, form=form, found=found)
                     uploads.choose(**who, choices=form.choices())
                     if request.POST.get("do") == "commit":
                         messages.warning(request, gettext("指定が変わったため、読み直しました。まだ確定していません。"))
@@ -131,12 +185,24 @@ class UploadPage(View):
             return self._preview(upload, invalid.messages)
         return redirect(upload)
 
+    def _commit_as_job(self, upload: Upload) -> HttpResponseBase:
+        importer_of(upload, user=self.request.user, now=self.request.now)  # refuses at once whoever may not
+        job = self._start(upload, gettext("ファイルの取込：%(title)s"), f"commit:{upload.pk}")
+        failed = job.status == PageJob.Status.FAILED  # the preview may be what was refused, so only a current one shows
+        if failed and (found := kept_preview(upload, user=self.request.user, now=self.request.now)):
+            return self._preview(upload, [message for _field, message in job.outcome["errors"]], found=found)
+        return job_pages.result_of(self.request, job)
+
     def _preview(
-        self, upload: Upload, refusals: Iterable[object] = (), form: ChoicesForm | None = None
+        self,
+        upload: Upload,
+        refusals: Iterable[object] = (),
+        form: ChoicesForm | None = None,
+        found: Inspection | None = None,
     ) -> HttpResponseBase:
         context = self._common(upload)
         try:
-            found = inspect(upload, user=self.request.user, now=self.request.now)
+            found = found or inspect(upload, user=self.request.user, now=self.request.now)
         except Forbidden:
             if self.request.method == "POST":
                 raise

@@ -16,6 +16,7 @@ from billing.statements.models import Document, Run
 from contracts.activity.services.audit import log
 from contracts.common.errors import Refusal
 from contracts.common.http import safe_filename
+from contracts.common.progress import counted
 from contracts.parties.models import User
 from contracts.tabular.writing import to_csv
 from contracts.terms.text import msg
@@ -86,7 +87,7 @@ def zip_of(*, actor: User, documents: Sequence[Document], now: datetime) -> IO[b
         )
     spool, index = tempfile.TemporaryFile(), []  # noqa: SIM115 (the response closes it)
     with zipfile.ZipFile(spool, "w") as archive:
-        for document in documents:
+        for document in counted(_("帳票を集めています"), documents):
             content, name = pdf_of(actor=actor, document=document, now=now)
             archive.writestr(name, content)
             party, replaced = document.counterparty(actor.side), document.replaces

@@ -7,11 +7,11 @@ and a worker that dies leaves nothing behind but an item that `resume_lost` hand
 
 import logging
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import QuerySet
 from django.http import Http404
 from django.utils import translation
 from django.utils.translation import gettext as _
@@ -24,11 +24,11 @@ from billing.statements.services import issuing, runs
 from contracts.activity.models import AuditEntry
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_people
+from contracts.common import work as recorded
 from contracts.common.containment import contained
 from contracts.common.doubts import Doubt
 from contracts.common.errors import Refusal
 from contracts.common.transactions import long_write, unlocked
-from contracts.common.turns import is_taken, turn
 from contracts.parties.models import Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
@@ -36,9 +36,7 @@ from contracts.terms.clock import Month
 from contracts.terms.text import msg, period_name
 
 logger = logging.getLogger(__name__)
-QUEUED_FOR = timedelta(minutes=1)  # after which the broker is taken to have lost the task
-LEASE = timedelta(minutes=1)  # after which a worker that does not hold the item's turn is taken to have died
-MAX_ATTEMPTS = 3
+QUEUED_FOR, LEASE, MAX_ATTEMPTS = recorded.QUEUED_FOR, recorded.LEASE, recorded.MAX_ATTEMPTS
 SEEN, LANGUAGE = msg("要確認事項").template, msg("言語").template  # the keys, and so the labels, of an audit entry
 
 
@@ -117,29 +115,20 @@ def _require_doubts_seen(item: JobItem, run: Run, now: datetime) -> None:
 
 def work(item_id: int, now: datetime) -> None:
     """Claim a waiting item and calculate or issue its contract. A failure is recorded on the item."""
-    with turn(_turn_of(item_id), wait=1) as held:
-        if held:
-            _work(item_id, now)
+    with recorded.claimed(JobItem, item_id, now) as mine:
+        if mine is not None:
+            _work(mine, now)
 
 
-def _turn_of(item_id: int) -> str:
-    return f"job item {item_id}"
-
-
-def _work(item_id: int, now: datetime) -> None:
-    row = JobItem.objects.filter(pk=item_id)
-    waiting = row.filter(status=JobItem.Status.WAITING)
-    if not waiting.update(status=JobItem.Status.RUNNING, attempts=F("attempts") + 1, overdue_at=now + LEASE):
-        return
-    item = row.select_related("job", "contract", "actor__company").get()
-    mine = row.filter(status=JobItem.Status.RUNNING, attempts=item.attempts)
+def _work(mine: QuerySet[JobItem], now: datetime) -> None:
+    item = mine.select_related("job", "contract", "actor__company").get()
     with translation.override(item.actor.language):
         try:
             _finish(mine, item, now)
         except (Refusal, PermissionDenied) as refusal:
             mine.update(status=JobItem.Status.FAILED, overdue_at=None, error=str(refusal))
         except Exception:
-            logger.exception("job item %s failed", item_id)
+            logger.exception("job item %s failed", item.pk)
             problem = _("システムの障害で処理できませんでした。何も登録していません。再実行してください。")
             mine.update(status=JobItem.Status.FAILED, overdue_at=None, error=problem)
     _report(item.job, now)
@@ -167,27 +156,15 @@ def _perform(item: JobItem, now: datetime) -> dict[str, str | Run]:
 
 def resume_lost(now: datetime) -> None:
     """Hand out again what the broker never delivered or a dead worker held. A live worker holds its item's turn."""
-    with transaction.atomic():
-        lost = JobItem.objects.filter(status__in=JobItem.UNFINISHED, overdue_at__lte=now)
-        items = list(lost.select_related("job", "actor").select_for_update(of=("self",), skip_locked=True))
-        items = [item for item in items if not is_taken(_turn_of(item.pk))]
-        for item in items:
-            with contained(item), transaction.atomic():
-                _resume(item, now)
+    items = recorded.resume(JobItem.objects.select_related("job", "actor"), now, queue=queue_job_item, give_up=_give_up)
     for job in {item.job for item in items}:
         with contained(job):
             _report(job, now)
 
 
-def _resume(item: JobItem, now: datetime) -> None:
-    if item.attempts >= MAX_ATTEMPTS:
-        item.status, item.overdue_at = JobItem.Status.FAILED, None
-        with translation.override(item.actor.language):
-            item.error = _("処理が途中で繰り返し止まりました。何も登録していません。再実行してください。")
-    else:
-        item.status, item.overdue_at = JobItem.Status.WAITING, now + QUEUED_FOR
-        queue_job_item(item.pk)
-    item.save()
+def _give_up(item: JobItem) -> None:
+    with translation.override(item.actor.language):
+        item.error = _("処理が途中で繰り返し止まりました。何も登録していません。再実行してください。")
 
 
 def _report(job: Job, now: datetime) -> None:

@@ -27,6 +27,8 @@ from contracts.parties.models import Side
 from contracts.registry.models import SIGNED
 from contracts.terms.clock import day_of
 
+LONG_ZIP = 50  # papers, beyond which a zip is a job
+
 
 class DocumentList(ListPage):
     template_name = "statements/documents.html"
@@ -76,6 +78,9 @@ class DocumentList(ListPage):
         query = self.request.GET.copy()
         query["export"] = "zip"
         return [Link(_("PDFをまとめてダウンロード"), f"?{query.urlencode()}")]
+
+    def _is_long(self, rows: QuerySet[Document], kind: str) -> bool:
+        return rows.count() > LONG_ZIP if kind == "zip" else super()._is_long(rows, kind)
 
     def _export(self, rows: QuerySet[Document], kind: str) -> HttpResponseBase:
         if kind != "zip":

@@ -76,6 +76,7 @@ class NotifyQuantities(IssuingAction):
     title = _("電力量等を先に通知する")
     intro = _("電力量等通知書だけを発行します。金額は相手方に表示されず、異議や支払の期限も始まりません。")
     submit_label = _("通知する")
+    is_long = True
 
     def facts(self) -> Iterator[tuple[Any, Any]]:
         yield _("相手方"), self.contract.provider.name
@@ -96,7 +97,7 @@ class NotifyQuantities(IssuingAction):
 class IssueRun(IssuingAction):
     title = _("帳票を発行")
     submit_label = _("発行する")
-    skips_empty_form = True
+    skips_empty_form = is_long = True
 
     def load(self, **url_kwargs: Any) -> None:
         super().load(**url_kwargs)

@@ -109,6 +109,7 @@ class Calculate(PeriodAction):
     submit_label = _("算定する")
     roles = ALL_ROLES
     confirm = False
+    is_long = True
 
     def perform(self, form: Any) -> Done:
         run = runs.calculate(actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now)

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from django.core.exceptions import ValidationError
+from django.forms import Form
 from django.utils.datastructures import MultiValueDict
+from django.utils.translation import gettext as _
 
 from contracts.activity.selectors.marks import company_mark, contract_mark
 from contracts.common.errors import Refusal
 from contracts.common.flows import ActionView
 from contracts.common.formats import EMPTY
 from contracts.common.importers import Importer, Preview
+from contracts.common.progress import step
 from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.registry.models import Contract
@@ -55,17 +58,24 @@ def mark_of(upload: Upload) -> tuple[object, ...]:
     return upload.choices, *contract_mark(upload.contract, ignoring=ignoring)
 
 
-def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None = None) -> Inspection:
+def importer_of(upload: Upload, *, user: User, now: datetime) -> tuple[Importer[object], Form]:
+    """The upload's importer with its options set, and their form."""
     # The sender keeps its file after a succession, but a preview would show the contract as it is now.
     if upload.contract_id:
         get_visible(Contract, user, pk=upload.contract_id)
     importer = importer_for(upload.importer, user=user, contract=upload.contract, now=now)
     importer.upload = upload
     form = importer.form(data=MultiValueDict(upload.options))
-    valid = form.is_valid()
+    form.full_clean()
     importer.options = form.cleaned_data
+    return importer, form
+
+
+def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None = None) -> Inspection:
+    importer, form = importer_of(upload, user=user, now=now)
+    step(_("ファイルを読み込んでいます"))
     content = _stored(upload) if content is None else content
-    units = importer.units() if valid else None
+    units = importer.units() if form.is_valid() else None
     reading = FileReading(upload.filename, content or b"", units=units, choices=Choices(**upload.choices))
     for name, errors in form.errors.items():
         for error in errors:
@@ -77,6 +87,7 @@ def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None 
     try:
         data = importer.read(reading)
         if not reading.faults and not reading.open_questions:
+            step(_("登録済みの内容と比べています"))
             preview = importer.preview(data)
             if not preview.replaced or _may_repeat(upload, reading):
                 return Inspection(importer, reading, data, preview)

@@ -161,7 +161,6 @@ def _ready(
     """The file, read and checked against the records as they stand. Raises the reason why it cannot be imported."""
 
     def read() -> Inspection:
-        step(_("ファイルを確かめています"))
         found = inspect(upload, user=actor, now=now, content=content)
         if found.preview and seal not in (None, found.seal):
             raise Stale
