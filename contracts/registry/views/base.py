@@ -5,6 +5,7 @@ from datetime import date
 from functools import partial
 from typing import Any, ClassVar
 
+from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext_lazy as _
 
@@ -80,7 +81,8 @@ def day_asked(request: Request, contract: Contract) -> date:
     """The day in `?on=`, or today, brought inside the provision period."""
     try:
         day = DateField(required=False).clean(request.GET.get("on"))
-    except ValidationError:
+    except ValidationError as error:
+        messages.error(request, error.messages[0])
         day = None
     return nearest_day(contract, day or day_of(request.now))
 
