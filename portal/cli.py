@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from contracts.terms.text import set_translator
+from portal.output import run_safely, use_utf8
 
 # These start without Django, which would take longer to load than they take to run.
 STANDALONE = ("settle", "deadlines")
@@ -33,7 +34,10 @@ def _take_language(args: list[str]) -> str:
 
 
 def main(argv: list[str] | None = None) -> int:
-    args = list(sys.argv[1:] if argv is None else argv)
+    return run_safely(lambda: _run(list(sys.argv[1:] if argv is None else argv)))
+
+
+def _run(args: list[str]) -> int:
     language = _take_language(args)
     if language not in LANGUAGES:
         print(f"chosei: --lang takes {' or '.join(LANGUAGES)}", file=sys.stderr)
@@ -45,6 +49,8 @@ def main(argv: list[str] | None = None) -> int:
     from django.core.management import execute_from_command_line
     from django.utils import translation
 
+    if {"--json", "dumpdata", "spectacular"} & set(args):
+        use_utf8()
     setup_django()
     translation.activate(language)
     execute_from_command_line(["chosei", *args])

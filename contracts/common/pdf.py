@@ -12,10 +12,34 @@ from django.template.loader import render_to_string
 from django.utils import translation
 
 from contracts.common import fonts
+from contracts.common.errors import Refusal
+from contracts.terms.text import msg
 
 VARIANT = "pdf/a-3b"
 # Pango's font map is shared between documents and is not safe to use from two threads.
 _one_at_a_time = threading.Lock()
+
+
+class PangoMissing(Refusal):
+    """The system's libraries that WeasyPrint sets text with are not installed."""
+
+    code = "pango_missing"
+    message = msg(
+        "PDFを作れません。文字を組むライブラリ Pango が、Chosei を動かすコンピューターに入っていません。"
+        "Debian・Ubuntu では apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0、"
+        "macOS では brew install pango、Windows では MSYS2 で pacman -S mingw-w64-ucrt-x86_64-pango で入ります。"
+        "算定と、Excel・JSON の出力には不要です。"
+    )
+
+    def __init__(self) -> None:
+        super().__init__(self.message)
+
+
+def require_pango() -> None:
+    try:
+        import weasyprint  # noqa: F401 - it loads the libraries as it is imported
+    except OSError as error:
+        raise PangoMissing from error
 
 
 @cache
@@ -55,6 +79,7 @@ class Layout:
         self._set(html)
 
     def _set(self, html: str) -> None:
+        require_pango()
         from weasyprint import HTML
 
         with _one_at_a_time:

@@ -4,6 +4,7 @@ import argparse
 import json
 from datetime import date
 
+from contracts.tabular import times
 from contracts.terms.clock import saturdays
 from contracts.terms.deadlines import parse_day, price_deadline, weekly_prices
 from contracts.terms.faults import BadInput
@@ -13,9 +14,16 @@ from contracts.terms.text import msg
 _WEEKDAYS = (msg("月曜"), msg("火曜"), msg("水曜"), msg("木曜"), msg("金曜"))
 
 
+def _iso(typed: str) -> str:
+    try:
+        return times.day(typed).isoformat()
+    except ValueError:
+        return typed
+
+
 def _day(text: str) -> date:
     try:
-        return parse_day(text)
+        return parse_day(_iso(text))
     except BadInput as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 

@@ -2,14 +2,17 @@
 
 import argparse
 import gc
+import io
 import json
 import os
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from contracts.terms.faults import BadInput, Fault
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
+from portal.output import use_utf8
 
 if TYPE_CHECKING:
     from billing.settlement.engine import Explanation
@@ -31,7 +34,7 @@ def main(argv: list[str]) -> int:
 
     try:
         explanation = _settle(args.bundle, args.period, args.rules)
-        _write_files(explanation, args.pdf, args.xlsx)
+        unwritten = _write_files(explanation, args.pdf, args.xlsx)
     except BadInput as error:
         print(msg("算定できません。次の%(count)s件を直してください。", count=len(error.faults)), file=sys.stderr)
         print(error, file=sys.stderr)
@@ -39,12 +42,15 @@ def main(argv: list[str]) -> int:
     if args.rules is None:
         _warn_of_version_1(args.bundle, explanation)
     if args.json:
+        use_utf8()
         print(json.dumps(explanation.result.to_json(), ensure_ascii=False))
     else:
         from billing.settlement.reports.text import as_text
 
         print(as_text(explanation.inputs.contract, explanation.result))
-    return 0
+    if unwritten:
+        print(unwritten, file=sys.stderr)
+    return 2 if unwritten else 0
 
 
 def _settle(bundle: Path, period: str | None, rules: int | None) -> "Explanation":
@@ -54,10 +60,20 @@ def _settle(bundle: Path, period: str | None, rules: int | None) -> "Explanation
     try:
         from billing.settlement.bundle.reading import explain_bundle
 
-        return explain_bundle(bundle, period, may_fork=True, rules=rules)
+        return explain_bundle(bundle, period and _month(period), may_fork=True, rules=rules)
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _month(typed: str) -> str:
+    """A month as a cell may have it, such as 2023/7 or 令和5年7月. Anything else is left for the engine to refuse."""
+    from contracts.tabular import cells
+
+    try:
+        return cells.month(typed)
+    except cells.CellError:
+        return typed
 
 
 def _warn_of_version_1(bundle: Path, explanation: "Explanation") -> None:
@@ -71,20 +87,31 @@ def _warn_of_version_1(bundle: Path, explanation: "Explanation") -> None:
         print(warning, file=sys.stderr)
 
 
-def _write_files(explanation: "Explanation", pdf_directory: Path | None, workbook: Path | None) -> None:
+def _write_files(explanation: "Explanation", pdf_directory: Path | None, workbook: Path | None) -> Message | None:
+    """Returns why the PDFs were not written, if this computer cannot make any."""
     try:
         if workbook:
             from billing.settlement.reports.workbook import write_workbook
 
             workbook.write_bytes(write_workbook(explanation))
-        if pdf_directory:
-            from portal.cli import setup_django
-
-            pdf_directory.mkdir(parents=True, exist_ok=True)
-            setup_django()
-            from billing.statements.exports.trial import write_trial_pdfs
-
-            write_trial_pdfs(explanation.inputs, explanation.result, pdf_directory)
+        return _write_pdfs(explanation, pdf_directory) if pdf_directory else None
     except OSError as error:
         message = msg("書き出せません（%(cause)s）。出力先を確認してください。", cause=error.strerror or str(error))
         raise BadInput([Fault(message, str(error.filename or ""))]) from error
+
+
+def _write_pdfs(explanation: "Explanation", directory: Path) -> Message | None:
+    from contracts.common.pdf import PangoMissing, require_pango
+    from portal.cli import setup_django
+
+    try:
+        with redirect_stdout(io.StringIO()):  # WeasyPrint prints its own advice there, where a program expects JSON
+            require_pango()
+    except PangoMissing as missing:
+        return missing.message
+    directory.mkdir(parents=True, exist_ok=True)
+    setup_django()
+    from billing.statements.exports.trial import write_trial_pdfs
+
+    write_trial_pdfs(explanation.inputs, explanation.result, directory)
+    return None

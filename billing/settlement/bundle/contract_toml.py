@@ -9,6 +9,7 @@ from typing import Any
 
 from billing.settlement.checks import stand_in_figure
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
+from contracts.tabular import cells
 from contracts.terms.calendar import Calendar
 from contracts.terms.contract_terms import TERMS
 from contracts.terms.faults import BadInput, Fault
@@ -16,7 +17,7 @@ from contracts.terms.identifiers import normalize
 from contracts.terms.overrides import plain_terms
 from contracts.terms.provisions import UnitKind
 from contracts.terms.text import Message, msg
-from contracts.terms.versions import CURRENT, Rules, rules_of
+from contracts.terms.versions import CURRENT, Change, Rules, rules_of
 
 FILE = "contract.toml"
 FORMAT = 1
@@ -26,7 +27,7 @@ class _Wrong(Exception):
     """A value is not what its key takes."""
 
     def __init__(self, expected: Message) -> None:
-        self.expected = expected
+        self.message = msg("%(expected)sで指定してください。", expected=expected)
 
 
 def _text(value: Any) -> str:
@@ -35,11 +36,18 @@ def _text(value: Any) -> str:
     return value.strip()
 
 
+def _as_a_cell(parse: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return parse(value)
+    except cells.CellError:
+        return None
+
+
 def _day(value: Any) -> date:
     try:
         day = date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
-        day = None
+        day = _as_a_cell(cells.day, value)
     if not isinstance(day, date) or isinstance(day, datetime):
         raise _Wrong(msg("2023-04-01 のような日付"))
     return day
@@ -105,11 +113,60 @@ _UNIT: Keys = {
 }
 
 
+_RATES = ("loss_rate", "rate", *RATE_KEYS.values())
+_UNIT_OF = {
+    **{key: "円" for key, parse in _UNIT.items() if parse is _yen},
+    **dict.fromkeys(("rated_kw", "contract_kw"), "kW"),
+    **dict.fromkeys(("pump_rate", "price_cap"), "円/kWh"),
+    **{key: term.unit for key, term in TERMS.items() if term.type in ("int", "decimal")},
+    **dict.fromkeys(("meter_factor", *_RATES), ""),
+}
+
+
+def _typed(key: str, value: Any, rules: Rules) -> Any:
+    """A quoted figure or word as a cell would be read, such as "39,200万円" or "1.05%". Raises `CellError`.
+
+    Whatever is not understood here is returned as it is, for the key's own check to refuse.
+    """
+    unit, term = _UNIT_OF.get(key), TERMS.get(key)
+    if isinstance(value, str) and value and term and term.type == "bool":
+        return cells.flag(value)
+    if isinstance(value, str) and unit is not None:
+        if cells.means_none(value) and not any(map(str.isdigit, value)):
+            message = msg("「%(value)s」は数値ではありません。値がなければ、この行を削除してください。", value=value)
+            raise cells.CellError(message)
+        if cells.has_unit(value):
+            return cells.quantity(value, unit) if unit else cells.share(value)
+        if "," in value:
+            value = cells.number(value)
+    if key in _RATES and Change.UNITS_WHEREVER_STATED in rules and _is_high(rate := _as_a_cell(cells.number, value)):
+        message = msg(
+            '%(rate)s は %(percent)s%% という意味になります。%(rate)s%% のことなら "%(rate)s%%" と、'
+            '本当に %(percent)s%% なら "%(percent)s%%" と書いてください。',
+            rate=f"{rate:f}",
+            percent=_percent(rate),
+        )
+        raise cells.CellError(message)
+    if term and term.high == 1 and _as_a_cell(cells.number, value):
+        cells.fraction(value)
+    return value
+
+
+def _is_high(rate: Decimal | None) -> bool:
+    """Whether a tax or loss rate is likelier a percentage without its sign, as 0.75 is."""
+    return rate is not None and Decimal("0.2") < rate < 1
+
+
+def _percent(rate: Decimal) -> str:
+    return f"{(rate * 100).normalize():f}"
+
+
 class _Reader:
     def __init__(self, text: str) -> None:
         self.text = text
         self.faults: list[Fault] = []
         self.usable = True
+        self.rules = CURRENT
         self._lines: dict[tuple[str, int, str], int] = {}
 
     def row(self, table: str, index: int, key: str) -> int | None:
@@ -139,13 +196,13 @@ class _Reader:
                 )
                 continue
             try:
-                values[key] = keys[key](value)
-            except _Wrong as wrong:
+                values[key] = keys[key](_typed(key, value, self.rules))
+            except (_Wrong, cells.CellError) as wrong:
                 if keys[key] in (_decimal, _yen):
                     values[key] = stand_in_figure(key)
                 else:
                     self.usable = False
-                self.fault(msg("%(expected)sで指定してください。", expected=wrong.expected), table, index, key)
+                self.fault(wrong.message, table, index, key)
         for key in required:
             if key not in data or values.get(key) == "":
                 self.usable = False
@@ -189,7 +246,7 @@ def read_contract_and_rules(data: bytes) -> tuple[Contract | None, list[Fault], 
     if top.get("format", FORMAT) != FORMAT:
         reader.fault(msg("この版が読めるのは format = %(format)s です。", format=FORMAT), "", 0, "format")
     try:
-        rules = rules_of(top.get("rules", CURRENT.version))
+        rules = reader.rules = rules_of(top.get("rules", CURRENT.version))
     except BadInput as error:  # the rest of the bundle may be in a form that this release does not know
         raise BadInput([Fault(error.faults[0].message, FILE, reader.row("", 0, "rules"), "rules")]) from None
     companies = {table: reader.company(table, top[table]) for table in RATE_KEYS if table in top}
@@ -246,8 +303,9 @@ def write_contract(contract: Contract, rules: Rules | None = None) -> bytes:
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
     """Drop empty values, and write decimals as strings so that no TOML reader takes them for floats."""
+    high = {key: f"{_percent(values[key])}%" for key in _RATES if _is_high(values.get(key))}
     return {
         key: f"{value:f}" if isinstance(value, Decimal) else str(value) if isinstance(value, str) else value
-        for key, value in values.items()
+        for key, value in {**values, **high}.items()
         if value not in (None, "", [], {})
     }

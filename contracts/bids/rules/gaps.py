@@ -106,11 +106,13 @@ class GapLine(PriceLine):
     part: GapSpan
     before: Sheet | None = None  # last week's, or failing that the initial prices
 
-    def warnings(self, prices: Prices) -> Iterator[Message]:
+    def cell_warnings(self, prices: Prices) -> Iterator[tuple[str, Message]]:
         """The usual warnings about likely slips, for the week's prices as they would then stand."""
         line = PriceLine(self.part.whole, None, self.before, divided=self.divided)
         found = {
-            str(warning): warning for sheet in self.part.sheets_with(prices) for warning in line.warnings(sheet.prices)
+            str(warning): (cell if cell in self.part.cells else "", warning)
+            for sheet in self.part.sheets_with(prices)
+            for cell, warning in line.cell_warnings(sheet.prices)
         }
         return iter(found.values())
 

@@ -10,7 +10,7 @@ from zlib import crc32
 from contracts.bids.models import Sheet
 from contracts.bids.rules.band_spans import BandSpan
 from contracts.bids.rules.prices import PriceEntry, Prices
-from contracts.bids.rules.warnings import price_warnings
+from contracts.bids.rules.warnings import warnings_by_cell
 from contracts.common.formats import day
 from contracts.terms.clock import day_of
 from contracts.terms.text import Message, msg
@@ -60,13 +60,17 @@ class PriceLine:
         return PriceEntry(self.part.unit.pk, prices, self.last_day)
 
     def warnings(self, prices: Prices) -> Iterator[Message]:
+        return (warning for _cell, warning in self.cell_warnings(prices))
+
+    def cell_warnings(self, prices: Prices) -> Iterator[tuple[str, Message]]:
+        """Each warning with the cell that it is about, or "" for the whole line."""
         if self.outdated:
-            yield msg("%(place)s: 登録済みの単価を、いまの契約の区分に合わせて置き換えます。", place=self)
+            yield "", msg("%(place)s: 登録済みの単価を、いまの契約の区分に合わせて置き換えます。", place=self)
         usual = self.usual or self.held
-        for warning in price_warnings(
+        for cell, warning in warnings_by_cell(
             self.part, self.part.cells_of(prices), self.part.cells_of(usual.prices if usual else None)
         ):
-            yield msg("%(place)s: %(problem)s", place=self, problem=warning)
+            yield cell, msg("%(place)s: %(problem)s", place=self, problem=warning)
 
     def __str__(self) -> str:
         return f"{self.part.unit}（{day(self.day)}～）" if self.divided else str(self.part.unit)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
 from itertools import product
+from typing import NamedTuple
 
 from contracts.bids.rules.timeline import in_force
 from contracts.bids.selectors.sheets import sheets_by_unit
@@ -92,55 +93,76 @@ def offered(bids: Sequence[Bid]) -> Decimal:
     return max(sum((bid.bid_kwh for bid in spot), Decimal(0)), sum(bid.cleared_kwh for bid in spot) + intraday)
 
 
+class BidWarning(NamedTuple):
+    """A warning, with the first bid that it is about and which of that bid's figures. A slot may have no bid."""
+
+    message: Message
+    bid: Bid | None
+    figure: str
+
+
 def warnings_for(contract: Contract, days: Iterable[date], bids: Iterable[Bid]) -> list[Message]:
+    return [warning.message for warning in placed_warnings_for(contract, days, bids)]
+
+
+def placed_warnings_for(contract: Contract, days: Iterable[date], bids: Iterable[Bid]) -> list[BidWarning]:
     """The warnings on those days' bids, all of which must be given. Consecutive slots with one fault are named once."""
     asked = instructed_slots(contract, days)
     by_slot: dict[Slot, list[Bid]] = {slot: [] for slot in asked}
     for bid in bids:
         by_slot.setdefault((bid.day, bid.slot), []).append(bid)
-    spans: list[tuple[date, list[int], Message]] = []
+    spans: list[tuple[date, list[int], BidWarning]] = []
     for (day, slot), own in sorted(by_slot.items()):
-        for message in _slot_warnings(asked.get((day, slot)), own, supply_of(contract).clauses):
-            same = (slots for on, slots, said in spans if on == day and said == message and slots[-1] >= slot - 1)
+        for warning in _slot_warnings(asked.get((day, slot)), own, supply_of(contract).clauses):
+            same = (
+                slots
+                for on, slots, said in spans
+                if on == day and said.message == warning.message and slots[-1] >= slot - 1
+            )
             if earlier := next(same, None):
                 earlier.append(slot)
             else:
-                spans.append((day, [slot], message))
+                spans.append((day, [slot], warning))
     return [
-        msg(
-            "%(day)s %(start)s～%(end)s: %(warning)s",
-            day=f"{day:%m/%d}",
-            start=slot_label(slots[0])[:5],
-            end=slot_label(slots[-1])[-5:],
-            warning=message,
+        warning._replace(
+            message=msg(
+                "%(day)s %(start)s～%(end)s: %(warning)s",
+                day=f"{day:%m/%d}",
+                start=slot_label(slots[0])[:5],
+                end=slot_label(slots[-1])[-5:],
+                warning=warning.message,
+            )
         )
-        for day, slots, message in spans
+        for day, slots, warning in spans
     ]
 
 
-def _slot_warnings(asked: InstructedSlot | None, bids: Sequence[Bid], clauses: SupplyClauses) -> Iterator[Message]:
+def _slot_warnings(asked: InstructedSlot | None, bids: Sequence[Bid], clauses: SupplyClauses) -> Iterator[BidWarning]:
     for bid in bids:
         market = _MARKETS[bid.market]
         if bid.cleared_kwh > bid.bid_kwh:
-            yield msg("%(market)sの約定量が入札量を超えています。", market=market)
+            yield BidWarning(msg("%(market)sの約定量が入札量を超えています。", market=market), bid, "cleared_kwh")
         if not asked or not bid.bid_kwh or not (prescribed := asked.price_range(bid.market)):
             continue
         low, high = prescribed
         names = {"market": market, "prescribed": asked.price_text(bid.market)}
         if bid.bid_price is not None and (bid.bid_price < low or (high is not None and bid.bid_price > high)):
-            yield msg(
+            message = msg(
                 "%(market)sの入札価格 %(price)s円が、所定の価格（%(prescribed)s円）と異なります（%(clause)s）。",
                 price=number(bid.bid_price, 2),
                 **names,
-            ).citing(clauses.bid_price)
+            )
+            yield BidWarning(message.citing(clauses.bid_price), bid, "bid_price")
         elif bid.cleared_kwh and bid.price is not None and bid.price < low:
             # A sell bid never clears below its own price.
-            yield msg(
+            message = msg(
                 "%(market)sの約定価格が、所定の入札価格（%(prescribed)s円）を下回っています（%(clause)s）。", **names
-            ).citing(clauses.bid_price)
+            )
+            yield BidWarning(message.citing(clauses.bid_price), bid, "price")
     if asked and asked.penalised and offered(bids) < asked.kwh:
-        yield msg(
+        message = msg(
             "入札量 %(offered)s kWh が、指示された %(asked)s kWh に足りません。未達時割戻の対象になります（%(clause)s）。",
             offered=number(offered(bids)),
             asked=number(asked.kwh),
-        ).citing(clauses.shortfall)
+        )
+        yield BidWarning(message.citing(clauses.shortfall), bids[0] if bids else None, "bid_kwh")

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
+from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
@@ -15,6 +16,7 @@ from contracts.common import formats
 from contracts.common.errors import Refusal
 from contracts.common.flows import Done
 from contracts.common.http import Request, download
+from contracts.common.pdf import PangoMissing
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, User
 from contracts.registry import exports
@@ -66,7 +68,11 @@ def appendix(request: Request, pk: int) -> HttpResponse:
 def export(request: Request, pk: int, kind: str) -> HttpResponseBase:
     contract = get_visible(Contract, request.user, pk=pk)
     day = day_asked(request, contract)
-    content, name = exports.appendix_file(contract, day, kind)
+    try:
+        content, name = exports.appendix_file(contract, day, kind)
+    except PangoMissing as missing:
+        messages.error(request, str(missing))
+        return redirect("registry:appendix", contract.pk)
     log_download(actor=request.user, contract=contract, filename=name, now=request.now)
     return download(content, name)
 
