@@ -7,7 +7,17 @@ from typing import TypeVar
 from contracts.tabular.headers import normal
 from contracts.tabular.numbers import fraction, has_unit, integer, non_negative, number, quantity, share
 from contracts.tabular.text import CellError, is_blank, narrow, shown, text
-from contracts.tabular.times import Undecided, clock, day, moment, moment_or_midnight, month, slot, year
+from contracts.tabular.times import (
+    Undecided,
+    clock,
+    day,
+    moment,
+    moment_of_version_1,
+    moment_or_midnight,
+    month,
+    slot,
+    year,
+)
 from contracts.tabular.words import Doubtful, ability, exemption, flag, is_doubtful, means_none, spelt_out
 from contracts.terms.text import msg
 
@@ -29,6 +39,7 @@ __all__ = [
     "is_doubtful",
     "means_none",
     "moment",
+    "moment_of_version_1",
     "moment_or_midnight",
     "month",
     "non_negative",

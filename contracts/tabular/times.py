@@ -53,6 +53,15 @@ def day(value: object) -> date:
 
 
 def moment(value: object) -> datetime:
+    if _is_range(value, _split(value)[1]):
+        raise CellError(
+            msg("「%(value)s」は時間の範囲に見えます。開始と終了は、別々の欄に入力してください。", value=shown(value))
+        )
+    return moment_of_version_1(value)
+
+
+def moment_of_version_1(value: object) -> datetime:
+    """As `moment`, but the end of a range such as 9:00-12:00 is taken for an offset from UTC."""
     if not split_moment(value)[1] and not re.fullmatch(r"\d{5}", narrow(value)):  # a serial number is an instant
         raise CellError(
             msg("「%(value)s」には時刻がありません。2023/7/10 18:00 のように入力してください。", value=shown(value))
@@ -76,7 +85,7 @@ def split_moment(value: object) -> tuple[date, str]:
     A time with an offset, in a compact form or with a fraction of a second comes back as Japan's date and its H:MM.
     """
     found, rest = _split(value)
-    if _USUAL.fullmatch(rest) or _span(rest):
+    if _USUAL.fullmatch(rest) or _span(rest) or _is_range(value, rest):
         return found, rest
     seconds, offset = _zoned(rest)
     if seconds is None:
@@ -186,6 +195,11 @@ def _date(found: re.Match[str], day_of_month: int, value: object) -> date:
         return date(year, int(found["month"]), day_of_month)
     except ValueError:
         raise CellError(msg("「%(value)s」は暦にない日付です。", value=shown(value))) from None
+
+
+def _is_range(value: object, rest: str) -> bool:
+    """9:00-12:00 is a range of hours. A program that means an offset west of UTC writes seconds, or a T."""
+    return bool(re.fullmatch(r"\d\d?:?\d\d ?- ?\d\d?:?\d\d", rest)) and f"T{rest}" not in narrow(value).upper()
 
 
 def _span(cleaned: str) -> int | None:

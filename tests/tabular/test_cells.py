@@ -311,3 +311,11 @@ def test_midnight_and_ranges_keep_their_meaning():
     assert {cells.slot(label) for label in ("0900-0930", "09:00+09:00～09:30+09:00", "9:00～")} == {19}
     with pytest.raises(cells.CellError):
         times.slot_label("00:30Z")
+
+
+@pytest.mark.parametrize("hours", ["9:00-10:00", "0900-1000"])
+def test_a_range_of_hours_is_no_offset(hours):
+    assert times.split_moment(f"2023/4/1 {hours}") == (date(2023, 4, 1), hours)
+    with pytest.raises(cells.CellError, match="範囲"):
+        cells.moment(f"2023/4/1 {hours}")
+    assert cells.moment("2023-03-31T10:00-05:00") == cells.moment("2023/4/1 0:00")
