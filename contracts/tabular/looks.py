@@ -41,6 +41,7 @@ class Looks:
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     struck_by_rule: list[str] = field(default_factory=list)  # ranges that a conditional format may strike through
+    asides: list[str] = field(default_factory=list)  # lines on 単位 in text boxes, comments and the printed margins
 
     def add_number(self, row: int, column: int, value: float, style: Style) -> None:
         if style.struck:
@@ -62,6 +63,10 @@ class Looks:
                 return
         if struck:
             self.struck.add((row, column))
+
+    def add_aside(self, text: str) -> None:
+        lines = (line.strip()[:100] for line in text.splitlines() if "単位" in line)
+        self.asides = list(dict.fromkeys([*self.asides, *lines]))[:10]
 
     def _show(self, row: int, column: int, text: str) -> None:
         if column not in self.shown:

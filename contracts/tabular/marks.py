@@ -23,6 +23,7 @@ class Marks:
     corrected: set[tuple[int, int]] = field(default_factory=set)  # cells read without their struck part
     cancelled: set[int] = field(default_factory=set)  # rows that were struck through whole, and emptied
     struck_by_rule: list[str] = field(default_factory=list)  # ranges that a conditional format may strike through
+    asides: list[str] = field(default_factory=list)  # notes on units from outside the cells, added as footnotes
     named: bool = False
 
     def cancel_rows(self, rows: list[list[str]], merged: Collection[tuple[int, int]]) -> None:
@@ -80,6 +81,12 @@ class Marks:
             if index < len(rows) and place < len(rows[index]):
                 message = msg("取り消し線の部分を除き、「%(value)s」と読みました。", value=shown(rows[index][place]))
                 reading.warn(message, row=index + 1, column=place_name(sheet, _heading(rows, header, place)))
+        for aside in self.asides:
+            message = msg(
+                "テキストボックス・メモ・ヘッダーにある「%(text)s」を、表の下の注記として扱いました。",
+                text=shown(aside),
+            )
+            reading.warn(message, column=sheet)
         if self.struck_by_rule:
             message = msg(
                 "%(cells)s に、取り消し線を引く条件付き書式があります。線の引かれた行も読むため、取り消した行は削除してください。",

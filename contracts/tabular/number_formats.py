@@ -28,7 +28,7 @@ _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?\d+(?:\.\d+)?)\]")
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
 _DIGITS = ("0", "#", "?", "@", "general", "g/標準")
 # Signs, currency marks and words that only count things. They say nothing that the number does not.
-_IDLE = re.compile(r"[-+▲△¥\\$()\[\]\s]|^[約第]|(?:[回件台個基版日月年]|年度|日間)[)\]\s]*$")
+_IDLE = re.compile(r"[-+▲△¥\\$.()\[\]\s約第回件台個基版倍日月年]*|年度|日間")
 
 
 class Shown(NamedTuple):
@@ -108,7 +108,7 @@ def _number_format(tokens: list[str]) -> Format | None:
     point = next((index for index, token in enumerate(body) if token in ('"."', "\\.", "!.")), None)
     if point is not None:  # 0"."0,"万円" draws a point of its own
         shift += sum(token in _DIGITS for token in body[point:])
-    prefix, suffix = (_IDLE.sub("", "".join(map(_literal, part))) for part in (before, after))
+    prefix, suffix = _affix(before), _affix(after)
     shift -= 2 * (before + after).count("%")
     pattern = "".join(token if token in ("0", "#", ",", ".") else _literal(token) for token in body)
     if shift or not re.fullmatch(r"#*0[0#]*0|[0#]+(?:[-/: ][0#]+)+", pattern):
@@ -116,6 +116,14 @@ def _number_format(tokens: list[str]) -> Format | None:
     if not (shift or prefix or suffix or pattern):
         return None
     return partial(_number, shift=shift, prefix=prefix, suffix=suffix, pattern=pattern)
+
+
+def _affix(tokens: list[str]) -> str:
+    """What a format prints before or after the number, without brackets around it."""
+    printed = "".join(map(_literal, tokens)).strip()
+    if printed.startswith(("(", "[")) or "(" not in printed:
+        printed = printed.strip("()[] ")
+    return "" if _IDLE.fullmatch(printed) else printed
 
 
 def _literal(token: str) -> str:

@@ -86,7 +86,10 @@ def _sheet_of(grid: "Grid", as_shown: bool) -> Sheet:
         struck={(row, column) for row, column in grid["struck"]},
         corrected={(row, column) for row, column in grid["corrected"]},
         struck_by_rule=grid["struck_by_rule"],
+        asides=grid["asides"],
     )
+    width = len(grid["rows"][0]) if grid["rows"] else 1
+    grid["rows"] += [["※" + aside.lstrip("※"), *[""] * (width - 1)] for aside in grid["asides"]]
     merged = _fill_merged(grid["rows"], grid["merged"])
     if as_shown:
         marks.cancel_rows(grid["rows"], merged)

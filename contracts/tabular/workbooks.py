@@ -39,6 +39,7 @@ class Grid(TypedDict):
     struck: list[Place]
     corrected: list[Place]
     struck_by_rule: list[str]
+    asides: list[str]
     hidden_rows: list[int]
     hidden_columns: list[int]
 
@@ -102,6 +103,7 @@ def _load(data: bytes, looks: dict[str, Looks], as_shown: bool) -> list[Grid]:
                 struck=list(own.struck if as_shown else own.struck | own.corrected),
                 corrected=list(own.corrected if as_shown else ()),
                 struck_by_rule=own.struck_by_rule,
+                asides=own.asides if as_shown else [],
                 hidden_rows=list(own.hidden_rows),
                 hidden_columns=list(own.hidden_columns),
             )

@@ -25,6 +25,7 @@ UNCALCULATED = "#FORMULA!"
 MAX_STYLES = 500_000  # Excel stops at 65,490
 _COLUMNS, _CELL_CHARACTERS = 16_384, 32_767  # the most that Excel has
 _TRUE = ("1", "true")
+_MARGIN_CODES = re.compile(r'&(?:"[^"]*"|K\w{6}|\d+|[A-Z])')
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})(\d{1,8})")
 
 
@@ -76,18 +77,51 @@ def scan_xlsx(data: bytes) -> dict[str, Looks]:
         notable = styles_of(styles.cell_formats, styles.codes, styles.struck["fonts"], from_1904)
         by_index = {str(index): style for index, style in notable.items()}
         found, cells, characters = {}, 0, 0
+        asides: dict[str, str] = {}
         for attributes in _elements(archive, book, "sheet"):
             target = targets[next(value for key, value in attributes.items() if key.endswith(":id"))]
             path = posixpath.normpath(posixpath.join("/xl", _plain(target))).lstrip("/")
             sheet = _SheetScan(strings, by_index, styles.struck["dxfs"], limits.MAX_CELLS - cells, from_1904)
             _parse(archive, paths[path], sheet.start, sheet.text)
             sheet.end_cell()
+            for part in _drawings_and_comments(archive, paths, path):
+                if part not in asides:
+                    asides[part] = _text_of(archive, part)
+                sheet.looks.add_aside(asides[part])
             cells += max(sheet.height * sheet.width, sheet.seen, 1000)
             characters += sheet.characters
             if cells > limits.MAX_CELLS or characters > limits.MAX_UNPACKED_BYTES:
                 raise too_big()
             found[attributes["name"]] = sheet.looks
         return found
+
+
+def _drawings_and_comments(archive: zipfile.ZipFile, paths: dict[str, str], sheet: str) -> set[str]:
+    folder, name = posixpath.split(sheet)
+    own = paths.get(f"{folder}/_rels/{name}.rels")
+    return {
+        paths[path]
+        for each in (_elements(archive, own, "Relationship") if own else ())
+        if each.get("Type", "").endswith(("/drawing", "/comments"))
+        and (path := posixpath.normpath(posixpath.join("/", folder, _plain(each["Target"]))).lstrip("/")) in paths
+    }
+
+
+def _text_of(archive: zipfile.ZipFile, path: str) -> str:
+    """The first text of a drawing or of a sheet's comments, with a line for each paragraph."""
+    pieces, tags = [""], [""]
+
+    def start(tag: str, _attributes: dict[str, str]) -> None:
+        tags[0] = tag.rpartition(":")[2]
+        if tags[0] in ("p", "comment") and len(pieces) < 10_000:
+            pieces.append("\n")
+
+    def text(value: str) -> None:
+        if tags[0] == "t" and len(pieces) < 10_000:
+            pieces.append(value[:500])
+
+    _parse(archive, path, start, text)
+    return "".join(pieces)
 
 
 def _plain(path: str) -> str:
@@ -168,7 +202,7 @@ class _SheetScan:
         self.tag = tag = tag.rpartition(":")[2] if ":" in tag else tag
         if tag == "c":
             self.end_cell()
-            self.kind = attributes.get("t", "n")
+            self.kind = attributes.get("t") or "n"
             self.style = self.styles.get(attributes.get("s", "0"))
             self.column += 1
             self.seen += 1
@@ -203,6 +237,9 @@ class _SheetScan:
             self.seen += len(columns) // 100
             if self.seen > self.room:
                 raise too_big()
+        elif tag == "extLst":
+            self.end_cell()
+            self.kind = "str"  # the formulas of validations and sparklines follow, which await no value
         elif tag == "conditionalFormatting":
             self.range = attributes.get("sqref", "")
         elif tag == "cfRule" and int(attributes.get("dxfId", -1)) in self.struck_rules:
@@ -214,6 +251,8 @@ class _SheetScan:
         if self.tag != "v" or value.isspace():
             if self.inline:
                 self.inline.text(value)
+            if self.tag in ("oddHeader", "oddFooter"):
+                self.looks.add_aside(_MARGIN_CODES.sub("\n", value))
             return
         self.awaits_value = False
         if self.kind == "s":

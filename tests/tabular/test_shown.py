@@ -35,6 +35,8 @@ SHOWN = [
     (3, '0"回"', "3"),
     (8, "000", "008"),
     (8, '"G"00', "G08"),
+    (8, '"G-"00', "G-08"),
+    (-400, '0"(kW)";(0"kW")', "-400kW"),
     (930, '00":"00', "09:30"),
     (8.00012e20, "0" * 22, "8.00012E+20"),
     (APRIL_1, "yyyy/m/d", "2023-04-01"),
@@ -124,6 +126,26 @@ def test_thousands_that_no_heading_explains_are_a_question(unit):
     assert read_clean(read_agreed, data, answers={"scaled-a!D": "stored"})[0].amount_yen == 600_000_400
 
 
+@pytest.mark.parametrize(
+    "put",
+    [
+        lambda sheet: sheet.insert_textbox("D1", "工事費の一覧\n（単位：千円）"),
+        lambda sheet: sheet.write_comment("D1", "単位：千円"),
+        lambda sheet: sheet.set_header('&L一覧&R&"游ゴシック"&9（単位：千円）'),
+    ],
+)
+def test_a_unit_that_is_stated_outside_the_cells_counts(put):
+    rows = [["対象期間", "内容", "支払者", "金額", "課税区分"], ["2023-04", "工事費", "乙", 600, "対象外"]]
+    [record], reading = read(read_agreed, as_xlsx({"a": rows}, put))
+    assert (record.amount_yen, reading.problems()) == (600_000, [])
+    assert "注記として扱いました" in str(reading.warnings[0])
+
+
+def test_the_formula_of_a_sparkline_is_no_uncalculated_cell():
+    data = as_xlsx({"a": [[1, ("", "0")]]}, lambda sheet: sheet.add_sparkline("C1", {"range": "A1:B1"}))
+    assert read_clean(read_sheets, data)[0].rows == [["1"]]
+
+
 @pytest.mark.parametrize("rest", [[], ["", "", "", "取消"]])
 def test_a_struck_row_is_left_out_and_named(rest):
     data = as_xlsx({"停止": [[*HEADER, "備考"], outage(10), outage(11, STRUCK) + rest, outage(12)]})
@@ -133,7 +155,9 @@ def test_a_struck_row_is_left_out_and_named(rest):
 
 
 def test_a_struck_row_above_the_total_is_left_out():
-    assert days_and_warnings(as_xlsx({"a": [HEADER, outage(10), outage(11, STRUCK), ["", "", "合計", "", 5]]}))[0] == [10]
+    assert days_and_warnings(as_xlsx({"a": [HEADER, outage(10), outage(11, STRUCK), ["", "", "合計", "", 5]]}))[0] == [
+        10
+    ]
 
 
 def test_a_struck_cell_is_read_and_named():

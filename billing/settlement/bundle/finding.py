@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import PurePosixPath
 
 from billing.settlement.bundle.contract_toml import FILE as CONTRACT
@@ -18,7 +19,7 @@ from contracts.terms.versions import Change, Rules
 _SUFFIXES = (".csv", ".xlsx", ".xls")
 _MORE_SUFFIXES = (".xlsm", ".tsv", ".txt")  # read when the table has no file of the kinds above
 _DATA = re.compile(r"\.(?:[ct]sv|xl[st][xmb]?|f?ods|numbers|gsheet|xml|parquet|zip|7z|gz|lzh|toml)\b")
-_PROSE = (".md", ".rst", ".pdf", ".json", ".py", ".sh", ".bat", ".ps1", ".log", ".ini")
+_PROSE = (".md", ".rst", ".py", ".sh", ".bat", ".ps1", ".log", ".ini")
 _LITTER = (".", "~$", "__macosx", "readme", "thumbs.db")
 _TABLE_NAME = re.compile(rf"(?<![a-z])(?:{'|'.join(sorted(TABLES, key=len, reverse=True))})(?![a-z])")
 _TABLE_WORD = re.compile("停止|実績|計画|単価|計量|発動|約定")
@@ -53,23 +54,15 @@ def _plain(name: str) -> PurePosixPath:
 
 def _is_data(files: Files, name: str) -> bool:
     path = _plain(name)
-    if any(part.startswith(_LITTER) for part in path.parts):
+    if path.suffix in _PROSE or any(part.startswith(_LITTER) for part in path.parts):
         return False
-    if _DATA.search(path.name) or _TABLE_NAME.search(path.name):
-        return True
-    return bool(_TABLE_WORD.search(path.name)) or (path.suffix not in _PROSE and _holds_table(files, name))
+    return any(pattern.search(path.name) for pattern in (_DATA, _TABLE_NAME, _TABLE_WORD)) or _holds_table(files, name)
 
 
 def _holds_table(files: Files, name: str) -> bool:
     try:
-        data = files[name]()
-        head = data if data.startswith(b"PK") else data[:65536].rpartition(b"\n")[0] or data[:65536]
-        if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-            head = data[:65536]
-        opened = open_file(FileReading(name, head), limits.MAX_TABLE_BYTES)
-        if isinstance(opened, list):
-            return True
-        return looks_like_data(opened.records())
+        opened = open_file(FileReading(name, files[name]()), limits.MAX_SERIES_BYTES)
+        return isinstance(opened, list) or looks_like_data(islice(opened.records(), 2 * limits.HEADER_SEARCH_ROWS))
     except (BadInput, Unreadable):
         return False
 
