@@ -1,5 +1,6 @@
 """What a worksheet shows beyond its stored values. The scans of xlsx and of xls both gather it here."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,6 +10,7 @@ from contracts.tabular.number_formats import BUILT_IN, Format, parse_format
 
 Place = tuple[int, int]  # row and column, from 0
 Runs = list[tuple[str, bool | None]]  # the pieces of a cell's text, and whether each is struck; None follows the cell
+_MEASURE = re.compile("[円銭千万億WwＷｗ]")
 
 
 class Style(NamedTuple):
@@ -65,7 +67,7 @@ class Looks:
             self.struck.add((row, column))
 
     def add_aside(self, text: str) -> None:
-        lines = (line.strip()[:100] for line in text.splitlines() if "単位" in line)
+        lines = (line.strip()[:100] for line in text.splitlines() if "単位" in line and _MEASURE.search(line))
         self.asides = list(dict.fromkeys([*self.asides, *lines]))[:10]
 
     def _show(self, row: int, column: int, text: str) -> None:

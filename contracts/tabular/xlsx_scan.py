@@ -9,34 +9,30 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import lru_cache
-from xml.parsers import expat
 
 from contracts.tabular import limits
 from contracts.tabular.file_kinds import zip_kind
-from contracts.tabular.looks import Looks, Runs, Style, styles_of
+from contracts.tabular.looks import Looks, Style, styles_of
 from contracts.tabular.reading import Unreadable
-from contracts.terms.text import msg
+from contracts.tabular.xlsx_parts import (
+    TRUE,
+    StringScan,
+    StyleScan,
+    drawings_and_comments,
+    elements,
+    parse,
+    plain_path,
+    text_of,
+    too_big,
+)
 
 Errors = dict[tuple[int, int], str]
 UNCALCULATED = "#FORMULA!"
-MAX_STYLES = 500_000  # Excel stops at 65,490
-_COLUMNS, _CELL_CHARACTERS = 16_384, 32_767  # the most that Excel has
-_TRUE = ("1", "true")
+_COLUMNS = 16_384  # the most that Excel has
 _MARGIN_CODES = re.compile(r'&(?:"[^"]*"|K\w{6}|\d+|[A-Z])')
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})(\d{1,8})")
-
-
-def too_big() -> Unreadable:
-    return Unreadable(
-        msg(
-            "展開後のサイズが大きすぎます（上限は %(size)s MB、%(cells)s セル）。不要な行・列・シートを削除するか、CSV で保存してください。",
-            size=limits.MAX_UNPACKED_BYTES // limits.MEGABYTE,
-            cells=f"{limits.MAX_CELLS:,}",
-        )
-    )
 
 
 def check_archive(archive: zipfile.ZipFile) -> None:
@@ -57,7 +53,7 @@ def scan_xlsx(data: bytes) -> dict[str, Looks]:
     """Refuse a workbook that is too large, and give each sheet's looks by its name."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_archive(archive)
-        paths = {_plain(name): name for name in archive.namelist()}
+        paths = {plain_path(name): name for name in archive.namelist()}
         if "xl/workbook.xml" not in paths:
             raise Unreadable(zip_kind(paths))
         # A member that is larger than it declares fails its checksum. Of two with one name, the loader might take
@@ -65,28 +61,26 @@ def scan_xlsx(data: bytes) -> dict[str, Looks]:
         if archive.testzip() or len(paths) < len(archive.namelist()):
             raise zipfile.BadZipFile
         book = paths["xl/workbook.xml"]
-        targets = {
-            a["Id"]: a["Target"] for a in _elements(archive, paths["xl/_rels/workbook.xml.rels"], "Relationship")
-        }
-        from_1904 = any(a.get("date1904") in _TRUE for a in _elements(archive, book, "workbookPr"))
-        strings, styles = _StringScan(), _StyleScan()
+        targets = {a["Id"]: a["Target"] for a in elements(archive, paths["xl/_rels/workbook.xml.rels"], "Relationship")}
+        from_1904 = any(a.get("date1904") in TRUE for a in elements(archive, book, "workbookPr"))
+        strings, styles = StringScan(), StyleScan()
         if path := paths.get("xl/sharedstrings.xml"):
-            _parse(archive, path, strings.start, strings.text)
+            parse(archive, path, strings.start, strings.text)
         if path := paths.get("xl/styles.xml"):
-            _parse(archive, path, styles.start)
+            parse(archive, path, styles.start)
         notable = styles_of(styles.cell_formats, styles.codes, styles.struck["fonts"], from_1904)
         by_index = {str(index): style for index, style in notable.items()}
         found, cells, characters = {}, 0, 0
         asides: dict[str, str] = {}
-        for attributes in _elements(archive, book, "sheet"):
+        for attributes in elements(archive, book, "sheet"):
             target = targets[next(value for key, value in attributes.items() if key.endswith(":id"))]
-            path = posixpath.normpath(posixpath.join("/xl", _plain(target))).lstrip("/")
+            path = posixpath.normpath(posixpath.join("/xl", plain_path(target))).lstrip("/")
             sheet = _SheetScan(strings, by_index, styles.struck["dxfs"], limits.MAX_CELLS - cells, from_1904)
-            _parse(archive, paths[path], sheet.start, sheet.text)
+            parse(archive, paths[path], sheet.start, sheet.text)
             sheet.end_cell()
-            for part in _drawings_and_comments(archive, paths, path):
+            for part in drawings_and_comments(archive, paths, path):
                 if part not in asides:
-                    asides[part] = _text_of(archive, part)
+                    asides[part] = text_of(archive, part)
                 sheet.looks.add_aside(asides[part])
             cells += max(sheet.height * sheet.width, sheet.seen, 1000)
             characters += sheet.characters
@@ -96,98 +90,9 @@ def scan_xlsx(data: bytes) -> dict[str, Looks]:
         return found
 
 
-def _drawings_and_comments(archive: zipfile.ZipFile, paths: dict[str, str], sheet: str) -> set[str]:
-    folder, name = posixpath.split(sheet)
-    own = paths.get(f"{folder}/_rels/{name}.rels")
-    return {
-        paths[path]
-        for each in (_elements(archive, own, "Relationship") if own else ())
-        if each.get("Type", "").endswith(("/drawing", "/comments"))
-        and (path := posixpath.normpath(posixpath.join("/", folder, _plain(each["Target"]))).lstrip("/")) in paths
-    }
-
-
-def _text_of(archive: zipfile.ZipFile, path: str) -> str:
-    """The first text of a drawing or of a sheet's comments, with a line for each paragraph."""
-    pieces, tags = [""], [""]
-
-    def start(tag: str, _attributes: dict[str, str]) -> None:
-        tags[0] = tag.rpartition(":")[2]
-        if tags[0] in ("p", "comment") and len(pieces) < 10_000:
-            pieces.append("\n")
-
-    def text(value: str) -> None:
-        if tags[0] == "t" and len(pieces) < 10_000:
-            pieces.append(value[:500])
-
-    _parse(archive, path, start, text)
-    return "".join(pieces)
-
-
-def _plain(path: str) -> str:
-    """A member's name as it is compared. Some programs on Windows write it with backslashes."""
-    return path.replace("\\", "/").lower()
-
-
-class _StyleScan:
-    def __init__(self) -> None:
-        self.codes: dict[int, str] = {}
-        self.cell_formats: list[tuple[int, int]] = []
-        self.struck: dict[str, set[int]] = {"fonts": set(), "dxfs": set()}  # dxfs are the conditional formats
-        self.part, self.index = "", -1
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
-        if tag in ("numFmts", "fonts", "cellStyleXfs", "cellXfs", "dxfs", "extLst"):
-            self.part, self.index = tag, -1
-        elif (self.part, tag) in (("fonts", "font"), ("dxfs", "dxf")):
-            self.index += 1
-        elif tag == "strike" and self.part in self.struck and attributes.get("val", "1") in _TRUE:
-            self.struck[self.part].add(self.index)
-        elif (self.part, tag) == ("numFmts", "numFmt"):
-            self.codes[int(attributes.get("numFmtId", -1))] = attributes.get("formatCode", "")
-        elif (self.part, tag) == ("cellXfs", "xf"):
-            self.cell_formats.append((int(attributes.get("numFmtId", 0)), int(attributes.get("fontId", 0))))
-        if len(self.cell_formats) > MAX_STYLES or len(self.codes) > MAX_STYLES // 10:
-            raise too_big()
-
-
-class _StringScan:
-    """Finds each string's length, and the runs of those whose pieces have fonts of their own."""
-
-    def __init__(self) -> None:
-        self.lengths: list[int] = []
-        self.rich: dict[int, Runs] = {}
-        self.runs: Runs = []
-        self.tag, self.count = "", 0
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.tag = tag = tag.rpartition(":")[2]
-        if tag == "si":
-            self.lengths.append(0)
-            self.runs = []
-            self.count += 1
-        elif tag == "r":
-            self.runs = self.rich.setdefault(len(self.lengths) - 1, [])
-            self.runs.append(("", None))
-            self.count += 5
-        elif tag == "rPh":  # the reading in kana that Japanese Excel keeps beside the text
-            self.runs = []
-        elif self.runs and tag in ("rPr", "strike"):
-            self.runs[-1] = "", tag == "strike" and attributes.get("val", "1") in _TRUE
-        if self.count > limits.MAX_CELLS:
-            raise too_big()
-
-    def text(self, value: str) -> None:
-        if self.lengths:
-            self.lengths[-1] += len(value)
-        if self.runs and self.tag == "t" and len(self.runs[-1][0]) < _CELL_CHARACTERS:
-            self.runs[-1] = self.runs[-1][0] + value, self.runs[-1][1]
-
-
 class _SheetScan:
     def __init__(
-        self, strings: _StringScan, styles: dict[str, Style], struck_rules: set[int], room: int, from_1904: bool
+        self, strings: StringScan, styles: dict[str, Style], struck_rules: set[int], room: int, from_1904: bool
     ) -> None:
         self.strings, self.styles, self.struck_rules, self.room = strings, styles, struck_rules, room
         self.epoch = datetime.fromisoformat("1904-01-01" if from_1904 else "1899-12-30")
@@ -195,7 +100,7 @@ class _SheetScan:
         self.row = self.column = self.height = self.width = self.characters = self.seen = 0
         self.kind = self.tag = self.value = self.range = ""
         self.style: Style | None = None
-        self.inline: _StringScan | None = None
+        self.inline: StringScan | None = None
         self.awaits_value = False
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -230,7 +135,7 @@ class _SheetScan:
 
     def _start_other(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "r" and not self.inline:
-            self.inline, self.value = _StringScan(), tag
+            self.inline, self.value = StringScan(), tag
         if tag == "col" and _is_hidden(attributes, "width", 0.1):
             columns = range(max(int(attributes["min"]), 1) - 1, min(int(attributes["max"]), _COLUMNS))
             self.looks.hidden_columns.update(columns)
@@ -287,31 +192,9 @@ class _SheetScan:
 
 
 def _is_hidden(attributes: dict[str, str], size: str, least: float) -> bool:
-    return attributes.get("hidden") in _TRUE or float(attributes.get(size) or least) < least
+    return attributes.get("hidden") in TRUE or float(attributes.get(size) or least) < least
 
 
 @lru_cache(maxsize=1024)
 def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper())))
-
-
-def _elements(archive: zipfile.ZipFile, path: str, name: str) -> list[dict[str, str]]:
-    found: list[dict[str, str]] = []
-    _parse(archive, path, lambda tag, attributes: found.append(attributes) if tag.rpartition(":")[2] == name else None)
-    return found
-
-
-def _parse(
-    archive: zipfile.ZipFile,
-    path: str,
-    start: Callable[[str, dict[str, str]], None],
-    text: Callable[[str], None] | None = None,
-) -> None:
-    def refuse(*_declaration: object) -> None:
-        raise ValueError("a workbook has no document type")
-
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = start, text, refuse
-    with archive.open(path) as member:
-        parser.ParseFile(member)

@@ -13,6 +13,7 @@ from tests.tabular.saving import as_csv, as_xlsx
 
 ROWS = [["設備ID", "区分", "開始", "終了"], ["G1", "計画外", "2023/7/10 9:00", "2023/7/10 15:00"]]
 TEXT, BOOK = as_csv(ROWS), as_xlsx({"a": ROWS})
+NO_TABLES = {"メモ.txt": "7月分です。\n".encode(), "expected.json": b'[{"a": 1,\n"b": 2}]', "請求書.pdf": b"%PDF"}
 
 
 @pytest.fixture
@@ -49,9 +50,15 @@ def test_a_table_is_read_from_any_file_that_can_hold_it(bundle, name, data):
 def test_every_other_file_with_data_is_named(bundle, tmp_path, zipped):
     names = ["outages (1).csv", "outages.csv.csv", "outages.ods", "outages.xlsb", "outages.xlsm", "outages.pdf"]
     names += ["停止実績.xlsx", "7月/starts.csv", "data.txt", "export", "jepx.csv", "contract (1).toml"]
-    quiet = ["README.md", "readme.txt", "expected.json", "~$outages.xlsx", ".git/a.csv", "__MACOSX/a.csv", "請求書.pdf"]
+    quiet = [
+        "README.md",
+        "readme.txt",
+        "~$outages.xlsx",
+        ".git/a.csv",
+        "__MACOSX/a.csv",
+    ]
     quiet += ["other/contract.toml", "other/outages.csv"] * (not zipped)
-    folder = bundle(dict.fromkeys(["outages.csv", *names, *quiet], TEXT) | {"メモ.txt": "7月分です。\n".encode()})
+    folder = bundle(dict.fromkeys(["outages.csv", *names, *quiet], TEXT) | NO_TABLES)
     source = shutil.make_archive(tmp_path / "b", "zip", tmp_path, "bundle") if zipped else folder
     said = {warning.file: str(warning.message) for warning in read_bundle(source).warnings}
     assert sorted(said) == sorted(names)
