@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from contracts.tabular import cells
+from contracts.tabular.body import reads
 from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
 from contracts.tabular.reading import FileReading
 from contracts.tabular.table import Column, Row, Spec, read_table
@@ -42,10 +43,10 @@ MARKETS = {
 }
 PARTIES = {"甲": Party.PROVIDER, "乙": Party.TSO}
 TAXES = {"事業税・消費税": TaxTreatment.BOTH, "消費税のみ": TaxTreatment.CONSUMPTION, "対象外": TaxTreatment.NONE}
+TAXES |= dict.fromkeys(("課税対象外", "不課税", "非課税", "なし"), TaxTreatment.NONE)
 
 
-def _exemption(value: object) -> str:
-    """Read the reason for an exemption. Any reason exempts, so a word that means "none" is read as empty."""
+def _exemption_without_doubts(value: object) -> str:
     reason = cells.text(value)
     return "" if cells.means_none(reason) else reason
 
@@ -56,9 +57,10 @@ def _exemption_of_version_1(value: object) -> str:
 
 
 def _written_exemption(reason: str, rules: Rules) -> str:
-    """A record with any reason is exempt, so a reason that would be read back as "none" is spelt out."""
-    misread = reason and (cells.is_blank(reason) or not _EXEMPTION.under(rules).parse(reason))
-    return f"免除あり（理由の記載: {reason}）" if misread else reason
+    """A record with any reason is exempt, so a reason that would be read back as "none" or in doubt is spelt out."""
+    parse = _EXEMPTION.under(rules).parse
+    misread = reason and (cells.is_blank(reason) or not reads(parse, reason) or not parse(reason))
+    return cells.spelt_out(reason) if misread else reason
 
 
 _START = Column("start", "開始", cells.moment, aliases=("開始日時",))
@@ -66,12 +68,12 @@ _END = Column("end", "終了", cells.moment, aliases=("終了日時",))
 _EXEMPTION = Column(
     "exemption",
     "免除理由",
-    _exemption,
+    cells.exemption,
     blank=True,
     omissible=True,
-    before=[(Change.NONE_IS_NO_EXEMPTION, _exemption_of_version_1)],
+    before=[(Change.NONE_IS_NO_EXEMPTION, _exemption_of_version_1), (Change.DOUBTFUL_WORDS, _exemption_without_doubts)],
 )
-_PERIOD = Column("period", "対象期間", cells.month, aliases=("対象月", "対象年月"))
+_PERIOD = Column("period", "対象期間", cells.month, aliases=("対象月", "対象年月"), grouped=True)
 _PAYER = Column("payer", "支払者", cells.choice(PARTIES))
 
 STARTS = Spec(
@@ -83,6 +85,7 @@ STARTS = Spec(
         Column("stopped_at", "停止日時", cells.moment, aliases=("前回停止日時",)),
         LABEL,
     ],
+    plan_rows=("planned", True),
 )
 OVERPOWER = Spec("overpower", [UNIT, _START, _END, LABEL])
 OUTAGES = Spec(
@@ -93,7 +96,14 @@ OUTAGES = Spec(
         _START,
         replace(_END, blank=True),
         Column("available_kw", "提供可能電力[kW]", cells.non_negative, blank=True, omissible=True),
-        Column("restricts_black_start", "ブラックスタート制約", cells.flag, blank=True, omissible=True),
+        Column(
+            "restricts_black_start",
+            "ブラックスタート制約",
+            cells.flag,
+            blank=True,
+            omissible=True,
+            before=[(Change.DOUBTFUL_WORDS, cells.flag_of_version_1)],
+        ),
         _EXEMPTION,
         LABEL,
     ],
@@ -225,7 +235,7 @@ def read_records(
         identity = tuple(values[key] for key in unique)
         if unique and identity in first_rows:
             message = msg("%(row)s行目と重複しています。どちらかを削除してください。", row=first_rows[identity])
-            reading.fault(message, row=row.number)
+            reading.fault(message, row=row.number, column=row.header(unique[-1]))
             continue
         first_rows[identity] = row.number
         records.append(record(row=row.number, **values))

@@ -42,6 +42,7 @@ def _spec(name: str) -> Spec:
             Column("area_price", f"エリアプライス{name}(円/kWh)", cells.number, optional=True),
             Column("avoidable_cost", f"回避可能原価{name}(円/kWh)", cells.number, optional=True),
         ],
+        unused=rf"(?!(?:エリアプライス|回避可能原価).*{name})(?:.*(?:プライス|回避可能原価|入札|約定|価格|分断).*)",
     )
 
 

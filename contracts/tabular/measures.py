@@ -47,6 +47,7 @@ class Statement:
     subject: str  # the normalized words that lead up to it, such as 金額 in ※金額は千円単位
     stated: bool
     row: int | None = None
+    topical: bool = False  # the subject is a sentence's topic (…は), and not just the title that comes before
 
 
 _NUMERALS = {"十": 10, "百": 100, "千": 1000, "万": 10**4, "億": 10**8, "兆": 10**12}
@@ -238,7 +239,7 @@ def _clauses(tidy: str, *, figure: bool) -> Iterator[Statement]:
         stated = announced or followed or (not figure and (whole or said or titled))
         if _ROUNDING.search(tail.partition(",")[0]) or (followed and measure.factor < 1 and measure.base != "kwh"):
             stated = False  # 銭単位 and 千円未満切り捨て tell how a figure is rounded
-        yield Statement(measure, _subject(lead), stated)
+        yield Statement(measure, _subject(lead), stated, topical="は" in lead)
     for tax in _TAX.finditer(tidy):
         yield Statement(Measure(taxed=bool(tax["gross"]), text=tax[0]), _subject(tidy[: tax.start()]), stated=True)
     label = re.search(r"(?:^|[(,の])((?:単位|乗率|倍率)[:は(]?)([^(),]+(?:,\d{3})*[^(),]*)", tidy)

@@ -1,30 +1,35 @@
 """Read a table that a `Spec` describes, from any file."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from operator import itemgetter
+from pathlib import PurePath
 from typing import Any
 
-from contracts.tabular import cells, limits
+from contracts.tabular import limits
+from contracts.tabular.body import DITTO, Body, is_note, take_cells, take_rows
 from contracts.tabular.headers import ENERGY, MONEY, POWER, PRICE, VOLTAGE, normal, units_in_titles
-from contracts.tabular.reading import FileReading
+from contracts.tabular.leftovers import name_passed_rows, settle_other_columns
+from contracts.tabular.measures import Statement, measure_of, statements_in
+from contracts.tabular.reading import FileReading, place_name
 from contracts.tabular.sheets import (
     Sheet,
     choose_sheets,
     empty_file,
     filled_cells,
     is_remark,
-    is_total,
+    name_unread_sheets,
     note_header,
     note_passed,
-    overflow,
     read_sheets,
 )
-from contracts.tabular.spec import Column, Header, Matcher, Spec, scale_of
-from contracts.terms.text import msg
+from contracts.tabular.spec import Column, Header, Matcher, Spec, scale_of, states_measure
+from contracts.tabular.values import check_thousands, parse_cell, report_errors, scaled_values
+from contracts.terms.versions import Change
 
 __all__ = [
+    "DITTO",
     "ENERGY",
     "MONEY",
     "POWER",
@@ -39,8 +44,7 @@ __all__ = [
     "read_tables",
 ]
 
-DITTO = frozenset(("〃", "同上", "″"))
-_BLANK = cells.CellError(msg("空欄です。値を入力してください。"))
+_NOTE = re.compile(r"[※*＊#`注は]|単位|[乗倍]率|以\s*上|出典|備考|^[(（【\[]")
 
 
 @dataclass(slots=True)
@@ -51,12 +55,15 @@ class Block:
     header: Header
     numbers: list[int] = field(default_factory=list)
     values: dict[str, list[Any]] = field(default_factory=dict)
-    scales: dict[str, Decimal] = field(default_factory=dict)
+    scales: dict[str, Decimal] = field(default_factory=dict)  # what version 1 multiplied a whole column by, or 1
     filled: set[tuple[int, str]] = field(default_factory=set)
+    titles: list[list[str]] = field(default_factory=list)
+    prefix: str = ""  # the sheet's name, if the file has tables on several
 
     def column_name(self, key: str) -> str:
-        place = self.header.places.get(key)
-        return "" if place is None else self.header.name(place)
+        """A column as the file names it. A key's part after a colon, which tells its forms apart, may be left off."""
+        places = [place for own, place in self.header.places.items() if key in (own, own.partition(":")[0])]
+        return place_name(self.prefix, self.header.name(places[0])) if places else ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,31 +112,87 @@ def read_blocks(reading: FileReading, specs: Sequence[Spec]) -> list[Block]:
     headers = {sheet.name: list(_headers(sheet, matchers)) for sheet in sheets}
     if sheets and not any(headers.values()):
         _explain_absence(reading, sheets, matchers)
+    several = sum(map(bool, headers.values())) > 1
+    # A cover sheet, or the file's name, may give the unit of the tables.
+    covers = [
+        row for sheet in sheets if not headers[sheet.name] for row in sheet.rows[:30] if len(filled_cells(row)) < 3
+    ]
+    elsewhere = [each for each in statements_in([*covers, [PurePath(reading.name).stem]]) if each.stated]
+    tables = {sheet.name: _tables(reading, sheet, headers[sheet.name], several=several) for sheet in sheets}
     blocks = []
-    for spec in specs:
+    for matcher in matchers:
+        spec = matcher.spec
         holding = [sheet for sheet in sheets if any(header.spec is spec for header in headers[sheet.name])]
         for sheet in choose_sheets(reading, holding, f"sheet-{spec.name}"):
-            own = headers[sheet.name]
-            titles_from = 0
-            for header, following in zip(own, [*own[1:], None], strict=True):
-                end = _titles_start(sheet, header, following) if following else len(sheet.rows)
-                if header.spec is spec:
-                    blocks += _read_block(reading, sheet, header, sheet.rows[titles_from : header.index], end)
-                    between = range(end, following.index if following else end)
-                    note_passed(reading, [index + 1 for index in between if filled_cells(sheet.rows[index])])
-                titles_from = end
+            for table in tables[sheet.name]:
+                if table.body.header.spec is spec:
+                    blocks += _read_block(table, matcher, _said_about(table, tables[sheet.name], elsewhere))
+    if not reading.open_questions:
+        name_unread_sheets(reading, sheets)
     return blocks
 
 
+@dataclass(slots=True)
+class _Table:
+    """Where one table lies on its sheet, and what is said about units above and below its header."""
+
+    body: Body
+    top: int  # the first row of its titles
+    end: int
+    following: int  # the next table's header, or the sheet's end
+    above: list[Statement] = field(default_factory=list)
+    below: list[Statement] = field(default_factory=list)
+
+
+def _tables(reading: FileReading, sheet: Sheet, headers: list[Header], *, several: bool) -> list[_Table]:
+    tables, top = [], 0
+    for header, following in zip(headers, [*headers[1:], None], strict=False):
+        end = _titles_start(sheet, header, following) if following else len(sheet.rows)
+        body = Body(reading, sheet, header, sheet.name if several else "")
+        table = _Table(body, top, end, following.index if following else end)
+        tables.append(table)
+        if Change.UNITS_WHEREVER_STATED in reading.rules:
+            while end < table.following and is_remark(filled_cells(sheet.rows[end])):  # this table's footnotes
+                end += 1
+            spare = [
+                [cell] for place in header.spare if states_measure(cell := header.cells[place]) or measure_of(cell)
+            ]
+            table.above = statements_in([[sheet.name], *sheet.rows[top : header.index], *spare])
+            # A note has few cells, and its distinct words are few among those of the sheet.
+            marks = {cell for cell in sheet.words if _NOTE.search(cell)}
+            own = sheet.rows[header.index + header.height : end] if marks else ()
+            table.below = statements_in(row for row in own if not marks.isdisjoint(row) and _is_note(row))
+        top = end
+    return tables
+
+
+def _is_note(row: list[str]) -> bool:
+    return bool(filled := filled_cells(row)) and is_note(filled)
+
+
+def _said_about(table: _Table, tables: list[_Table], elsewhere: list[Statement]) -> list[Statement]:
+    """What is said about a table's units. The first title and the last footnote may be about the whole sheet."""
+    own = [*table.above, *table.below]
+    bases = {each.measure.base for each in own if each.stated}
+    for other, said in ((tables[0], tables[0].above), (tables[-1], tables[-1].below)):
+        continued = other.body.header.cells == table.body.header.cells  # the same header on a later page
+        if other is not table:
+            own += [replace(each, stated=each.stated and continued) for each in said if each.measure.base not in bases]
+    for other in tables[1:-1]:
+        if other is not table:
+            own += [replace(each, stated=False) for each in (*other.above, *other.below)]
+    return own + [replace(each, stated=False) for each in elsewhere]
+
+
 def _headers(sheet: Sheet, matchers: list[Matcher]) -> Iterator[Header]:
-    names = {cell for cell in sheet.words if any(matcher.find(cell) for matcher in matchers)}
+    names = {cell for cell in sheet.words if any(matcher.knows(cell) for matcher in matchers)}
     after = 0
     for index in [index for index, row in enumerate(sheet.rows) if not names.isdisjoint(row)]:
         if index >= after:
-            complete = [h for h in (m.header_at(sheet.rows, index) for m in matchers) if h.places and not h.missing]
-            if complete:
+            tried = (matcher.header_around(sheet.rows, index, after) for matcher in matchers)
+            if complete := [header for header in tried if header.places and not header.missing]:
                 best = max(complete, key=lambda header: len(header.places))
-                after = index + best.height
+                after = best.index + best.height
                 yield best
 
 
@@ -163,110 +226,40 @@ def _titles_start(sheet: Sheet, header: Header, following: Header) -> int:
     return end
 
 
-def _read_block(reading: FileReading, sheet: Sheet, header: Header, titles: list[list[str]], end: int) -> list[Block]:
+def _read_block(table: _Table, matcher: Matcher, said: list[Statement]) -> list[Block]:
+    body = table.body
+    reading, sheet, header = body.reading, body.sheet, body.header
     note_header(reading, sheet, header.index + 1)
-    usable = header.report(reading)
-    block = Block(sheet, header)
-    present = [column for column in header.spec.columns if column.key in header.places]
-    titled = units_in_titles(titles)
-    for column in present:
-        if (scale := scale_of(reading, header, column, titled)) is None:
-            usable = False
-        else:
-            block.scales[column.key] = scale
-    if not usable:
+    if not header.report(reading):
         return []
-
-    numbers, rows = _data_rows(reading, sheet, header, end)
-    raw = {column.key: list(map(itemgetter(header.places[column.key]), rows)) for column in present}
-    block.filled = _fill_down(present, raw, numbers)
-    keys = {place: key for key, place in header.places.items()}
-    block.filled |= {(index + 1, keys[place]) for index, place in sheet.merged if place in keys}
-    bad: set[int] = set()
-    for column in (each.under(reading.rules) for each in header.spec.columns):
-        if column.key not in raw:
-            block.values[column.key] = [None] * len(numbers)
-            continue
-        parsed = {cell: _parse(column, cell, block.scales[column.key]) for cell in set(raw[column.key])}
-        block.values[column.key] = values = list(map(parsed.__getitem__, raw[column.key]))
-        if any(isinstance(value, cells.CellError) for value in parsed.values()):
-            name = block.column_name(column.key)
-            place = f"{sheet.name}!{name}" if reading.questions and sheet.name else name
-            for number, value in zip(numbers, values, strict=True):
-                if isinstance(value, cells.CellError):
-                    bad.add(number)
-                    report = reading.skip if isinstance(value, cells.Undecided) else reading.fault
-                    report(value.message, row=number, column=place)
-    block.numbers = numbers
+    take_rows(body, table.end)
+    note_passed(reading, [index + 1 for index in range(table.end, table.following) if filled_cells(sheet.rows[index])])
+    settle_other_columns(body, matcher)
+    name_passed_rows(body, [*range(table.top + 1, header.index + 1), *body.passed])
+    check_thousands(body, said)
+    raw, filled = take_cells(body)
+    block = Block(sheet, header, filled=filled, titles=sheet.rows[table.top : header.index], prefix=body.prefix)
+    ready = header.spec.name != "prices" or any(column.otherwise for column in body.present)
+    if Change.UNITS_WHEREVER_STATED in reading.rules and ready:
+        block.scales, values = dict.fromkeys(raw, Decimal(1)), scaled_values(body, said, raw)
+    else:
+        values = _values_of_version_1(body, block, raw)
+    if values is None:
+        return []
+    bad = {row for each in body.present for row in report_errors(body, each, raw[each.key], values[each.key])}
+    block.numbers = body.numbers
     if bad:
-        kept = [index for index, number in enumerate(numbers) if number not in bad]
-        block.numbers = [numbers[index] for index in kept]
-        block.values = {key: [values[index] for index in kept] for key, values in block.values.items()}
+        kept = [index for index, number in enumerate(body.numbers) if number not in bad]
+        block.numbers = [body.numbers[index] for index in kept]
+        values = {key: [own[index] for index in kept] for key, own in values.items()}
+    block.values = {each.key: values.get(each.key) or [None] * len(block.numbers) for each in header.spec.columns}
     return [block]
 
 
-def _data_rows(reading: FileReading, sheet: Sheet, header: Header, end: int) -> tuple[list[int], list[list[str]]]:
-    """The rows that hold data, with their numbers, padded to the header's width."""
-    start, width = header.index + header.height, len(header.cells)
-    body = sheet.rows[start:end]
-    named = max(place for place, cell in enumerate(header.cells) if cell.strip()) + 1
-    required = [column for column in header.spec.columns if not (column.blank or column.optional)]
-    needed = [header.places[column.key] for column in required]
-    typed = [header.places[column.key] for column in required if column.parse is not cells.text]
-    blanks = {cell for cell in sheet.words if cells.is_blank(cell)}
-    totals = {cell for cell in sheet.words if len(cell) < 40 and not cell[-1:].isdigit() and is_total(cell)}
-    first, last = (min(needed), max(needed)) if len(needed) > 1 else (0, width - 1)
-    numbers, rows, passed = [], [], []
-    for number, row in enumerate(body, start + 1):
-        if len(row) != width or row[first] in blanks or row[last] in blanks or (totals and not totals.isdisjoint(row)):
-            filled = [cell for cell in row if cell not in blanks]
-            if not filled:
-                continue
-            # A total's label takes the place of the first value, or follows where that is empty. Elsewhere it is a word.
-            key = _cell(row, needed[0]) if needed else filled[0]
-            labels = filled[:2] if key in blanks or not key else [key, *(_cell(row, place) for place in typed)]
-            if is_remark(filled) or not totals.isdisjoint(labels):
-                passed.append(number)
-                continue
-            if len(row) > width and not sheet.name and filled_cells(row[named:]):
-                reading.fault(overflow(), row=number)
-                continue
-            row = row + [""] * (width - len(row))
-        numbers.append(number)
-        rows.append(row)
-    note_passed(reading, passed)
-    return numbers, rows
-
-
-def _fill_down(columns: list[Column], raw: dict[str, list[str]], numbers: list[int]) -> set[tuple[int, str]]:
-    """Fill empty and ditto cells from the row above, and return the row and key of each that was filled.
-
-    A new value in one column stops the filling of the later columns: a new plant has its own address.
-    """
-    keys = [column.key for column in columns if column.fill_down]
-    filled: set[tuple[int, str]] = set()
-    for index in range(1, len(numbers) if keys else 0):
-        same_group = True
-        for key in keys:
-            cell, above = raw[key][index].strip(), raw[key][index - 1]
-            if cell in DITTO or (same_group and not cell and above.strip()):
-                raw[key][index] = above
-                filled.add((numbers[index], key))
-            elif cell and cell != above.strip():
-                same_group = False
-    return filled
-
-
-def _parse(column: Column, cell: str, scale: Decimal) -> Any:
-    if cells.is_blank(cell := column.prepare(cell)):
-        return None if column.blank or column.optional else _BLANK
-    try:
-        if scale == 1:
-            return column.parse(cell)
-        return column.parse(f"{(cells.number(cell) * scale).normalize():f}")
-    except cells.CellError as error:
-        return error
-
-
-def _cell(row: list[str], place: int) -> str:
-    return row[place] if place < len(row) else ""
+def _values_of_version_1(body: Body, block: Block, raw: dict[str, list[str]]) -> dict[str, list[Any]] | None:
+    titled, values = units_in_titles(block.titles), {}
+    for column in body.present:
+        if (scale := scale_of(body.reading, body.header, column, titled)) is not None:
+            parsed = {cell: parse_cell(column, cell, scale, lenient=False) for cell in set(raw[column.key])}
+            block.scales[column.key], values[column.key] = scale, list(map(parsed.__getitem__, raw[column.key]))
+    return values if len(values) == len(raw) else None

@@ -19,6 +19,7 @@ from tests.outages.steps import LATER, approve, charges, claim, doubts_on, spans
 from tests.outages.test_files import hjks, table, take
 from tests.support import api_client, jst, text_of
 from tests.tabular.saving import read_clean
+from tests.uploads.sending import send as upload
 
 ASSUMED = [("outage_end_assumed", 1_424_050)]  # 18:00 to midnight: 1,200,000,000 × 6 ÷ (24 × 316) × 1.5
 REAL = table("G1,計画外,2023-07-10 18:00,2023-07-10 21:00,,,")
@@ -215,10 +216,9 @@ def test_a_published_row_with_no_recovery_does_not_undo_the_real_end(chugoku, se
     assert spans(chugoku) == [("07-10 18:00", "07-10 21:00")]
 
 
-def test_a_date_with_no_time_in_a_workbook_is_an_assumed_end(world, chugoku, client_of, send):
-    send("clerk", REAL)
+def test_a_date_with_no_time_in_a_workbook_is_refused_as_in_a_csv(world, chugoku, client_of):
     rows = [["G1", "計画外", jst("2023-07-10 18:00"), date(2023, 7, 12)], ["G2", "計画外", date(2023, 8, 1), None]]
-    preview = take(client_of(world.clerk), chugoku, to_xlsx(["設備ID", "区分", "開始", "終了"], rows), name="a.xlsx")
-    assert "0:00 に停止したものとして数えます" in preview
-    assert (spans(chugoku)[0], marks()) == (("07-10 18:00", "07-12 00:00"), ["date_only", ""])
-    assert doubts_on(chugoku, "2023-07") == ASSUMED
+    data = to_xlsx(["設備ID", "区分", "開始", "終了"], rows)
+    found = upload(client_of(world.clerk), chugoku, "outages", data, "a.xlsx").context["found"]
+    assert [(fault.row, fault.column) for fault in found.reading.problems()] == [(2, "終了"), (3, "開始")]
+    assert all("時刻がありません" in str(fault) for fault in found.reading.faults)

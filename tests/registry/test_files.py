@@ -44,6 +44,11 @@ def read(contract, content, name="別紙.csv", **answers):
     return reading, read_units(reading, contract, table_on(contract, contract.start))
 
 
+def generators(*rows):
+    """The answers for a table that does not give its units' kind."""
+    return {f"kind-{row}": "generator" for row in rows}
+
+
 def units_in(contract, content, **more):
     reading, found = read(contract, content, **more)
     assert list(map(str, reading.problems())) == []
@@ -93,6 +98,7 @@ def test_plants_and_loads_stacked_as_in_the_contract(world):
 見本発電株式会社,見本アグリ,2000,第1工場,見本市,6.6,{POINT}
 ,,,第2工場,,66,
 """,
+        **generators(4, 5, 6),
     )
     assert {code: (unit["name"], unit["address"]) for code, unit in units.items()} == {
         "G1": ("東発電所", "見本市"),
@@ -134,7 +140,7 @@ def test_merged_cells_megawatts_and_a_fee_table_on_another_sheet(world):
         fees.merge_range(1, 0, 2, 0, "南発電所")
         fees.write_row(1, 1, ["１号機", 120, 10_000, 10_000])
         fees.write_row(2, 1, ["2号機", 240])
-    units = units_in(draft(world, OKINAWA), content.getvalue(), name="別紙.xlsx")
+    units = units_in(draft(world, OKINAWA), content.getvalue(), name="別紙.xlsx", **generators(2, 3))
     names = ("contract_kw", "receiving_point", "annual_fee", "final_month_fee", "output_bands")
     assert [[unit[name] for name in names] for unit in units.values()] == [
         ["14100", "引込口", 120_000, 10_000, ["0", "56000"]],
@@ -160,7 +166,7 @@ def test_every_fault_is_listed_with_its_place_and_nothing_is_saved(world, client
 ,5号機,100,60,123
 ,1号機,100,60,
 """
-    places = [(fault.row, fault.column) for fault in read(contract, table)[0].problems()]
+    places = [(fault.row, fault.column) for fault in read(contract, table, **generators(2, 4, 6, 7))[0].problems()]
     assert places == [(3, "定格出力(kW)"), (4, "周波数(Hz)"), (5, "地点特定番号"), (6, "地点特定番号"), (7, "")]
     assert "22桁" in text_of(upload(client_of(world.clerk), contract, "units", table))
     assert not contract.units.exists()
@@ -201,6 +207,11 @@ def test_the_pdf_prints_the_forms_own_unit(world, client_of):
 
 def test_a_large_file_is_one_entry_of_the_log_with_every_value(world, client_of):
     contract, client = draft(world, SHIKOKU), client_of(world.clerk)
-    upload(client, contract, "units", "契約電源等,定格出力(MW)\n" + "".join(f"発電所{n},{n}\n" for n in range(1, 31)))
+    upload(
+        client,
+        contract,
+        "units",
+        "契約電源等,種類,定格出力(MW)\n" + "".join(f"発電所{n},発電,{n}\n" for n in range(1, 31)),
+    )
     entry = AuditEntry.objects.get(subject_type="registry.contract")
     assert (entry.after["G30 定格出力[kW]"], contract.units.get(code="G30").name) == ("30,000", "発電所30")

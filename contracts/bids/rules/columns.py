@@ -64,5 +64,7 @@ WEEK = Spec(
         *(_figure(name, f"定数{name}", name) for name in HEAT),
         _figure("cap", "上限電力量単価[円/kWh]"),
     ],
+    unused="契約電力kw|定格出力kw",
+    identity=("unit",),
 )
 STARTS = Spec("starts", [_UNIT, *(replace(column, optional=False, blank=True) for column in (_HOURS, _V3))])

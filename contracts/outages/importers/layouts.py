@@ -28,9 +28,10 @@ GRID_CONSTRAINT, DELETED = "送電線等制約", "削除"
 
 
 def _recovery(value: object) -> datetime:
-    """HJKS gives a day with no time, so the unit is out through that day. A workbook gives that day as its 00:00."""
-    day, clock = split_moment(value)
-    return cells.moment(value) if clock and cells.text(value) != cells.text(day) else at(day + DAY)
+    """HJKS gives a day with no time, so the unit is out through that day. Excel may save that day as its 00:00."""
+    day = split_moment(value)[0]
+    moment = cells.moment_or_midnight(value)
+    return at(day + DAY) if moment == at(day) else moment
 
 
 def _is_estimate(row: Row) -> bool:
@@ -64,6 +65,7 @@ HJKS = Spec(
         Column("cause", "停止原因", optional=True),
         Column("updated_at", "最終更新日時", optional=True),
     ],
+    unused="エリア|発電事業者|発電所コード|発電形式|ユニットコード|復旧見通し",
 )
 
 
@@ -94,12 +96,6 @@ def _check_cells(reading: FileReading, row: Row, entry: UploadedOutage, *keys: s
         reading.fault(fault, row=row.number, column=row.header(kw))
 
 
-def _lacks_time(row: Row, key: str) -> bool:
-    """Whether a cell may hold only a date, which a workbook gives as 00:00. A row of an export means its times."""
-    moment = row[key]
-    return bool(row.block.sheet.name and not row["label"] and moment and moment == at(day_of(moment)))
-
-
 def _from_table(reading: FileReading, row: Row) -> UploadedOutage | None:
     values = {key: value for key, value in row.values.items() if value is not None}
     reason, assumed = values.pop("reason", ""), values.pop("assumed", None)
@@ -111,11 +107,6 @@ def _from_table(reading: FileReading, row: Row) -> UploadedOutage | None:
         return None
     entry = UploadedOutage(records.Outage(row=row.number, **values), reason)
     _check_cells(reading, row, entry, "start", "end", "available_kw", "reason")
-    if not row["planned"] and _lacks_time(row, "start"):
-        problem = msg("0:00 に停止したものとして数えます。日付だけを入力した場合は、時刻も入力してください。")
-        reading.warn(problem, row=row.number, column=row.header("start"))
-    if assumed is None and _lacks_time(row, "end"):
-        return replace(entry, assumed=Outage.Assumed.DATE_ONLY)
     return replace(entry, assumed=Outage.Assumed.MARKED) if assumed else entry
 
 
@@ -125,11 +116,11 @@ def _from_hjks(reading: FileReading, row: Row, *, exempt_grid: bool) -> Uploaded
         return None
     reduced, category, problem = row["kind"] == REDUCED, row["category"] or "", None
     if row["back_at"] and row["back_at"] <= row["stopped_at"]:
-        problem = msg("復旧予定日が停止日時より前です。")
+        key, problem = "back_at", msg("復旧予定日が停止日時より前です。")
     elif reduced and not row["reduced_kw"]:
-        problem = msg("出力低下ですが、低下量がありません。")
+        key, problem = "reduced_kw", msg("出力低下ですが、低下量がありません。")
     if problem:
-        reading.skip(problem, row=row.number)
+        reading.skip(problem, row=row.number, column=row.header(key))
         return None
     outage = records.Outage(
         row=row.number,
@@ -167,7 +158,7 @@ def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exe
             problem = msg(
                 "停止原因が「削除」です。実施されなかった停止なら、ファイルから除くか、取り込んだ後に取り消してください。"
             )
-            reading.warn(problem, row=entry.row.row)
+            reading.warn(problem, row=entry.row.row, column=rows[0].header("cause"))
     if not exempt_grid and (count := sum(GRID_CONSTRAINT in entry.reason for entry in inside)):
         reading.warn(
             msg(

@@ -6,6 +6,7 @@ from typing import Any
 from contracts.registry.rules.columns import COLUMNS, SITE_COLUMNS
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
+from contracts.tabular.sheets import is_total, note_passed
 from contracts.tabular.table import DITTO, Row, Spec, read_tables
 from contracts.terms.text import msg
 
@@ -15,7 +16,8 @@ _COLUMNS = [column for declared in COLUMNS.values() for column in declared.accep
 def _spec(name: str, title: str, *present: str) -> Spec:
     """Every layout may have any column. They differ in which must be there, so that each is found on its own sheet."""
     own = {key: {"optional": False, "blank": True} for key in present} | {title: {"optional": False, "fill_down": True}}
-    return Spec(name, [replace(column, **own.get(column.key, {})) for column in _COLUMNS])  # type: ignore[arg-type]
+    columns = [replace(column, **own.get(column.key, {})) for column in _COLUMNS]  # type: ignore[arg-type]
+    return Spec(name, columns, identity=("code", "name", "aggregator", "unit_number"))
 
 
 SPECS = (
@@ -64,6 +66,9 @@ def read_entries(reading: FileReading, provider: str) -> list[UnitEntry]:
     # 別紙1 comes first, since it says what the units of the fee table are.
     for row in (row for name in ("sites", "aggregators", "plants", "settings", "fees") for row in tables[name]):
         given, above = _given(row), entries[-1] if entries else None
+        if is_total(given.get("unit_number") or ""):  # a plant's subtotal, under its merged name
+            note_passed(reading, [row.number])
+            continue
         company = given.pop("company", None)
         if company and "company" not in row.filled and company not in DITTO and normal(company) != normal(provider):
             problem = msg("事業者名が、この契約の提供者（%(name)s）と異なります。", name=provider)

@@ -11,12 +11,14 @@ from import_export import fields, resources
 from import_export.instance_loaders import BaseInstanceLoader
 from import_export.results import RowResult
 
+from contracts.registry.importers.kinds import Kinds
 from contracts.registry.importers.layouts import UnitEntry, read_entries
 from contracts.registry.models import Contract
 from contracts.registry.rules import unit_fields
 from contracts.registry.rules.columns import COLUMNS
 from contracts.registry.rules.unit_fields import GivenValue, Kind, Value, Values
 from contracts.tabular.headers import normal
+from contracts.tabular.measures import statements_in
 from contracts.tabular.reading import FileReading
 from contracts.terms.text import msg
 
@@ -121,11 +123,24 @@ def read_units(reading: FileReading, contract: Contract, table: dict[str, Values
             for problem in problems:
                 reading.fault(problem, **units[invalid.number - 1].place(key))
     for code, values in resource.wanted.items():
-        for warning in unit_fields.warnings(contract.form, values):
-            reading.warn(warning, row=found[code].entries[0].row.number)
+        for key, warning in unit_fields.doubts(contract.form, values):
+            reading.warn(warning, **found[code].place(key))
+        _check_remarks(reading, found[code])
     if left := len(table.keys() - found.keys()):
         reading.note(msg("ファイルにない%(count)s件の設備は、そのまま残ります。", count=left))
     return ImportedUnits(resource.wanted, result.totals[RowResult.IMPORT_TYPE_SKIP])
+
+
+def _check_remarks(reading: FileReading, unit: UnitInFile) -> None:
+    """A remark is stored as text. One such as 税込 or 単位:千円 is about the figures beside it."""
+    for key in ("remarks", "fee_remarks"):
+        for measure in (each.measure for each in statements_in([[unit.given.get(key) or ""]]) if each.stated):
+            if measure.taxed or measure.factor != 1:
+                problem = msg(
+                    "「%(unit)s」とありますが、この行の数値は見出しの単位の、税抜の値として読みました。違う場合は直してください。",
+                    unit=measure.text,
+                )
+                reading.warn(problem, **unit.place(key))
 
 
 def _identified(
@@ -143,20 +158,40 @@ def _identified(
     serials = {prefix: count(1) for prefix in _PREFIXES.values()}
     clashes = unit_fields.code_clashes(table)
     found: dict[str, UnitInFile] = {}
+    unknown = {
+        entry.given.get("code") or normal(entry.full_name)
+        for entry in entries
+        if not entry.given.get("kind") and not codes.get(normal(entry.full_name), set()) & table.keys()
+    }
+    kinds = Kinds(reading, contract.form, len(unknown))
+    stated = {
+        key: entry.given["kind"]
+        for entry in entries
+        if entry.given.get("kind")
+        for key in [entry.given.get("code") or normal(entry.full_name)]
+    }
+    padded = {code.lstrip("0"): code for code in table if code.isdigit()}
     for entry in entries:
         same, row = codes.setdefault(normal(entry.full_name), set()), entry.row
         code = entry.given.get("code") or next(iter(same), "")
         if not entry.given.get("code") and len(same) > 1:
-            reading.fault(msg("同じ名前の設備が複数あります。「設備ID」の列で区別してください。"), row=row.number)
+            reading.fault(
+                msg("同じ名前の設備が複数あります。「設備ID」の列で区別してください。"),
+                row=row.number,
+                column=row.header("name"),
+            )
             continue
         if len(code) > unit_fields.CODE_LENGTH:
             reading.fault(msg("設備IDが長すぎます。"), row=row.number, column=row.header("code"))
             continue
+        if code not in table and code.isdigit() and (stored := padded.get(code.lstrip("0"))):
+            code = _same_or_new(reading, entry, code, stored)
         if code and clashes(code):
             reading.fault(unit_fields.code_taken(code), row=row.number, column=row.header("code"))
             continue
         known = (found[code].given if code in found else table.get(code, {})).get("kind")
-        kind = entry.given["kind"] = str(entry.given.get("kind") or known or _kind(reading, contract, entry))
+        known = known or stated.get(entry.given.get("code") or normal(entry.full_name))
+        kind = entry.given["kind"] = str(entry.given.get("kind") or known or kinds.of(entry))
         if not code:
             code = next(
                 new for serial in serials[_PREFIXES[kind]] if normal(new := f"{_PREFIXES[kind]}{serial}") not in taken
@@ -167,16 +202,16 @@ def _identified(
     return found
 
 
-def _kind(reading: FileReading, contract: Contract, entry: UnitEntry) -> str:
-    """A unit's kind where the file has none. The contracts' tables do not say, so ask wherever the table leaves room for doubt."""
-    usual = Kind.LOAD if entry.sites else Kind.GENERATOR
-    doubtful = contract.form.supply if entry.sites else any(word in entry.full_name for word in ("揚水", "蓄電"))
-    if not doubtful:
-        return usual
-    question = msg("「%(name)s」の設備の種類を選んでください。", name=entry.full_name)
-    return (
-        reading.ask(f"kind-{entry.row.number}", question, {kind: str(label) for kind, label in Kind.choices}) or usual
+def _same_or_new(reading: FileReading, entry: UnitEntry, code: str, stored: str) -> str:
+    """Excel drops an id's leading zeros when it opens a CSV."""
+    question = msg(
+        "%(row)s行目の設備ID「%(code)s」は、登録済みの「%(stored)s」と先頭の 0 だけが違います。",
+        row=entry.row.number,
+        code=code,
+        stored=stored,
     )
+    options = {"same": msg("同じ設備として読む"), "new": msg("別の設備として追加する")}
+    return code if reading.ask(f"id-{code}", question, options) == "new" else stored
 
 
 def _gather_sites(reading: FileReading, entry: UnitEntry) -> None:

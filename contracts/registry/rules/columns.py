@@ -7,8 +7,7 @@ A field has the column's header and the other headers that it goes by. Its widge
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from django.utils import translation
 from django.utils.translation import gettext_lazy as _
@@ -18,8 +17,8 @@ from contracts.common import formats
 from contracts.registry.rules import parsers, unit_fields
 from contracts.registry.rules.unit_fields import GivenValue, Kind, Value
 from contracts.tabular import cells
-from contracts.tabular.headers import POWER, VOLTAGE, Units
-from contracts.tabular.spec import Column
+from contracts.tabular.headers import POWER, VOLTAGE, Units, normal
+from contracts.tabular.spec import RATIO, Column
 from contracts.tabular.writing import Cell
 from contracts.terms.identifiers import normalize
 from contracts.terms.provisions import Form
@@ -31,8 +30,15 @@ KINDS = {
     "発電設備": "generator", "揚水発電設備": "pumped", "蓄電池": "battery", "負荷設備": "load",
     "発電": "generator", "発電機": "generator", "発電所": "generator", "揚水": "pumped", "揚水発電": "pumped",
     "蓄電設備": "battery", "負荷": "load", "需要家": "load", "DR": "load",
+    "揚水式": "pumped", "揚水式水力": "pumped", "水力(揚水)": "pumped", "揚水発電所": "pumped", "揚水機": "pumped",
+    "蓄電": "battery", "蓄電所": "battery", "系統用蓄電池": "battery", "蓄電池設備": "battery", "デマンドレスポンス": "load",
+    **dict.fromkeys((
+        "火力", "火力発電", "火力発電設備", "汽力", "石炭", "石油", "LNG", "ガス", "火力(石炭)", "火力(石油)", "火力(ガス)", "火力(LNG)",
+        "内燃力", "ガスタービン", "原子力", "一般水力", "地熱", "太陽光", "風力", "バイオマス",
+    ), "generator"),
     **{kind: kind for kind in ("generator", "pumped", "battery", "load")},
 }  # fmt: skip
+_OPEN_KINDS = ("水力", "水力発電", "その他", "不明", "未定", "確認中", "要確認", "?")
 # On a site's line, these columns hold the site's own values, in the order of `unit_fields.SITE_FIELDS`.
 SITE_COLUMNS = ("site_name", "address", "voltage_kv", "point_number")
 
@@ -41,6 +47,7 @@ class CellWidget(widgets.Widget):
     """Text, and the base of the other widgets. A written cell keeps its type, so a figure stays a number in Excel."""
 
     units: Units | None = None  # the units of measure that a file's header may name
+    reading: ClassVar[Mapping[str, Any]] = {}  # other fields of the `Column` that reads it
 
     def clean(self, value: object, row: object = None, **kwargs: object) -> GivenValue:
         return cells.text(value)
@@ -60,6 +67,11 @@ class CellWidget(widgets.Widget):
         yield column
 
 
+class IdWidget(CellWidget):
+    def clean(self, value: object, row: object = None, **kwargs: object) -> str:
+        return parsers.identifier(value)
+
+
 class PointNumberWidget(CellWidget):
     def clean(self, value: object, row: object = None, **kwargs: object) -> str:
         return normalize(cells.code(value))
@@ -69,7 +81,8 @@ class KindWidget(CellWidget):
     _choose = staticmethod(cells.choice(KINDS))
 
     def clean(self, value: object, row: object = None, **kwargs: object) -> str:
-        return self._choose(value)
+        """The kind, or "" for a word that leaves it open: 水力 may be pumped storage."""
+        return "" if normal(cells.text(value)) in _OPEN_KINDS else self._choose(value)
 
     def write(self, value: str, kw_per_unit: Decimal | int) -> str:
         return str(Kind(value).label)
@@ -77,7 +90,7 @@ class KindWidget(CellWidget):
 
 class FlagWidget(CellWidget):
     def clean(self, value: object, row: object = None, **kwargs: object) -> bool:
-        return cells.flag(value)
+        return cells.ability(value)
 
     def write(self, value: bool, kw_per_unit: Decimal | int) -> str | None:
         return "○" if value else None
@@ -102,16 +115,23 @@ class VoltageWidget(FigureWidget):
     units = VOLTAGE
 
 
+class PercentWidget(FigureWidget):
+    reading: ClassVar[Mapping[str, Any]] = {"least": Decimal("1.01")}
+
+
+class FactorWidget(FigureWidget):
+    reading: ClassVar[Mapping[str, Any]] = {"measure": RATIO, "least": Decimal("0.02")}
+
+
 class ShareWidget(FigureWidget):
+    reading: ClassVar[Mapping[str, Any]] = {"measure": RATIO, "least": Decimal("0.002")}
+
     def clean(self, value: object, row: object = None, **kwargs: object) -> Decimal:
         return parsers.share(value)
 
     def accepted(self, column: Column) -> Iterator[Column]:
-        def from_percent(cell: object) -> Decimal:
-            return self.clean(f"{str(cell).rstrip('%％')}%")
-
         yield column
-        yield replace(column, key=f"{column.key}:percent", header=f"{column.header}[%]", parse=from_percent)
+        yield replace(column, key=f"{column.key}:percent", header=f"{column.header}[%]")
 
 
 class WholeWidget(FigureWidget):
@@ -119,19 +139,26 @@ class WholeWidget(FigureWidget):
         return cells.integer(value)
 
 
-class MinutesWidget(WholeWidget):
-    def accepted(self, column: Column) -> Iterator[Column]:
-        def from_hours(cell: object) -> int:
-            return self.clean(cells.number(cell) * 60)
+class YearlyWidget(WholeWidget):
+    reading: ClassVar[Mapping[str, Any]] = {"measure": "円/年"}
 
+
+class MonthlyWidget(WholeWidget):
+    reading: ClassVar[Mapping[str, Any]] = {"measure": "円/月"}
+
+
+class MinutesWidget(WholeWidget):
+    reading: ClassVar[Mapping[str, Any]] = {"measure": "分"}
+
+    def accepted(self, column: Column) -> Iterator[Column]:
         yield column
-        yield replace(
-            column, key=f"{column.key}:hours", header=column.header.replace("[分]", "[時間]"), parse=from_hours
-        )
+        yield replace(column, key=f"{column.key}:hours", header=column.header.replace("[分]", "[時間]"))
 
 
 class BandsWidget(CellWidget):
     """The lower edges of bands, as 0 / 8 / 56."""
+
+    reading: ClassVar[Mapping[str, Any]] = {"separator": parsers.EDGE_SEPARATOR}
 
     def clean(self, value: object, row: object = None, **kwargs: object) -> list[Decimal]:
         return parsers.edges(value)
@@ -141,19 +168,17 @@ class BandsWidget(CellWidget):
 
 
 class OutputBandsWidget(BandsWidget):
+    units = POWER
+
     def power_unit(self, form: Form) -> str:
         appendix = form.appendix
         return appendix.output_unit if appendix.band_unit == "kW" else appendix.band_unit
 
     def accepted(self, column: Column) -> Iterator[Column]:
-        """A list cannot be scaled as one number, so each unit of measure is a column of its own."""
+        """Each unit of measure is a column of its own, so that a person can map a heading to it."""
         for unit in ("kW", "MW", "万kW"):
             header, *aliases = (_in_unit(name, unit) for name in (column.header, *column.aliases))
-            parse = partial(self._in_kw, POWER[unit.lower()])
-            yield replace(column, key=f"{column.key}:{unit}", header=header, aliases=tuple(aliases), parse=parse)
-
-    def _in_kw(self, kw_per_unit: Decimal, cell: object) -> list[Decimal]:
-        return [edge * kw_per_unit for edge in self.clean(cell)]
+            yield replace(column, key=f"{column.key}:{unit}", header=header, aliases=tuple(aliases))
 
 
 def _in_unit(header: str, unit: str) -> str:
@@ -184,7 +209,7 @@ class AppendixField(fields.Field):
         column = Column(
             self.attribute, header, widget.clean, self.aliases, widget.units, optional=True, fill_down=self.fill_down
         )
-        return list(widget.accepted(column))
+        return list(widget.accepted(replace(column, **widget.reading)))
 
     def clean(self, row: Mapping[str, GivenValue], **kwargs: object) -> GivenValue:
         """Give a value that the widget has read the spelling in which it is compared and stored."""
@@ -194,7 +219,7 @@ class AppendixField(fields.Field):
 
 _FIELDS = (
     AppendixField("company", CellWidget, label="事業者名"),
-    AppendixField("code", CellWidget, label=_("設備ID")),
+    AppendixField("code", IdWidget, label=_("設備ID")),
     AppendixField(
         "name", CellWidget, "契約電源等", "契約設備等", "契約設備等名", "契約電源等名", "発電所名", "設備名", fill_down=True
     ),
@@ -207,7 +232,7 @@ _FIELDS = (
     AppendixField("voltage_kv", VoltageWidget, "受電電圧", "供給電圧"),
     AppendixField("point_number", PointNumberWidget, "受電地点特定番号", "供給地点特定番号", "供給(受電)地点特定番号"),
     AppendixField("site_name", CellWidget, "需要家(発電所)名", "需要家名", "需要家", label=_("需要家の名称")),
-    AppendixField("power_factor", FigureWidget),
+    AppendixField("power_factor", PercentWidget),
     AppendixField("electrical_system", CellWidget),
     AppendixField("frequency_hz", WholeWidget),
     AppendixField(
@@ -215,19 +240,19 @@ _FIELDS = (
     ),
     AppendixField("response_minutes", MinutesWidget),
     AppendixField("remarks", CellWidget),
-    AppendixField("annual_fee", WholeWidget),
-    AppendixField("monthly_fee", WholeWidget),
-    AppendixField("final_month_fee", WholeWidget),
+    AppendixField("annual_fee", YearlyWidget),
+    AppendixField("monthly_fee", MonthlyWidget),
+    AppendixField("final_month_fee", MonthlyWidget),
     AppendixField("fee_remarks", CellWidget),
-    AppendixField("black_start_annual_fee", WholeWidget, "ブラックスタート機能維持費"),
+    AppendixField("black_start_annual_fee", YearlyWidget, "ブラックスタート機能維持費"),
     AppendixField("pump_rate", FigureWidget),
-    AppendixField("pump_monthly_charge", WholeWidget),
+    AppendixField("pump_monthly_charge", MonthlyWidget),
     AppendixField("price_cap", FigureWidget),
     AppendixField("thermal", FlagWidget, "火力"),
     AppendixField("output_bands", OutputBandsWidget, "出力帯[kW]"),
     AppendixField("downtime_bands", BandsWidget, "停止時間区分"),
-    AppendixField("meter_factor", FigureWidget),
+    AppendixField("meter_factor", FactorWidget),
     AppendixField("loss_rate", ShareWidget),
-    AppendixField("balancing_group", CellWidget),
+    AppendixField("balancing_group", IdWidget),
 )  # fmt: skip
 COLUMNS: dict[str, AppendixField] = {field.attribute: field for field in _FIELDS}

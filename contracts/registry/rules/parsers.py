@@ -8,6 +8,8 @@ from contracts.tabular import cells
 from contracts.tabular.headers import POWER
 from contracts.terms.text import msg
 
+EDGE_SEPARATOR = r"[/、;\n]"
+
 
 def power(value: object) -> Decimal:
     """Read a power as kW. A number may be followed by its unit, such as MW or 万kW."""
@@ -24,8 +26,16 @@ def share(value: object) -> Decimal:
 
 def edges(value: object, *, with_units: bool = False) -> list[Decimal]:
     """Read the lower edges of bands, as 0 / 8 / 56. A comma groups digits, so it cannot separate edges."""
-    parts = re.split(r"[/、;\n]", unicodedata.normalize("NFKC", str(value)).strip())
+    parts = re.split(EDGE_SEPARATOR, unicodedata.normalize("NFKC", str(value)).strip())
     try:
         return [(power if with_units else cells.number)(part.strip()) for part in parts]
     except cells.CellError:
         raise cells.CellError(msg("各区分の下限を、0 / 8 / 56 のように「/」で区切って入力してください。")) from None
+
+
+def identifier(value: object) -> str:
+    """Read an id as it is written, unless Excel has made a number of it and lost its digits."""
+    written = cells.text(value)
+    if re.fullmatch(r"\d(\.\d+)?E\+\d+|[1-9]\d{14}0{6}", unicodedata.normalize("NFKC", written).upper()):
+        cells.code(written)  # which refuses it
+    return written

@@ -241,20 +241,29 @@ def with_instalments(values: Values) -> Values:
 
 
 def warnings(form: Form, values: Values) -> Iterator[str]:
-    """Values that are allowed, but are likely to be typing errors."""
+    """The doubts, without their fields."""
+    return (doubt for _name, doubt in doubts(form, values))
+
+
+def doubts(form: Form, values: Values) -> Iterator[tuple[str, str]]:
+    """Each field whose value is allowed but is likely to be a typing error, and why."""
     rated, fees = number_in(values, "rated_kw"), with_instalments(values)
     if rated and number_in(values, "contract_kw") > rated:
-        yield _("契約電力が定格出力を上回っています。")
+        yield "contract_kw", _("契約電力が定格出力を上回っています。")
     if fees["annual_fee"] is not None:
         total = 11 * number_in(fees, "monthly_fee") + max(Decimal(0), number_in(fees, "final_month_fee"))
         if total != fees["annual_fee"]:
-            yield _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {"total": formats.yen(total)}
+            yield (
+                "monthly_fee",
+                _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {"total": formats.yen(total)},
+            )
     edges = edges_in(values, "output_bands")
     if rated and edges and form.prices:
         share = form.prices.narrow_band_share
         if edges[-1] >= rated:
-            yield _("定格出力以上から始まる出力帯があります。")
+            yield "output_bands", _("定格出力以上から始まる出力帯があります。")
         elif any(high - low < rated * share for low, high in pairwise([*edges, rated])):
-            yield _("幅が定格出力の%(percent)s%%に満たない出力帯があります。") % {
-                "percent": formats.number(share * 100)
-            }
+            yield (
+                "output_bands",
+                _("幅が定格出力の%(percent)s%%に満たない出力帯があります。") % {"percent": formats.number(share * 100)},
+            )

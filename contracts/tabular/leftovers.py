@@ -1,0 +1,141 @@
+"""Account for what a table's reader does not take: other columns, and rows outside the table that look like its own."""
+
+from collections.abc import Iterable
+from difflib import SequenceMatcher
+
+from contracts.tabular import cells
+from contracts.tabular.body import Body, reads
+from contracts.tabular.measures import measure_of, split_measure
+from contracts.tabular.sheets import filled_cells, is_total
+from contracts.tabular.spec import Column, Matcher, states_measure
+from contracts.tabular.stacked import holds_figures
+from contracts.terms.text import msg
+
+_NEAR = 0.66  # of the letters in two headings, the share that they have in common
+
+
+def settle_other_columns(body: Body, matcher: Matcher) -> None:
+    """Ask about each unmatched column that may be one of the table's own, and name every other that holds data."""
+    reading, header = body.reading, body.header
+    idle = []
+    for place in range(max(map(len, body.rows), default=0)):
+        if place in header.used or (header.spec.plan_rows and place in header.plans.values()):
+            continue
+        heading = header.cells[place].strip() if place < len(header.cells) else ""
+        if place in header.idle:
+            idle.append(header.name(place))
+            continue
+        values = filled_cells(list({row[place] for row in body.rows if place < len(row)}))
+        if not values:
+            continue
+        if not heading and all(measure_of(cell) or states_measure(cell) for cell in values):
+            header.cells += [""] * (place + 1 - len(header.cells))
+            header.measures[place] = ""
+            continue
+        if matcher.lenient and _offer(body, place, _candidates(body, matcher, place, heading, values)):
+            continue
+        if heading or not _is_serial(body, place):
+            why = msg("この表では使わない見出しです。必要なデータなら、見出しをひな形に合わせてください。")
+            reading.unread(
+                why if heading else msg("見出しがありません。"), sheet=body.prefix, column=header.name(place)
+            )
+    for row in body.rows if len(header.cells) - 1 in header.measures else ():
+        row += [""] * (len(header.cells) - len(row))
+    if idle:
+        listed = "、".join(idle[:10]) + ("…" if len(idle) > 10 else "")
+        reading.note(msg("この表に必要のない列（%(columns)s）は読みませんでした。", columns=listed))
+
+
+def _is_serial(body: Body, place: int) -> bool:
+    return all(row[place : place + 1] == [str(nth)] for nth, row in enumerate(body.rows, 1))
+
+
+def _candidates(body: Body, matcher: Matcher, place: int, heading: str, values: list[str]) -> list[Column]:
+    """The table's columns that an unmatched one may be. Descriptions are not asked about, since they move no money."""
+    header = body.header
+    taken = {key.partition(":")[0] for key in header.places}
+    columns = [each for each in header.spec.columns if each.parse is not cells.text and ":" not in each.key]
+    absent = [column for column in columns if column.key not in taken]
+    if not heading:
+        return [] if _is_serial(body, place) else [column for column in absent if column.omissible]
+    name, measure = split_measure(heading)
+    if place in header.plans.values() or (measure and measure.taxed and matcher.find(heading)):
+        return []
+    found = matcher.find(heading)
+    rivals = [
+        column
+        for column in body.present
+        if column.parse not in (cells.text, cells.slot)
+        and ((found and found[1] == column.key) or (column.target and _holds(name, column)))
+        and body.column(header.places[column.key]) != body.column(place)
+        and any(reads(column.parse, cell) for cell in values)
+    ]
+    if rivals or found:
+        return rivals
+    near = [column for column in absent if _holds(name, column) or _likeness(name, column) >= _NEAR]
+    if not near and holds_figures(values):
+        base = measure.base if measure else "円" if name.endswith(("料金", "金額", "費")) else ""
+        near = [column for column in absent if base.startswith("円") and column.target and column.target.base == base]
+    return sorted(near, key=lambda column: -_likeness(name, column))
+
+
+def _holds(name: str, column: Column) -> bool:
+    return any(len(own := split_measure(each)[0]) > 1 and own in name for each in column.names)
+
+
+def _likeness(name: str, column: Column) -> float:
+    names = [split_measure(each)[0] for each in column.names]
+    return max(1 if len(name) > 1 and name in own else SequenceMatcher(None, name, own).ratio() for own in names)
+
+
+def _offer(body: Body, place: int, candidates: list[Column]) -> bool:
+    """Ask which of these a column is. False if there are none, or if the answer is not to read it."""
+    if not candidates:
+        return False
+    reading, header = body.reading, body.header
+    answer = reading.ask(
+        f"column-{body.address(place, header.index + 1)}",
+        msg(
+            "%(row)s行目の列「%(column)s」を「%(header)s」として読むのかどうか分かりません。",
+            row=header.index + 1,
+            column=body.name(place),
+            header=candidates[0].header,
+        ),
+        {column.key: msg("「%(header)s」として読む", header=column.header) for column in candidates}
+        | {"ignore": msg("この列は読まない")},
+        fix=msg("読む列だけをその見出しにして、読まない列は削除してください。"),
+    )
+    if answer and answer != "ignore":
+        if (former := header.places.get(answer)) is not None:
+            header.idle.add(former)
+            reading.columns[header.cells[former]] = ""
+        header.cells += [""] * (place + 1 - len(header.cells))
+        for row in body.rows:
+            row += [""] * (len(header.cells) - len(row))
+        header.places[answer] = place
+        header.days.pop(answer, None)
+        if header.cells[place].strip():
+            reading.columns[header.cells[place]] = answer
+    return answer != "ignore"
+
+
+def name_passed_rows(body: Body, numbers: Iterable[int]) -> None:
+    """Name those of the titles and totals that could be rows of the table."""
+    places, present = body.header.places, body.present
+    typed = [each for each in present if each.parse is not cells.text and not (each.blank or each.optional)]
+    found = []
+    for number in numbers:
+        row = body.sheet.rows[number - 1]
+        own = {column.key: row[places[column.key]] for column in present if places[column.key] < len(row)}
+        if len(typed) > 1:
+            alike = all(reads(column.parse, own.get(column.key, "")) for column in typed)
+        else:
+            filled = filled_cells(list(own.values()))
+            alike = len(filled) > 2 and holds_figures(filled) and not any(map(is_total, filled))
+        if alike:
+            found.append(number)
+    if found:
+        why = msg(
+            "表題か合計の行として扱いましたが、データのようにも見えます。データなら、見出しの下の行に直してください。"
+        )
+        body.reading.unread(why, sheet=body.prefix, rows=found)
