@@ -75,34 +75,42 @@ class Usage:
     count: int
     days: Fraction
     warnings: tuple[Message, ...]
+    about: tuple[Run, ...] = ()  # for each warning, the run that it is about, or the last that it counts
 
 
 def usage(supply: Supply, activations: Iterable[Activation], calendar: Calendar = STANDARD) -> Usage:
     """Count activations against the limits. The parties may agree to exceed any, so that gives only a warning."""
     runs = merge_runs(activations)
     daily: Counter[date] = Counter()
-    warnings, clauses = [], supply.clauses
+    warnings: list[tuple[Message, Run]] = []
+    clauses, last_of = supply.clauses, {run.day: run for run in runs}
     for run in runs:
         daily[run.day] += run.counts(supply)
         if not all(in_provision_hours(supply, slot_start(*day_and_slot(slot)), calendar) for slot in run.slots):
             message = msg("%(start)sからの発動に、提供時間外のコマがあります（%(clause)s）。", start=_when(run))
-            warnings.append(message.citing(clauses.hours))
+            warnings.append((message.citing(clauses.hours), run))
     warnings += [
-        msg(
-            "%(day)sの発動は%(count)s回で、1日%(limit)s回を超えています（%(clause)s）。",
-            day=day,
-            count=count,
-            limit=supply.daily_limit,
-        ).citing(clauses.daily_limit)
+        (
+            msg(
+                "%(day)sの発動は%(count)s回で、1日%(limit)s回を超えています（%(clause)s）。",
+                day=day,
+                count=count,
+                limit=supply.daily_limit,
+            ).citing(clauses.daily_limit),
+            last_of[day],
+        )
         for day, count in daily.items()
         if count > supply.daily_limit
     ]
     warnings += [
-        msg(
-            "%(start)sからの発動は、前の発動との間隔が%(hours)s時間未満です（%(clause)s）。",
-            start=_when(later),
-            hours=supply.gap_hours,
-        ).citing(clauses.daily_limit)
+        (
+            msg(
+                "%(start)sからの発動は、前の発動との間隔が%(hours)s時間未満です（%(clause)s）。",
+                start=_when(later),
+                hours=supply.gap_hours,
+            ).citing(clauses.daily_limit),
+            later,
+        )
         for earlier, later in pairwise(runs)
         if later.start - earlier.end < timedelta(hours=supply.gap_hours)
     ]
@@ -112,11 +120,11 @@ def usage(supply: Supply, activations: Iterable[Activation], calendar: Calendar 
         message = msg(
             "発動は%(count)s回で、%(limit)s回を超えています（%(clause)s）。", count=count, limit=supply.count_limit
         )
-        warnings.append(message.citing(clauses.count_limit))
+        warnings.append((message.citing(clauses.count_limit), runs[-1]))
     if days > supply.day_limit:
         message = msg("発動日数が%(limit)s日分を超えています（%(clause)s）。", limit=supply.day_limit)
-        warnings.append(message.citing(clauses.count_limit))
-    return Usage(count, days, tuple(warnings))
+        warnings.append((message.citing(clauses.count_limit), runs[-1]))
+    return Usage(count, days, tuple(message for message, _run in warnings), tuple(run for _message, run in warnings))
 
 
 def _when(run: Run) -> str:
