@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from django.utils import timezone, translation
@@ -31,7 +32,12 @@ def day(value: date | None) -> str:
         return EMPTY
     if isinstance(value, datetime):
         value = timezone.localdate(value)
-    return date_format(value, "D j M Y" if translation.get_language() == "en" else "Y/m/d(D)")
+    return _day_in(translation.get_language(), value)
+
+
+@lru_cache(maxsize=8192)  # a long list names the same days again and again
+def _day_in(language: str | None, value: date) -> str:
+    return date_format(value, "D j M Y" if language == "en" else "Y/m/d(D)")
 
 
 def moment(value: datetime | None, seconds: bool = False) -> str:

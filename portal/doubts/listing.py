@@ -7,12 +7,12 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from billing.statements.filters import PeriodField
-from billing.statements.selectors.doubts import bearing_on
+from billing.statements.selectors.kept_doubts import listed_doubts
 from billing.statements.selectors.periods import periods_of, signed_contracts
 from contracts.common.containment import contained
 from contracts.common.doubts import Doubt
 from contracts.parties.models import User
-from contracts.registry.selectors import doubts_about
+from contracts.registry.selectors.bearing import doubts_bearing_on
 from contracts.terms.clock import Month
 
 CORRECTION, QUESTION = _("記録の不備"), _("要確認")
@@ -40,12 +40,14 @@ class DoubtFilter(forms.Form):
         """What holds up a period comes first, then the largest amounts, then faulty records. The form must be valid."""
         asked = self.cleaned_data
         contracts = [asked["contract"]] if asked["contract"] else list(self.contracts)
-        found = doubts_about(contracts, now)
         if asked["period"]:
-            month, every, found = Month.parse(asked["period"]), found, []
+            month, periods = Month.parse(asked["period"]), []
             for contract in contracts:
                 with contained(contract.number):
-                    found += bearing_on(every, contract, month) if month in periods_of(contract) else []
+                    periods += [(contract, month)] if month in periods_of(contract) else []
+            found = doubts_bearing_on(periods, now)
+        else:
+            found = listed_doubts(contracts, now)
         found = [doubt for doubt in found if asked["needs_correction"] in (None, doubt.needs_correction)]
         return sorted(
             found,

@@ -5,7 +5,7 @@ Most are corrected on their own page. A meter value and a unit's code never chan
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
 
@@ -20,11 +20,12 @@ from billing.metering.models import Batch, Kind, MarketDay, SeriesDay
 from contracts.activity.models import AuditEntry
 from contracts.activity.services.audit import log
 from contracts.common.containment import contained
-from contracts.common.doubts import Doubt
+from contracts.common.doubts import Doubt, narrowed_by
 from contracts.common.errors import Refusal, require_text
 from contracts.common.validators import FIRST_DAY, LAST_DAY, validate_year
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
 from contracts.outages.models import Outage, Proposal, Relief, Round
+from contracts.outages.selectors.outages import only
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.registry.rules.unit_fields import code_clashes
@@ -71,7 +72,14 @@ DATED = (
 )
 
 
-def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
+@narrowed_by("record")
+def doubts(contracts: Sequence[Contract], now: datetime, record: object = None) -> Iterator[Doubt]:
+    if record is not None:
+        for dated in DATED:
+            if dated.model in (Outage, Proposal, Relief):
+                own = only(record, "pk" if dated.model is Outage else "outage")
+                yield from _odd_days(replace(dated, in_use=dated.in_use & own), contracts)
+        return
     for dated in DATED:
         yield from _odd_days(dated, contracts)
     found = [*_unread_batches(contracts), *_clashing_codes(contracts)]

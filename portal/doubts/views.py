@@ -41,8 +41,8 @@ class DoubtList(ListPage):
         form = DoubtFilter(self.request.GET, self.request.user)
         found = form.doubts(self.request.now) if form.is_valid() else []
         # One record can bear on periods far apart, and this page shows no days. Amounts are each period's own.
-        priced = {(doubt.url, str(doubt.message)) for doubt in found if doubt.amount_yen}
-        found = [doubt for doubt in found if doubt.amount_yen or (doubt.url, str(doubt.message)) not in priced]
+        priced = {(doubt.url, doubt.said) for doubt in found if doubt.amount_yen}
+        found = [doubt for doubt in found if doubt.amount_yen or (doubt.url, doubt.said) not in priced]
         found = list({(doubt.key, doubt.url, doubt.amount_yen and doubt.first_day): doubt for doubt in found}.values())
         self.contract = form.cleaned_data.get("contract")
         for word in plain(self.request.GET.get("q", "")).casefold().split():

@@ -3,7 +3,7 @@
 Only the stops that a contract charges for, or whose end is assumed, are looked at, and only their own days are read.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -13,11 +13,11 @@ from django.db.models import Exists, OuterRef, Q
 from billing.metering.models import PACKED, Kind, SeriesDay
 from contracts.common import formats
 from contracts.common.containment import contained
-from contracts.common.doubts import Doubt
+from contracts.common.doubts import Days, Doubt, narrowed_by
 from contracts.outages.models import Outage
-from contracts.outages.rules.periods import can_cost, months_charging, stretches
+from contracts.outages.rules.periods import can_cost, final_month, months_charging, stretches
 from contracts.outages.rules.spans import split_outage
-from contracts.outages.selectors.outages import accepted_reliefs, with_reliefs
+from contracts.outages.selectors.outages import accepted_reliefs, only, touching, with_reliefs
 from contracts.parties.models import Side
 from contracts.registry.models import SIGNED, Contract, Unit, UnitTerms
 from contracts.terms.clock import DAY, SLOTS_PER_DAY, Month, at, day_and_slot, next_slot_number, slot_number, slot_start
@@ -39,11 +39,20 @@ class _Stop:
         return {date.fromordinal(day) for span in spans for day in span}
 
 
-def _stops(contracts: Sequence[Contract], now: datetime) -> Iterator[_Stop]:
+def _bearing(contracts: Iterable[Contract], days: Days) -> Q:
+    """A filter that keeps every stop whose doubt could touch the days: in its own months, the next, or the final one."""
+    first, last = Month.of(days[0]), Month.of(days[1])
+    closing = [each for each in contracts if each.form.availability and first <= final_month(each) <= last]
+    return touching(at((first + -1).first), at(last.last + DAY)) | Q(unit__contract__in=closing)
+
+
+def _stops(contracts: Sequence[Contract], now: datetime, days: Days | None, record: object) -> Iterator[_Stop]:
     signed = {contract.pk: contract for contract in contracts if contract.status in SIGNED}
     charging = [pk for pk, contract in signed.items() if contract.form.availability]
     outages = Outage.objects.filter(
         Q(unit__contract__in=charging) | Q(restricts_black_start=True) | ~Q(end_assumed=""),
+        _bearing(signed.values(), days) if days else Q(),
+        only(record),
         Q(available_kw=0) | Q(available_until__isnull=False),
         unit__contract__in=list(signed),
         status__in=Outage.COUNTED,
@@ -111,8 +120,11 @@ def _running(stop: _Stop, meters: set[int], values: dict[tuple[int, date], tuple
     return sorted(found)
 
 
-def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
-    stops = list(_stops(contracts, now))
+@narrowed_by("days", "record")
+def doubts(
+    contracts: Sequence[Contract], now: datetime, days: Days | None = None, record: object = None
+) -> Iterator[Doubt]:
+    stops = list(_stops(contracts, now, days, record))
     meters = _meters(stops)
     wanted: dict[int, set[date]] = {}
     for stop in stops:

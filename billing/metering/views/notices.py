@@ -14,7 +14,7 @@ from contracts.common.flows import ActionView, Done
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role, Side
 from contracts.registry.models import Contract
-from contracts.registry.selectors import doubts_about
+from contracts.registry.selectors.bearing import doubts_bearing_on
 from contracts.terms.clock import Month, day_of
 
 
@@ -43,8 +43,7 @@ class SubmitValues(ActionView):
         return ()
 
     def doubts(self, form: Any) -> list[Doubt]:
-        found = doubts_about([self.contract], self.request.now)
-        return [doubt for doubt in found if doubt.touches(self.month.first, self.month.last)]
+        return doubts_bearing_on([(self.contract, self.month)], self.request.now)
 
     def perform(self, form: Any) -> Done:
         notices.submit_values(actor=self.request.user, contract=self.contract, month=self.month, now=self.request.now)

@@ -15,20 +15,21 @@ from billing.payments.selectors.payments import LINES, UNPAID, is_unrecorded, li
 from billing.payments.selectors.schedules import differs, recalculated
 from billing.statements.selectors.periods import span_of
 from contracts.common.containment import contained
-from contracts.common.doubts import Doubt
+from contracts.common.doubts import Days, Doubt, narrowed_by
 from contracts.common.formats import day, number
 from contracts.parties.models import Company, Side
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
-from contracts.registry.selectors import doubts_about
+from contracts.registry.selectors.bearing import doubts_bearing_on, periods_touching
 from contracts.terms.clock import Month, day_of
 from contracts.terms.text import Message, msg, period_name
 
 OVERTAKEN = "loaded_period_changed"
 
 
-def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
-    yield from _of_dates(contracts, now)
+@narrowed_by("days")
+def doubts(contracts: Sequence[Contract], now: datetime, days: Days | None = None) -> Iterator[Doubt]:
+    yield from _of_dates(contracts, now, days)
     for payment, yen in left_by_reversals(contracts):
         message = msg(
             "%(title)sで取り消した記録による過払や減額が、別の支払に残っています。支払を計算し直してください。",
@@ -50,9 +51,7 @@ def doubts_before(payments: Sequence[Payment], now: datetime) -> list[Doubt]:
 def doubts_touching(contracts: Sequence[Contract], periods: set[tuple[int, str]], now: datetime) -> list[Doubt]:
     """`periods` holds a contract's id with each of its periods."""
     by_id = {contract.pk: contract for contract in contracts}
-    spans = [(pk, span_of(by_id[pk], Month.parse(period))) for pk, period in periods]
-    found = doubts_about([by_id[pk] for pk in sorted(by_id)], now)
-    return [each for each in found if any(pk == each.contract_id and each.touches(*span) for pk, span in spans)]
+    return doubts_bearing_on(((by_id[pk], Month.parse(period)) for pk, period in sorted(periods)), now)
 
 
 def _page(contract: Contract, name: str) -> str:
@@ -85,7 +84,7 @@ def _under(contracts: Sequence[Contract], payments: QuerySet[Payment]) -> list[P
     return found
 
 
-def _of_dates(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
+def _of_dates(contracts: Sequence[Contract], now: datetime, days: Days | None) -> Iterator[Doubt]:
     tsos = Company.objects.filter(pk__in={contract.tso_id for contract in contracts}).prefetch_related("calendar_days")
     calendars = {tso.pk: calendar_of(tso) for tso in tsos}
     # Only late transfers are read: any other earns interest only if the dates differ, which is found anyway.
@@ -94,7 +93,7 @@ def _of_dates(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         late.setdefault(each.payment_id, []).append(each)
     untidy = LoadedDates.objects.filter(contract__in=contracts, invoiced_on__lt=F("notified_on"))
     as_loaded = set(untidy.values_list("contract", "period", "invoiced_on"))
-    for payment in _under(contracts, Payment.objects.all()):
+    for payment in _under(contracts, Payment.objects.filter(periods_touching(contracts, days))):
         with contained(payment.number):
             right = recalculated(payment, late.get(payment.pk, ()), calendars[payment.contract.tso_id])
             if payment.amount and differs(payment, right, day_of(now)):

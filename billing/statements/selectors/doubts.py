@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import datetime
 
 from django.db.models import Q
 
@@ -11,19 +11,21 @@ from billing.statements.rules import figures
 from billing.statements.rules.objections import is_answered_by
 from billing.statements.rules.rule_effects import installed_code
 from billing.statements.selectors.overridden import overridden
-from billing.statements.selectors.periods import periods_of, span_of
-from contracts.common.doubts import Doubt
+from billing.statements.selectors.periods import span_of
+from contracts.common.doubts import Days, Doubt, narrowed_by
 from contracts.parties.models import User
 from contracts.registry.models import Contract
-from contracts.registry.selectors import doubts_about
-from contracts.terms.clock import Month, day_of, fiscal_year
+from contracts.registry.selectors.bearing import bearing_on as bearing_on
+from contracts.registry.selectors.bearing import doubts_bearing_on, periods_touching
+from contracts.terms.clock import Month, day_of
 from contracts.terms.text import Message, msg, period_name
 
 OBJECTION, CONSULTATION = "open_objection", "open_consultation"
 CORRECTION, RECHECK = "period_needs_correction", "period_being_rechecked"
 
 
-def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
+@narrowed_by("days")
+def doubts(contracts: Sequence[Contract], now: datetime, days: Days | None = None) -> Iterator[Doubt]:
     by_id = {contract.pk: contract for contract in contracts}
     objections = Objection.objects.filter(document__contract__in=by_id)
     for objection in objections.filter(status__in=Objection.UNRESOLVED).select_related("document").order_by("pk"):
@@ -36,7 +38,9 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         difference = abs((each.run.net_yen or 0) - (each.issue.run.net_yen or 0))
         yield about(by_id[each.contract_id], each.period, CONSULTATION, message, each.get_absolute_url(), difference)
     unchecked = Q(recheck_due=True) | ~Q(compared_by=installed_code())
-    marked = Settlement.objects.filter(Q(needs_correction=True) | unchecked, contract__in=by_id)
+    marked = Settlement.objects.filter(
+        Q(needs_correction=True) | unchecked, periods_touching(contracts, days), contract__in=by_id
+    )
     for settlement in marked.exclude(issue=None).order_by("period"):
         period, yen = period_name(settlement.period), None
         if settlement.needs_correction:
@@ -108,17 +112,7 @@ def followed_by(doubt: Doubt, outcome: Message | None) -> Doubt:
 
 def doubts_about_period(contract: Contract, period: Month | str, now: datetime) -> list[Doubt]:
     """The doubts about the records from which a period is settled. Both parties may read them."""
-    return bearing_on(doubts_about([contract], now), contract, Month.parse(str(period)))
-
-
-def bearing_on(doubts: Sequence[Doubt], contract: Contract, period: Month) -> list[Doubt]:
-    """The final month settles the whole year, and some forms charge a month's outages in the next."""
-    first, last = span_of(contract, period)
-    if period == periods_of(contract)[-1]:
-        first = min(first, date(fiscal_year(period.first), 4, 1))
-    if contract.form.availability and contract.form.availability.rebate_in_next_month:
-        first = min(first, (period + -1).first)
-    return [doubt for doubt in doubts if doubt.contract_id == contract.pk and doubt.touches(first, last)]
+    return doubts_bearing_on([(contract, Month.parse(str(period)))], now)
 
 
 def doubts_about_consent(user: User, documents: Sequence[Document], now: datetime) -> list[Doubt]:

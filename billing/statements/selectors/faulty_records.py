@@ -10,9 +10,10 @@ from datetime import datetime
 from django.core.cache import cache
 
 from billing.statements.rules.rule_effects import installed_code
+from billing.statements.selectors.kept_doubts import listed_doubts
 from contracts.activity.models import Chain
 from contracts.parties.models import User
-from contracts.registry.selectors import doubts_about, live_contracts_of
+from contracts.registry.selectors import live_contracts_of
 from contracts.terms.clock import DAY, day_of
 
 
@@ -24,7 +25,7 @@ def faulty_record_counts(user: User, now: datetime) -> dict[str, int]:
     key = f"faulty-records:{user.company_id}:{day_of(now)}:{installed_code()}"
     counts = cache.get(key, {})
     if changed := [contract for contract, state in states.items() if state not in counts]:
-        found = Counter(doubt.contract_id for doubt in doubts_about(changed, now) if doubt.needs_correction)
+        found = Counter(doubt.contract_id for doubt in listed_doubts(changed, now) if doubt.needs_correction)
         counts = {state: counts.get(state, found[contract.pk]) for contract, state in states.items()}
         cache.set(key, counts, DAY.total_seconds())
     return {contract.number: counts[state] for contract, state in states.items() if counts[state]}

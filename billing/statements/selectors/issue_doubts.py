@@ -12,11 +12,12 @@ from billing.statements.hooks import payment_dates_for
 from billing.statements.models import Run, Settlement
 from billing.statements.rules.issuing import StaleRun, settled_again
 from billing.statements.selectors.board import large_change
-from billing.statements.selectors.doubts import CORRECTION, RECHECK, about, bearing_on, with_outcomes
+from billing.statements.selectors.doubts import CORRECTION, RECHECK, about, with_outcomes
 from billing.statements.selectors.periods import periods_of
 from contracts.activity.models import AuditEntry
 from contracts.common.doubts import Doubt
-from contracts.registry.selectors import contract_as_of, doubts_about
+from contracts.registry.selectors import contract_as_of
+from contracts.registry.selectors.bearing import bearing_on, doubts_bearing_on
 from contracts.terms.clock import Month
 from contracts.terms.text import msg, period_name
 
@@ -31,7 +32,9 @@ def doubts_about_issuing(runs: Sequence[Run], now: datetime) -> dict[int, list[D
     if not runs:
         return found
     contracts = list({run.contract_id: run.contract for run in runs}.values())
-    of_records = doubts_about(contracts, now)
+    of_records: dict[int, list[Doubt]] = {contract.pk: [] for contract in contracts}
+    for doubt in doubts_bearing_on(((run.contract, Month.parse(run.period)) for run in runs), now):
+        of_records[doubt.contract_id].append(doubt)
     rows = Settlement.objects.filter(contract__in=contracts).select_related("run", "issue__run")
     settlements: dict[int, dict[str, Settlement]] = {contract.pk: {} for contract in contracts}
     for each in rows.defer("run__result", "run__faults", "issue__run__result"):
@@ -41,7 +44,7 @@ def doubts_about_issuing(runs: Sequence[Run], now: datetime) -> dict[int, list[D
         cleared = {(CORRECTION, run.period_url), (RECHECK, run.period_url)}  # by this very issue
         touching = [
             doubt
-            for doubt in bearing_on(of_records, run.contract, Month.parse(run.period))
+            for doubt in bearing_on(of_records[run.contract_id], run.contract, Month.parse(run.period))
             if (doubt.code, doubt.url) not in cleared
         ]
         is_issued = any(each.issue and each.issue.run_id == run.pk for each in periods.values())

@@ -11,6 +11,7 @@ from contracts.parties.models import User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import Contract
 from contracts.registry.selectors import contracts_of
+from contracts.registry.selectors.bearing import span_of as span_of
 from contracts.terms import deadlines, records
 from contracts.terms.clock import Month
 
@@ -25,13 +26,6 @@ def periods_of(contract: Contract) -> list[Month]:
 
 def last_day_of(contract: Contract, period: Month) -> date:
     return min(period.last, contract.last_day)
-
-
-def span_of(contract: Contract, period: Month) -> tuple[date, date]:
-    """A period's first and last days. A form with one period has the whole of its term in it."""
-    first = contract.start if contract.form.single_period else max(period.first, contract.start)
-    last = last_day_of(contract, period)
-    return (first, last) if first <= last else (period.first, period.last)  # a corrected term may leave it outside
 
 
 def issue_by(contract: Contract, period: Month) -> date | None:

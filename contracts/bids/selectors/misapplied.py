@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import F, Max, Q, Window
 
 from contracts.bids.hooks import decided_spans
 from contracts.bids.models import Receipt, Sheet
@@ -71,10 +71,9 @@ def suspect_parts(contracts: Sequence[Contract]) -> list[BandSpan]:
         unit__code__in={code for _contract, code in rebanded},
     )
     sent = Receipt.objects.exclude(kind__in=[Receipt.Kind.LOADED, Receipt.Kind.RESTORED]).order_by()
-    overtaken = sent.filter(
-        contract=OuterRef("contract"), pk__lt=OuterRef("pk"), received_at__gt=OuterRef("received_at")
-    )
-    late = Sheet.objects.filter(receipt__in=sent.filter(Exists(overtaken), contract__in=contracts), arrived_at=None)
+    so_far = Window(Max("received_at"), partition_by="contract", order_by="pk")
+    overtaken = sent.filter(contract__in=contracts).annotate(latest=so_far).filter(latest__gt=F("received_at"))
+    late = Sheet.objects.filter(receipt__in=overtaken.values("pk"), arrived_at=None)
     rows = UnitTerms.objects.filter(suspect | Q(unit__in=late.values("unit")), unit__contract__in=contracts)
     return parts_of(contracts, rows.select_related("unit"))
 

@@ -71,7 +71,7 @@ class _OutageFile(Importer[Any]):
         self._ready = self._batch(data)
 
     def commit(self, data: Any) -> None:
-        (self._ready or self._batch(data)).save(str(self.upload))
+        (self._ready or self._batch(data)).write(str(self.upload))
 
     def template(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
         return TABLE.headers, []

@@ -14,14 +14,14 @@ from django.urls import reverse
 from contracts.activity.models import AuditEntry
 from contracts.common import formats
 from contracts.common.containment import contained, named
-from contracts.common.doubts import Doubt
+from contracts.common.doubts import Doubt, follows_clock, narrowed_by
 from contracts.outages.models import Outage, Proposal, Relief
 from contracts.outages.rules.accepted import agreed_days_end, end_to_accept, overruns_agreed_kw
 from contracts.outages.rules.costs import Estimate, Pricer, supposed_outage
 from contracts.outages.rules.periods import can_cost, final_month, months_charging, months_touched, stretches
 from contracts.outages.rules.spans import format_span
 from contracts.outages.rules.stoppage import Stoppage
-from contracts.outages.selectors.outages import accepted_reliefs, reliefs_at, taken_further, with_reliefs
+from contracts.outages.selectors.outages import accepted_reliefs, only, reliefs_at, taken_further, with_reliefs
 from contracts.registry.models import SIGNED, Contract
 from contracts.tabular.cells import means_none
 from contracts.terms.clock import JST, Month, day_of
@@ -297,15 +297,17 @@ def _outages_in_doubt(contract_ids: Sequence[int], now: datetime) -> QuerySet[Ou
     return with_reliefs(outages.annotate(corrected=Exists(corrections))).order_by("start", "pk")
 
 
-def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
+@follows_clock
+@narrowed_by("record")
+def doubts(contracts: Sequence[Contract], now: datetime, record: object = None) -> Iterator[Doubt]:
     doubters = {contract.pk: Doubter(contract, now) for contract in contracts if contract.status in SIGNED}
-    live = Q(outage__unit__contract__in=list(doubters), outage__status__in=Outage.LIVE)
+    live = Q(outage__unit__contract__in=list(doubters), outage__status__in=Outage.LIVE) & only(record, "outage")
     begun = Q(start__lte=now) | Q(outage__start__lte=now)
     waiting = Proposal.objects.filter(live, begun, status=Proposal.Status.OPEN)
     accepted = reliefs_at("outage__reliefs")
     proposals = list(waiting.select_related("outage__unit").prefetch_related(accepted))
     reliefs = list(_reliefs_in_doubt(live, now).select_related("outage__unit").prefetch_related(accepted))
-    outages = list(_outages_in_doubt(list(doubters), now))
+    outages = list(_outages_in_doubt(list(doubters), now).filter(only(record)))
     accepted_ends = ends_when_accepted([each for each in reliefs if each.is_endless])
 
     def length(record: Outage | Proposal | Relief) -> timedelta:
@@ -313,19 +315,19 @@ def doubts(contracts: Sequence[Contract], now: datetime) -> Iterator[Doubt]:
         return max((each.end or now) - each.start for each in spans)
 
     records: list[Outage | Proposal | Relief] = [*proposals, *reliefs, *outages]
-    for record in sorted(records, key=length, reverse=True):
-        with contained(record):
-            doubter = doubters[(record if isinstance(record, Outage) else record.outage).unit.contract_id]
-            if isinstance(record, Outage):
-                yield from doubter.record(record)
-            elif isinstance(record, Proposal):
-                yield from doubter.proposal(record)
-            elif record.is_open:
-                yield from doubter.request(record)
-            elif record.is_endless:
-                yield doubter.endless(record, accepted_ends[record.pk])
+    for each in sorted(records, key=length, reverse=True):
+        with contained(each):
+            doubter = doubters[(each if isinstance(each, Outage) else each.outage).unit.contract_id]
+            if isinstance(each, Outage):
+                yield from doubter.record(each)
+            elif isinstance(each, Proposal):
+                yield from doubter.proposal(each)
+            elif each.is_open:
+                yield from doubter.request(each)
+            elif each.is_endless:
+                yield doubter.endless(each, accepted_ends[each.pk])
             else:
-                yield from doubter.lapsed(record)
+                yield from doubter.lapsed(each)
     by_contract: dict[int, list[Outage]] = {}
     for outage in outages:
         by_contract.setdefault(outage.unit.contract_id, []).append(outage)

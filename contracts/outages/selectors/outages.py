@@ -43,10 +43,10 @@ def outages_under(contract: Contract, statuses: Iterable[str] = Outage.COUNTED) 
 
 
 def read_outages(
-    contract: Contract, statuses: Iterable[str] = Outage.COUNTED, only: Collection[int] | None = None
+    contract: Contract, statuses: Iterable[str] = Outage.COUNTED, of: Collection[int] | None = None
 ) -> list[Outage]:
-    """What `outages_under` gives, in less time where there are thousands. `only` narrows it to the units of those ids."""
-    wanted = contract.units.order_by() if only is None else contract.units.filter(pk__in=only).order_by()
+    """What `outages_under` gives, in less time where there are thousands. `of` narrows it to the units of those ids."""
+    wanted = contract.units.order_by() if of is None else contract.units.filter(pk__in=of).order_by()
     units = wanted.in_bulk()
     reliefs: dict[int, list[Relief]] = {}
     for relief in Relief.objects.filter(outage__unit__in=wanted, status=Relief.Status.ACCEPTED):
@@ -68,6 +68,13 @@ def outages_for(contract: Contract) -> list[records.Outage]:
 def touching(start: datetime, end: datetime | None) -> Q:
     """A filter for the outages, drafts or reliefs that share any time with a span."""
     return (Q(end=None) | Q(end__gt=start)) & (Q(start__lt=end) if end else Q())
+
+
+def only(record: object, path: str = "pk") -> Q:
+    """A filter for one outage, or for what has it at `path`. With no record it keeps all, and with another kind none."""
+    if record is None:
+        return Q()
+    return Q((f"{path}__in", [record.pk] if isinstance(record, Outage) else []))
 
 
 def in_fiscal_year(year: int) -> Q:

@@ -30,7 +30,7 @@ _CHANGEABLE = (
 
 
 class Batch:
-    """Only `save` writes. It raises `Stale` if an outage has been added meanwhile, or one of these has been changed.
+    """Nothing is saved until `write`. It raises `Stale` if an outage has been added meanwhile, or one of these has been changed.
 
     The outages that are handed in are changed in place.
     """
@@ -38,7 +38,7 @@ class Batch:
     def __init__(self, actor: User, contract: Contract, side: str, now: datetime) -> None:
         self.actor, self.contract, self.side, self.now = actor, contract, side, now
         self._entries = Entries(actor, contract, now)
-        self.source = self._entries.source  # stands for the file, in a reason or in the log, until `save` names it
+        self.source = self._entries.source  # stands for the file, in a reason or in the log, until `write` names it
         self._added, self._drafts = bulk.Additions(Outage), bulk.Additions(Draft)
         self._changed, self._followed = bulk.Changes(Outage, _CHANGEABLE), bulk.Changes(Proposal, ("start", "end"))
         self._versions: dict[int, int] = {}  # of the changed outages, as they were read
@@ -128,7 +128,7 @@ class Batch:
             self._outgrown.append((outage, was))
 
     @transaction.atomic
-    def save(self, source: str = "") -> None:
+    def write(self, source: str = "") -> None:
         contract = lock_contract(self.actor, self.contract, HANDLER[self.side], side=self.side)
         self._check_current(contract)
         for additions in (self._added, self._drafts):

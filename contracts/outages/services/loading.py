@@ -161,7 +161,7 @@ def import_records(
     contract = lock_contract(actor, contract, Role.CLERK, side=Side.TSO)
     prepare_records(
         actor=actor, contract=contract, new=new, corrected=corrected, recovered=recovered, assumed=assumed, now=now
-    ).save(source)
+    ).write(source)
 
 
 def as_reported(row: records.Outage, now: datetime) -> tuple[Stoppage, datetime | None]:

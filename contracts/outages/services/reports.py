@@ -104,7 +104,7 @@ def report_recovery(
     """
     batch = Batch(actor, lock_outage(actor, outage), actor.side, now)
     batch.recover(outage, end, expected_end, end_assumed, version=version, quiet=quiet)
-    batch.save()
+    batch.write()
     return outage
 
 
@@ -119,7 +119,7 @@ def confirm_ends(*, actor: User, contract: Contract, versions: Mapping[int, int]
     for outage in outages:
         batch.recover(outage, outage.end, version=versions[outage.pk], quiet=True)
     batch.tell(outages[0], msg("%(count)s件の停止の終了が、記録のとおりと確認されました", count=len(outages)))
-    batch.save()
+    batch.write()
     return outages
 
 

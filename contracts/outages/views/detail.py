@@ -28,7 +28,7 @@ from contracts.outages.selectors.outages import accepted_reliefs
 from contracts.outages.views.base import datetime_input, stop_facts
 from contracts.parties.models import Side, User
 from contracts.registry.models import SIGNED
-from contracts.registry.selectors import doubts_about
+from contracts.registry.selectors import doubts_about_record
 from contracts.terms import records
 from contracts.terms.readings import reading_texts
 
@@ -86,8 +86,8 @@ def _facts(outage: Outage) -> Iterator[tuple[Any, Any]]:
 
 def _doubts(request: Request, outage: Outage) -> list[Doubt]:
     """The doubts that lead here, each once. The page has a place of its own for what awaits an answer."""
-    found = doubts_about([outage.unit.contract], request.now)
-    own = (doubt for doubt in found if doubt.url == outage.get_absolute_url() and not doubt.code.endswith("_open"))
+    found = doubts_about_record(outage.unit.contract, outage, request.now)
+    own = (doubt for doubt in found if not doubt.code.endswith("_open"))
     return list({doubt.code: doubt for doubt in own}.values())
 
 

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from django.db.models import Q, QuerySet
 
 from contracts.common.containment import contained
-from contracts.common.doubts import Doubt, gather
+from contracts.common.doubts import Days, Doubt, gather
 from contracts.common.validators import validate_year
 from contracts.parties.models import Company, User
 from contracts.parties.selectors import may_act_for
@@ -116,9 +117,15 @@ def readable(contracts: Iterable[Contract]) -> list[Contract]:
     return found
 
 
-def doubts_about(contracts: Sequence[Contract], now: datetime) -> list[Doubt]:
-    """Every app's open doubts about contracts that the reader may see."""
-    return gather(doubt_sources(), contracts, now)
+def doubts_about(contracts: Sequence[Contract], now: datetime, days: Days | None = None) -> list[Doubt]:
+    """Every app's open doubts about contracts that the reader may see: all, or those that touch some `days`."""
+    return gather(doubt_sources(), contracts, now, days=days)
+
+
+def doubts_about_record(contract: Contract, record: Any, now: datetime) -> list[Doubt]:
+    """The doubts that lead to one record's page. Only outages have sources that can be asked for these."""
+    found = gather(doubt_sources(), [contract], now, record=record)
+    return [doubt for doubt in found if doubt.url == record.get_absolute_url() or doubt.code == "unreadable"]
 
 
 def doubts_about_change(change: ChangeRequest, now: datetime) -> list[Doubt]:
