@@ -75,6 +75,25 @@ class SeriesDay(Visible, Immutable):
         return np.frombuffer(self.packed, PACKED)
 
 
+class SeriesCount(Visible):
+    """How many rows of `SeriesDay` a month holds, so that a list of millions need not count them or walk to a page."""
+
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="+", db_index=False)
+    source = models.CharField(max_length=10, choices=Side)
+    kind = models.CharField(max_length=15, choices=Kind)
+    month = models.DateField()  # its first day
+    days = models.PositiveIntegerField()  # unit-days, each counted once
+    revisions = models.PositiveIntegerField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["contract", "source", "kind", "month"], name="series_count_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.month:%Y-%m} {self.get_kind_display()}"
+
+
 class MarketDay(Visible, Immutable):
     """One revision of a day's prices on the exchange, for the contract's area."""
 

@@ -18,8 +18,9 @@ from billing.metering.api.serializers import (
     SeriesValuesSerializer,
 )
 from billing.metering.forms import watt_hours
-from billing.metering.models import MarketDay, SeriesDay
+from billing.metering.models import MarketDay, SeriesCount, SeriesDay
 from billing.metering.selectors.coverage import coverage, missing_days
+from billing.metering.selectors.listing import ORDER, CountedDays, all_counted
 from billing.metering.services import series
 from contracts.common.errors import Refusal
 from contracts.common.viewsets import ViewSet
@@ -33,11 +34,20 @@ class SeriesViewSet(mixins.ListModelMixin, ViewSet):
     """Thirty-minute values, one record for each unit, kind and day."""
 
     area = "series"
-    queryset = SeriesDay.objects.select_related("unit", "batch").order_by(
-        "contract_id", "source", "kind", "day", "unit_id", "revision"
-    )
+    queryset = SeriesDay.objects.select_related("unit", "batch").order_by(*ORDER)
     serializer_class = SeriesDaySerializer
     filterset_class = SeriesFilter
+
+    def filter_queryset(self, queryset: Any) -> Any:
+        """Unless a unit or days are named, the list may hold millions of rows, and is paged by their stored counts."""
+        rows, user = super().filter_queryset(queryset), self.request.user
+        form = SeriesFilter(self.request.query_params, rows).form
+        form.full_clean()
+        chosen = {name: value for name, value in form.cleaned_data.items() if value not in (None, "")}
+        field = "revisions" if chosen.pop("all_revisions", False) else "days"
+        if chosen.keys() - {"contract", "source", "kind"} or not all_counted(Contract.objects.visible_to(user)):
+            return rows
+        return CountedDays(rows, SeriesCount.objects.visible_to(user).filter(**chosen), field)
 
     @extend_schema(request=SeriesValuesSerializer, responses={201: SeriesRecordedSerializer})
     def create(self, request: Any) -> Response:

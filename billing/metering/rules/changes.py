@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from billing.metering.models import MarketDay
-from billing.metering.selectors.series import aligned, latest_series, market_days, select_rows
+from billing.metering.selectors.series import aligned, last_batch_of, latest_series, market_days, with_values
 from contracts.registry.models import Contract
 from contracts.terms.records import MarketPrice
 from contracts.terms.series import MISSING, Series
@@ -22,25 +23,38 @@ class SeriesChange:
     after: Series
     before: NDArray[np.int64]
     revision: NDArray[np.int32]
+    last_batch: int | None = None  # the contract's when the stored values were read; with a later one, read them again
 
-    @property
+    @cached_property
     def changed(self) -> NDArray[np.bool_]:
         return np.asarray((self.after.wh != self.before).any(axis=1))
 
-    @property
+    @cached_property
     def replaced(self) -> NDArray[np.bool_]:
         """For each day, whether a stored value changes. Filling empty slots does not count."""
         return np.asarray(((self.after.wh != self.before) & (self.before != MISSING)).any(axis=1))
 
+    @cached_property
+    def completes(self) -> NDArray[np.int8]:
+        """For each day, `SeriesDay.completes`."""
+        return (self.after.wh != MISSING).all(axis=1).astype(np.int8) - (self.before != MISSING).all(axis=1)
+
 
 def series_change(contract: Contract, kind: str, source: str, series: Series) -> SeriesChange:
-    series = select_rows(series, (series.wh != MISSING).any(axis=1))
+    """Compare values with those stored. It needs no lock: a writer checks `last_batch` once it has one."""
+    last_batch, series = last_batch_of(contract), with_values(series)
     if not len(series.day):
-        return SeriesChange(series, series.wh, series.day)
+        return SeriesChange(series, series.wh, series.day, last_batch)
     first_day, last_day = day_span(series.day)
     before, revision = aligned(series, latest_series(contract, kind, first_day, last_day, source, series.units))
-    wh = np.where(series.wh == MISSING, before, series.wh)
-    return SeriesChange(Series(series.units, series.unit_index, series.day, wh), before, revision)
+    wh = np.where(series.wh == MISSING, before, series.wh) if revision.any() else series.wh
+    return SeriesChange(Series(series.units, series.unit_index, series.day, wh), before, revision, last_batch)
+
+
+def first_values(series: Series) -> SeriesChange:
+    """The change for a contract that has no values yet."""
+    series = with_values(series)
+    return SeriesChange(series, np.broadcast_to(MISSING, series.wh.shape), np.zeros(len(series.day), np.int32))
 
 
 def day_span(days: NDArray[np.int32]) -> tuple[date, date]:

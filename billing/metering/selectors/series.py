@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import QuerySet
+from django.db.models import Max, QuerySet
 from numpy.typing import NDArray
 
 from billing.metering.models import METERED, PACKED, MarketDay, SeriesDay
@@ -25,6 +25,11 @@ _FEW_UNITS = 500  # more than these are quicker to read all than to name
 
 def stored_days(contract: Contract, first_day: date, last_day: date, source: str = Side.TSO) -> QuerySet[SeriesDay]:
     return SeriesDay.objects.filter(contract=contract, source=source, day__range=(first_day, last_day))
+
+
+def last_batch_of(contract: Contract) -> int:
+    """Every write of a contract's values makes a batch under its lock, so this changes whenever they do."""
+    return contract.meter_batches.aggregate(last=Max("pk"))["last"] or 0
 
 
 def latest_series(

@@ -6,7 +6,8 @@ from datetime import datetime
 from django.db import transaction
 
 from billing.metering.models import Batch
-from billing.metering.rules.changes import market_change, series_change
+from billing.metering.rules.changes import first_values, market_change, series_change
+from billing.metering.selectors.series import last_batch_of
 from billing.metering.services.storage import append_market_days, append_series
 from contracts.parties.models import Side
 from contracts.registry.models import Contract
@@ -20,7 +21,9 @@ def load_series(
 ) -> None:
     """Bring in a bundle's values. The loader holds the contract and logs the load."""
     if series or market_prices:
+        is_first = not last_batch_of(contract)
         batch = Batch.objects.create(contract=contract, recorded_at=now)
         for kind, values in series.items():
-            append_series(batch, Side.TSO, kind, series_change(contract, kind, Side.TSO, values))
+            change = first_values(values) if is_first else series_change(contract, kind, Side.TSO, values)
+            append_series(batch, Side.TSO, kind, change)
         append_market_days(market_change(contract, market_prices).days, batch)

@@ -13,11 +13,12 @@ from billing.metering.models import METERED, Batch, Kind
 from billing.metering.rules.changes import SeriesChange, day_span, market_change, series_change
 from billing.metering.rules.errors import NotMetered
 from billing.metering.rules.kinds import is_metered, recordable_kinds
-from billing.metering.selectors.series import latest_series
+from billing.metering.selectors.series import last_batch_of, latest_series
 from billing.metering.services.storage import append_market_days, append_series
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Stale
+from contracts.common.priority import giving_way
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract, Unit
 from contracts.registry.services.locking import inputs_changed, lock_contract
@@ -44,7 +45,6 @@ class Recorded:
         return cls(changed - replaced, replaced, len(change.revision) - changed)
 
 
-@transaction.atomic
 def record_series(
     *,
     actor: User,
@@ -54,12 +54,23 @@ def record_series(
     now: datetime,
     reason: str = "",
     upload: Upload | None = None,
+    compared: SeriesChange | None = None,
 ) -> Recorded:
-    """A clerk records the values that settle; a provider, its own meter's. Only days that differ get a revision."""
-    contract = _lock(actor, contract, kind)
-    change = series_change(contract, kind, actor.side, series)
-    _record(actor, contract, kind, change, Batch(reason=reason, upload=upload, recorded_at=now))
-    return Recorded.of(change)
+    """A clerk records the values that settle; a provider, its own meter's. Only days that differ get a revision.
+
+    The values are compared before the contract is locked, and again only if others were recorded meanwhile. A caller
+    that is already in a transaction passes the `series_change` that it made beforehand as `compared`.
+    """
+    earlier = compared or series_change(contract, kind, actor.side, series)
+
+    def write() -> Recorded:
+        locked = _lock(actor, contract, kind)
+        fresh = earlier.last_batch == last_batch_of(locked)
+        change = earlier if fresh else series_change(locked, kind, actor.side, series)
+        _record(actor, locked, kind, change, Batch(reason=reason, upload=upload, recorded_at=now))
+        return Recorded.of(change)
+
+    return giving_way(write)
 
 
 @transaction.atomic

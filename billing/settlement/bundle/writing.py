@@ -1,5 +1,10 @@
 """Write one contract's inputs as a bundle."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import call
+
 from billing.settlement.bundle.contract_toml import FILE as CONTRACT
 from billing.settlement.bundle.contract_toml import write_contract
 from billing.settlement.bundle.files import pack
@@ -14,21 +19,27 @@ from contracts.terms.series import SeriesKind
 
 def write_bundle(inputs: Inputs) -> bytes:
     """A zip that `read_bundle` turns into the same inputs, with their labels, revisions and version of the rules."""
-    return pack({CONTRACT: write_contract(inputs.contract, inputs.rules), **write_tables(inputs)})
+    writers = {CONTRACT: partial(write_contract, inputs.contract, inputs.rules), **_writers(inputs)}
+    with ThreadPoolExecutor(1) as ahead:  # zlib releases the interpreter's lock, so the next file is written meanwhile
+        return pack(zip(writers, ahead.map(call, writers.values()), strict=True))
 
 
 def write_tables(inputs: Inputs) -> dict[str, bytes]:
     """Each table that has rows, by its file's name."""
-    files = {}
+    return {name: write() for name, write in _writers(inputs).items()}
+
+
+def _writers(inputs: Inputs) -> dict[str, Callable[[], bytes]]:
+    writers: dict[str, Callable[[], bytes]] = {}
     for kind in SeriesKind:
         if kind in inputs.series and len(inputs.series[kind].day):
-            files[f"{kind}.csv"] = series_to_csv(inputs.series[kind])
+            writers[f"{kind}.csv"] = partial(series_to_csv, inputs.series[kind])
     for table, (_, write) in RECORD_TABLES.items():
         if table == "prices" and inputs.prices:
-            files["prices.csv"] = prices_to_csv(inputs.prices)
+            writers["prices.csv"] = partial(prices_to_csv, inputs.prices)
         elif records := getattr(inputs, table):
             written = write(records, inputs.rules) if table in WITH_EXEMPTIONS else write(records)
-            files[f"{table}.csv"] = to_csv(*written)
+            writers[f"{table}.csv"] = partial(to_csv, *written)
     if inputs.market_prices and (area := jepx_area(inputs.contract)):
-        files[f"{JEPX}.csv"] = to_csv(*write_jepx(inputs.market_prices, area))
-    return files
+        writers[f"{JEPX}.csv"] = partial(to_csv, *write_jepx(inputs.market_prices, area))
+    return writers

@@ -13,7 +13,7 @@ from decimal import Decimal
 
 import numpy as np
 from django.db import transaction
-from django.db.models import Model
+from django.utils.translation import gettext as _
 
 from billing.metering.services.loading import load_series
 from billing.settlement import inputs
@@ -26,7 +26,10 @@ from billing.statements.selectors.inputs import UNIT_FIELDS
 from billing.statements.services.agreed_amounts import load_amounts
 from contracts.activity.services.audit import log
 from contracts.bids.services import loading as bids
+from contracts.common import bulk
 from contracts.common.models import Counter
+from contracts.common.priority import gives_way
+from contracts.common.progress import step
 from contracts.dispatch.rules.storage import unstorable
 from contracts.dispatch.services import loading as dispatch
 from contracts.outages.services import loading as outages
@@ -39,7 +42,7 @@ from contracts.terms.clock import DAY, FIRST_YEAR, day_of, days_between
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.overrides import plain_terms
 from contracts.terms.records import Band, PriceSheet
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 from contracts.terms.versions import CURRENT
 
 TABLES = ("prices", "starts", "overpower", "outages", "activations", "trades", "market_prices", "payments", "agreed")
@@ -54,14 +57,34 @@ class Loaded:
     warnings: Sequence[Fault] = ()
 
 
-def load_bundle(source: Source, *, now: datetime, rules: int | None = None) -> Loaded:
+@dataclass(frozen=True)
+class _Prepared:
+    """All that can be worked out before anything is locked."""
+
+    source: Source
+    bundle: inputs.Inputs
+    digest: str
+    terms: Sequence[UnitTerms]  # not saved, nor are their units
+    unstorable: Sequence[Message]
+    prices: Sequence[bids.PreparedSheet]
+
+
+def load_bundle(source: Source, *, now: datetime, rules: int | None = None, may_fork: bool = False) -> Loaded:
     """Import all of a bundle, or raise `BadInput` and import nothing. Missing meter values can be uploaded later.
 
     Its files are read by their own version of the rules, as `read_bundle` chooses it. The portal settles by today's.
+    Only a command may allow `may_fork`, by which a large bundle's series are read in processes of their own.
     """
-    bundle = read_bundle(source, rules=rules)
+    step(_("バンドルを読んでいます"))
+    bundle = read_bundle(source, rules=rules, may_fork=may_fork)
     try:
-        return _load(source, bundle, now)
+        step(_("内容を確かめています"))
+        digest = digest_of(bundle)
+        if earlier := _loaded_before(source, bundle, digest):
+            return earlier
+        terms = _units_terms(bundle)
+        messages = [message for row in (*(each.unit for each in terms), *terms) for message in unstorable(row)]
+        return _load(_Prepared(source, bundle, digest, terms, messages, bids.prepare_prices(bundle.prices)), now)
     except BadInput as error:
         raise BadInput(replace(each, file=bundle.files.get(each.file, each.file)) for each in error.faults) from None
 
@@ -90,28 +113,35 @@ def _earlier_digests(source: Source, bundle: inputs.Inputs) -> Iterator[str]:
             yield digest_of(read_bundle(source, rules=version))
 
 
-@transaction.atomic
-def _load(source: Source, bundle: inputs.Inputs, now: datetime) -> Loaded:
-    terms, digest = bundle.contract, digest_of(bundle)
-    Counter.take("load")  # its lock makes two loads take turns, so the second sees the first's companies and number
-    if namesakes := list(Contract.objects.filter(number=terms.number)):
-        if same := next((each for each in namesakes if each.bundle_digest == digest), None):
-            transaction.set_rollback(True)
-            return Loaded(same, created=False)
-        earlier = set(_earlier_digests(source, bundle))
-        if same := next((each for each in namesakes if each.bundle_digest in earlier), None):
-            transaction.set_rollback(True)
-            message = msg(
-                "このバンドルは以前の算定ルールで取込済みで、いまのルールとは読み方の違う値があります。"
-                "「要確認事項」で、訂正の必要な記録を確かめてください。"
-            )
-            return Loaded(same, created=False, warnings=[Fault(message, CONTRACT)])
+def _loaded_before(source: Source, bundle: inputs.Inputs, digest: str) -> Loaded | None:
+    """The answer for a bundle whose contract's number is known. Raises `BadInput` if its content is another."""
+    if not (namesakes := list(Contract.objects.filter(number=bundle.contract.number))):
+        return None
+    if same := next((each for each in namesakes if each.bundle_digest == digest), None):
+        return Loaded(same, created=False)
+    earlier = set(_earlier_digests(source, bundle))
+    if same := next((each for each in namesakes if each.bundle_digest in earlier), None):
         message = msg(
-            "契約番号「%(number)s」は、別の内容で登録されています。"
-            "内容の訂正は画面から行ってください。別の契約であれば、契約番号を変えてください。",
-            number=terms.number,
+            "このバンドルは以前の算定ルールで取込済みで、いまのルールとは読み方の違う値があります。"
+            "「要確認事項」で、訂正の必要な記録を確かめてください。"
         )
-        raise BadInput([Fault(message, CONTRACT, column="number")])
+        return Loaded(same, created=False, warnings=[Fault(message, CONTRACT)])
+    message = msg(
+        "契約番号「%(number)s」は、別の内容で登録されています。"
+        "内容の訂正は画面から行ってください。別の契約であれば、契約番号を変えてください。",
+        number=bundle.contract.number,
+    )
+    raise BadInput([Fault(message, CONTRACT, column="number")])
+
+
+@gives_way
+def _load(prepared: _Prepared, now: datetime) -> Loaded:
+    bundle, terms, digest = prepared.bundle, prepared.bundle.contract, prepared.digest
+    step(_("契約と記録を保存しています"))
+    Counter.take("load")  # its lock makes two loads take turns, so the second sees the first's companies and number
+    if earlier := _loaded_before(prepared.source, bundle, digest):
+        transaction.set_rollback(True)
+        return earlier
 
     provider, warnings = find_company(Side.PROVIDER, terms.provider, now)
     tso, more = find_company(Side.TSO, terms.tso, now)
@@ -139,10 +169,10 @@ def _load(source: Source, bundle: inputs.Inputs, now: datetime) -> Loaded:
         business_tax_rate=pinned_rate(tso, terms.tso, terms, now),
         bundle_digest=digest,
     )
-    _save_with_units(contract, bundle)
+    _save_with_units(contract, prepared)
     log(None, msg("バンドルから契約を登録"), contract, contract=contract, at=now)
 
-    bids.load_prices(contract, bundle.prices, now)
+    bids.save_prices(contract, prepared.prices, now)
     outages.load_outages(contract, bundle.outages, now)
     dispatch.load_records(
         contract, starts=bundle.starts, overpower=bundle.overpower, activations=bundle.activations, trades=bundle.trades
@@ -156,23 +186,34 @@ def _load(source: Source, bundle: inputs.Inputs, now: datetime) -> Loaded:
     log(None, msg("バンドルから過去の記録を取込"), contract, contract=contract, after=after, at=now)
     inputs_changed(contract)
     load_payment_dates(contract, bundle.payments, now)  # last, so that they are held to all the records above
+    step(_("保存を確定しています"))
     return Loaded(contract, created=True, warnings=[*bundle.warnings, *warnings])
 
 
-def _save_with_units(contract: Contract, bundle: inputs.Inputs) -> None:
+def _units_terms(bundle: inputs.Inputs) -> list[UnitTerms]:
     sheets: dict[str, list[PriceSheet]] = {}
     for sheet in bundle.prices:
         sheets.setdefault(sheet.unit, []).append(sheet)
-    units, rows = [], []
+    rows = []
     for code, versions in bundle.contract.versions.items():
-        units.append(Unit(contract=contract, code=code, name=versions[-1].name or code))
-        rows += [_unit_terms(units[-1], version, sheets.get(code, ())) for version in versions]
-    records: list[Model] = [contract, *units, *rows]
-    if messages := dict.fromkeys(message for record in records for message in unstorable(record)):
+        unit = Unit(code=code, name=versions[-1].name or code)
+        rows += [_unit_terms(unit, version, sheets.get(code, ())) for version in versions]
+    return rows
+
+
+def _save_with_units(contract: Contract, prepared: _Prepared) -> None:
+    if messages := dict.fromkeys([*unstorable(contract), *prepared.unstorable]):
         raise BadInput(Fault(message, CONTRACT) for message in messages)
     contract.save()
-    Unit.objects.bulk_create(units, 1000)
-    UnitTerms.objects.bulk_create(rows, 1000)
+    units, terms = bulk.Additions(Unit), bulk.Additions(UnitTerms)
+    for unit in {row.unit.code: row.unit for row in prepared.terms}.values():
+        unit.contract = contract
+        units.add(unit)
+    units.save()
+    for row in prepared.terms:
+        row.unit = row.unit  # takes the id that it now has
+        terms.add(row)
+    terms.save()
 
 
 def _unit_terms(unit: Unit, version: inputs.Unit, sheets: Sequence[PriceSheet]) -> UnitTerms:

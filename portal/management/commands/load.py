@@ -9,6 +9,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.statements.services.bundle_import import load_bundle
+from contracts.common.progress import on_terminal
 from contracts.parties.models import Company, Role
 from contracts.parties.selectors import people_of
 from contracts.registry.models import Contract
@@ -19,6 +20,7 @@ from portal.database import ensure_migrated
 
 class Command(BaseCommand):
     help = "Bring a settlement bundle into the portal's database as history: its companies, contract and records."
+    requires_system_checks = ()  # they import every page and API route, which takes longer than a small load
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("bundle", type=Path, help="a bundle's folder or zip")
@@ -29,7 +31,8 @@ class Command(BaseCommand):
     def handle(self, *args: Any, bundle: Path, rules: int | None = None, **options: Any) -> None:
         ensure_migrated()
         try:
-            loaded = load_bundle(bundle, now=timezone.now(), rules=rules)
+            with on_terminal():
+                loaded = load_bundle(bundle, now=timezone.now(), rules=rules, may_fork=self._called_from_command_line)
         except BadInput as error:
             self.stderr.write(_("取り込めません。次の%(count)s件を直してください。") % {"count": len(error.faults)})
             self.stderr.write(str(error))
