@@ -15,7 +15,7 @@ from rest_framework.utils.encoders import JSONEncoder
 
 from contracts.common.errors import Refusal
 from contracts.common.models import Submission
-from contracts.common.transactions import restartable
+from contracts.common.transactions import long_write
 from contracts.terms.faults import BadInput
 
 
@@ -91,7 +91,7 @@ def once(handler: Callable[..., Response], key: str) -> Callable[..., Response]:
     def wrapped(request: Any, *args: Any, **kwargs: Any) -> Response:
         return answer_once(_fingerprint(request), request, *args, **kwargs)
 
-    @restartable
+    @long_write
     def answer_once(fingerprint: str, request: Any, *args: Any, **kwargs: Any) -> Response:
         submission, first = Submission.objects.get_or_create(
             user=request.user,

@@ -25,7 +25,9 @@ from billing.settlement.results import Result
 from billing.settlement.trace import Node
 from billing.statements.models import Run
 from billing.statements.rules.reproduction import reproduces
+from contracts.common import job_pages, page_jobs
 from contracts.common.charts import Line
+from contracts.common.errors import Refusal
 from contracts.common.http import Request, download
 from contracts.tabular.writing import XLSX_TYPE
 from contracts.terms.clock import SLOTS_PER_DAY, slot_number, slot_start
@@ -35,6 +37,7 @@ from contracts.terms.records import Party
 
 logger = logging.getLogger(__name__)
 PAGE_SIZE = 100
+LONG_WORKBOOK_UNITS = 10  # with more, the workbook is made by a job
 WORKBOOK_SLOTS = 30_000  # 20 units' month, which is as much as a person will wait for; each unit has its own workbook
 _DOCUMENT_READINGS = (
     "net-negative",
@@ -61,6 +64,8 @@ def explains(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRespons
             advice = _(
                 "この算定の入力ファイルを読めません。算定した金額は変わりません。システム管理者に連絡してください。"
             )
+            if page_jobs.job_of(request):
+                raise Refusal(advice) from None
             context = {"status": 503, "title": _("内訳を表示できません"), "advice": advice}
             return render(request, "error.html", context, status=503)
 
@@ -209,6 +214,9 @@ def document(request: Request, pk: int, kind: str) -> HttpResponse:
 @explains
 def workbook(request: Request, pk: int) -> HttpResponseBase:
     run = finished_run(request.user, pk)
+    if page_jobs.can_wait(request) and run.contract.units.count() > LONG_WORKBOOK_UNITS:
+        title = _("計算内訳の書き出し")
+        return job_pages.export(request, title=title, back_url=run.get_absolute_url(), contract=run.contract)
     explanation, unit = explanation_of(run), request.GET.get("unit", "")
     if unit and unit not in explanation.inputs.contract.versions:
         raise Http404

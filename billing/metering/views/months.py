@@ -28,7 +28,7 @@ from billing.metering.selectors.coverage import (
 )
 from billing.metering.selectors.series import differences, market_days, market_prices_for, series_for
 from billing.metering.services.series import WRITERS
-from contracts.common import formats
+from contracts.common import formats, job_pages, page_jobs
 from contracts.common.charts import Line, chart
 from contracts.common.containment import UNREADABLE, warn_of_passed_over
 from contracts.common.http import Request, download
@@ -44,6 +44,7 @@ from contracts.tabular.writing import to_csv, to_xlsx
 from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.deadlines import quantity_notice_by
 
+LONG_EXPORT_UNITS = 50  # with more, an export is a job
 PER_PAGE = 40
 STATES = {
     "whole": _("登録済み"),
@@ -108,6 +109,11 @@ class MonthPage(View):
         except ValueError:
             self.month = min(usual, months[-1])
         if request.GET.get("export") in ("xlsx", "csv"):
+            if page_jobs.can_wait(request) and self.contract.units.count() > LONG_EXPORT_UNITS:
+                back_url = f"{request.path}?month={self.month}"
+                return job_pages.export(
+                    request, title=gettext("計量値の書き出し"), back_url=back_url, contract=self.contract
+                )
             return self.export()
         context = {
             "view": self,

@@ -17,6 +17,7 @@ from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.common.errors import Refusal
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write
 from contracts.parties.models import Role, User
 from contracts.parties.selectors import calendar_of
 from contracts.registry.models import SIGNED, ChangeRequest, Contract
@@ -52,7 +53,7 @@ def catch_up(payment: Payment, now: datetime) -> None:
         payment.refresh_from_db(fields=[*ledger.SUMS, "invoice_by", "due_on", "interest_after"])
 
 
-@transaction.atomic
+@long_write
 def recalculate_payments(*, actor: User, contract: Contract, now: datetime) -> list[Change]:
     """Put right the payments whose dates or interest are out of date, or that a reversal left wrong."""
     contract = lock_contract(actor, contract, Role.FINANCE, Role.CLERK)

@@ -11,6 +11,7 @@ from django.utils.translation import gettext as _
 
 from contracts.common.errors import Forbidden, Refusal
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write
 from contracts.parties import hooks
 from contracts.parties.hooks import log
 from contracts.parties.models import CalendarDay, Company, Role, Side, TaxRate, User
@@ -60,7 +61,7 @@ def _lock_settings(company_id: int, version: int | None) -> Company:
     return company
 
 
-@transaction.atomic
+@long_write
 def set_tax_rate(
     *, actor: User, company: Company, valid_from: date, rate: Decimal, version: int | None = None
 ) -> TaxRate:
@@ -82,7 +83,7 @@ def set_tax_rate(
     return entry
 
 
-@transaction.atomic
+@long_write
 def set_calendar_days(*, actor: User, days: Mapping[date, tuple[str, str] | None], version: int | None = None) -> None:
     """Change a TSO's calendar. Each day takes a kind and a name; None returns it to the standard calendar."""
     actor.require(Role.CLERK, Role.ADMINISTRATOR, side=Side.TSO)

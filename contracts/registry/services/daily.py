@@ -2,12 +2,12 @@
 
 from datetime import date, datetime
 
-from django.db import transaction
 from django.db.models import QuerySet
 
 from contracts.activity.services.audit import log
 from contracts.common.containment import contained
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write
 from contracts.registry.models import SIGNED, ChangeRequest, Contract
 from contracts.registry.rules.contract_fields import years_later
 from contracts.registry.rules.periods import renews, status_on
@@ -40,7 +40,7 @@ def _successions(today: date) -> QuerySet[ChangeRequest]:
     )
 
 
-@transaction.atomic
+@long_write
 def _advance(pk: int, now: datetime) -> None:
     contract, today = lock_contract(None, pk), day_of(now)
     for change in _successions(today).filter(contract=contract).order_by("effective_on"):

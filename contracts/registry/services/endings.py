@@ -10,6 +10,7 @@ from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import Refusal, require_text
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write
 from contracts.parties.models import Role, User
 from contracts.registry.hooks import follow_terms, issued_through
 from contracts.registry.models import SPEAKERS, Contract, Demand
@@ -240,7 +241,7 @@ def _day_served(contract: Contract, served_on: date | None, paper: str, today: d
     return served_on
 
 
-@transaction.atomic
+@long_write
 def close(*, actor: User, contract: Contract, now: datetime) -> Contract:
     """A contract stays in force until every debt under it is paid."""
     contract = lock_contract(actor, contract, Role.CLERK, statuses=(Contract.Status.ENDED,))

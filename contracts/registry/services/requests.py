@@ -14,6 +14,7 @@ from contracts.activity.services.audit import log
 from contracts.common import formats
 from contracts.common.errors import Refusal, require_text
 from contracts.common.snapshots import snapshot
+from contracts.common.transactions import long_write
 from contracts.parties.models import Company, Role, Side, User
 from contracts.registry.hooks import follow_terms, issued_through, prices_follow_terms
 from contracts.registry.models import SPEAKERS, ChangeRequest, Contract, UnitTerms
@@ -192,7 +193,7 @@ def request_succession(
     )
 
 
-@transaction.atomic
+@long_write
 def approve(*, actor: User, change: ChangeRequest, answer: str = "", now: datetime) -> ChangeRequest:
     endings.lock_with_dependants(actor, change.contract)
     contract, change = _decide(actor, change, Status.APPROVED, answer, now)

@@ -14,7 +14,7 @@ from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
 from contracts.common.forms import DateField
 from contracts.common.http import Request
-from contracts.common.transactions import restartable
+from contracts.common.transactions import long_write
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Role
 from contracts.registry.hooks import issued_through
@@ -35,7 +35,7 @@ PAYMENT_TERMS = {name for name, term in TERMS.items() if term.path.startswith("p
 class RehearsedAction(ActionView):
     """Tries the service before the confirmation step, so that what a person is asked to confirm will go through."""
 
-    @restartable
+    @long_write
     def review(self, form: Any) -> Iterable[Any]:
         with rehearsal():
             self.perform(form)
