@@ -32,11 +32,3 @@ document.addEventListener("click", ({ target }) => {
     }
   }
 });
-
-// The cells of a range pasted from Excel, row by row, for a grid to place. Null for one value: the browser pastes that.
-function pastedRows(event) {
-  const text = event.clipboardData.getData("text/plain").replace(/\r\n?/g, "\n").replace(/\n$/, "");
-  if (!/[\t\n]/.test(text)) return null;
-  event.preventDefault();
-  return text.split("\n").map((line) => line.split("\t").map((cell) => cell.trim()));
-}

@@ -1,11 +1,11 @@
 """Many periods at a glance, and work on many at once."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
+from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.db.models import Q
 from django.http import HttpResponse
@@ -15,7 +15,6 @@ from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from billing.statements.filters import PERIOD_PATTERN
 from billing.statements.forms import BulkForm
 from billing.statements.models import TSO_ROLES, Job, JobItem, Run, Settlement
 from billing.statements.rules.issuing import SamePerson, require_second_person
@@ -27,6 +26,7 @@ from contracts.common import formats
 from contracts.common.containment import UNREADABLE, contained, warn_of_passed_over
 from contracts.common.doubts import Doubt
 from contracts.common.flows import ActionView, Done
+from contracts.common.forms import MonthField
 from contracts.common.http import Request, download
 from contracts.common.visibility import get_visible
 from contracts.parties.models import Side
@@ -43,8 +43,11 @@ def board_url(period: Month | str) -> str:
 
 def _chosen_month(request: Request, contracts: list[Contract]) -> Month:
     """By default the latest month that is over and in which a period ends."""
-    if re.fullmatch(PERIOD_PATTERN, request.GET.get("month", "")):
-        return Month.parse(request.GET["month"])
+    try:
+        if typed := MonthField(required=False).clean(request.GET.get("month")):
+            return Month.parse(typed)
+    except ValidationError as error:
+        messages.error(request, error.messages[0])
     last = Month.of(day_of(request.now)) + -1
     over: list[Month] = []
     for contract in contracts:
