@@ -18,7 +18,7 @@ from contracts.dispatch.exports import BIDS, write_bids
 from contracts.dispatch.forms.records import PastForm
 from contracts.dispatch.models import Activation, Overpower, Start
 from contracts.dispatch.rules.activations import ACTIVATION_FIELDS, activation_changes, check_past, check_replaceable
-from contracts.dispatch.rules.bidding import warnings_for
+from contracts.dispatch.rules.bidding import placed_warnings_for
 from contracts.dispatch.rules.comparison import Changes
 from contracts.dispatch.rules.starts import check_unit_record, unit_record_changes, unsaved_rows
 from contracts.dispatch.rules.storage import values_of
@@ -66,8 +66,7 @@ class DispatchImporter(Importer[ParsedRecords]):
             check(*args)
             self._check_cells(record)
         except Refusal as refusal:
-            column = next((each.header for each in self.spec.columns if each.key == refusal.field), "")
-            reading.skip(str(refusal), row=record.row, column=column)
+            reading.skip(str(refusal), row=record.row, column=_header(reading, refusal.field))
             return False
         return True
 
@@ -103,6 +102,11 @@ class DispatchImporter(Importer[ParsedRecords]):
 
     def done_url(self) -> str:
         return reverse(f"dispatch:{self.key}", args=[self.contract.pk])
+
+
+def _header(reading: FileReading, key: str | None) -> str:
+    """The column as the file names it."""
+    return next((header for header, read_as in reading.columns.items() if read_as == key), "")
 
 
 def _without(records: Sequence[Any], dropped: Sequence[Any]) -> list[Any]:
@@ -210,11 +214,10 @@ class TradeImporter(DispatchImporter):
                 bid_of(row) for row in self.contract.trades.filter(day__in=days) if (row.day, row.market) not in books
             ]
             after = [*kept, *(bid for bid in bids if bid.day in days)]
-            warnings: list[Any] = [
-                *warnings_for(self.contract, days, after),
-                *issued_warnings(self.contract, min(days)),
-            ]
-            for warning in warnings:
+            for message, bid, figure in placed_warnings_for(self.contract, days, after):
+                row = bid.row if bid else None  # a stored bid has none
+                reading.warn(message, row=row, column=_header(reading, figure) if row else "")
+            for warning in issued_warnings(self.contract, min(days)):
                 reading.warn(warning)
         return ParsedRecords(bids, changes)
 

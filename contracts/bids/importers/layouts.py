@@ -7,6 +7,7 @@ from datetime import date
 from decimal import Decimal
 from operator import attrgetter
 
+from contracts.bids.importers.places import Places, problems_by_cell
 from contracts.bids.rules.band_spans import ZERO
 from contracts.bids.rules.columns import STARTS, WEEK
 from contracts.bids.rules.drafts import InitialDraft, PriceLine, WeekDraft
@@ -69,17 +70,17 @@ def read_lines(reading: FileReading, draft: WeekDraft) -> list[tuple[PriceLine, 
     bundle = any(block.header.spec is PRICES for block in blocks)
     found = dict(_from_bundle(reading, draft) if bundle else _from_tables(reading, draft, blocks))
     has_heat = any(name in block.header.places for block in blocks for name in HEAT)
-    matched = []
+    matched, places = [], Places(reading, blocks)
     for line, (row, prices) in found.items():
         if not has_heat and line.part.thermal and line.base and line.base.prices.heat:
             prices = replace(prices, heat=line.base.prices.heat)
             reading.note(msg("ファイルに熱消費量特性曲線の定数がないため、前回の定数を引き継ぎます。"))
-        problems = [] if line.is_unchanged(prices) else line.part.problems(prices)
-        for problem in problems:
-            reading.fault(msg("%(place)s: %(problem)s", place=line, problem=problem), row=row)
+        problems = [] if line.is_unchanged(prices) else list(problems_by_cell(line.part, prices))
+        for cell, problem in problems:
+            reading.fault(msg("%(place)s: %(problem)s", place=line, problem=problem), **places.of(line.part, row, cell))
         if not problems and not line.is_unchanged(prices):
-            for warning in line.warnings(prices):
-                reading.warn(warning, row=row)
+            for cell, warning in line.cell_warnings(prices):
+                reading.warn(warning, **places.of(line.part, row, cell))
         matched.append((line, prices))
     return matched
 
@@ -109,6 +110,7 @@ def _from_tables(
             gathered.setdefault((code, row.values.get("day")), _Figures(row.number)).add(reading, row)
     units = dict(draft.contract.units.values_list("code", "pk"))
     taken: set[PriceLine] = set()
+    places = Places(reading, blocks)
     for (code, day), figures in gathered.items():
         if (prices := figures.prices) == Prices():
             continue
@@ -120,7 +122,7 @@ def _from_tables(
                 reading.fault(msg("単価が2回指定されています。どちらかを削除してください。"), row=figures.row)
             if figures.cap is not None and figures.cap != line.part.cap:
                 problem = msg("%(unit)s: ファイルの上限電力量単価は契約と違います。契約の上限で確かめます。", unit=line)
-                reading.warn(problem, row=figures.row)
+                reading.warn(problem, **places.of(line.part, figures.row, "cap"))
             taken.add(line)
             yield line, (figures.row, prices)
 
