@@ -149,8 +149,10 @@ class Context:
     def fault(self, message: Message, table: str = "", record: Record | None = None) -> None:
         self._faults.append(place(self.inputs, message, table, record))
 
-    def warn(self, message: Message, table: str = "", record: Record | None = None) -> None:
-        self.warnings.append(place(self.inputs, message, table, record))
+    def warn(self, message: Message, table: str = "", record: Record | None = None, column: str = "") -> None:
+        """`column` is the bundle's header for the cell that the warning is about."""
+        warning = place(self.inputs, message, table, record)
+        self.warnings.append(replace(warning, column=column) if warning.row else warning)
 
     def faults(self) -> list[Fault]:
         files = self.inputs.files

@@ -135,7 +135,7 @@ def _payments(context: Context, documents: Sequence[Document]) -> Iterable[Payme
         if interest and not terms.interest_on_subtotal:
             context.apply_reading("interest-on-total")
         if dates.paid_on and not calendar.is_bank_day(dates.paid_on):
-            context.warn(msg("支払日 %(day)s は金融機関の休業日です。", day=dates.paid_on), "payments", dates)
+            context.warn(msg("支払日 %(day)s は金融機関の休業日です。", day=dates.paid_on), "payments", dates, "支払日")
         yield Payment(
             payer=net.payer,
             amount=net.amount,
@@ -153,4 +153,5 @@ def _payments(context: Context, documents: Sequence[Document]) -> Iterable[Payme
             msg("%(period)s にこの支払者の支払はないため、この行は使っていません。", period=dates.period),
             "payments",
             dates,
+            "支払者",
         )

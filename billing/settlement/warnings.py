@@ -11,6 +11,7 @@ from billing.settlement.context import Context, Span, by_unit
 from billing.settlement.exact import show, when
 from billing.settlement.meters import WH_PER_KWH
 from contracts.terms.clock import DAY, at, day_and_slot, day_of, days_touched, next_slot_number, slot_number
+from contracts.terms.faults import Fault
 from contracts.terms.provisions import UnitKind
 from contracts.terms.records import Outage
 from contracts.terms.series import SeriesKind
@@ -39,7 +40,10 @@ def _outages(context: Context, outages: Sequence[Outage], opens: datetime, close
         end = min(outage.end or closes, closes)
         if busy_until and outage.start < busy_until:
             context.warn(
-                msg("設備「%(unit)s」の %(when)s からの停止は、別の停止と重なっています。", **names), "outages", outage
+                msg("設備「%(unit)s」の %(when)s からの停止は、別の停止と重なっています。", **names),
+                "outages",
+                outage,
+                "開始",
             )
         busy_until = max(end, busy_until or end)
         if plans and outage.planned and any(map(plans.is_high_load, days_touched(max(outage.start, opens), end))):
@@ -47,6 +51,7 @@ def _outages(context: Context, outages: Sequence[Outage], opens: datetime, close
                 msg("設備「%(unit)s」の %(when)s からの計画停止は、高負荷期にかかっています。", **names),
                 "outages",
                 outage,
+                "開始" if plans.is_high_load(day_of(outage.start)) else "終了",
             )
         unit = context.contract.unit_on(outage.unit, day_of(max(outage.start, opens)))
         if context.form.availability and unit and unit.contract_kw and outage.available_kw > unit.contract_kw:
@@ -54,7 +59,7 @@ def _outages(context: Context, outages: Sequence[Outage], opens: datetime, close
                 "設備「%(unit)s」の %(when)s からの停止は、提供可能電力が契約電力を超えるため、数えていません。",
                 **names,
             )
-            context.warn(message, "outages", outage)
+            context.warn(message, "outages", outage, "提供可能電力")
 
 
 def _output(context: Context, span: Span, outages: Sequence[Outage]) -> None:
@@ -101,7 +106,9 @@ def _bands(context: Context, unit_id: str, opens: datetime, closes: datetime) ->
             message = msg(
                 "設備「%(unit)s」の%(kind)sの区切りが、単価表によって異なります。", unit=unit_id, kind=kind.upper()
             )
-            context.warn(message, "prices")
+            priced = [sheet for sheet in current if getattr(sheet, kind)]
+            odd = next(sheet for sheet, own in zip(priced, edges, strict=True) if own != edges[0])
+            context.warn(message, "prices", odd, "下限")
 
 
 def _fees(context: Context) -> None:
@@ -112,4 +119,10 @@ def _fees(context: Context) -> None:
             message = msg(
                 "設備「%(unit)s」の月間料金の合計 %(year)s円が、年間料金と一致しません。", unit=unit.id, year=show(year)
             )
-            context.warn(message, "contract")
+            if rows := context.inputs.contract_rows:
+                row = rows("units", context.contract.units.index(unit), "monthly_fee")
+                context.warnings.append(
+                    Fault(message, context.inputs.files.get("contract", ""), row, "units.monthly_fee")
+                )
+            else:
+                context.warn(message, "contract")

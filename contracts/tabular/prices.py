@@ -30,10 +30,11 @@ PRICES = Spec(
         Column("start", "適用開始", cells.moment_or_midnight, aliases=("適用開始日時", "適用開始日"), blank=True),
         Column("end", "適用終了", cells.moment_or_midnight, aliases=("適用終了日時",), blank=True),
         Column("kind", "区分", cells.choice({kind: kind for kind in KINDS}), aliases=("単価区分",)),
-        Column("lower", "下限", cells.number, units=POWER),
-        Column("price", "単価", _price, aliases=("申出単価",), units=PRICE),
+        Column("lower", "下限", cells.number, units=POWER, otherwise=("kind", "V3", "時間")),
+        Column("price", "単価", _price, aliases=("申出単価",), units=PRICE, otherwise=("kind", "V3", "円/回")),
         LABEL,
     ],
+    identity=("unit",),
 )
 
 _Key = tuple[str, datetime | None, datetime | None]
@@ -73,7 +74,7 @@ def _gather(reading: FileReading, block: Block, drafts: dict[_Key, _Draft]) -> N
             draft = drafts[unit, start, end] = (row, label or "", {"V1": {}, "V2": {}, "V3": {}, "V4": {}})
         bands = draft[2][kind]
         if kind == "V3":
-            lower /= scale  # hours, whatever unit of power heads the column
+            lower /= scale  # hours, which version 1 scaled with the power that heads the column
             if lower < 0:
                 reading.fault(
                     msg("停止時間の下限は0以上で入力してください。"), row=row, column=block.column_name("lower")

@@ -276,11 +276,12 @@ def _refund(
 
 def _warn(context: Context, delivery: Delivery) -> None:
     provided = [each for run in delivery.runs for each in run.activations]
-    for message in usage(given(context.form.supply), provided, context.contract.calendar).warnings:
-        context.warn(message, "activations")
+    used = usage(given(context.form.supply), provided, context.contract.calendar)
+    for message, run in zip(used.warnings, used.about, strict=True):
+        context.warn(message, "activations", run.activations[0], "開始")
     for trade in (trade for slot in delivery.slots.values() for trade in slot.trades):
         if trade.cleared_kwh > trade.bid_kwh:
-            context.warn(msg("約定量が入札量を超えています。"), "trades", trade)
+            context.warn(msg("約定量が入札量を超えています。"), "trades", trade, "約定量")
 
 
 def _measure(context: Context, delivery: Delivery) -> None:
@@ -298,4 +299,4 @@ def _measure(context: Context, delivery: Delivery) -> None:
                 "%(when)s からの発動に、供出実績電力量を算定できないコマがあります。料金には影響しません。",
                 when=when(run.start),
             )
-            context.warn(message, "activations", run.activations[0])
+            context.warn(message, "activations", run.activations[0], "開始")
