@@ -1,6 +1,6 @@
 """Time `chosei settle`, as a whole process, against a script that an analyst would write instead.
 
-    python benchmarks/settle.py [BASELINE.py] [--units 100 1000] [--repeat 5]
+    python benchmarks/settle.py [BASELINE.py] [--units 100 1000 | --bundle FOLDER] [--repeat 5]
 
 The baseline takes a bundle's folder and prints the up and the down charge. The two run in turn on the same
 made-up Shikoku II month, and the best time and greatest memory of each are reported, with their ratios.
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -40,7 +41,7 @@ def make_bundle(folder: Path, units: int) -> None:
 
     random = np.random.default_rng(2023)
     ids = [f"G{number:05}" for number in range(units)]
-    tables = (f'[[units]]\nid = "{id_}"\nkind = "generator"\nrated_kw = 600000\n' for id_ in ids)
+    tables = (f'[[units]]\nid = "{id_}"\nname = "見本 {id_}"\nkind = "generator"\nrated_kw = 600000\n' for id_ in ids)
     (folder / "contract.toml").write_text(CONTRACT + "".join(tables), encoding="utf-8")
 
     row = np.arange(units * DAYS * 48)
@@ -78,17 +79,25 @@ def measure(*arguments: object) -> Measured:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"{arguments[0]} failed")
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), process.args)
     return Measured(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
 
 
-def compare(baseline: Path, units: int, repeat: int) -> str:
+def count_units(folder: Path) -> int:
+    return len({unit["id"] for unit in tomllib.loads((folder / "contract.toml").read_text("utf-8-sig"))["units"]})
+
+
+def compare_made_up(baseline: Path, units: int, repeat: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         # In another process: a child's peak memory counts what its parent held when it started.
         with ProcessPoolExecutor(1) as pool:
             pool.submit(make_bundle, Path(folder), units).result()
-        settle = ("-c", "from portal.cli import main; exit(main())", "settle", folder, "--period", "2023-07", "--json")
-        ours, theirs = zip(*((measure(*settle), measure(baseline, folder)) for _ in range(repeat)), strict=True)
+        return compare(baseline, Path(folder), repeat)
+
+
+def compare(baseline: Path, folder: Path, repeat: int) -> str:
+    settle, units = ("manage.py", "settle", folder, "--period", "2023-07", "--json"), count_units(folder)
+    ours, theirs = zip(*((measure(*settle), measure(baseline, folder)) for _ in range(repeat)), strict=True)
     charges = json.loads(ours[0].output)["charges"]
     up, down = map(int, theirs[0].output.split())
     apart = abs(charges["up_energy"] - up) + abs(charges["down_energy"] - down)
@@ -96,7 +105,7 @@ def compare(baseline: Path, units: int, repeat: int) -> str:
     cpu = [min(run.cpu_seconds for run in runs) for runs in (ours, theirs)]
     memory = [max(run.megabytes for run in runs) for runs in (ours, theirs)]
     return (
-        f"| {units:,} | {seconds[0]:.2f} s | {seconds[1]:.2f} s | {seconds[0] / seconds[1]:.2f} "
+        f"| {units:,} | {seconds[0]:.3f} s | {seconds[1]:.3f} s | {seconds[0] / seconds[1]:.3f} "
         f"| {cpu[0] / cpu[1]:.2f} | {memory[0]:.0f} MB | {memory[1]:.0f} MB | {memory[0] / memory[1]:.2f} | {apart} |"
     )
 
@@ -105,12 +114,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("baseline", type=Path, nargs="?", default=BASELINE, help="in place of pandas_baseline.py")
     parser.add_argument("--units", type=int, nargs="+", default=[100, 1000])
+    parser.add_argument("--bundle", type=Path, help="a folder with July 2023's records, in place of the made-up ones")
     parser.add_argument("--repeat", type=int, default=5)
     args = parser.parse_args()
     print("| units | settle | baseline | time ratio | CPU ratio | settle | baseline | memory ratio | yen apart |")
     print("| --- " * 9 + "|")
-    for units in args.units:
-        print(compare(args.baseline.resolve(), units, args.repeat), flush=True)
+    if args.bundle:
+        print(compare(args.baseline.resolve(), args.bundle.resolve(strict=True), args.repeat))
+    for units in () if args.bundle else args.units:
+        print(compare_made_up(args.baseline.resolve(), units, args.repeat), flush=True)
 
 
 if __name__ == "__main__":

@@ -52,6 +52,7 @@ class Start(Visible, Versioned):
             models.UniqueConstraint(fields=["unit", "started_at", "planned"], name="start_once"),
             models.CheckConstraint(condition=Q(stopped_at__lte=F("started_at")), name="start_after_stop"),
         ]
+        indexes = [models.Index(fields=["-started_at", "id"], name="starts_in_order")]
 
     def __str__(self) -> str:
         return f"{self.unit.code} {_when(self.started_at)}"

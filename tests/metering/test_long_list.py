@@ -56,11 +56,15 @@ def test_every_page_is_that_of_the_plain_query(world, contracts):
         (clerk, "", 17),  # 4 + 4 + 2 of the provider's, and 4 + 3 of its rival's
         (clerk, "all_revisions=true", 19),
         (clerk, "kind=actual&source=tso&all_revisions=false", 7),
+        (clerk, "day_from=2023-07-31&day_to=2023-10-01", 9),
+        (clerk, "day_from=2023-07-31&day_to=2023-07-31&all_revisions=true", 5),
+        (clerk, "day_from=2023-08-01&day_to=2023-07-30", 0),
+        (operator, "day_to=2023-07-30", 2),
         (operator, "", 10),
         (operator, f"contract={contracts[1].pk}", 0),
     ]:
         counted = pages(api, query)
-        assert counted == pages(api, f"{query}&day_from=2020-01-01")
+        assert counted == pages(api, f"{query}&unit=G1")
         assert counted[0][0] == sum(len(ids) for _count, ids in counted) == count
 
 

@@ -39,15 +39,15 @@ class SeriesViewSet(mixins.ListModelMixin, ViewSet):
     filterset_class = SeriesFilter
 
     def filter_queryset(self, queryset: Any) -> Any:
-        """Unless a unit or days are named, the list may hold millions of rows, and is paged by their stored counts."""
+        """Unless a unit is named, the list may hold millions of rows, and is paged by their stored counts."""
         rows, user = super().filter_queryset(queryset), self.request.user
         form = SeriesFilter(self.request.query_params, rows).form
         form.full_clean()
         chosen = {name: value for name, value in form.cleaned_data.items() if value not in (None, "")}
-        field = "revisions" if chosen.pop("all_revisions", False) else "days"
-        if chosen.keys() - {"contract", "source", "kind"} or not all_counted(Contract.objects.visible_to(user)):
+        if "unit" in chosen or not all_counted(Contract.objects.visible_to(user)):
             return rows
-        return CountedDays(rows, SeriesCount.objects.visible_to(user).filter(**chosen), field)
+        named = {name: chosen.pop(name) for name in ("contract", "source", "kind") if name in chosen}
+        return CountedDays(rows, SeriesCount.objects.visible_to(user).filter(**named), **chosen)
 
     @extend_schema(request=SeriesValuesSerializer, responses={201: SeriesRecordedSerializer})
     def create(self, request: Any) -> Response:
