@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from decimal import Decimal
 
 import numpy as np
 from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
 from django.urls import reverse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -19,20 +21,19 @@ from billing.metering.services.series import WRITERS, Recorded, record_market_pr
 from contracts.common.importers import PREVIEW_ROWS, Importer, Preview
 from contracts.common.validators import validate_year
 from contracts.parties.models import Role, Side
-from contracts.registry.models import SIGNED, Contract
-from contracts.registry.selectors import terms_in_force
+from contracts.registry.models import SIGNED, Contract, UnitTerms
 from contracts.tabular import limits
 from contracts.tabular.jepx import AREAS, area_name, read_jepx, write_jepx
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series import WIDE_HEADERS, kwh, read_series
+from contracts.tabular.series_sites import Site
 from contracts.tabular.writing import OutputTable
 from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.records import MarketPrice
-from contracts.terms.series import MISSING, Series
+from contracts.terms.series import MISSING, Series, SeriesKind
 from contracts.terms.text import Message, msg
 
 TEMPLATE_UNITS = 100  # with more, a template has one day for each unit
-OVER_RATING = 3  # a slot this many times the rating suggests a wrong unit of measure
 
 
 def _check_day(reading: FileReading, day: date, row: int | None = None) -> None:
@@ -42,6 +43,21 @@ def _check_day(reading: FileReading, day: date, row: int | None = None) -> None:
     except ValidationError as error:
         column = next((header for header, key in reading.columns.items() if key == "day"), "")
         reading.fault(f"{day:%Y/%m/%d}: {error.messages[0]}", row=row, column=column)
+
+
+def _largest(terms: QuerySet[UnitTerms], field: str) -> dict[str, Decimal]:
+    """Each unit's largest figure in a column of the 別紙, over all its amendments."""
+    return dict(terms.filter(**{f"{field}__gt": 0}).order_by(field).values_list("unit__code", field))
+
+
+def _sites(terms: QuerySet[UnitTerms]) -> list[Site]:
+    """The 地点特定番号 of each load's sites, and of each unit that has no sites."""
+    fields = ("unit__code", "valid_from", "valid_until", "point_number", "sites", "sites__point_number")
+    return [
+        Site(number, unit, first or date.min, until - timedelta(1) if until else date.max)
+        for unit, first, until, own, site, theirs in terms.values_list(*fields)
+        if (number := theirs if site else own)
+    ]
 
 
 @dataclass(frozen=True)
@@ -69,7 +85,10 @@ class SeriesImporter(Importer[UploadedSeries]):
         return is_metered(contract)
 
     def read(self, reading: FileReading) -> UploadedSeries:
-        series = read_series(reading)
+        reading.kind = SeriesKind(self.options["kind"])
+        terms = UnitTerms.objects.filter(unit__contract=self.contract)
+        reading.ratings = _largest(terms.exclude(kind="load"), "rated_kw")
+        series = read_series(reading, sites=_sites(terms), contracted=_largest(terms, "contract_kw"))
         for ordinal in np.unique(series.day).tolist():
             _check_day(reading, date.fromordinal(ordinal))
         change = series_change(self.contract, self.options["kind"], self.user.side, series)
@@ -84,15 +103,6 @@ class SeriesImporter(Importer[UploadedSeries]):
             yield gettext("提供期間の外の日付があります。保存しますが、精算には使いません。")
         if self.options["kind"] in METERED and last > day_of(self.now):
             yield gettext("実績に未来の日付があります。種類と日付を確認してください。")
-        peaks = np.zeros(len(series.units), np.int64)
-        np.maximum.at(peaks, series.unit_index, series.wh.max(axis=1))
-        terms = terms_in_force(first, last).filter(unit__contract=self.contract, rated_kw__gt=0).exclude(kind="load")
-        ratings = dict(terms.values_list("unit__code", "rated_kw"))
-        for unit, peak in zip(series.units, peaks.tolist(), strict=True):
-            if unit in ratings and peak > ratings[unit] * 500 * OVER_RATING:
-                yield gettext("%(unit)s に定格出力を大きく超える値があります。単位を確認してください。") % {
-                    "unit": unit
-                }
 
     def preview(self, data: UploadedSeries) -> Preview:
         change, counts = data.change, Recorded.of(data.change)

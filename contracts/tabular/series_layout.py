@@ -1,302 +1,302 @@
-"""Work out from its header how a file lays out a series."""
+"""Work out which columns of a series' table hold the values wanted, and whose they are."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+import re
+from dataclasses import replace
+from itertools import pairwise
 
-from contracts.tabular import cells, limits
-from contracts.tabular.columns import DAY, SLOT, UNIT
-from contracts.tabular.headers import ENERGY, POWER, normal, split_unit, unit_label, units_in_titles
+from contracts.tabular import cells
+from contracts.tabular.headers import normal, split_unit
+from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.reading import FileReading
-from contracts.tabular.sheets import Sheet, filled_cells, is_total
-from contracts.tabular.spec import Column, Header, Matcher, Spec, is_unit
+from contracts.tabular.series_columns import ENERGY_COLUMN, SAMPLE_ROWS, Layout, Note, Values, side_of
+from contracts.tabular.series_headers import is_number, label_of
+from contracts.tabular.series_keys import DITTOS
+from contracts.tabular.series_kinds import (
+    Said,
+    ask_about_kind,
+    names_values,
+    not_wanted,
+    said_in,
+    tells_kinds,
+    warn_of_kind,
+)
+from contracts.tabular.series_measures import with_measures
+from contracts.tabular.series_owners import column_owner, find_owner
+from contracts.tabular.series_slots import in_japan_time, slots_across
+from contracts.tabular.series_titles import is_short_date, period_in, plain, time_in, with_period
+from contracts.tabular.sheets import filled_cells, is_total
+from contracts.tabular.spec import Matcher
 from contracts.tabular.text import shown
-from contracts.tabular.times import slot_label
 from contracts.terms.text import Message, msg
+from contracts.terms.versions import Change
 
-# Watt-hours in a slot for 1 of each unit. Power is the slot's average, so half an hour of it.
-WATT_HOURS = {unit: factor * 1000 for unit, factor in ENERGY.items()} | {
-    unit: factor * 500 for unit, factor in POWER.items()
-}
-START_HEADERS = ("開始時刻", "開始時間", "開始", "start", "start time", "from")
-END_HEADERS = ("終了時刻", "終了時間", "終了", "end", "end time", "to")
-MOMENT_HEADERS = ("日時", "開始日時", "終了日時", "datetime", "timestamp")
-
-ENERGY_COLUMN = Column(
-    "energy",
-    "電力量[kWh]",
-    aliases=(
-        "発電電力量",
-        "実績電力量",
-        "計画電力量",
-        "計量値",
-        "平均電力",
-        "平均出力",
-        "出力",
-        "電力",
-        "energy",
-        "value",
-        "値",
-    ),
-    optional=True,
-)
-SERIES = Spec(
-    "series",
-    [
-        replace(UNIT, optional=True),
-        Column("plant", "発電所名", optional=True),
-        Column("unit_name", "ユニット名", aliases=("号機",), optional=True),
-        replace(DAY, aliases=(*DAY.aliases, *MOMENT_HEADERS)),
-        replace(SLOT, aliases=(*SLOT.aliases, *START_HEADERS, *END_HEADERS), optional=True),
-        ENERGY_COLUMN,
-        Column("measure", "単位", optional=True),
-        Column("revision", "版", optional=True),
-    ],
-)
-
-
-@dataclass(frozen=True, slots=True)
-class Values:
-    """One column of numbers. Its slot and unit are fixed, or come from each row."""
-
-    place: int
-    slot: int | None = None
-    unit: str | None = None
-    measure: str = ""
-
-
-@dataclass(slots=True)
-class Layout:
-    """Where a sheet's header is, and which of its columns hold the values."""
-
-    sheet: Sheet
-    header: Header
-    labels: dict[int, tuple[bool, int]]  # of a wide table: each column's `slot_label`
-    values: list[Values] = field(default_factory=list)
-
-    @property
-    def unit_places(self) -> list[int]:
-        places = self.header.places
-        return [places[key] for key in (["unit"] if "unit" in places else ["plant", "unit_name"]) if key in places]
-
-    @property
-    def slot_place(self) -> int:
-        """The column that gives the slot. If the slot has none of its own, it is the time in the date's column."""
-        return self.header.places.get("slot", self.header.places["day"])
-
-    @property
-    def complete(self) -> bool:
-        places = self.header.places
-        if "day" not in places:
-            return False
-        return bool(self.labels) or "slot" in places or normal(self.header.cells[places["day"]]) in MOMENT_HEADERS
-
-
-def candidate_layouts(reading: FileReading, sheet: Sheet) -> list[Layout]:
-    """Try each of a sheet's first rows as the header, and stop at the first that gives a complete layout."""
-    matcher, rows, found = Matcher(SERIES, reading), sheet.rows, []
-    for index, row in enumerate(rows[: limits.HEADER_SEARCH_ROWS]):
-        if not filled_cells(row):
-            continue
-        header = matcher.match(row, index)
-        below = rows[index + 1] if index + 1 < len(rows) else []
-        keys = [place for key, place in header.places.items() if key in ("unit", "plant", "day")]
-        if "day" in header.places and all(p >= len(below) or below[p].strip() in ("", row[p].strip()) for p in keys):
-            if len(_labels(below)) > 1:  # the slots are on a second row, under a heading that spans them
-                joined = [cell or (row[place] if place < len(row) else "") for place, cell in enumerate(below)]
-                header = matcher.match(joined, index, 2)
-            elif any(map(is_unit, below)):
-                header = matcher.header_at(rows, index)
-        found.append(Layout(sheet, header, _labels(header.cells)))
-        if found[-1].complete:
-            break
-    return found
+_KIND_HEADING = re.compile(r"区分|種別|種類|項目|計画.?実績|実績.?計画|kind|type")
+_NO_VALUES = re.compile(r"番号|コード|(?:no|id|code)\.?$|^#$|^項?番$|連番|^[年月日]$|曜|日量|備考|メモ|年度|日時")
 
 
 def resolve(reading: FileReading, layout: Layout) -> bool:
     """Fill in the columns of values. False if a fault or an open question stands in the way."""
-    header = layout.header
-    if not header.report(reading, unlisted=list(layout.labels)):
-        return False
+    header, matcher = layout.header, Matcher(layout.header.spec, reading)
+    if layout.days:
+        header.spec = replace(header.spec, columns=[replace(c, optional=True) for c in header.spec.columns])
+    header.repeated = [
+        place
+        for place in header.repeated
+        if (matcher.find(header.cells[place]) or (0, ""))[1] != "energy" or not _by_kind(reading)
+    ]
+    if header.missing or header.repeated:
+        return _report(reading, layout)
     if not layout.complete:
+        _report(reading, layout)
         reading.missing.append("slot")
         message = msg("コマの列が見つかりません。「時刻コード」の列か、00:30 から 24:00 までの列を入れてください。")
         reading.fault(message, row=header.index + 1)
         return False
-    values = _slot_columns(reading, layout) if layout.labels else _value_columns(reading, layout)
-    if not layout.unit_places and not any(column.unit for column in values):
-        unit = _ask_unit(reading, header)
-        values = [replace(column, unit=unit) for column in values] if unit else []
-    layout.values = _with_measures(reading, layout, values) if values else []
+    layout.period = _period(layout)
+    ignored = {place for place, cell in enumerate(header.cells) if matcher.by_hand.get(normal(cell)) == ""}
+    _keys_by_content(reading, layout, [place for place in _free(layout) if place not in ignored])
+    if layout.labels or layout.days:
+        header.places.pop("energy", None)
+        values = _slot_columns(reading, layout) if layout.labels else _day_columns(reading, layout)
+    else:
+        values = _value_columns(reading, layout, [place for place in _free(layout) if place not in ignored], matcher)
+    _report(reading, layout)
+    chosen = any(question.key == "column" for question in reading.questions)
+    owned = any(column.unit for column in values) or find_owner(reading, layout, surely_the_units=not chosen)
+    if not (values and owned and in_japan_time(reading, layout) and _within_a_month(reading, layout)):
+        return False
+    layout.values = with_measures(reading, layout, values)
+    layout.sparse = _sparse(layout)
+    for place in _free(layout) if layout.values and not chosen else ():
+        cell = header.cells[place]
+        if place not in ignored and (matcher.find(cell) or (0, "energy"))[1] == "energy":
+            _name_if_data(reading, layout, place)
     return bool(layout.values)
 
 
-def ask_start_or_end(reading: FileReading) -> str | None:
-    return reading.ask(
-        "labels",
-        msg("時刻がコマの開始か終了かを判断できません。どちらかを指定するか、時刻コード（1～48）で書いてください。"),
-        {"start": msg("コマの開始時刻（9:00 は 9:00～9:30）"), "end": msg("コマの終了時刻（9:00 は 8:30～9:00）")},
-    )
+def _report(reading: FileReading, layout: Layout) -> bool:
+    known = {column.key for column in layout.header.spec.columns}
+    others = [place for key, place in layout.header.places.items() if key not in known]
+    return layout.header.report(reading, unlisted=[*layout.labels, *layout.days, *others])
 
 
-def note_labels(reading: FileReading, side: str) -> None:
-    if side == "start":
-        reading.note(msg("時刻はコマの開始（00:00～23:30）として読みました。"))
-    else:
-        reading.note(msg("時刻はコマの終了（00:30～24:00）として読みました。"))
+def _by_kind(reading: FileReading) -> bool:
+    return reading.kind is not None and Change.SERIES_BY_WHOLE_TABLE in reading.rules
 
 
-def both_midnights() -> Message:
-    return msg("時刻に 00:00 と 24:00 の両方があります。00:00～23:30 か 00:30～24:00 のどちらかにそろえてください。")
+def _free(layout: Layout) -> list[int]:
+    """The columns that are neither keys nor values that are read."""
+    taken = {place for key, place in layout.header.places.items() if key != "energy"}
+    return sorted(set(range(len(layout.header.cells))) - taken - {column.place for column in layout.values})
 
 
-def hourly() -> Message:
-    return msg("1時間ごとの値に見えます。30分ごとの値（1日48コマ）を用意してください。")
+def _period(layout: Layout) -> tuple[int, int] | None:
+    corner = [part for place, own in enumerate(layout.parts) if place not in layout.days for part in own]
+    notes = [*layout.notes, Note(None, corner)]
+    return period_in(notes) or period_in([Note(None, [layout.sheet.name]), *layout.common, *notes])
 
 
-def _labels(row: Sequence[str]) -> dict[int, tuple[bool, int]]:
-    found = {}
-    for place, cell in enumerate(row):
-        if any(map(str.isdigit, cell[:20])):
-            try:
-                found[place] = slot_label(split_unit(cell)[0] or cell)
-            except cells.CellError:
-                continue
-    return found if len(found) > 1 else {}
+def _keys_by_content(reading: FileReading, layout: Layout, free: list[int]) -> None:
+    """Find the columns that their cells give away: kinds, units' ids, units of measure, and the slots' ends."""
+    header, places, sample = layout.header, layout.header.places, layout.sample
+    for place in (place for place in free if place not in layout.labels and place not in layout.days):
+        column, heading = filled_cells([row[place] for row in sample]), normal(header.cells[place])
+        if not column:
+            continue
+        distinct, throughout = set(column) - DITTOS, len(column) == len(sample)
+        if _by_kind(reading) and (_KIND_HEADING.search(heading) or throughout or not heading) and tells_kinds(column):
+            places.setdefault("kind", place)
+        elif Change.UNITS_WHEREVER_STATED in reading.rules and throughout and all(map(_is_energy_unit, distinct)):
+            places.setdefault("measure", place)
+        elif not layout.unit_places and reading.units and _names_units(reading, distinct):
+            places["unit"] = place
+        elif Change.SERIES_BY_WHOLE_TABLE in reading.rules and not layout.labels and _ends_slots(layout, place):
+            places.setdefault("until", place)
+
+
+def _is_energy_unit(cell: str) -> bool:
+    return bool((measure := measure_of(cell)) and measure.base in ("kwh", "kw"))
+
+
+def _names_units(reading: FileReading, column: set[str]) -> bool:
+    return not any(map(is_number, column)) and any(reading.find_unit(cell.strip()) for cell in column)
+
+
+def _ends_slots(layout: Layout, place: int) -> bool:
+    """Whether a column holds the ends of slots whose starts are in the slot's column."""
+    first = layout.sample[0]
+    start, end = (label_of(time_in(first[each]), compact=True) for each in (layout.slot_place, place))
+    if not start or not start[0] or side_of(layout.header.cells[layout.slot_place]) == "end":
+        return False
+    return side_of(layout.header.cells[place]) == "end" or bool(end and end[0] and (end[1] - start[1]) % 48 == 1)
+
+
+def _sparse(layout: Layout) -> set[str]:
+    """The keys that are blank on so many rows that they must be written only where they change."""
+    places = layout.header.places
+    rows = [row for row in layout.sample if not any(map(is_total, row[:8]))]
+    blanks = {key: sum(not row[place].strip() for row in rows) for key, place in places.items()}
+    keys = {"unit", "plant", "unit_name", "site", "day", "month", "year", "kind", "measure", "times"}
+    found = {key for key in keys & places.keys() if len(rows) > blanks[key] >= 0.4 * len(rows) > 0}
+    return found - {"unit_name"} - ({"site"} if layout.unit_places and "unit" not in found else set())
+
+
+def _within_a_month(reading: FileReading, layout: Layout) -> bool:
+    """Refuse bare day numbers that start again, as from the 21st to the next month's 20th, under one month's title."""
+    place = layout.header.places.get("day")
+    written = [row[place] for row in layout.sample] if place is not None else list(layout.days.values())
+    if "month" in layout.header.places or len({_column_month(layout, place) for place in layout.days}) > 1:
+        return True
+    numbers = [int(found[1]) for cell in written if (found := re.fullmatch(r"(\d\d?)(?:日.*|\(.*)?", plain(cell)))]
+    if any(before > 27 and after == 1 for before, after in pairwise(numbers)) and numbers[0] > 1:
+        message = msg("日にちが月をまたいでいます。2023/7/1 のように年月から入力してください。")
+        reading.fault(message, row=layout.header.index + 1)
+        return False
+    return True
+
+
+def _column_month(layout: Layout, place: int) -> tuple[int, int] | None:
+    """The month of a column's day: the one above it in the header, or else the table's."""
+    above = [part for part in layout.parts[place] if not is_short_date(part)]
+    return (period_in([*layout.notes, Note(None, above)]) if above else None) or layout.period
+
+
+def _said(layout: Layout, place: int) -> Said:
+    """What a column's headings say of its kind. 揚水 in a unit's name says nothing."""
+    whole, worded = said_in("、".join(layout.parts[place])), said_in("".join(filter(names_values, layout.parts[place])))
+    return Said(whole.planned, worded.demand, worded.firm or (whole.firm and whole.planned is not None))
+
+
+def _of_the_kind(reading: FileReading, layout: Layout, owners: dict[int, str | None]) -> list[int]:
+    """Of each unit's columns, those that best fit the kind being read."""
+    if not _by_kind(reading) or not owners:
+        return list(owners)
+    said = {place: _said(layout, place) for place in owners}
+    fits = {place: min(each.fit(reading.kind), 2 * each.firm) for place, each in said.items()}
+    if max(fits.values()) < 0:
+        first = min(fits, key=lambda place: said[place].firm)
+        heading = shown(" ".join(filter(names_values, layout.parts[first])) or layout.header.name(first))
+        if not said[first].firm:
+            warn_of_kind(reading, heading, layout.header.index + 1, layout.name(first))
+        elif not ask_about_kind(reading, heading):
+            return []
+        return [place for place in owners if said[place] == said[first]]
+    best: dict[str | None, int] = {}
+    for place, owner in owners.items():
+        best[owner] = max(best.get(owner, 0), fits[place])
+    return [place for place, owner in owners.items() if fits[place] == best[owner]]
+
+
+def _owners(reading: FileReading, layout: Layout, places: list[int]) -> dict[int, str | None]:
+    """The columns with the unit that heads each, if any does. Then one of a unit not in the contract is left out."""
+    if layout.unit_places or "site" in layout.header.places:
+        return dict.fromkeys(places)
+    found = {place: column_owner(reading, layout.parts[place]) for place in places}
+    if not any(found.values()):
+        return found
+    for place in (place for place, owner in found.items() if not owner):
+        names = [part for part in layout.parts[place] if not (names_values(part) or measure_of(part))]
+        if names:
+            reading.unit(names[0], row=layout.header.index + 1)
+    return {place: owner for place, owner in found.items() if owner}
 
 
 def _slot_columns(reading: FileReading, layout: Layout) -> list[Values]:
     header, labels = layout.header, layout.labels
-    times = [number for bare, number in labels.values() if bare]
-    coded = [place for place in labels if split_unit(header.cells[place])[0].isdigit()]
-    problem, side = None, "end"
-    if coded and (len(coded) != 48 or "0" in header.cells):  # 1 to 24 could be hours, and 1 to 31 days
-        problem = msg("時刻コードを見出しにする場合は、1 から 48 までのすべての列を入れてください。")
-    elif any(
-        ":" in split_unit(cell)[0] and cell.strip()[0].isdigit()
-        for p, cell in enumerate(header.cells)
-        if p not in labels
-    ):
-        problem = msg("30分の区切りでない時刻の列があります。30分ごとの値（1日48コマ）を用意してください。")
-    elif 0 in times and 48 in times:
-        problem = both_midnights()
-    elif len(times) >= 12 and not any(number % 2 for number in times):
-        problem = hourly()
-    elif 0 in times:
-        # Excel shows 24:00 as 0:00; it is then the neighbour of 23:30, not of 0:30.
-        at = times.index(0)
-        neighbours = times[max(at - 1, 0) : at + 2]
-        side = "end" if 47 in neighbours and 1 not in neighbours and 1 in times else "start"
-    elif times and 48 not in times:
-        side = ask_start_or_end(reading) or ""
-    if problem:
-        reading.fault(problem, row=header.index + 1)
-    if problem or not side:
+    owners = _owners(reading, layout, list(labels))
+    kept, values = _of_the_kind(reading, layout, owners), []
+    stray = (own for place, own in enumerate(layout.parts) if place not in labels)
+    if any(re.match(r"\d\d?:\d", plain(part)) for own in stray for part in own):
+        message = msg("30分の区切りでない時刻の列があります。30分ごとの値（1日48コマ）を用意してください。")
+        reading.fault(message, row=header.index + 1)
         return []
-    if times:
-        note_labels(reading, side)
-    values: dict[int, Values] = {}
-    for place, (bare, number) in labels.items():
-        slot = number + 1 if bare and side == "start" else number or 48
-        if slot in values:
-            reading.fault(msg("同じコマの列が2つあります。"), row=header.index + 1, column=header.name(place))
+    for owner in dict.fromkeys(owners[place] for place in kept):
+        places = [place for place in kept if owners[place] == owner]
+        coded = [p for p in places if not labels[p][0] and not any(":" in plain(part) for part in layout.parts[p])]
+        coded = [p for p in coded if any(split_unit(part)[0].isdigit() for part in layout.parts[p])]
+        if coded and (len(coded) % 48 or "0" in header.cells):  # 1 to 24 could be hours, and 1 to 31 days
+            message = msg("時刻コードを見出しにする場合は、1 から 48 までのすべての列を入れてください。")
+            reading.fault(message, row=header.index + 1)
             return []
-        values[slot] = Values(place, slot)
-    return list(values.values())
-
-
-def _value_columns(reading: FileReading, layout: Layout) -> list[Values]:
-    header = layout.header
-    if "energy" in header.places:
-        return [Values(header.places["energy"])]
-    free = {
-        place: cell for place, cell in enumerate(header.cells) if cell.strip() and place not in header.places.values()
-    }
-    if len(bare := [place for place, cell in free.items() if is_unit(cell)]) == 1:
-        return [Values(bare[0])]
-    if layout.unit_places or not free:
-        reading.missing.append("energy")
-        reading.fault(msg("列「%(header)s」が見つかりません。", header=ENERGY_COLUMN.header), row=header.index + 1)
-        return []
-    if reading.units and any(reading.find_unit(cell.strip(), split_unit(cell)[0]) for cell in free.values()):
-        units = {
-            place: reading.unit(cell.strip(), split_unit(cell)[0], row=header.index + 1)
-            for place, cell in free.items()
-            if not is_total(split_unit(cell)[0])
-        }
-        return [Values(place, unit=unit) for place, unit in units.items() if unit]
-    answer = reading.ask(
-        "column",
-        msg("「電力量[kWh]」の列がありません。値として読む列を決めてください。"),
-        {normal(cell): Message(shown(cell)) for cell in free.values()},
-    )
-    return [Values(place) for place, cell in free.items() if normal(cell) == answer][:1]
-
-
-def _ask_unit(reading: FileReading, header: Header) -> str | None:
-    if not reading.units:
-        reading.missing.append("unit")
-        reading.fault(msg("列「%(header)s」が見つかりません。", header=UNIT.header), row=header.index + 1)
-        return None
-    if not reading.choices.answers.get("unit"):
-        reading.missing.append("unit")  # another column may hold it
-    return reading.ask(
-        "unit",
-        msg("「設備ID」の列がありません。どの設備の値かを決めてください。"),
-        {unit: Message(" ".join((unit, *names[:1]))) for unit, names in reading.units.items()},
-    )
-
-
-def _with_measures(reading: FileReading, layout: Layout, values: list[Values]) -> list[Values]:
-    """Give each column its unit of measure: its own, or else that of the other columns or the titles, or else kWh."""
-    header = layout.header
-    own = {column.place: split_unit(header.cells[column.place])[1] for column in values}
-    if wrong := [place for place, unit in own.items() if unit and unit not in WATT_HOURS]:
-        message = msg("この列の単位は電力量ではありません。kWh、MWh、平均の kW か MW にしてください。")
-        reading.fault(message, row=header.index + 1, column=header.name(wrong[0]))
-        return []
-    default = ""
-    if not all(own.values()):
-        titled = units_in_titles(layout.sheet.rows[: header.index + header.height - 1])
-        totals = {split_unit(cell)[1] for cell in header.cells if is_total(split_unit(cell)[0])}
-        declared = {*own.values(), *titled.stated} & WATT_HOURS.keys()
-        # 定格出力[kW] in a title may or may not be the values' unit, and a total's may differ from theirs.
-        doubt = (titled.mentioned | totals) & WATT_HOURS.keys() - {"kwh"} or _names_power(header, values)
-        if len(declared) > 1 or (doubt and not declared):
-            default = _ask_measure(reading) or ""
-            if not default:
+        slots: dict[int, int] = {}
+        for place, slot in slots_across(reading, layout, places).items():
+            if slots.setdefault(slot, place) != place:
+                reading.fault(msg("同じコマの列が2つあります。"), row=header.index + 1, column=header.name(place))
                 return []
-        else:
-            default = declared.pop() if declared else "kwh"
-    values = [replace(column, measure=own[column.place] or default) for column in values]
-    if "measure" not in header.places:
-        for measure in sorted({column.measure for column in values}):
-            note_measure(reading, measure)
+        if not slots:
+            return []
+        values += [Values(place, slot, owner) for slot, place in slots.items()]
     return values
 
 
-def note_measure(reading: FileReading, measure: str) -> None:
-    if measure in POWER:
-        reading.note(msg("値は30分の平均電力（%(unit)s）として読み、kWh に換算しました。", unit=unit_label(measure)))
-    else:
-        reading.note(msg("値は30分の電力量（%(unit)s）として読みました。", unit=unit_label(measure)))
+def _day_columns(reading: FileReading, layout: Layout) -> list[Values]:
+    header = layout.header
+    values: list[Values] = []
+    owners = _owners(reading, layout, list(layout.days))
+    for place in _of_the_kind(reading, layout, owners):
+        try:
+            day = cells.day(with_period(layout.days[place], _column_month(layout, place)))
+        except cells.CellError as error:
+            if values and not any(filled_cells(row[place : place + 1]) for row in layout.sample):
+                continue  # the 31st, in a form that serves every month
+            reading.fault(error.message, row=header.index + 1, column=header.name(place))
+            return []
+        values.append(Values(place, unit=owners[place], day=day.toordinal()))
+    return values
 
 
-def _names_power(header: Header, values: list[Values]) -> bool:
-    """Whether the values might be power: they are in a column whose header does not call them energy (電力量)."""
-    if values[0].slot or "measure" in header.places:
-        return False
-    return not any("電力量" in header.cells[column.place] for column in values)
+def _value_columns(reading: FileReading, layout: Layout, free: list[int], matcher: Matcher) -> list[Values]:
+    header, matched = layout.header, layout.header.places.get("energy")
+    free = [place for place in free if layout.parts[place] and (place == matched or not _is_total(layout, place))]
+    owners = _owners(reading, layout, [p for p in free if not _NO_VALUES.search(normal(header.cells[p])[-4:])])
+    if any(owners.values()) and (matched is None or matched in owners or _by_kind(reading)):
+        header.places.pop("energy", None)
+        return [Values(place, unit=owners[place]) for place in _of_the_kind(reading, layout, owners)]
+    if matched is not None and not _by_kind(reading):
+        return [Values(matched)]
+    by_hand = matched is not None and normal(header.cells[matched]) in matcher.by_hand
+    if by_hand and matched is not None and _said(layout, matched).fit(reading.kind) >= 0:
+        return [Values(matched)]
+    named = [p for p in free if p == matched or all(names_values(part) or measure_of(part) for part in layout.parts[p])]
+    # The columns of a TSO's area file are many, and one such as 揚水 is not thereby the one wanted.
+    if matched is None and not layout.unit_places and len(free) > len(named):
+        named = [place for place in named if "量" in header.cells[place] or _said(layout, place).planned is not None]
+    header.places.pop("energy", None)
+    found = _of_the_kind(reading, layout, dict.fromkeys(named))
+    if named and not found:
+        return []
+    if not free or (layout.unit_places and not found):
+        reading.missing.append("energy")
+        reading.fault(msg("列「%(header)s」が見つかりません。", header=ENERGY_COLUMN.header), row=header.index + 1)
+        return []
+    for preferred in (lambda name: name == "電力量", lambda name: not re.search("電力(?!量)|出力|デマンド", name)):
+        found = [place for place in found if preferred(split_measure(header.cells[place])[0])] or found
+    if len(found) > 1 and len({normal(header.cells[place]) for place in found}) == 1:
+        header.repeated = found[1:]
+        return []
+    if len(found) != 1:
+        answer = reading.ask(
+            "column",
+            msg("「電力量[kWh]」の列がありません。値として読む列を決めてください。"),
+            {normal(header.cells[place]): Message(header.name(place)) for place in found or free},
+            fix=msg("読む列の見出しを「電力量[kWh]」にしてください。"),
+        )
+        return [Values(place) for place in found or free if normal(header.cells[place]) == answer][:1]
+    header.places["energy"] = found[0]
+    return [Values(found[0])]
 
 
-def _ask_measure(reading: FileReading) -> str | None:
-    return reading.ask(
-        "measure",
-        msg("値の単位を判断できません。単位を指定するか、見出しを「電力量[kWh]」のようにしてください。"),
-        {
-            "kwh": msg("kWh（30分の電力量）"),
-            "mwh": msg("MWh（30分の電力量）"),
-            "kw": msg("kW（30分の平均電力）"),
-            "mw": msg("MW（30分の平均電力）"),
-            "万kw": msg("万kW（30分の平均電力）"),
-        },
-    )
+def _is_total(layout: Layout, place: int) -> bool:
+    return any(is_total(split_measure(part)[0]) for part in layout.parts[place])
+
+
+def _name_if_data(reading: FileReading, layout: Layout, place: int) -> None:
+    heading, sample = layout.header.cells[place], layout.sample
+    figures = any(is_number(row[place]) for row in sample) or (len(sample) == SAMPLE_ROWS and names_values(heading))
+    if not figures or _is_total(layout, place) or _NO_VALUES.search(split_measure(heading)[0]):
+        return
+    other = _said(layout, place).fit(reading.kind) < 0
+    name = layout.header.name(place)
+    if other and (place in layout.labels or place in layout.days):  # one warning for them all
+        name = " ".join(filter(names_values, layout.parts[place])) or name
+    reading.unread(not_wanted(reading) if other else "", sheet=layout.sheet.name, column=name)

@@ -77,8 +77,7 @@ def test_24_00_shown_as_0_00_does_not_shift_the_day():
 def test_moments_that_end_their_slots():
     rows = [["設備ID", "日時", "電力量"]]
     rows += [["G1", f"2023/7/{d + s // 48} {time(s % 48)}", kwh(d, s)] for d in DAYS for s in SLOTS]
-    assert "開始か終了か" in refusal(read_series, rows)
-    assert values(rows, answers={"labels": "end"}) == EXPECTED
+    assert values(rows) == EXPECTED
 
 
 def test_labels_that_cannot_tell_are_a_question():
@@ -191,7 +190,8 @@ def test_refusals_name_their_cause(data, cause):
 def test_rows_in_any_order_and_a_header_alone():
     header, *rows = long(lambda slot: time(slot - 1))
     random.Random(1).shuffle(rows)
-    assert values([header, *rows]) == EXPECTED
+    assert values([header, *rows], answers={"labels": "start"}) == EXPECTED
+    assert values([[cell.replace("時刻コード", "開始時刻") for cell in header], *rows]) == EXPECTED
     assert values([LONG_HEADERS]) == values([WIDE_HEADERS]) == {}
 
 

@@ -1,0 +1,187 @@
+"""Find every table of a series in a file, with its titles and footnotes, and choose those to read."""
+
+import re
+from dataclasses import replace
+from functools import lru_cache
+
+from contracts.tabular import limits
+from contracts.tabular.delimited import Delimited
+from contracts.tabular.reading import FileReading, Unreadable
+from contracts.tabular.series_columns import Layout, Note
+from contracts.tabular.series_headers import HeaderFinder, is_number, label_of
+from contracts.tabular.series_kinds import Said, names_values, not_wanted, said_in_title, warn_of_kind
+from contracts.tabular.series_measures import states_measure
+from contracts.tabular.series_titles import is_date, is_short_date, period_in, plain, site_in, units_in
+from contracts.tabular.sheets import Sheet, choose_sheets, empty_file, filled_cells, is_remark, is_total
+from contracts.tabular.table import likeliest
+from contracts.tabular.text import shown
+from contracts.terms.versions import Change
+
+_TAIL_BYTES = 20_000
+_DATED_NAME = re.compile(r"[\d年月日分度./_ -]*\d[年月日][分度]?|20[\d./_-]{4,8}")
+
+
+def candidate_layouts(reading: FileReading, sheet: Sheet) -> list[Layout]:
+    """Try each of a sheet's first rows as the header, and stop at the first that gives a complete layout."""
+    finder, found = HeaderFinder(reading, sheet), []
+    for index, row in enumerate(sheet.rows[: limits.HEADER_SEARCH_ROWS]):
+        if filled_cells(row):
+            found.append(layout := finder.layout_at(index))
+            if layout.complete:
+                layout.notes = _notes(sheet, range(layout.header.index))
+                break
+    return found
+
+
+def tables_to_read(reading: FileReading, sheets: list[Sheet]) -> list[Layout]:
+    """The file's tables of the kind being read. If it has no table, the likeliest header, for its faults."""
+    tried = [layout for sheet in sheets for layout in candidate_layouts(reading, sheet)]
+    if not tried:
+        raise Unreadable(empty_file())
+    whole = [layout for layout in tried if layout.complete]
+    if not whole:
+        best = likeliest([layout.header for layout in tried])
+        return [layout for layout in tried if layout.header is best]
+    if Change.NOTHING_DROPPED in reading.rules:
+        whole = [block for layout in whole for block in _blocks(reading, layout)]
+    else:
+        whole = [layout for layout in whole if not layout.days and layout.unit_places] or whole
+    whole = [layout for layout in whole if layout.sheet.visible] or whole
+    if Change.SERIES_BY_WHOLE_TABLE in reading.rules:
+        whole = _of_the_kind(reading, whole)
+    firsts = list({layout.sheet.name: layout for layout in reversed(whole)}.values())[::-1]
+    subjects = {_subject(reading, layout) for layout in firsts} if len(firsts) > 1 else set()
+    if len(subjects - {None}) == len(firsts):
+        return whole
+    chosen = {sheet.name for sheet in choose_sheets(reading, [layout.sheet for layout in firsts])}
+    return [layout for layout in whole if layout.sheet.name in chosen]
+
+
+def footnotes_of(text: Delimited, layout: Layout) -> list[Note]:
+    """The rows below the last row of data in a text too large to hold as rows."""
+    found: list[Note] = []
+    for line in reversed(text.data[-_TAIL_BYTES:].split(b"\n")[1:]):
+        try:
+            row = next(Delimited(line, text.separator).records(), [])
+        except Unreadable:  # one line of a quoted cell that has several
+            row = [line.decode()]
+        if _is_data(layout, row):
+            break
+        if (filled := filled_cells(row)) and not is_total(filled[0]):
+            found.append(Note.of(None, row))
+    return found
+
+
+def _notes(sheet: Sheet, indexes: range | list[int]) -> list[Note]:
+    return [Note.of(index + 1, sheet.rows[index]) for index in indexes if filled_cells(sheet.rows[index])]
+
+
+@lru_cache(maxsize=4096)
+def _is_key(cell: str) -> bool:
+    return bool(label_of(cell, compact=True)) or is_date(cell) or is_short_date(cell)
+
+
+def _is_data(layout: Layout, row: list[str]) -> bool:
+    place = layout.header.places["day"] if layout.labels else layout.slot_place
+    return place < len(row) and _is_key(row[place]) and len(row) - row.count("") > 1
+
+
+def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
+    """Split a sheet wherever a new header stands, or a title that names another unit over the same columns."""
+    sheet, finder, blocks = first.sheet, HeaderFinder(reading, first.sheet), [first]
+    loose: list[int] = []  # the rows of free text since the last row of data
+    index, tries = first.top, limits.MAX_FAULTS
+    while index < len(sheet.rows):
+        row, current, new = sheet.rows[index], blocks[-1], None
+        if _is_data(current, row):
+            if loose and not current.unit_places and any(units_in(reading, sheet.rows[each]) for each in loose):
+                new = replace(current, header=replace(current.header, places=dict(current.header.places)), start=index)
+        elif filled := filled_cells(row):
+            tries -= 1
+            new = finder.layout_at(index, loose[0] if loose else index) if tries > 0 else None
+            if not new or not new.complete:
+                new, tries = None, tries + is_total(filled[0])
+                if not is_total(filled[0]) and sum(map(is_number, filled)) < 2 + (not _begins_with_digit(filled)):
+                    loose.append(index)
+                    index += 1
+                    continue
+        else:
+            index += 1
+            continue
+        if new and (any(_is_title(reading, sheet.rows[i]) for i in loose) or new.header.cells != current.header.cells):
+            begins = new.start or new.header.index
+            titles = [each for each in loose if each < begins]
+            # A remark that hangs under one table, and is set apart from the next, is a footnote.
+            while titles and _hangs(sheet, titles[0], begins):
+                current.footnotes += _notes(sheet, [titles.pop(0)])
+            current.end = titles[0] if titles else begins
+            new.notes, new.footnotes, new.end = _notes(sheet, titles) or current.notes, [], None
+            blocks.append(new)
+        elif loose:
+            current.footnotes += _notes(sheet, loose)
+        loose, index = [], max(index + 1, new.top if new else 0)
+    blocks[-1].footnotes += _notes(sheet, loose)
+    for block in blocks if len(blocks) > 1 else ():
+        block.common = first.notes + blocks[-1].footnotes
+    return [block for block in blocks if block.end is None or block.end > block.top]
+
+
+def _is_title(reading: FileReading, row: list[str]) -> bool:
+    """Whether free text above a repeated header could make the rows below differ from those above."""
+    text = " ".join(filled := filled_cells(row))
+    telling = (
+        states_measure(Note.of(None, row)) or units_in(reading, row) or site_in(text) or period_in([Note(None, row)])
+    )
+    return bool(not is_remark(filled) or telling or (names_values(text) and said_in_title(text) != Said()))
+
+
+def _begins_with_digit(filled: list[str]) -> bool:
+    return any(cell[0].isdigit() for cell in filled[:2])
+
+
+def _hangs(sheet: Sheet, index: int, header: int) -> bool:
+    apart = any(not filled_cells(row) for row in sheet.rows[index:header])
+    return apart and is_remark(filled_cells(sheet.rows[index])) and bool(filled_cells(sheet.rows[index - 1]))
+
+
+def _title(layout: Layout) -> tuple[Said, Note | None]:
+    """What the nearest title, or else the sheet's name, says of the kind."""
+    titles = [note for note in layout.notes if not is_remark(filled_cells(note.cells))]
+    for note in (*reversed(titles), Note(None, [layout.sheet.name])):
+        if (said := said_in_title(" ".join(filled_cells(note.cells))))[:2] != (None, None):
+            return said, note
+    return Said(), None
+
+
+def _of_the_kind(reading: FileReading, tables: list[Layout]) -> list[Layout]:
+    """Leave out the tables whose titles, or else headings, give them to another kind, if any others remain."""
+    fits = []
+    for layout in tables:
+        headed = said_in_title("、".join(dict.fromkeys(part for own in layout.parts for part in own)))
+        named = said_in_title(layout.sheet.name)
+        said = headed if headed.planned is not None and len(tables) > 1 else _title(layout)[0]
+        fits.append(-1 if named.demand is not None and named.fit(reading.kind) < 0 else said.fit(reading.kind))
+    if max(fits) < 0:
+        for layout in tables[:1]:
+            if note := _title(layout)[1]:
+                warn_of_kind(reading, shown(" ".join(note.cells)), note.row, layout.sheet.name)
+        return tables
+    kept = [layout for layout, fit in zip(tables, fits, strict=True) if fit >= 0]
+    for layout, fit in zip(tables, fits, strict=True):
+        if fit < 0:
+            shared = any(other.sheet is layout.sheet for other in kept)
+            rows = range(layout.top + 1, (layout.end or len(layout.sheet.rows)) + 1) if shared else ()
+            reading.sheets_seen.add(layout.sheet.name)
+            reading.unread(not_wanted(reading), sheet=layout.sheet.name, rows=rows)
+    return kept
+
+
+def _subject(reading: FileReading, layout: Layout) -> object:
+    """The unit, site or month that sets a sheet apart from its fellows, if its name or titles give one."""
+    name = layout.sheet.name
+    notes = [Note(None, [name]), *layout.notes]
+    units = frozenset(unit for note in notes for unit in units_in(reading, note.cells))
+    units |= {name} & (reading.units or {}).keys()
+    sites = frozenset(site for note in notes if (site := site_in(" | ".join(note.cells))))
+    when = name if _DATED_NAME.fullmatch(plain(name)) else period_in(notes)
+    return (units, sites, when) if units or sites or when else None

@@ -1,0 +1,95 @@
+"""Find whose values a series holds when its rows do not say: from a column's heading, a title or the sheet's name."""
+
+from collections.abc import Sequence
+
+from contracts.tabular.columns import UNIT
+from contracts.tabular.measures import split_measure
+from contracts.tabular.reading import FileReading
+from contracts.tabular.series_columns import Layout, Note
+from contracts.tabular.series_headers import label_of
+from contracts.tabular.series_sites import JOINT, site_series
+from contracts.tabular.series_titles import site_in, units_in
+from contracts.tabular.sheets import filled_cells, is_remark
+from contracts.terms.text import Message, msg
+
+
+def column_owner(reading: FileReading, headings: Sequence[str]) -> str | None:
+    """The unit or the site that a column's headings name."""
+    known, unit = reading.units or {}, None
+    for heading in headings if known else ():
+        if len(headings) == 1 or not label_of(heading):
+            named = units_in(reading, [heading]) & known.keys()
+            unit = unit or reading.find_unit(heading.strip(), split_measure(heading)[0])
+            unit = unit or (named.pop() if len(named) == 1 else None)
+    number = site_in(" | ".join(headings))
+    return site_series(reading, unit or (_only_unit(reading) if number else None), number)
+
+
+def find_owner(reading: FileReading, layout: Layout, *, surely_the_units: bool) -> bool:
+    """Settle whose the rows are. A contract's only unit is taken unless the file might be of anything."""
+    header = layout.header
+    notes = _notes(layout)
+    if layout.unit_places:
+        return True
+    units = next(filter(None, (units_in(reading, note.cells) for note in notes)), set())
+    on_tab = units_in(reading, [layout.sheet.name]) or {layout.sheet.name} & (reading.units or {}).keys()
+    units = units | on_tab if not layout.common or not units else units
+    number = "" if "site" in header.places else next(filter(None, (site_in(" | ".join(n.cells)) for n in notes)), "")
+    number = number or ("" if "site" in header.places else site_in(layout.sheet.name))
+    if len(units) == 1:
+        unit = reading.unit(units.pop(), row=header.index + 1)
+        if unit is None:
+            return False
+    elif _sites_tell(reading, layout, number):
+        unit = None
+    else:
+        unit = (_only_unit(reading) if surely_the_units and not units else None) or _ask_unit(reading, layout)
+        if unit is None:
+            return False
+    layout.unit = site_series(reading, unit, number)
+    if number and not layout.unit:
+        reading.unit(number, row=header.index + 1)
+        return False
+    if unit:
+        reading.note(
+            msg("「設備ID」の列がないため、設備「%(unit)s」の値として読みました。", unit=unit.partition(JOINT)[0])
+        )
+    return True
+
+
+def _notes(layout: Layout) -> list[Note]:
+    """The header's spare cells and then the titles, the nearest first."""
+    values = {*layout.labels, *layout.days}
+    corner = [part for place, own in enumerate(layout.parts) if place not in values for part in own]
+    titles = [note for note in reversed(layout.notes) if not is_remark(filled_cells(note.cells))]
+    first = [note for note in layout.common if not is_remark(filled_cells(note.cells))]
+    # Several tables of one unit, such as its plan and its actuals, may have its name above only the first.
+    return [*(Note(None, [cell]) for cell in corner), *titles, *first[:-1]]
+
+
+def _sites_tell(reading: FileReading, layout: Layout, number: str) -> bool:
+    """Whether the sites' numbers lead to their units."""
+    place = layout.header.places.get("site")
+    numbers = {number} if place is None else {site_in(row[place]) for row in layout.sample}
+    if reading.sites and (number or place is not None):
+        return True
+    return bool(reading.units) and any(reading.find_unit(each) for each in numbers - {""})
+
+
+def _only_unit(reading: FileReading) -> str | None:
+    return next(iter(reading.units)) if reading.units and len(reading.units) == 1 else None
+
+
+def _ask_unit(reading: FileReading, layout: Layout) -> str | None:
+    if not reading.units:
+        reading.missing.append("unit")
+        reading.fault(msg("列「%(header)s」が見つかりません。", header=UNIT.header), row=layout.header.index + 1)
+        return None
+    if not reading.choices.answers.get("unit"):
+        reading.missing.append("unit")  # another column may hold it
+    return reading.ask(
+        "unit",
+        msg("「設備ID」の列がありません。どの設備の値かを決めてください。"),
+        {unit: Message(" ".join((unit, *names[:1]))) for unit, names in reading.units.items()},
+        fix=msg("「設備ID」の列を加えるか、表題に設備IDを書いてください。"),
+    )
