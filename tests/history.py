@@ -19,7 +19,7 @@ from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import explain
 from billing.statements.models import Document, Issue, Run, Settlement
 from billing.statements.selectors.periods import periods_of
-from contracts.activity.models import AuditEntry, Notice
+from contracts.activity.models import AuditEntry, Chain, Notice
 from contracts.bids.models import Deadline, Receipt, Sheet
 from contracts.common.lists import ListPage
 from contracts.dispatch.models import Activation, Overpower, Start, Trade
@@ -105,6 +105,7 @@ def fill(world, *, contracts, units, years):
             records = _Records(tables, world, contract, units)
             records.weeks()
             records.months(result)
+            Chain.objects.create(key=f"contract:{contract.pk}", length=next(records.serials) - 1)
         running.setdefault(form_id, contract)
     tables.write()
     _meter_days(known, date(first_year, 4, 1))

@@ -24,6 +24,11 @@ UNIT_RECORD_FIELDS: dict[Model, tuple[str, ...]] = {
     Start: ("planned", "started_at", "stopped_at"),
     Overpower: ("start", "end"),
 }
+# No two records are alike in these.
+IDENTITY: dict[Model, tuple[str, ...]] = {
+    Start: ("unit_id", "planned", "started_at"),
+    Overpower: ("unit_id", "start", "end"),
+}
 LONG_OVERPOWER = timedelta(hours=24)
 
 
@@ -83,13 +88,14 @@ def _overpower_warnings(row: Overpower) -> Iterator[str]:
 
 
 def refuse_duplicate(row: Start | Overpower) -> None:
-    names = ("planned", "started_at") if isinstance(row, Start) else ("start", "end")
-    same = type(row).objects.filter(unit=row.unit, **{name: getattr(row, name) for name in names})
+    same = type(row).objects.filter(**{name: getattr(row, name) for name in IDENTITY[type(row)]})
     if other := same.exclude(pk=row.pk).first():
-        raise Duplicate(
-            _("同じ記録（%(label)s）がすでにあります。訂正する場合は、その記録を開いてください。")
-            % {"label": other.label}
-        )
+        raise duplicate_of(other)
+
+
+def duplicate_of(other: Start | Overpower) -> Duplicate:
+    problem = _("同じ記録（%(label)s）がすでにあります。訂正する場合は、その記録を開いてください。")
+    return Duplicate(problem % {"label": other.label})
 
 
 def unit_record_changes(

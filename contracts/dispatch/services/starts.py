@@ -1,27 +1,33 @@
 """Starts and overpower runs, which a clerk keeps."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import TypedDict, Unpack
+from operator import attrgetter
+from typing import Any, TypedDict, Unpack, cast
 
 from django.db import transaction
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 
-from contracts.activity.services.audit import log
+from contracts.activity.services.audit import Entries, log
+from contracts.common import bulk
 from contracts.common.errors import Refusal
 from contracts.common.snapshots import snapshot
 from contracts.dispatch.models import Overpower, Start
+from contracts.dispatch.rules.comparison import Changes
 from contracts.dispatch.rules.starts import (
+    IDENTITY,
     UNIT_RECORD_FIELDS,
+    Model,
     PlainRecord,
     Row,
     check_unit_record,
+    duplicate_of,
     refuse_duplicate,
     unit_record_changes,
     unsaved_rows,
 )
-from contracts.dispatch.rules.storage import values_of
 from contracts.dispatch.services.base import changed_at, lock
 from contracts.parties.models import Role, User
 from contracts.registry.models import Contract, Unit
@@ -89,24 +95,67 @@ def remove(*, actor: User, row: Row, reason: str, version: int | None, now: date
     changed_at(contract, *row.span)
 
 
+class Import:
+    """A file's additions and corrections, checked and made ready with no lock. It removes nothing.
+
+    Nothing is saved until `write`, whose caller sees to it that the contract's records have not changed in between.
+    """
+
+    def __init__(
+        self, *, actor: User, contract: Contract, model: Model, changes: Changes[Any, Any], now: datetime
+    ) -> None:
+        self.actor, self.contract, self.model, self.now = actor, contract, model, now
+        self._entries, self._moments = Entries(actor, contract, now), list[datetime]()
+        self._added = bulk.Additions[Any](model)
+        self._corrected = bulk.Changes[Any](model, ("version", "unit_id", *UNIT_RECORD_FIELDS[model]))
+        rows = unsaved_rows(contract, cast(Any, model), changes.new)
+        for row in rows:
+            check_unit_record(contract, row, now)
+            self._moments += row.span
+        for row in rows[: len(changes.added)]:
+            self._added.add(row)
+        if changes.replaced:
+            self._correct(
+                zip((stored for stored, _record in changes.replaced), rows[len(changes.added) :], strict=True)
+            )
+        if changes.added:
+            action = msg("%(what)sを%(count)s件取込", what=_NAMES[model], count=len(changes.added))
+            self._entries.add(action, contract, after={"upload": self._entries.source})
+
+    def _correct(self, pairs: Iterable[tuple[Any, Any]]) -> None:
+        names, action = IDENTITY[self.model], msg("%(what)sの記録を訂正", what=_NAMES[self.model])
+        identity, holders = attrgetter(*names), defaultdict[object, set[int]](set)
+        for pk, *values in self.model.objects.filter(unit__contract=self.contract).values_list("pk", *names):
+            holders[tuple(values)].add(pk)
+        for row, new in pairs:
+            before = snapshot(row)
+            self._moments += row.span
+            holders[identity(row)].discard(row.pk)
+            row.advance(None)
+            for name in ("unit", *UNIT_RECORD_FIELDS[self.model]):
+                setattr(row, name, getattr(new, name))
+            if others := holders[identity(row)]:
+                raise duplicate_of(self.model(pk=min(others)))
+            others.add(row.pk)
+            self._corrected.add(row)
+            self._entries.add(action, row, before=before)
+
+    @transaction.atomic
+    def write(self, source: str) -> None:
+        """`source` names the upload, whose file is kept."""
+        contract = lock(self.actor, self.contract, Role.CLERK, "energy")
+        self._corrected.save()
+        self._added.save()
+        self._entries.save(source)
+        if self._moments:
+            changed_at(contract, *self._moments)
+
+
 @transaction.atomic
 def import_records(
     *, actor: User, contract: Contract, model: type[Row], given: Sequence[PlainRecord], source: str, now: datetime
 ) -> None:
-    """Add and correct a file's records, and remove none. `source` names the upload, whose file is kept."""
+    """Prepare an `Import` and write it, all under the lock."""
     contract = lock(actor, contract, Role.CLERK, "energy")
     changes = unit_record_changes(contract, model, given)
-    rows = unsaved_rows(contract, model, changes.added)
-    for row in rows:
-        check_unit_record(contract, row, now)
-    corrected = unsaved_rows(contract, model, [each for _row, each in changes.replaced])
-    for (stored, each), new in zip(changes.replaced, corrected, strict=True):
-        assert isinstance(stored, model)
-        correct(
-            actor=actor, row=stored, version=None, now=now, unit=new.unit, **values_of(each, *UNIT_RECORD_FIELDS[model])
-        )
-    if rows:
-        model.objects.bulk_create(rows, 2000)
-        action = msg("%(what)sを%(count)s件取込", what=_NAMES[model], count=len(rows))
-        log(actor, action, contract, contract=contract, after={"upload": source}, at=now)
-        changed_at(contract, *(edge for row in rows for edge in row.span))
+    Import(actor=actor, contract=contract, model=model, changes=changes, now=now).write(source)

@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
+from contracts.common import bulk
 from contracts.common.errors import Stale
 from contracts.dispatch.models import Trade
 from contracts.dispatch.rules.comparison import Changes
@@ -53,23 +54,41 @@ def report(
     if seen is not None and seen != fingerprint(contract, books):
         raise Stale
     changes = trade_changes(contract, books, bids)
-    for bid in changes.new:
-        check_bid(contract, bid, now)
-    gone = [*changes.untouched, *(row for row, _bid in changes.replaced)]
-    if not (days := {each.day for each in gone} | {each.day for each in changes.new}):
-        return changes
-    before = _for_log(map(bid_of, gone))
-    contract.trades.filter(pk__in=[row.pk for row in gone]).delete()
-    Trade.objects.bulk_create([Trade(contract=contract, **values_of(bid, *TRADE_FIELDS)) for bid in changes.new], 2000)
-    entry = log(
-        actor, msg("入札・約定を報告"), contract, contract=contract, before=before, after=_for_log(changes.new), at=now
-    )
-    message = msg(
-        "%(contract)s の入札・約定（受渡日 %(days)s）が報告されました。",
-        contract=contract.number,
-        days="～".join(f"{day:%Y/%m/%d}" for day in sorted({min(days), max(days)})),
-    )
-    url = reverse("dispatch:trades", args=[contract.pk])
-    notify_counterparty(actor, contract, [Role.CLERK], message, key=f"trades:{entry.pk}", url=url, now=now)
-    inputs_changed(contract, min(days), max(days))
+    Report(actor=actor, contract=contract, changes=changes, now=now).write()
     return changes
+
+
+class Report:
+    """Changes to trades, checked and made ready with no lock.
+
+    Nothing is saved until `write`, whose caller sees to it that the contract's trades have not changed in between.
+    """
+
+    def __init__(self, *, actor: User, contract: Contract, changes: Changes[Bid, Trade], now: datetime) -> None:
+        self.actor, self.contract, self.now = actor, contract, now
+        self._added = bulk.Additions(Trade)
+        for bid in changes.new:
+            check_bid(contract, bid, now)
+            self._added.add(Trade(contract=contract, **values_of(bid, *TRADE_FIELDS)))
+        self._gone = [*changes.untouched, *(row for row, _bid in changes.replaced)]
+        self._days = {each.day for each in self._gone} | {each.day for each in changes.new}
+        self._before, self._after = _for_log(map(bid_of, self._gone)), _for_log(changes.new)
+
+    @transaction.atomic
+    def write(self) -> None:
+        if not (days := self._days):
+            return
+        actor, now = self.actor, self.now
+        contract = lock(actor, self.contract, Role.OPERATOR, "supply")
+        contract.trades.filter(pk__in=[row.pk for row in self._gone]).delete()
+        self._added.save()
+        action = msg("入札・約定を報告")
+        entry = log(actor, action, contract, contract=contract, before=self._before, after=self._after, at=now)
+        message = msg(
+            "%(contract)s の入札・約定（受渡日 %(days)s）が報告されました。",
+            contract=contract.number,
+            days="～".join(f"{day:%Y/%m/%d}" for day in sorted({min(days), max(days)})),
+        )
+        url = reverse("dispatch:trades", args=[contract.pk])
+        notify_counterparty(actor, contract, [Role.CLERK], message, key=f"trades:{entry.pk}", url=url, now=now)
+        inputs_changed(contract, min(days), max(days))

@@ -31,10 +31,15 @@ def apply_patches(contract: Contract, patches: Iterable[Patch], day: date, *, da
     faults: list[Fault] = []
     form, complete = contract.form, contract.status != Contract.Status.DRAFT
     known = {unit.code: unit for unit in Unit.objects.filter(contract=contract)}
+    patches = list(patches)
+    stored: dict[str, list[UnitTerms]] = {}
+    rows = UnitTerms.objects.filter(unit__contract=contract, unit__code__in=[patch["code"] for patch in patches])
+    for row in rows.select_related("unit").prefetch_related("sites"):
+        stored.setdefault(row.unit.code, []).append(row)
     for patch in patches:
         code, before, after = patch["code"], patch["before"], patch["after"]
         unit = known.get(code) or Unit.objects.create(contract=contract, code=code, name=patch["name"][:200])
-        spans = list(unit.terms.prefetch_related("sites")) if code in known else []
+        spans = stored.pop(code, None) or (list(unit.terms.prefetch_related("sites")) if code in known else [])
         if before is None:
             written = [(_added(contract, unit, spans, day if dated else None), after or {})]
         elif not any(span.covers(day) and _holds(span, before) for span in spans):
@@ -49,7 +54,8 @@ def apply_patches(contract: Contract, patches: Iterable[Patch], day: date, *, da
             faults += [fault_of(unit.code, name, problem) for name, problem in found]
             if not found:
                 _write(span, values)
-        if spans and (latest := unit.terms.last()):
+        renames = before is None or (after or {}).keys() & {"name", "unit_number"}
+        if spans and renames and (latest := unit.terms.last()):
             Unit.objects.filter(pk=unit.pk).update(name=latest.full_name)
     if faults:
         raise BadInput(dict.fromkeys(faults))
@@ -110,10 +116,11 @@ def _changed(spans: list[UnitTerms], before: Values, after: Values, day: date) -
 def _write(span: UnitTerms, values: Values) -> None:
     for name, field in unit_fields.FIELDS.items():
         setattr(span, name, field.to_python(values[name]))
-    if span.pk:
+    if span.pk and span.sites.all():
         Site.objects.filter(terms=span).delete()
     span.save()
-    Site.objects.bulk_create(Site(terms=span, **site) for site in unit_fields.sites_in(values))
+    if sites := [Site(terms=span, **site) for site in unit_fields.sites_in(values)]:
+        Site.objects.bulk_create(sites)
 
 
 def _contract_kw_by_day(contract: Contract, since: date) -> dict[date, Decimal]:
