@@ -132,7 +132,11 @@ def _read_table(files: Files, contract: Contract | None, rules: Rules, table: st
     if table in RECORD_TABLES:
         rows = RECORD_TABLES[table][0](reading)
     elif table != JEPX:
-        series = read_series(reading)
+        # Of an amended unit's figures, the largest comes last and stays.
+        powers = sorted(
+            (unit.contract_kw, unit.id) for unit in (contract.units if contract else ()) if unit.contract_kw
+        )
+        series = read_series(reading, contracted={unit: kw for kw, unit in powers})
         rows = series if series.units else None
     elif contract and (area := jepx_area(contract)):
         rows = read_jepx(reading, area)
