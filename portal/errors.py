@@ -12,7 +12,7 @@ def _page(request: HttpRequest, status: int, code: str, title: str, advice: str)
     if request.path.startswith("/api/v1/"):
         return JsonResponse(error_body(code, f"{title} {advice}"), status=status)
     context = {"title": title, "advice": advice, "status": status}
-    if status in (400, 500):  # the database or the session may be what failed, so this page uses neither
+    if status in (400, 413, 500, 503):  # the database or the session may be what failed, so this page uses neither
         return HttpResponse(render_to_string("error.html", context), status=status)
     return render(request, "error.html", context, status=status)
 
@@ -39,6 +39,23 @@ def server_error(request: HttpRequest) -> HttpResponse:
         "操作が途中まで保存されることはありません。少し待って結果を確かめ、続く場合はシステム管理者に時刻を伝えてください。"
     )
     return _page(request, 500, "server_error", _("サーバーでエラーが起きました"), advice)
+
+
+def too_large(request: HttpRequest, size: int, fields: int, *, needs_sign_in: bool) -> HttpResponse:
+    limit = f"{size // 2**20} MB" if size >= 2**20 else f"{size // 2**10} kB"
+    advice = _("何も保存されていません。ここへ一度に送れるのは %(size)s、入力欄 %(fields)s 個までです。") % {
+        "size": limit,
+        "fields": f"{fields:,}",
+    }
+    fix = _("ログインしてから、もう一度送信してください。") if needs_sign_in else _("減らすか、分けて送ってください。")
+    return _page(request, 413, "too_large", _("送信内容が大きすぎます"), f"{advice} {fix}")
+
+
+def busy(request: HttpRequest) -> HttpResponse:
+    advice = _("この操作は保存されていません。少し待ってからやり直し、続く場合はシステム管理者に時刻を伝えてください。")
+    response = _page(request, 503, "busy", _("データベースが混み合っています"), advice)
+    response["Retry-After"] = "10"
+    return response
 
 
 def expired_form(request: HttpRequest, reason: str = "") -> HttpResponse:

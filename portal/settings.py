@@ -20,11 +20,11 @@ CHOSEI_URL = env.str("CHOSEI_URL", "http://127.0.0.1:8000").rstrip("/")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", environ.urlparse(CHOSEI_URL).hostname]
 CSRF_TRUSTED_ORIGINS = [CHOSEI_URL]
 CSRF_FAILURE_VIEW = "portal.errors.expired_form"
+ALLAUTH_TRUSTED_PROXY_COUNT = env.int("CHOSEI_PROXIES", 1 if CHOSEI_URL.startswith("https://") else 0)
 
 if CHOSEI_URL.startswith("https://"):
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
-    ALLAUTH_TRUSTED_PROXY_COUNT = env.int("CHOSEI_PROXIES", 1)
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
@@ -60,7 +60,8 @@ INSTALLED_APPS = [
 
 MIDDLEWARE = [
     "portal.health.answer_probes",
-    "portal.middleware.stamp_arrival",
+    "portal.reception.bodies.read_body",
+    "portal.reception.lanes.choose_lane",
     "portal.logs.log_requests",
     "django.middleware.security.SecurityMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -75,6 +76,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "contracts.parties.middleware.require_totp",
+    "portal.reception.kept_bids.KeepBids",
 ]
 
 ROOT_URLCONF = "portal.urls"
@@ -115,6 +117,11 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
         "timeout": 60,
         "init_command": "PRAGMA journal_mode=WAL; PRAGMA recursive_triggers=ON",
     }
+    DATABASES["default"]["CONN_MAX_AGE"] = 600  # a new connection reads the whole schema
+    # With the default of 300 entries, a flood of attempts would push its own counts out.
+    CACHES = {
+        "default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache", "OPTIONS": {"MAX_ENTRIES": 100_000}}
+    }
 else:
     DATABASES["default"].update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
     # A host that vanishes would otherwise keep its locks for the two hours that TCP takes to notice.
@@ -134,6 +141,8 @@ else:
         }
     }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+# Seconds that a bid waits for a lock before it is kept on disk: less than the 30 that gunicorn allows on stopping.
+CHOSEI_BID_WAIT = env.float("CHOSEI_BID_WAIT", 25)
 
 MEDIA_ROOT = env.str("CHOSEI_FILES_DIR", "") or DATA_DIR / "files"
 STORAGES = {
@@ -143,7 +152,7 @@ STORAGES = {
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [ASSET_DIR / "static"]
 WHITENOISE_USE_FINDERS = True
-# The price grid of a provider with hundreds of units is one form.
+# The most that any route takes. Each has its own limits, in `portal.reception.limits`.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 50_000
 DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 1024 * 1024
 
@@ -173,6 +182,18 @@ ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_EMAIL_SUBJECT_PREFIX = "[Chosei] "
 ACCOUNT_SESSION_REMEMBER = False
 ACCOUNT_LOGOUT_REDIRECT_URL = LOGIN_URL
+ACCOUNT_RATE_LIMITS = {
+    # The library's own would let a stranger shut a person out. `parties.views.attempts` counts the next three instead.
+    **dict.fromkeys(["login", "login_failed", "reset_password"]),
+    "attempts_from_one_place": "5/5m/key",
+    "attempts_on_any_account": "20/m/key",
+    "attempts_by_strangers": "30/h/key",
+}
+ACCOUNT_FORMS = {"reset_password": "contracts.parties.views.adapter.ResetForm"}
+MFA_FORMS = {
+    "authenticate": "contracts.parties.views.adapter.CodeForm",
+    "reauthenticate": "contracts.parties.views.adapter.CodeAgainForm",
+}
 MFA_SUPPORTED_TYPES = ["totp", "recovery_codes"]
 MFA_TOTP_ISSUER = "Chosei"
 MFA_ALLOW_UNVERIFIED_EMAIL = True  # addresses are set by an administrator, never by their owner
@@ -218,6 +239,7 @@ CELERY_BEAT_SCHEDULE: dict[str, dict[str, Any]] = {
         "contracts.activity.tasks.send_mail": 60,
         "contracts.activity.tasks.remind": 300,
         "billing.statements.tasks.resume": 60,
+        "contracts.common.tasks.resume": 60,
         "contracts.bids.tasks.watch_deadlines": 300,
         "contracts.registry.tasks.advance_contracts": 300,
         "contracts.common.tasks.tidy": 86_400,
@@ -235,7 +257,7 @@ REST_FRAMEWORK = {
     "DEFAULT_PARSER_CLASSES": ["contracts.common.api.ExactJSONParser"],
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
     "DEFAULT_PAGINATION_CLASS": "contracts.common.api.Pages",
-    "DEFAULT_THROTTLE_CLASSES": ["rest_framework.throttling.UserRateThrottle"],
+    "DEFAULT_THROTTLE_CLASSES": ["contracts.parties.api.throttling.PersonThrottle"],
     "DEFAULT_THROTTLE_RATES": {"user": env.str("CHOSEI_API_RATE", "600/min")},
     "DEFAULT_SCHEMA_CLASS": "contracts.common.schema.Schema",
     "EXCEPTION_HANDLER": "contracts.common.api.handle_error",

@@ -51,6 +51,7 @@ class Receipt(Visible, Immutable):
     week = models.DateField(_("適用期間の初日"), null=True, blank=True)
     due_at = models.DateTimeField(_("提出期限"), null=True, blank=True)
     received_at = models.DateTimeField(_("受付日時"))
+    recorded_at = models.DateTimeField(null=True, editable=False)  # of a bid, which may have waited since it arrived
     actor = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+", verbose_name=_("登録者")
     )

@@ -77,7 +77,7 @@ class GridSection:
                     yield format_html('<a href="#p-{}-{}">{}: {}</a>', line.key, cell, place, problem)
             else:
                 prices = line.part.prices_of(values)
-                (self.untouched if line.is_unchanged(prices) else self.chosen).append((line, prices))
+                (self.untouched if self.draft.was_registered(line, prices) else self.chosen).append((line, prices))
 
     @property
     def entries(self) -> list[PriceEntry]:

@@ -189,12 +189,24 @@ class WeekDraft:
         if not matched:
             raise Refusal(_("登録する単価がありません。単価を入力してください。"))
         if seen is not None and any(
-            sheet.receipt.serial > seen and self._competes(sheet)
+            sheet.receipt.serial > seen and self._competes(sheet) and not self._crossed(sheet)
             for line in matched
             for sheet in self.sheets[line.part.unit.pk]
         ):
             raise Stale
         return list(matched.items())
+
+    def _crossed(self, sheet: Sheet) -> bool:
+        """It was not yet on record when this submission arrived. Neither refuses the other, and the later arrival holds."""
+        return (sheet.receipt.recorded_at or sheet.receipt.received_at) > self.now
+
+    def was_registered(self, line: PriceLine, prices: Prices) -> bool:
+        """Whether the line had these prices when this submission arrived, so that its sender left it as it was."""
+        if not (line.held and self._crossed(line.held)):
+            return line.is_unchanged(prices)
+        sheets = self.sheets[line.part.unit.pk]
+        held = in_force((s for s in sheets if s.initial == line.held.initial and not self._crossed(s)), line.part.start)
+        return held is not None and held.prices == prices
 
     def no_line(self, unit: object) -> Message:
         """Why prices for a unit that has no line cannot be taken."""
@@ -298,7 +310,7 @@ class InitialDraft(WeekDraft):
     def _line(self, part: BandSpan) -> PriceLine:
         sheets = self.sheets[part.unit.pk]
         held = in_force((sheet for sheet in sheets if sheet.initial), part.start)
-        usual = held or max(sheets, key=lambda sheet: sheet.pk, default=None)
+        usual = held or max(sheets, key=lambda sheet: (sheet.receipt.received_at, sheet.pk), default=None)
         if part.unit.pk in self.unpriced:
             return PriceLine(part, None, usual)
         return PriceLine(part, held, usual, locked=self.open_week is None)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
+from django.utils import timezone
+
 from contracts.activity.services.audit import log
 from contracts.activity.services.notices import notify_counterparty
 from contracts.bids.hooks import frozen_spans
@@ -15,6 +17,7 @@ from contracts.bids.rules.timeline import EARLIEST, in_force
 from contracts.bids.selectors.misapplied import misapplied_in
 from contracts.bids.services import deadlines
 from contracts.common.models import Counter
+from contracts.common.priority import is_urgent
 from contracts.parties.models import Role, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import inputs_changed
@@ -42,6 +45,7 @@ def open_receipt(
         week=week,
         due_at=due_at,
         received_at=now,
+        recorded_at=timezone.now() if is_urgent() else None,
         actor=actor,
         unit_count=unit_count,
     )

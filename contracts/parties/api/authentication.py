@@ -12,19 +12,26 @@ from contracts.parties.selectors import digest_of
 from contracts.parties.services.people import note_token_use
 
 
+def bearer_secret(request: Any) -> str | None:
+    scheme, _space, secret = request.headers.get("Authorization", "").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
+
+
+def live_token(secret: str) -> ApiToken | None:
+    live = ApiToken.objects.filter(revoked_at=None, expires_at__gt=timezone.now(), user__is_active=True)
+    return live.filter(digest=digest_of(secret)).select_related("user__company").first()
+
+
 class TokenAuthentication(authentication.BaseAuthentication):
     def authenticate(self, request: Any) -> tuple[User, ApiToken] | None:
-        scheme, _space, secret = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
+        if (secret := bearer_secret(request)) is None:
             return None
-        now = timezone.now()
-        live = ApiToken.objects.filter(revoked_at=None, expires_at__gt=now, user__is_active=True)
-        token = live.filter(digest=digest_of(secret.strip())).select_related("user__company").first()
+        token = live_token(secret)
         if token is None:
             raise exceptions.AuthenticationFailed(
                 _("トークンが無効か、期限切れです。設定画面で新しく発行してください。")
             )
-        note_token_use(token=token, now=now)
+        note_token_use(token=token, now=timezone.now())
         return token.user, token
 
     def authenticate_header(self, request: Any) -> str:

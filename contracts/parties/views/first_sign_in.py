@@ -16,14 +16,16 @@ from contracts.parties.forms import PasswordForm, SetupForm
 from contracts.parties.models import User
 from contracts.parties.selectors import setup_key
 from contracts.parties.services import installation, people
+from contracts.parties.views.attempts import remember_browser
 
 
 def _enter(request: Request, form_class: Any, create: Any, **context: Any) -> HttpResponse:
     form = form_class(request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
-            login(request, create(**form.cleaned_data))
-            return redirect("home")
+            login(request, person := create(**form.cleaned_data))
+            remember_browser(request, response := redirect("home"), person)
+            return response
         except Refusal as refusal:
             form.add_error(None, str(refusal))
     return render(request, "parties/entrance.html", {"form": form, **context})

@@ -1,6 +1,8 @@
 import os
+import resource
 import threading
 from argparse import ArgumentParser
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
@@ -9,11 +11,13 @@ from django.db import connection, connections
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 
-from contracts.common.jobs import start_scheduler
+from contracts.common.jobs import start_scheduler, use_side_process
 from contracts.parties.models import User
 from contracts.parties.selectors import setup_url
 from portal.database import ensure_migrated
 from portal.logs import JsonFormatter
+from portal.reception.lanes import open_lanes
+from portal.reception.worker import CONNECTIONS, Worker
 
 
 class ServerLogger(Logger):
@@ -42,18 +46,19 @@ class Gunicorn(BaseApplication):
 
 
 def _schedule_here(worker: Any) -> None:
+    use_side_process()
     if settings.CHOSEI_JOBS == "thread":
         start_scheduler(threading.Event())
 
 
 class Command(BaseCommand):
-    help = "Serve the portal with gunicorn. With no CELERY_BROKER_URL, jobs run in the web processes."
+    help = "Serve the portal with gunicorn. With no CELERY_BROKER_URL, jobs run in a process beside each web process."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--bind", default="127.0.0.1:8000")
         parser.add_argument("--workers", type=int, help="default: one for each core, or 1 on SQLite")
         parser.add_argument(
-            "--threads", type=int, default=16, help="for each worker; each may hold a database connection"
+            "--threads", type=int, default=10, help="for each worker, besides those kept for bids and signing in"
         )
 
     def handle(self, *args: Any, bind: str, workers: int | None, threads: int, **options: Any) -> None:
@@ -63,12 +68,17 @@ class Command(BaseCommand):
         if not User.objects.exists():
             self.stdout.write(f"Nobody can sign in yet. Create the first administrator at\n{setup_url()}")
             self.stdout.flush()
+        open_lanes(threads)
+        with suppress(ValueError, OSError):  # each connection takes a descriptor, and a large body another
+            resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
         workers = workers or (1 if connection.vendor == "sqlite" else os.cpu_count())
         connections.close_all()
         server = {
             "bind": bind,
             "workers": workers,
-            "threads": threads,
+            "worker_class": Worker,
+            "threads": CONNECTIONS,
+            "worker_connections": 2 * CONNECTIONS,
             "timeout": 300,
             "post_worker_init": _schedule_here,
             "logger_class": ServerLogger,
