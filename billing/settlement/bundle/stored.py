@@ -12,15 +12,16 @@ from billing.settlement.engine import Explanation, settle
 from billing.settlement.inputs import Inputs
 from billing.settlement.sameness import same_result
 from contracts.terms.faults import BadInput
-from contracts.terms.versions import Change, Rules
+from contracts.terms.versions import Change, Rules, rules_of
 
 
 def read_stored(data: bytes, rules: int | Rules) -> Inputs:
     """Version 1 exempted a record whose reason was なし or a dash, but read that reason as empty from its own bundle.
 
-    Those exemptions are put back, since the run had them.
+    Those exemptions are put back, since the run had them. A doubtful word is no refusal here: the record stands as stored.
     """
-    inputs = read_bundle(data, rules=rules)
+    rules = rules if isinstance(rules, Rules) else rules_of(rules)
+    inputs = replace(read_bundle(data, rules=rules.without(Change.DOUBTFUL_WORDS)), rules=rules)
     if Change.NONE_IS_NO_EXEMPTION in inputs.rules:
         return inputs
     with open_files(data) as files:
