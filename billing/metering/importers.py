@@ -127,6 +127,7 @@ class SeriesImporter(Importer[UploadedSeries]):
             contract=self.contract,
             kind=self.options["kind"],
             series=data.series,
+            compared=data.change,
             reason=self.options["reason"],
             upload=self.upload,
             now=self.now,
