@@ -140,19 +140,24 @@ def _assemble(reading: FileReading, pieces: list[Piece], names: list[str]) -> Se
     wh = np.full((len(keys), 48), MISSING, np.int64)
     given = np.zeros(wh.shape, np.bool_)
     revision = np.zeros(len(keys), np.int32) if any(piece.revision is not None for piece in pieces) else None
-    places = []
-    for piece, (heads, lengths) in zip(pieces, runs, strict=True):
-        rows = np.repeat(np.searchsorted(keys, heads), lengths)
+
+    def places() -> Iterator[Ints]:
+        """For each piece, where each row's first value lies among all the slots."""
+        for piece, (heads, lengths) in zip(pieces, runs, strict=True):
+            own = np.repeat(np.searchsorted(keys, heads) * 48 - (piece.label is not None), lengths)
+            yield own if piece.label is None else np.add(own, piece.label, out=own)
+
+    for piece, own in zip(pieces, places(), strict=True):
         if piece.label is None:
-            wh[rows], given[rows] = piece.wh, True
-            places.append(rows * 48)
+            wh[own // 48], given[own // 48] = piece.wh, True
         else:
-            places.append(rows * 48 + (piece.label - 1))
-            wh.reshape(-1)[places[-1]], given.reshape(-1)[places[-1]] = piece.wh, True
+            in_order = own[-1] - own[0] == len(own) - 1 and (own[1:] > own[:-1]).all()
+            where = slice(own[0], own[-1] + 1) if in_order else own
+            wh.reshape(-1)[where], given.reshape(-1)[where] = piece.wh, True
         if revision is not None and piece.revision is not None:
-            np.maximum.at(revision, rows, piece.revision)
+            np.maximum.at(revision, own // 48, piece.revision)
     if np.count_nonzero(given) != sum(piece.wh.size for piece in pieces):
-        _report_repeats(reading, pieces, places, wh)
+        _report_repeats(reading, pieces, list(places()), wh)
     used, unit_index = np.unique(keys // _DAYS, return_inverse=True)
     units = tuple(names[index] for index in used.tolist())
     return Series(units, unit_index.astype(np.int32), (keys % _DAYS).astype(np.int32), wh, revision)

@@ -123,7 +123,8 @@ def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
     blocks[-1].footnotes += _notes(sheet, loose)
     for block in blocks if len(blocks) > 1 else ():
         block.common = first.notes + blocks[-1].footnotes
-    return [block for block in blocks if block.end is None or block.end > block.top]
+    # Copies, since a sample that was taken before a table's end was known may reach into the next.
+    return [replace(block) for block in blocks if block.end is None or block.end > block.top]
 
 
 def _is_title(reading: FileReading, row: list[str]) -> bool:

@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from contracts.tabular.columns import DAY, SLOT, UNIT
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import place_name
-from contracts.tabular.sheets import Sheet, filled_cells
+from contracts.tabular.sheets import Sheet
 from contracts.tabular.spec import Column, Header, Spec
 from contracts.terms.versions import Change, Rules
 
@@ -103,7 +104,7 @@ class Values:
     stated: bool = False  # whether the file gives the unit, rather than leaving it to the template
 
 
-@dataclass(slots=True)
+@dataclass
 class Layout:
     """Where one table is in its sheet, and which of its columns hold what.
 
@@ -130,12 +131,12 @@ class Layout:
     def top(self) -> int:
         return self.start or self.header.index + self.header.height
 
-    @property
+    @cached_property
     def sample(self) -> list[list[str]]:
         """The first rows of the body that have several cells, each as wide as the header."""
         width = len(self.header.cells)
         rows = self.sheet.rows[self.top : min(self.top + SAMPLE_ROWS, self.end or self.top + SAMPLE_ROWS)]
-        return [row + [""] * (width - len(row)) for row in rows if len(filled_cells(row[:60])) > 1]
+        return [row + [""] * (width - len(row)) for row in rows if len(row) - row.count("") > 1]
 
     @property
     def unit_places(self) -> list[int]:

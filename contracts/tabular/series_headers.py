@@ -210,7 +210,7 @@ class HeaderFinder:
             if not named and (left := column_of("day", labels, lambda c: is_date(c) or is_short_date(c))) is not None:
                 places["day"] = left
         elif "day" in places:
-            times = [split_moment(cell)[1] for row in sample if is_date(cell := row[places["day"]])]
+            times = [split_moment(cell)[1] for cell in {row[places["day"]] for row in sample} if is_date(cell)]
             moment = normal(header.cells[places["day"]]) in MOMENT_HEADERS and "slot" not in places
             layout.timed = moment or any(time.strip("0:") for time in times)
 

@@ -113,23 +113,32 @@ class KeyReader:
                 self._blank[name] = np.array([not cell.strip() for cell in distinct]).take(codes)
             if name in self.layout.sparse or not DITTOS.isdisjoint(distinct):
                 codes, distinct = self._filled(chunk, name, codes, distinct)
-            self._above[name] = distinct[codes[-1]]
+            else:
+                last = (distinct[code] for code in codes[:-20:-1].tolist())
+                self._above[name] = next((c for c in last if self._gives(name, c) and not is_total(c)), "")
             self._columns[name] = codes, distinct
         return self._columns[name]
 
+    def _gives(self, name: str, cell: str) -> bool:
+        """Whether the rows below may take this cell for their own."""
+        blank = not cell.strip() and name != "site"
+        return not (blank or cell == self.layout.header.cells[self.places[name]] or is_remark([cell]))
+
     def _filled(self, chunk: Chunk, name: str, codes: Ints, distinct: list[str]) -> tuple[Ints, list[str]]:
-        heading, sparse = self.layout.header.cells[self.places[name]], name in self.layout.sparse
+        sparse = name in self.layout.sparse
         takes = np.array([cell.strip() in DITTOS or (sparse and not cell.strip()) for cell in distinct]).take(codes)
         if name == "site" and "unit" in self._blank:  # a unit that names no site has none
             takes &= self._blank["unit"] | ~self._blank["site"]
-        gives = ~takes & np.array([cell != heading and not is_remark([cell]) for cell in distinct]).take(codes)
+        gives = ~takes & np.array([self._gives(name, cell) for cell in distinct]).take(codes)
         place = self.places["day"] if self.layout.labels else self.layout.slot_place
         for index in np.flatnonzero(np.array(list(map(is_total, distinct))).take(codes)).tolist():
             cell = "".join(chunk.row(index)[place : place + 1])
             gives[index] = cell[:1].isdigit()  # it heads rows of totals, rather than being one
         source = np.maximum.accumulate(np.where(gives, np.arange(chunk.size), -1))
         above = np.where(source < 0, len(distinct), codes[source])
-        return np.where(takes, above, codes), [*distinct, self._above.get(name, "")]
+        distinct = [*distinct, self._above.get(name, "")]
+        self._above[name] = distinct[above[-1]]
+        return np.where(takes, above, codes), distinct
 
     def _day(self, day: str, month: str = "", year: str = "") -> int:
         period = self.layout.period
@@ -160,6 +169,8 @@ class KeyReader:
 
     def _owner(self, **written: str) -> int:
         reading, unit = self.reading, self.layout.unit
+        if len(written) == 1 and written.get("unit") in (reading.units or ()):
+            return self.index(written["unit"])
         number = site_number(written.get("site", ""))
         if texts := [cells.text(cell) for name, cell in written.items() if name != "site"]:
             names = unit_names(*texts)

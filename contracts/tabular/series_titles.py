@@ -111,6 +111,7 @@ def is_short_date(cell: str) -> bool:
     return bool(found and 1 <= int(found[2]) <= 31)
 
 
+@lru_cache(maxsize=4096)
 def is_date(cell: str) -> bool:
     with suppress(cells.CellError):
         return bool(split_moment(cell))
