@@ -8,9 +8,10 @@ from operator import itemgetter
 
 from contracts.tabular import cells
 from contracts.tabular.headers import column_letter
+from contracts.tabular.measures import statements_in
 from contracts.tabular.reading import FileReading, place_name, row_list
 from contracts.tabular.sheets import Sheet, filled_cells, is_remark, is_total, note_passed, overflow
-from contracts.tabular.spec import Column, Header, states_measure
+from contracts.tabular.spec import Column, Header
 from contracts.tabular.stacked import holds_figures
 from contracts.tabular.times import split_moment
 from contracts.terms.text import msg
@@ -49,12 +50,11 @@ class Body:
 
 def is_note(filled: Sequence[str]) -> bool:
     """Whether a row's cells are a remark in two parts, or a unit of measure with no ※ before it."""
-    if len(filled) > 2 or is_remark(filled):
-        return is_remark(filled)
-    marked = len(filled[0].strip()) < 5 and bool(re.match(r"[※*＊]|[(（]?注[)）\d:：]*$", filled[0].strip()))
-    return (marked and not holds_figures(filled[1:])) or (
-        states_measure(" ".join(filled)) and not holds_figures(filled)
-    )
+    if is_remark(filled) or re.fullmatch(r"[※*＊]\d?|[(（]?注[)）\d:：]*|備考", filled[0].strip()):
+        return len(filled) < 3 or not holds_figures(filled)
+    if len(filled) > 2 or (holds_figures(filled) and not re.search("[乗倍]率", filled[0])):
+        return False
+    return any(statement.stated for statement in statements_in([filled]))
 
 
 def take_rows(body: Body, end: int) -> None:

@@ -63,8 +63,9 @@ def _written_exemption(reason: str, rules: Rules) -> str:
     return cells.spelt_out(reason) if misread else reason
 
 
-_START = Column("start", "開始", cells.moment, aliases=("開始日時",))
-_END = Column("end", "終了", cells.moment, aliases=("終了日時",))
+_AS_OFFSET = [(Change.DOUBTFUL_WORDS, cells.moment_of_version_1)]  # it took 9:00-12:00 for a time with an offset
+_START = Column("start", "開始", cells.moment, aliases=("開始日時",), before=_AS_OFFSET)
+_END = Column("end", "終了", cells.moment, aliases=("終了日時",), before=_AS_OFFSET)
 _EXEMPTION = Column(
     "exemption",
     "免除理由",
@@ -81,8 +82,8 @@ STARTS = Spec(
     [
         UNIT,
         Column("planned", "区分", cells.choice(START_KINDS)),
-        Column("started_at", "起動日時", cells.moment),
-        Column("stopped_at", "停止日時", cells.moment, aliases=("前回停止日時",)),
+        Column("started_at", "起動日時", cells.moment, before=_AS_OFFSET),
+        Column("stopped_at", "停止日時", cells.moment, aliases=("前回停止日時",), before=_AS_OFFSET),
         LABEL,
     ],
     plan_rows=("planned", True),

@@ -18,6 +18,8 @@ def settle_other_columns(body: Body, matcher: Matcher) -> None:
     """Ask about each unmatched column that may be one of the table's own, and name every other that holds data."""
     reading, header = body.reading, body.header
     idle = []
+    if not any(column.target for column in body.present):
+        header.measures.clear()
     for place in range(max(map(len, body.rows), default=0)):
         if place in header.used or (header.spec.plan_rows and place in header.plans.values()):
             continue
@@ -32,7 +34,7 @@ def settle_other_columns(body: Body, matcher: Matcher) -> None:
             header.cells += [""] * (place + 1 - len(header.cells))
             header.measures[place] = ""
             continue
-        if matcher.lenient and _offer(body, place, _candidates(body, matcher, place, heading, values)):
+        if _offer(body, place, _candidates(body, matcher, place, heading, values)):
             continue
         if heading or not _is_serial(body, place):
             why = msg("この表では使わない見出しです。必要なデータなら、見出しをひな形に合わせてください。")

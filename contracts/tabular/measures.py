@@ -48,6 +48,7 @@ class Statement:
     stated: bool
     row: int | None = None
     topical: bool = False  # the subject is a sentence's topic (…は), and not just the title that comes before
+    mark: str = ""  # of a footnote: 1 for ※1. It is about the headings that carry the same
 
 
 _NUMERALS = {"十": 10, "百": 100, "千": 1000, "万": 10**4, "億": 10**8, "兆": 10**12}
@@ -58,6 +59,8 @@ _SIGNS = str.maketrans("[{<【〔〈《「]}>】〕〉》」¥\\、;。✕✖=",
 _SPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in (
+        (r"(?<=[a-z]{3})\s+(?:in\s+)?(?=(?:[kmg]wh?|thousands?|millions?|yen|jpy)\b)(?<!sand )(?<!lion )", ":"),
+        (r"['’]000s?", "×1000"),
         (r"[\s_・·\ufeff\u200b\x00]|※\d?|\(必須\)|\(任意\)", ""),
         (r"(?<=10)\*\*|(?<=10)の(?=\d乗)", "^"),
         (r"(?<=\^\d)乗", ""),
@@ -85,8 +88,10 @@ _BASE = r"(?:[km]?円|銭)(?:/?[千万]?[kmg]?wh?)?|[kmg]?wh?|k?v|%|hz"
 _UNIT = re.compile(
     rf"(?P<times>{_TIMES})(?P<base>{_BASE})?(?:(?:/|(?<=w))(?P<per>年度?|月|日|回|h|時間?))?(?P<more>×{_TIMES})?"
 )
-_TAX = re.compile(r"(?P<gross>(?:消費)?税等?(?:相当額)?(?:込み?|を?含む|を含みます)|内税)|(?:消費)?税等?(?:相当額)?"
-                  r"(?:抜き?|別|を?除く|[をは]?含ま(?:ない|ず|みません))|外税")  # fmt: skip
+_TAX = re.compile(
+    r"(?:消費)?税等?(?:相当額)?(?:抜き?|別|[をは]?除[くき]|[をはが]?含ま(?:ない|ず|れ(?:ない|ません|ず|てい(?:ない|ません)))|[をは]?含みません)|外税"
+    r"|(?P<gross>(?:消費)?税等?(?:相当額)?(?:\(?\d+%\)?)?(?:込み?|[をがも]?含(?:む|みます|み|んだ|んで|めた|まれ)|を加[算え]した?)|内税)"
+)
 _PADDING = re.compile(r"^(?:単位|乗率|倍率)[:は]?|(?:30分)?平均(?:電力|出力|値)?|(?:単位|表示|表記)$|[()]")
 _FOREIGN = r"[kmg]va(?:rh?|h)?|[kmgt]j|[kmg]cal|twh?|btu|p\.?u\.?|usd|eur|ドル|ユーロ|[$€‰]|ppm"
 # A unit inside other text. The short ones (W, V, 分) are units only when they stand alone.
@@ -94,6 +99,13 @@ _TOKEN = re.compile(
     rf"(?<![a-z\d.^/])(?:{_TIMES}(?:(?:[km]?円|銭)(?:/?[千万]?[kmg]?wh?年?)?|[kmg]wh?|wh|kv|%|{_FOREIGN})"
     rf"(?:/[^(),:]{{1,4}}?(?=$|[(),:]|単位|で|と))?(?:×{_TIMES})?|×(?=[\d十百千万]){_TIMES})(?![a-z])"
 )
+_MULTIPLE = re.compile(
+    r"(?<![\d,.])(?:(?P<stated>[百千万億]{1,2})単位|(?P<times>10{2,6}|1(?:,000)+|[百千万]{1,2})(?:倍|分の[1一]|[でを](?:割|除|乗|掛))"
+    r"|1/(?P<part>10{2,6}|1(?:,000)+))"
+)
+_PERIODIC = re.compile(r"(?<=[は:(])(?:1?[ヶかカ]?([年月])(?:額|[あ当]たり))(?=$|[(),で表]|の[金額])")
+_MARK = re.compile(r"(?:※|[*＊]|注)\s?(\d)|(※)")
+_NOTED = re.compile(r"[(（]注\d?[)）]|[*＊]\d$")
 _LABEL = re.compile(r"(?:単位|乗率|倍率)")
 _ROUNDING = re.compile(r"未満|まで|刻み|四捨五入|切り?[捨上]|丸め|端数")
 
@@ -175,6 +187,8 @@ def measure_of(cell: str) -> Measure | None:
     found = [_single(part) for part in _parts(tidy) if part not in ("単位", "単位:")]
     if found and all(found):
         return _joined(filter(None, found))
+    if re.fullmatch(r"\(?単位:[^(),]{1,10}\)?", tidy) and not _TOKEN.search(tidy):
+        return Measure(UNKNOWN, text=tidy.strip("()")[3:])
     figure = re.match(r"\(?-?\d", tidy) and not tidy.lstrip("(").startswith("10")
     return (
         None if figure or len(tidy) > 16 or not (_TOKEN.match(tidy.lstrip("(")) or any(found[:1])) else _doubtful(tidy)
@@ -184,7 +198,7 @@ def measure_of(cell: str) -> Measure | None:
 @lru_cache(maxsize=4096)
 def split_measure(heading: str) -> tuple[str, Measure | None]:
     """Split a heading into its normalized name and its measure: 年間料金（千円/年） gives 年間料金 and 1000 円 per 年."""
-    name, found = "", []
+    name, found, heading = "", [], _NOTED.sub("", heading)
     for outside, inside in re.findall(r"([^()]+)|\(([^()]*)\)?", _tidy(heading)):
         for part in _parts(inside) or [outside] * bool(outside):
             measure = _single(part) if inside else None
@@ -206,6 +220,12 @@ def split_measure(heading: str) -> tuple[str, Measure | None]:
     return (normal(name), _joined(found)) if found else (normal(heading), None)
 
 
+def mark_of(text: str) -> str:
+    """The footnote's mark in a heading or a note: 1 for ※1 or 注1, and ※ for one with no number."""
+    found = _MARK.search(unicodedata.normalize("NFKC", text[:300]))
+    return (found[1] or found[2]) if found else ""
+
+
 def statements_in(rows: Iterable[Sequence[str]], first_row: int = 1) -> list[Statement]:
     """Every measure in rows of free text: titles, the spare cells of a header, footnotes."""
     found: list[Statement] = []
@@ -216,7 +236,7 @@ def statements_in(rows: Iterable[Sequence[str]], first_row: int = 1) -> list[Sta
             labelled = before if re.search(r"(?:単位|乗率|倍率)\)?:?$", before) and len(before) < 12 else ""
             figure = bool(re.fullmatch(r"-?[\d,.]+", after)) or bool(before and not labelled and tidy[0].isdigit())
             clauses = _clauses(labelled + ":" * bool(labelled) + tidy, figure=figure)
-            found += [replace(statement, row=number) for statement in clauses]
+            found += [replace(statement, row=number, mark=mark_of("".join(row))) for statement in clauses]
     return found
 
 
@@ -230,11 +250,13 @@ def _clauses(tidy: str, *, figure: bool) -> Iterator[Statement]:
         announced |= bool(lead.strip("(") in (",", "/") and "単位" in tidy[: token.start()])
         followed = bool(re.match(r"\)?(?:単位|平均|表示|表記|で(?:表|記|入力|示))", tail))
         alone = lead[-1:] in ("", "(") and tail[:1] in ("", ")", ",", "(")
-        if token[0][0].isdigit() and not (announced or followed or (measure and alone and not figure)):
-            continue  # a figure, such as 350MW
+        said = bool(re.search(r"[は:],?$", lead) and re.match(r"$|[,)]|です|と[すし]", tail))
+        if re.match(r"(?!10\^)\d", token[0]) and not (announced or followed or (measure and alone and not figure)):
+            if measure and said and measure.base != "kw":  # 入札量は1,000kWh may be a figure; 350MW surely is
+                yield Statement(measure, _subject(lead), stated=False, topical="は" in lead)
+            continue
         measure = measure or Measure(UNKNOWN, text=_spelt(token[0]))
         whole = alone and not lead.strip("(") and not token.start() > 1 and not token[0][0].isdigit()
-        said = bool(re.search(r"[は:]$", lead) and re.match(r"$|[,)]|です|と[すし]", tail))
         titled = measure.base in ("kwh", "円", "") and tail[:1] in ("", ")", ",", "(")
         stated = announced or followed or (not figure and (whole or said or titled))
         if _ROUNDING.search(tail.partition(",")[0]) or (followed and measure.factor < 1 and measure.base != "kwh"):
@@ -242,6 +264,12 @@ def _clauses(tidy: str, *, figure: bool) -> Iterator[Statement]:
         yield Statement(measure, _subject(lead), stated, topical="は" in lead)
     for tax in _TAX.finditer(tidy):
         yield Statement(Measure(taxed=bool(tax["gross"]), text=tax[0]), _subject(tidy[: tax.start()]), stated=True)
+    for found in _PERIODIC.finditer(tidy):
+        yield Statement(Measure(per=found[1], text=found[0]), _subject(tidy[: found.start()]), True, topical=True)
+    for found in _MULTIPLE.finditer(tidy):  # 1000倍 and 1/1000 do not say which way
+        if (times := _single(f"×{found[found.lastgroup or 0]}")) and not _TOKEN.search(tidy, max(found.start() - 1, 0)):
+            yield Statement(times, _subject(tidy[: found.start()]), bool(found["stated"]))
+            start = found.end()
     label = re.search(r"(?:^|[(,の])((?:単位|乗率|倍率)[:は(]?)([^(),]+(?:,\d{3})*[^(),]*)", tidy)
     if label and not start and not _TAX.search(tidy):
         measure = _single(label[1][:2] + ("×" if label[1][:2] != "単位" and label[2][0].isdigit() else "") + label[2])
@@ -250,4 +278,4 @@ def _clauses(tidy: str, *, figure: bool) -> Iterator[Statement]:
 
 
 def _subject(lead: str) -> str:
-    return normal(re.sub(r"の?単位|乗率|倍率|^[,/]|^\(?注\d?\)?|[は:(]+$|:", "", lead)).rstrip("は")
+    return normal(re.sub(r"の?単位|乗率|倍率|^[,/]|^\(?注\d?\)?|[はにを:(,]+$|:", "", lead)).rstrip("は")

@@ -7,7 +7,7 @@ from decimal import Decimal
 from difflib import SequenceMatcher
 
 from contracts.tabular import cells
-from contracts.tabular.measures import UNKNOWN, Measure, Statement, measure_of, split_measure
+from contracts.tabular.measures import UNKNOWN, Measure, Statement, mark_of, measure_of, split_measure
 from contracts.tabular.reading import FileReading
 from contracts.tabular.spec import RATIO, Column, Header
 from contracts.terms.text import Message, msg
@@ -23,7 +23,7 @@ _OFFERED = {
     "hz": ("Hz",),
 }
 _GENERAL = re.compile(
-    r"(?:.*の|各|全)?(?:金額|料金|費用|数値|数量|値|電力|出力|電力量|単価|価格|表中|上記|本表)?(?:すべて|全て|いずれも)?"
+    r"(?:.*の|各|全)?(?:amounts?|金額|料金|費用|数値|数量|値|電力|出力|電力量|単価|価格|表中|上記|本表)?(?:すべて|全て|いずれも)?"
 )
 _TITLE = re.compile(r"一覧|別紙|表$|明細")
 _EXCEPT = re.compile(r"以外|除[きく]|ただし|但し|のみ|だけ")
@@ -92,6 +92,9 @@ class Scales:
         named = self._named(subject) if subject else set()
         if general and akin:  # 金額 and 電力 mean every such column, unless one has just that heading
             named = {place for place in named & akin if split_measure(self.header.cells[place])[0] == subject}
+        marked = {place for place, cell in enumerate(self.header.cells) if statement.mark == mark_of(cell) != ""}
+        if marked and not named:
+            return dict.fromkeys(marked & akin or (() if measure.base else marked & self.targets.keys()), True)
         if named & self.targets.keys() or (named and statement.topical):
             return dict.fromkeys(named & akin or named & self.targets.keys(), True)
         if any(self.own[place] == measure for place in named):
@@ -101,6 +104,8 @@ class Scales:
         if not measure.base and measure.factor != 1:
             amounts = {place for place, target in self.targets.items() if target.base in ("円", "kw", "kwh")}
             return dict.fromkeys(amounts, sure and len({self.targets[place].base for place in amounts}) == 1)
+        if not measure.base and measure.per and any(self.targets[place].per == measure.per for place in akin):
+            return {}
         if not measure.base:
             return {} if measure in self.own.values() else dict.fromkeys(akin, True)
         if not akin:  # not understood, or kWh over a table of kW
@@ -133,8 +138,11 @@ class Scales:
             )
             self.reading.fault(message, row=self.header.index + 1, column=name)
             return None
-        stated = [*([own] if own else []), *(each.measure for each in self.said[place] if each.stated)]
-        mentioned = [each.measure for each in self.said[place] if not each.stated]
+        said = self.said[place]
+        if any(each.stated and each.measure.base == target.base for each in said):  # as in 単位: 円/kWh、円/回
+            said = [each for each in said if each.measure.base in (target.base, "", UNKNOWN) or each.measure.taxed]
+        stated = [*([own] if own else []), *(each.measure for each in said if each.stated)]
+        mentioned = [each.measure for each in said if not each.stated]
         default = replace(target, factor=(split_measure(column.header)[1] or target).factor)
         given, doubt = _weigh(target, default, stated, mentioned)
         if doubt:

@@ -260,7 +260,7 @@ class Matcher:
                 header.idle.add(place)
             elif not name or self.find(cell) or measure_of(cell) or states_measure(cell):
                 header.spare.add(place)
-            elif found := _OF_MEASURES.fullmatch(name):
+            elif (found := _OF_MEASURES.fullmatch(name)) and (not found[2] or re.search(r"[(（\[]", cell)):
                 header.measures[place] = (found[1] or "") + (found[2] or "")
             elif (rest := PLANNED.sub("", name, count=1)) != name and (plan := self.find(rest) or self._half(rest)):
                 key = plan[1] if isinstance(plan[1], str) else str(plan[0])
@@ -279,9 +279,22 @@ class Matcher:
             taller = self.match(joined(rows[index : last + 1], self.knows), index, last + 1 - index)
             if taller.score > best.score:
                 best = taller
-            elif last == index + best.height and is_units_row(rows[last], rows[last - 1]):
+            elif last == index + best.height and (units := self._units_row(best, rows[last], rows[last - 1])):
+                taller = self.match(joined([*rows[index:last], units], self.knows), index, last + 1 - index)
                 best = taller if taller.score == best.score else best
         return best
+
+    def _units_row(self, header: Header, row: Sequence[str], above: Sequence[str]) -> Sequence[str] | None:
+        """The row, if it gives the header's units. Among units, a word under a column of numbers is one too."""
+        if any(map(measure_of, row)):
+            numeric = {header.places.get(column.key) for column in self.spec.columns if column.target}
+            row = [
+                f"単位:{cell}"
+                if place in numeric and not (measure_of(cell) or is_units_row([cell or "-"], ()))
+                else cell
+                for place, cell in enumerate(row)
+            ]
+        return row if is_units_row(row, above) else None
 
     def header_around(self, rows: Sequence[Sequence[str]], index: int, top: int = 0) -> Header:
         """The header that holds this row. It takes rows above, back to `top`, if their headings tell more."""

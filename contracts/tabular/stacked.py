@@ -21,7 +21,7 @@ def holds_figures(row: Sequence[str]) -> bool:
 def is_units_row(row: Sequence[str], above: Sequence[str]) -> bool:
     """Whether a row gives only the units of the headings above it, or dashes for none."""
     own = [cell for place, cell in enumerate(row) if cell.strip() and [cell] != list(above[place : place + 1])]
-    said = [cell for cell in own if not _says_nothing(cell)]
+    said = [cell for cell in own if not _says_nothing(cell) and normal(cell) != "単位"]
     return bool(own) and all(map(measure_of, said))
 
 
@@ -44,6 +44,8 @@ def _says_nothing(cell: str) -> bool:
 
 def _heading(stack: list[str], known: Callable[[str], object]) -> str:
     """The longest reading that is known. A group's name may be left out, but not its unit, nor a word such as 予定."""
+    if stack[1:] and normal(stack[-1]) == "単位" and known(stack[-2]) and not split_measure(stack[-2])[1]:
+        stack.pop()  # the label of a row of units
     if len(stack) < 2:
         return "".join(stack)
     if known(whole := " ".join(stack)) and not any(map(measure_of, stack)):

@@ -11,7 +11,7 @@ from contracts.tabular import limits
 from contracts.tabular.body import DITTO, Body, is_note, take_cells, take_rows
 from contracts.tabular.headers import ENERGY, MONEY, POWER, PRICE, VOLTAGE, normal, units_in_titles
 from contracts.tabular.leftovers import name_passed_rows, settle_other_columns
-from contracts.tabular.measures import Statement, measure_of, statements_in
+from contracts.tabular.measures import Statement, measure_of, split_measure, statements_in
 from contracts.tabular.reading import FileReading, place_name
 from contracts.tabular.sheets import (
     Sheet,
@@ -19,6 +19,7 @@ from contracts.tabular.sheets import (
     empty_file,
     filled_cells,
     is_remark,
+    is_total,
     name_unread_sheets,
     note_header,
     note_passed,
@@ -44,7 +45,9 @@ __all__ = [
     "read_tables",
 ]
 
-_NOTE = re.compile(r"[※*＊#`注は]|単位|[乗倍]率|以\s*上|出典|備考|^[(（【\[]")
+_NOTE = re.compile(
+    r"単位|[円銭¥￥税倍乗率額千万億×%％wWｗＷ]|ワット|1[,，]?000|10\^|yen|JPY"
+)  # what a note on units must hold
 
 
 @dataclass(slots=True)
@@ -157,17 +160,31 @@ def _tables(reading: FileReading, sheet: Sheet, headers: list[Header], *, severa
             spare = [
                 [cell] for place in header.spare if states_measure(cell := header.cells[place]) or measure_of(cell)
             ]
-            table.above = statements_in([[sheet.name], *sheet.rows[top : header.index], *spare])
-            # A note has few cells, and its distinct words are few among those of the sheet.
+            titles = sheet.rows[top : header.index]
+            table.above = statements_in([[sheet.name], *titles[:-1], *spare]) + _over_columns(header, titles[-1:])
             marks = {cell for cell in sheet.words if _NOTE.search(cell)}
-            own = sheet.rows[header.index + header.height : end] if marks else ()
-            table.below = statements_in(row for row in own if not marks.isdisjoint(row) and _is_note(row))
+            for row in sheet.rows[header.index + header.height : end] if marks else ():
+                if not marks.isdisjoint(row) and (filled := filled_cells(row)):
+                    if is_note(filled):
+                        table.below += statements_in([row])
+                    elif is_total(split_measure(filled[0])[0]):  # a total may be in a unit of its own
+                        table.below += [replace(each, stated=False) for each in statements_in([filled[:1]])]
         top = end
     return tables
 
 
-def _is_note(row: list[str]) -> bool:
-    return bool(filled := filled_cells(row)) and is_note(filled)
+def _over_columns(header: Header, titles: list[list[str]]) -> list[Statement]:
+    """What the last title says. A bare unit right above a column is that column's, and perhaps the others' too."""
+    targets = {header.places.get(column.key): column.target for column in header.spec.columns}
+    found, rest = [], []
+    for place, cell in enumerate(titles[0] if titles else ()):
+        measure, target = measure_of(cell), targets.get(place)
+        if measure and target and measure.base == target.base and "単位" not in "".join(titles[0]):
+            found.append(Statement(measure, split_measure(header.cells[place])[0], stated=True, topical=True))
+            found.append(Statement(measure, "", stated=False))
+        else:
+            rest.append(cell)
+    return found + statements_in([rest])
 
 
 def _said_about(table: _Table, tables: list[_Table], elsewhere: list[Statement]) -> list[Statement]:
@@ -234,7 +251,8 @@ def _read_block(table: _Table, matcher: Matcher, said: list[Statement]) -> list[
         return []
     take_rows(body, table.end)
     note_passed(reading, [index + 1 for index in range(table.end, table.following) if filled_cells(sheet.rows[index])])
-    settle_other_columns(body, matcher)
+    if matcher.lenient:
+        settle_other_columns(body, matcher)
     name_passed_rows(body, [*range(table.top + 1, header.index + 1), *body.passed])
     check_thousands(body, said)
     raw, filled = take_cells(body)

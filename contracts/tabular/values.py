@@ -123,6 +123,7 @@ def _stated_in_row(body: Body, stated: tuple[str, ...]) -> list[Statement]:
             else:
                 measures = [measure] if (measure := measure_of(each)) else [s.measure for s in statements_in([[each]])]
                 measures = measures or [Measure(UNKNOWN, text=shown(each))]
+            sure &= not (reads(cells.number, each) and "単位" in heading)  # 1000 under 入札単位 is a lot's size
             found += [Statement(measure, subject, sure, topical=bool(subject)) for measure in measures]
     return [each for each in found if each.measure != Measure()]
 

@@ -68,6 +68,9 @@ def read_lines(reading: FileReading, draft: WeekDraft) -> list[tuple[PriceLine, 
     if reading.faults:
         return []
     bundle = any(block.header.spec is PRICES for block in blocks)
+    for block in (each for each in blocks if bundle and each.header.spec is not PRICES and each.numbers):
+        why = msg("精算バンドルの形式の表もあるため、そちらだけを読みました。")
+        reading.unread(why, sheet=block.prefix, rows=block.numbers)
     found = dict(_from_bundle(reading, draft) if bundle else _from_tables(reading, draft, blocks))
     has_heat = any(name in block.header.places for block in blocks for name in HEAT)
     matched, places = [], Places(reading, blocks)

@@ -43,12 +43,15 @@ class UnitEntry:
         return f"{self.given['name']} {self.given.get('unit_number') or ''}".strip()
 
 
-def _given(row: Row) -> dict[str, Any]:
+def _given(reading: FileReading, row: Row) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for key in row.block.header.places:
         name = key.partition(":")[0]
         if given.get(name) is None:
             given[name] = row[key]
+        elif row[key] not in (None, given[name]):
+            problem = msg("同じ意味の列が2つあります。どちらかを削除するか、見出しを変えてください。")
+            reading.fault(problem, row=row.number, column=row.header(key))
     given["name"] = given.get("name") or given.get("aggregator")
     return given
 
@@ -65,7 +68,7 @@ def read_entries(reading: FileReading, provider: str) -> list[UnitEntry]:
     tables = read_tables(reading, SPECS)
     # 別紙1 comes first, since it says what the units of the fee table are.
     for row in (row for name in ("sites", "aggregators", "plants", "settings", "fees") for row in tables[name]):
-        given, above = _given(row), entries[-1] if entries else None
+        given, above = _given(reading, row), entries[-1] if entries else None
         if is_total(given.get("unit_number") or ""):  # a plant's subtotal, under its merged name
             note_passed(reading, [row.number])
             continue
