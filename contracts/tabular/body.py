@@ -1,6 +1,7 @@
 """The cells under a header, as text: which rows are data, and what their empty cells stand for."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -108,8 +109,7 @@ def take_cells(body: Body) -> tuple[dict[str, list[str]], set[tuple[int, str]]]:
         _ask_about_spans(body, raw, filled)
     if header.number is not None:
         pairs = list(zip(raw["unit"], body.column(header.number), strict=True))
-        names = {pair: _unit_name(*pair) for pair in set(pairs)}
-        raw["unit"] = list(map(names.__getitem__, pairs))
+        raw["unit"] = list(map(_unit_names(body.reading, set(pairs)).__getitem__, pairs))
     for key, place in header.days.items():
         days, shared = body.column(place), list(header.days.values()).count(place) > 1
         _fill_dittos(days)
@@ -122,8 +122,14 @@ def take_cells(body: Body) -> tuple[dict[str, list[str]], set[tuple[int, str]]]:
     return raw, filled
 
 
-def _unit_name(plant: str, number: str) -> str:
-    return plant if cells.is_blank(plant) or cells.is_blank(number) else f"{plant.strip()} {number.strip()}"
+def _unit_names(reading: FileReading, pairs: set[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """Each plant and 号機 as one name. A plant with one 号機 in the file may be known by its own name."""
+    counts, names = Counter(plant for plant, _number in pairs), {}
+    for plant, number in pairs:
+        name = plant if cells.is_blank(plant) or cells.is_blank(number) else f"{plant.strip()} {number.strip()}"
+        alone = counts[plant] == 1 and not reading.find_unit(name) and reading.find_unit(plant.strip())
+        names[plant, number] = plant if alone else name
+    return names
 
 
 def _take_plans(body: Body, raw: dict[str, list[str]], key: str, value: object) -> None:

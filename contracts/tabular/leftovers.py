@@ -5,9 +5,10 @@ from difflib import SequenceMatcher
 
 from contracts.tabular import cells
 from contracts.tabular.body import Body, reads
+from contracts.tabular.companions import states_measure
 from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.sheets import filled_cells, is_total
-from contracts.tabular.spec import Column, Matcher, states_measure
+from contracts.tabular.spec import Column, Matcher
 from contracts.tabular.stacked import holds_figures
 from contracts.terms.text import msg
 

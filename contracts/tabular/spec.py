@@ -7,10 +7,11 @@ from decimal import Decimal
 from typing import Any
 
 from contracts.tabular import cells
+from contracts.tabular.companions import match_companions, states_measure
 from contracts.tabular.headers import FAMILIES, Titled, Units, column_letter, normal, split_unit, unit_label
-from contracts.tabular.measures import Measure, measure_of, split_measure, statements_in
+from contracts.tabular.measures import Measure, measure_of, split_measure
 from contracts.tabular.reading import FileReading
-from contracts.tabular.stacked import PLANNED, holds_figures, is_units_row, joined
+from contracts.tabular.stacked import holds_figures, is_units_row, joined
 from contracts.tabular.synonyms import SYNONYMS
 from contracts.tabular.text import shown
 from contracts.terms.text import msg
@@ -19,12 +20,6 @@ from contracts.terms.versions import Change, Rules
 MAX_HEIGHT = 5  # of a header
 RATIO = "100%"  # the measure of a share of 1
 _ACTUAL = re.compile(r"^実績の?|実績値?(?=日時$|日$|時刻$|$)")
-_NUMBERS = ("号機", "ユニット", "ユニット名")
-_SHARED_DAY = ("日付", "年月日", "対象日", "date")
-_OF_MEASURES = re.compile(
-    r"(.*?)の?(?:単位|乗率|倍率)(.*)|消?費?税区分|税込/?税[抜別](?:区分)?|税[抜別]/?税込(?:区分)?|通貨"
-)
-_INCIDENTAL = re.compile(r"no\.?|#|番号|項番|連番|通番|行|曜日?|事業者名?|会社名|担当者?名?|契約番号")
 # A match by these ranks after every heading and alias.
 _SYNONYM, _QUALIFIED, _WITH_TAX = 100, 1000, 10_000
 
@@ -192,7 +187,7 @@ class Matcher:
 
     def knows(self, cell: str) -> bool:
         """Whether a cell may be a heading of this table."""
-        return bool(self.find(cell) or (self.halves and self._half(cell)))
+        return bool(self.find(cell) or (self.halves and self.half(cell)))
 
     def match(self, row: Sequence[str], index: int, height: int = 1) -> Header:
         header = Header(self.spec, index, height, list(row))
@@ -203,70 +198,15 @@ class Matcher:
             elif ranks[key] == rank:
                 header.repeated.append(place)
         if self.lenient and (header.places or self.moments):
-            for column in self.moments:
-                self._pair(header, column)
-            self._name_in_two(header)
-            self._sort_others(header)
+            match_companions(self, header)
         return header
 
-    def _half(self, cell: str) -> tuple[str, bool] | None:
+    def half(self, cell: str) -> tuple[str, bool] | None:
+        """For a heading such as 開始日 or 開始時刻, its column's key and whether it is the time."""
         name = normal(cell)
         if name[:1] not in self.initials or name in self.by_hand:
             return None
         return self.halves.get(_ACTUAL.sub("", name))
-
-    def _pair(self, header: Header, column: Column) -> None:
-        """Find a date and its time in two columns: 開始日 with 開始時刻 or a 時刻 beside it, or one 日付 for the row."""
-        key, names = column.key, [normal(cell) for cell in header.cells]
-        free = [place for place in range(len(names)) if place not in header.places.values()]
-        days, times = ([p for p in free if self._half(header.cells[p]) == (key, half)] for half in (False, True))
-        whole = header.places.get(key)
-        if whole is not None and names[whole].endswith("日時"):
-            return
-        shared = [place for place in free if names[place] in _SHARED_DAY]
-        if whole is not None and days and not times:
-            times = [whole]
-        elif whole is not None:
-            days = [whole]
-        times = times or [p + 1 for p in days if p + 1 in free and names[p + 1] in ("時刻", "時間", "time")]
-        header.repeated += days[1:] + times[1:]
-        if days and times:
-            header.days[key], header.places[key] = days[0], times[0]
-        elif times or (days and column.parse is cells.moment):  # 適用終了日 alone may mean the end of that day
-            header.places[key] = (times or days)[0]
-            if len(shared) == 1:
-                header.days[key] = shared[0]
-
-    def _name_in_two(self, header: Header) -> None:
-        """Find a unit's name in two columns, as 発電所名 and 号機. Beside an id, a name is not needed."""
-        names = {
-            place: normal(cell) for place, cell in enumerate(header.cells) if (self.find(cell) or "  ")[1] == "unit"
-        }
-        numbers = [place for place, name in names.items() if name in _NUMBERS]
-        plants = [place for place, name in names.items() if name.startswith(("発電所", "契約"))]
-        if numbers and plants and header.places["unit"] in (numbers[0], plants[0]):
-            header.places["unit"], header.number = plants[0], numbers[0]
-        header.idle |= names.keys() - header.used
-
-    def _sort_others(self, header: Header) -> None:
-        for place in set(range(len(header.cells))) - header.used - header.idle:
-            cell = header.cells[place]
-            name = normal(cell)
-            if (
-                self.by_hand.get(name) == ""
-                or _INCIDENTAL.fullmatch(name)
-                or (name and self.spec.unused and re.fullmatch(self.spec.unused, name))
-            ):
-                header.idle.add(place)
-            elif not name or self.find(cell) or measure_of(cell) or states_measure(cell):
-                header.spare.add(place)
-            elif (found := _OF_MEASURES.fullmatch(name)) and (not found[2] or re.search(r"[(（\[]", cell)):
-                header.measures[place] = (found[1] or "") + (found[2] or "")
-            elif (rest := PLANNED.sub("", name, count=1)) != name and (plan := self.find(rest) or self._half(rest)):
-                key = plan[1] if isinstance(plan[1], str) else str(plan[0])
-                header.spare.add(place)
-                if key in header.places and (key not in header.days or plan[1] is True):
-                    header.plans[key] = place
 
     def header_at(self, rows: Sequence[Sequence[str]], index: int) -> Header:
         """The header that starts at this row, with the rows below that hold its sub-headings or units."""
@@ -277,7 +217,9 @@ class Matcher:
             if not any(rows[last]) or holds_figures(rows[last]):
                 break
             taller = self.match(joined(rows[index : last + 1], self.knows), index, last + 1 - index)
-            if taller.score > best.score:
+            kept = taller.used | {*taller.plans.values(), *taller.repeated}
+            needed = (best.places.get(column.key) for column in self.spec.columns if not column.optional)
+            if taller.score > best.score and all(place is None or place in kept for place in needed):
                 best = taller
             elif last == index + best.height and (units := self._units_row(best, rows[last], rows[last - 1])):
                 taller = self.match(joined([*rows[index:last], units], self.knows), index, last + 1 - index)
@@ -331,16 +273,6 @@ class Matcher:
         double = self.match(both, index, 2)
         units_row = only_units and both != upper
         return double if units_row or len(double.places) > len(single.places) else single
-
-
-def states_measure(cell: str) -> bool:
-    """Whether a cell among headings is a note such as （単位：千円）, and not a heading with its unit."""
-    if (measure := measure_of(cell)) and measure.base != "秒" and cell.strip()[0] in "(（[［【":
-        return True
-    noted = re.search(r"単位|[※は]|乗率|倍率", cell) and not (
-        split_measure(cell)[0] and split_measure(cell)[1] and "※" not in cell
-    )
-    return bool(noted) and any(statement.stated for statement in statements_in([[cell]]))
 
 
 def is_unit(cell: str) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 from contracts.tabular import limits
 from contracts.tabular.body import DITTO, Body, is_note, take_cells, take_rows
+from contracts.tabular.companions import states_measure
 from contracts.tabular.headers import ENERGY, MONEY, POWER, PRICE, VOLTAGE, normal, units_in_titles
 from contracts.tabular.leftovers import name_passed_rows, settle_other_columns
 from contracts.tabular.measures import Statement, measure_of, split_measure, statements_in
@@ -25,7 +26,7 @@ from contracts.tabular.sheets import (
     note_passed,
     read_sheets,
 )
-from contracts.tabular.spec import Column, Header, Matcher, Spec, scale_of, states_measure
+from contracts.tabular.spec import Column, Header, Matcher, Spec, scale_of
 from contracts.tabular.values import check_thousands, parse_cell, report_errors, scaled_values
 from contracts.terms.versions import Change
 
@@ -209,6 +210,8 @@ def _headers(sheet: Sheet, matchers: list[Matcher]) -> Iterator[Header]:
             tried = (matcher.header_around(sheet.rows, index, after) for matcher in matchers)
             if complete := [header for header in tried if header.places and not header.missing]:
                 best = max(complete, key=lambda header: len(header.places))
+                if after and matchers[0].lenient and len(best.places) == 1 < len(filled_cells(best.cells)):
+                    continue  # a row of data with a word such as 発電所
                 after = best.index + best.height
                 yield best
 

@@ -131,3 +131,8 @@ def test_a_plants_subtotal_is_no_unit_and_a_warning_names_its_cell(world):
     reading, found = read(draft(world, SHIKOKU), table)
     assert (list(found.wanted), reading.problems()) == (["G1"], [])
     assert [(each.row, each.column) for each in reading.warnings] == [(2, "契約電力(MW)")]
+
+
+def test_a_value_that_is_also_a_heading_starts_no_table(world):
+    table = "契約電源等,種類,定格出力(MW)\n北,発電所,10\n南,発電所,20\n"
+    assert [unit["rated_kw"] for unit in units_in(draft(world, SHIKOKU), table).values()] == ["10000", "20000"]
