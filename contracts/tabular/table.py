@@ -260,8 +260,7 @@ def _read_block(table: _Table, matcher: Matcher, said: list[Statement]) -> list[
     check_thousands(body, said)
     raw, filled = take_cells(body)
     block = Block(sheet, header, filled=filled, titles=sheet.rows[table.top : header.index], prefix=body.prefix)
-    ready = header.spec.name != "prices" or any(column.otherwise for column in body.present)
-    if Change.UNITS_WHEREVER_STATED in reading.rules and ready:
+    if Change.UNITS_WHEREVER_STATED in reading.rules:
         block.scales, values = dict.fromkeys(raw, Decimal(1)), scaled_values(body, said, raw)
     else:
         values = _values_of_version_1(body, block, raw)
