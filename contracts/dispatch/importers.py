@@ -55,6 +55,7 @@ class DispatchImporter(Importer[ParsedRecords]):
     spec: Spec
     page_form: type[forms.Form] = forms.Form  # the form that enters one record by hand
     write: Any  # the table's writer
+    _ready: Any = None  # what `prepare` has made
 
     @classmethod
     def applies_to(cls, contract: Contract) -> bool:
@@ -121,7 +122,8 @@ class UnitRecordImporter(DispatchImporter):
 
     def read(self, reading: FileReading) -> ParsedRecords:
         records = self.parse(reading)
-        new = unit_record_changes(self.contract, self.model, records).new
+        changes = unit_record_changes(self.contract, self.model, records)
+        new = changes.new
         rows = unsaved_rows(self.contract, self.model, new)
         checked = zip(new, rows, strict=True)
         bad = [
@@ -132,17 +134,17 @@ class UnitRecordImporter(DispatchImporter):
         records = _without(records, bad)
         for warning in issued_warnings(self.contract, day_of(min(row.span[0] for row in rows))) if rows else ():
             reading.warn(warning)
-        return ParsedRecords(records, unit_record_changes(self.contract, self.model, records))
+        return ParsedRecords(records, unit_record_changes(self.contract, self.model, records) if bad else changes)
+
+    def prepare(self, data: ParsedRecords) -> None:
+        self._ready = starts.Import(
+            actor=self.user, contract=self.contract, model=self.model, changes=data.changes, now=self.now
+        )
 
     def commit(self, data: ParsedRecords) -> None:
-        starts.import_records(
-            actor=self.user,
-            contract=self.contract,
-            model=self.model,
-            given=data.records,
-            source=str(self.upload),
-            now=self.now,
-        )
+        if not self._ready:
+            self.prepare(data)
+        self._ready.write(str(self.upload))
 
 
 class StartImporter(UnitRecordImporter):
@@ -227,6 +229,10 @@ class TradeImporter(DispatchImporter):
         marked += [(_("訂正"), each) for _row, each in changes.replaced] + [(_("追加"), each) for each in changes.added]
         return self._preview(changes, marked)
 
+    def prepare(self, data: ParsedRecords) -> None:
+        self._ready = trades.Report(actor=self.user, contract=self.contract, changes=data.changes, now=self.now)
+
     def commit(self, data: ParsedRecords) -> None:
-        books = {(bid.day, bid.market) for bid in data.records}
-        trades.report(actor=self.user, contract=self.contract, books=books, bids=data.records, now=self.now)
+        if not self._ready:
+            self.prepare(data)
+        self._ready.write()

@@ -18,7 +18,7 @@ from contracts.registry.models import SIGNED, SPEAKERS, Contract
 from contracts.registry.rules import unit_changes
 from contracts.registry.selectors import nearest_day, table_on
 from contracts.registry.services import drafts, requests
-from contracts.registry.services.rehearsals import rehearsal
+from contracts.registry.services.rehearsals import rehearse
 from contracts.tabular.reading import FileReading
 from contracts.tabular.writing import Cell
 from contracts.terms.clock import day_of
@@ -81,8 +81,7 @@ class RequestImporter(UnitImporter):
 
     def preview(self, data: ImportedUnits) -> Preview:
         if data.wanted:
-            with rehearsal():
-                self.commit(data)
+            rehearse(lambda: self.commit(data))
         return super().preview(data)
 
     def _arguments(self, data: ImportedUnits) -> dict[str, Any]:
