@@ -26,7 +26,7 @@ from contracts.bids import hooks as bids
 from contracts.bids.importers.prices import ChangeImporter, InitialImporter, MissingImporter, WeekImporter
 from contracts.bids.selectors import doubts as bids_doubts
 from contracts.bids.services import deadlines, repairs
-from contracts.common import agenda
+from contracts.common import agenda, page_jobs
 from contracts.common.hooks import check_hooks
 from contracts.common.jobs import enqueue
 from contracts.dispatch import agenda as dispatch_agenda
@@ -102,6 +102,8 @@ def wire() -> None:
     agenda.event_sources.fill(lambda: EVENTS)
     for importer in IMPORTERS:
         register(importer)
+
+    page_jobs.tell.fill(lambda user, message, key, url: notices.notify_people([user], message, key=key, url=url))
 
     parties.log.fill(audit.log)
     parties.send_invitation.fill(notices.send_invitation)

@@ -149,10 +149,18 @@ class ActionView(View):
                 form.add_error(name if name in form.fields else None, ValidationError(errors))
         return self._page(form)
 
+    def job_title(self) -> str:
+        """What tells this step from others in the list of a person's jobs."""
+        return str(self.title)
+
     def _as_job(self, form: Any, key: str) -> Any:
         """A job that ends within a moment looks as if there had been none."""
         job = page_jobs.start(
-            self.request, title=self.title, key=key, back_url=self.back_url or self.request.path, contract=self.contract
+            self.request,
+            title=self.job_title(),
+            key=key,
+            back_url=self.back_url or self.request.path,
+            contract=self.contract,
         )
         if job.status != PageJob.Status.FAILED:
             return job_pages.result_of(self.request, job)

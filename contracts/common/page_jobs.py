@@ -18,7 +18,7 @@ from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.files.base import ContentFile, File
 from django.core.files.storage import default_storage
 from django.db import connection
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import Http404, QueryDict
 from django.urls import resolve
 from django.utils import timezone, translation
@@ -28,15 +28,18 @@ from contracts.common import jobs, work
 from contracts.common.containment import contained
 from contracts.common.errors import Refusal
 from contracts.common.files import saving_files
+from contracts.common.hooks import Hook
 from contracts.common.http import Request
 from contracts.common.models import PageJob
 from contracts.common.progress import reported_to
 from contracts.terms.faults import BadInput
+from contracts.terms.text import Message, msg
 
 logger = logging.getLogger(__name__)
 WAIT = 3.0  # seconds for which a request waits for its job, before it shows the progress page
 PICKED_UP_IN = 0.5  # seconds, after which a job that no Celery worker has begun is run on this host
 KEPT = timedelta(days=1)
+FAILURE_KEPT = timedelta(days=30)  # its notice leads to it
 SHOWN_FAULTS = 20
 
 
@@ -47,6 +50,11 @@ class Overtaken(Refusal):
         super().__init__(
             _("受付の後に確認が必要なことが増えたため、何も登録していません。画面に戻って確かめてください。")
         )
+
+
+@Hook
+def tell(user: Any, message: Message, key: str, url: str) -> None:
+    """Send the person a notice."""
 
 
 def job_of(request: Request) -> PageJob | None:
@@ -105,6 +113,14 @@ def run(job_id: int) -> None:
             outcome = _outcome(job)
         status = PageJob.Status.FAILED if "errors" in outcome else PageJob.Status.DONE
         mine.update(status=status, overdue_at=None, finished_at=timezone.now(), outcome=outcome)
+        if "errors" in outcome and (timezone.now() - job.requested_at).total_seconds() > WAIT:
+            _tell_of_failure(job)
+
+
+def _tell_of_failure(job: PageJob) -> None:
+    """The person may have left the page, in the belief that the work would be done."""
+    message = msg("「%(title)s」を処理できませんでした。", title=f"{job.subject} {job.title}".strip())
+    tell(job.user, message, f"page-job:{job.pk}", job.get_absolute_url())
 
 
 def _note_progress(mine: QuerySet[PageJob], step: str, done: int, total: int) -> None:
@@ -167,13 +183,15 @@ def resume_lost(now: datetime) -> None:
         with translation.override(job.language):
             problem = _("処理が途中で繰り返し止まりました。結果を確かめてから、やり直してください。")
         job.finished_at, job.outcome = now, _failed(problem)
+        _tell_of_failure(job)
 
     work.resume(PageJob.objects.all(), now, queue=partial(jobs.enqueue, run), give_up=give_up)
 
 
 def forget_old(now: datetime) -> None:
-    """Delete the jobs that ended a day ago, with their files."""
-    for job in PageJob.objects.filter(finished_at__lt=now - KEPT):
+    """Delete the jobs that ended long ago, with their files."""
+    done = Q(status=PageJob.Status.DONE, finished_at__lt=now - KEPT)
+    for job in PageJob.objects.filter(done | Q(finished_at__lt=now - FAILURE_KEPT)):
         with contained(job):
             if name := job.outcome.get("file"):
                 default_storage.delete(name)

@@ -13,7 +13,6 @@ class JobList(ListPage):
     title = _("処理の状況")
     intro = _("自分が始めた取込・算定・発行・書き出しです。終わってから1日の間、結果を開けます。")
     empty = _("この1日に始めた処理はありません。")
-    exports = ()
     columns = (
         Column(_("受付日時"), "requested_at"),
         Column(_("処理"), "title", link=PageJob.get_absolute_url),

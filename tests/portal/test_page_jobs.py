@@ -13,6 +13,7 @@ from billing.metering import importers as metering
 from billing.metering.models import Batch
 from billing.statements.models import Issue, Run
 from billing.statements.services import issuing, runs
+from contracts.activity.models import Notice
 from contracts.common import jobs, lists, page_jobs, progress, side_process, work
 from contracts.common.models import PageJob
 from contracts.uploads import views as upload_views
@@ -101,6 +102,8 @@ def test_a_refusal_is_shown_on_the_form_or_on_the_jobs_page(world, contract, bro
     slow()
     failed = client.get(path_of(waiting))
     assert "算定し直されています" in text_of(failed) and f'action="{url}"' in failed.content.decode()
+    notice = Notice.objects.get(recipient=world.finance)
+    assert "帳票を発行（2023年7月）」を処理できませんでした" in str(notice) and notice.url == path_of(waiting)
     settings.CHOSEI_JOBS = "inline"
     at_once = client.post(url, {"_once": "b", "_step": "confirm"}, follow=True)
     assert path_of(at_once) == url and "算定し直されています" in text_of(at_once)

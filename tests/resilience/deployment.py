@@ -105,9 +105,13 @@ class Deployment:
             sent = app.send_task(task, args, connection=broker, ignore_result=True)
         wait_until(lambda: self.worker.has_logged(sent.id, "succeeded"), task)
 
-    def lock_waits(self):
+    def turns_wanted(self):
+        """How many connections hold a turn, or last asked for one."""
+        asking = "SELECT pid FROM pg_stat_activity WHERE query LIKE 'SELECT pg_try_advisory_lock%'"
         with connection.cursor() as cursor:
-            return cursor.execute("SELECT count(*) FROM pg_locks WHERE NOT granted").fetchone()[0]
+            return len(
+                cursor.execute(f"{asking} UNION SELECT pid FROM pg_locks WHERE locktype = 'advisory'").fetchall()
+            )
 
     def verify(self):
         return chosei(self.folder, "verify", **self.env).stdout

@@ -182,13 +182,6 @@ def test_a_worker_outlives_the_loss_of_redis_in_the_middle_of_a_task(site, peopl
     all_is_well(site)
 
 
-def _turns_tried():
-    """How many other connections last asked for a turn, or hold one."""
-    asking = "SELECT pid FROM pg_stat_activity WHERE query LIKE 'SELECT pg_try_advisory_lock%'"
-    with connection.cursor() as cursor:
-        return len(cursor.execute(f"{asking} UNION SELECT pid FROM pg_locks WHERE locktype = 'advisory'").fetchall())
-
-
 def test_a_restart_of_the_database_in_the_middle_of_two_issues(site, people, contract):
     """One is a job's and one a program's, which asks again with the same key."""
     other = fee_contract(people)
@@ -199,7 +192,7 @@ def test_a_restart_of_the_database_in_the_middle_of_two_issues(site, people, con
         job = people.finance.start("issue", [contract])
         held()
         first = program.submit(people.finance.call, path, key="once")
-        wait_until(lambda: _turns_tried() > 1, "the second issue to wait for its turn")
+        wait_until(lambda: site.turns_wanted() > 1, "the second issue to wait for its turn")
         with stopped(site.postgres):
             connection.close()
             assert first.result().json()["error"]["code"] == "server_error"

@@ -36,6 +36,9 @@ class RunAction(ActionView):
         self.contract, self.back_url = self.run.contract, self.run.get_absolute_url()
         self.settlement = Settlement.objects.filter(contract=self.contract, period=self.run.period).first()
 
+    def job_title(self) -> str:
+        return formats.noted(self.title, formats.month(self.run.period))
+
     def facts(self) -> Iterator[tuple[Any, Any]]:
         yield _("相手方"), self.contract.provider.name
         yield _("対象期間"), formats.month(self.run.period)

@@ -111,6 +111,9 @@ class Calculate(PeriodAction):
     confirm = False
     is_long = True
 
+    def job_title(self) -> str:
+        return formats.noted(self.title, formats.month(self.month.first))
+
     def perform(self, form: Any) -> Done:
         run = runs.calculate(actor=self.request.user, contract=self.contract, period=self.month, now=self.request.now)
         done = _("試算しました。") if run.is_trial else _("算定しました。")
