@@ -132,10 +132,17 @@ class FileReading:
             self.notes.append(message)
 
     def ask(
-        self, key: str, message: Message | str, options: Mapping[str, Message | str], *, fix: Message | None = None
+        self,
+        key: str,
+        message: Message | str,
+        options: Mapping[str, Message | str],
+        *,
+        fix: Message | None = None,
+        default: str | None = None,
     ) -> str | None:
+        """Put a question, and give its answer if there is one. With a `default` it is shown, and stops nothing."""
         answer = self.choices.answers.get(key)
-        answer = answer if answer in options else None
+        answer = answer if answer in options else default
         if all(question.key != key for question in self.questions):
             labels = {name: _message(label) for name, label in options.items()}
             self.questions.append(Question(key, _message(message), labels, answer, fix))

@@ -110,12 +110,18 @@ def sheets_of(opened: Delimited | list[Sheet]) -> list[Sheet]:
     return [Sheet("", [list(map(shared.setdefault, row, row)) for row in opened.records()])]
 
 
-def choose_sheets(reading: FileReading, candidates: list[Sheet], key: str = "sheet") -> list[Sheet]:
-    """Choose which of the sheets that hold the table to read. A hidden one counts only when there is no other."""
+def choose_sheets(
+    reading: FileReading, candidates: list[Sheet], key: str = "sheet", likely: Collection[str] = ()
+) -> list[Sheet]:
+    """Choose which of the sheets that hold the table to read. A hidden one counts only when there is no other.
+
+    If just one is `likely`, as when the others have other headings, it is read until a person chooses otherwise.
+    """
     candidates = [sheet for sheet in candidates if sheet.visible] or candidates
     if len(candidates) > 1:
         names = [sheet.name for sheet in candidates]
         reading.sheets_seen.update(names)
+        first, *more = [name for name in names if name in likely] or [None]
         answer = reading.ask(
             key,
             msg(
@@ -124,11 +130,16 @@ def choose_sheets(reading: FileReading, candidates: list[Sheet], key: str = "she
             ),
             {name: Message(name) for name in names} | {ALL_SHEETS: msg("すべてのシート")},
             fix=msg("表を1つのシートにまとめるか、使わないシートを削除してください。"),
+            default=None if more else first,
         )
         candidates = [sheet for sheet in candidates if answer in (sheet.name, ALL_SHEETS)]
         for name in names if answer in names else ():
             if name != answer:
-                reading.unread(msg("ほかのシートを選んだためです。"), sheet=name)
+                why = msg(
+                    "シート「%(sheet)s」だけを読みました。必要なデータなら、そのシートにまとめてください。",
+                    sheet=answer,
+                )
+                reading.unread(why, sheet=name)
     return candidates
 
 

@@ -200,6 +200,15 @@ def test_hidden_rows_and_columns_with_values_are_read_and_named():
     assert "3-4行目は非表示" in rows and "[停止!終了]: D列は非表示" in column
 
 
+def test_a_second_sheet_with_other_words_for_the_headings_is_named_and_can_be_chosen():
+    data = as_xlsx(
+        {"表1": [HEADER, outage(10)], "表2": [[*HEADER[:2], "開始時刻", "終了時刻", *HEADER[4:]], outage(20)]}
+    )
+    days, [warning] = days_and_warnings(data)
+    assert days == [10] and "シート「表2」は読んでいません" in warning
+    assert len(read_clean(read_outages, data, answers={"sheet-outages": "*"})) == 2
+
+
 def test_other_sheets_with_data_are_named_but_covers_and_notes_are_not():
     sheets = {
         "表紙": [["送付状"], ["宛先", "架空送配電"], ["作成日", "2023/5/1"]],

@@ -14,8 +14,8 @@ from tests.support import api_client, make_contract, text_of
 from tests.tabular.saving import STRUCK, as_xlsx
 from tests.uploads.sending import confirm, send
 
-DAYS = [["G1", (date(2023, 7, day), "yyyy/m/d"), *[100] * 48] for day in range(1, 9)]
-CANCELLED = [(cell, STRUCK) for cell in ("G1", "2023/7/9", *[100] * 48)]
+DAYS = [["G1", (date(2023, 7, day), "yyyy/m/d"), *[90_000] * 48] for day in range(1, 9)]
+CANCELLED = [(cell, STRUCK) for cell in ("G1", "2023/7/9", *[90_000] * 48)]
 BOOK = as_xlsx(
     {"追加分": [["号機", "いつ", "量"], ["G1", "7/10", 5]], "7月": [WIDE_HEADERS, *DAYS, CANCELLED]},
     lambda sheet: sheet.set_row(2, None, None, {"hidden": True}),
@@ -49,6 +49,7 @@ def test_the_api_gives_the_same_warnings(world, contract):
 def test_the_page_begins_with_them(world, contract, page_of):
     page = page_of(world.clerk)
     page.goto(reverse("uploads:new", args=[contract.pk, "series"]))
+    page.get_by_label("実績", exact=True).check()
     page.set_input_files("[name=file]", {"name": "7月.xlsx", "mimeType": "application/octet-stream", "buffer": BOOK})
     page.get_by_role("button", name="内容を確認する").click()
     expect(page.get_by_role("link", name="読んでいないデータが2件あります").first).to_be_in_viewport()
