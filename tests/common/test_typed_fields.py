@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 from django import forms as django_forms
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import translation
 
 from billing.metering.forms import kwh_field
@@ -21,6 +22,7 @@ from contracts.registry.forms.units import _field
 from contracts.terms.clock import JST
 from contracts.terms.contract_terms import TERMS
 from contracts.terms.forms import FORMS
+from tests.support import api_client, make_contract
 
 PERCENT = TaxRateForm.base_fields["percent"]
 AMOUNT = TransferForm.base_fields["amount"]
@@ -113,3 +115,14 @@ def test_a_doubtful_exemption_is_refused_on_the_page_and_by_the_service():
     with pytest.raises(Refusal, match="免除するのかどうか"):
         exemption_of("△")
     assert exemption_of("免除対象ではない") == ""
+
+
+def test_the_apis_upload_options_take_what_the_page_takes(world):
+    body = {
+        "importer": "series",
+        "contract": make_contract(world).pk,
+        "options": '{"kind": "実績"}',
+        "file": SimpleUploadedFile("値.csv", "設備ID,日付,時刻コード,電力量[kWh]\nG1,2023/7/1,1,5\n".encode()),
+    }
+    answer = api_client(world.clerk).post("/api/v1/uploads/preview/", body, format="multipart").json()
+    assert (answer["faults"], answer["counts"]["added"]) == ([], 1)
