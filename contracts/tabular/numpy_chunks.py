@@ -1,7 +1,6 @@
 """The fast reader for most large series: rows of short unquoted cells, split with numpy without making strings."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -15,12 +14,10 @@ Ints = NDArray[np.int64]
 _MAX_CELL = 128
 _MAX_DIGITS = 9  # before the point, so that a number fits 64 bits with its decimals
 _MAX_NUMBER = 16  # characters
-_PADDING = bytes(_MAX_CELL + 8)
-_LOW_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
+_PADDING = bytes(_MAX_CELL)
 _NEWLINE, _POINT, _ZERO = b"\n.0"
 
 
-@lru_cache(4096)
 def _text(cell: bytes) -> str:
     return unguard(cell.decode().lstrip(" "))
 
@@ -68,21 +65,11 @@ class PlainChunk:
             octet = self.octets[offset:].take(starts)
             yield octet if offset < shortest else octet * (short > offset).view(np.uint8)
 
-    def _words(self, starts: Ints, lengths: Ints, longest: int) -> Iterator[NDArray[np.uint64]]:
-        """The first eight bytes of every cell, then the next eight, and so on; 0 past a cell's end."""
-        even = lengths.min() == longest
-        for offset in range(0, longest, 8):
-            from_each_byte = np.ndarray(len(self.data) - offset - 7, "<u8", self.data, offset, (1,))
-            word = from_each_byte[starts]
-            word &= _LOW_BYTES.take((longest if even else lengths) - offset, mode="clip")
-            yield word
-
     def codes(self, place: int) -> tuple[Ints, list[str]]:
         starts, lengths = self._column(place)
-        longest = max(1, int(lengths.max()))
-        columns = list(self._words(starts, lengths, longest))
-        if longest <= 2:  # a slot's code, which changes on every row: a table of all two-byte cells finds it
-            pairs = columns[0].view("<i8")
+        columns = list(self._octets(starts, lengths, max(2, int(lengths.max()))))
+        if len(columns) == 2:  # a slot's code, which changes on every row: a table of all two-byte cells finds it
+            pairs = (columns[0] + columns[1] * np.uint16(256)).astype(np.int64)
             present = np.flatnonzero(np.bincount(pairs) > 0)
             table = np.zeros(present[-1] + 1, np.int64)
             table[present] = np.arange(len(present))
@@ -90,10 +77,10 @@ class PlainChunk:
         # A unit or a day fills many rows in a run, so only the first of each run is looked up.
         changes = np.zeros(self.size, np.bool_)
         changes[0] = True
-        for word in columns:
-            changes[1:] |= word[1:] != word[:-1]
+        for octet in columns:
+            changes[1:] |= octet[1:] != octet[:-1]
         heads = np.flatnonzero(changes)
-        cells = np.column_stack([word.take(heads) for word in columns]).view(f"S{8 * len(columns)}").ravel().tolist()
+        cells = np.column_stack([octet.take(heads) for octet in columns]).view(f"S{len(columns)}").ravel().tolist()
         seen = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
         numbers = np.fromiter(map(seen.__getitem__, cells), np.int64, len(cells))
         return np.repeat(numbers, np.diff(heads, append=self.size)), list(map(_text, seen))

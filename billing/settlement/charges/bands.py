@@ -11,6 +11,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ Integers = NDArray[Any]
 Timeline = Sequence[tuple[int, PriceSheet | None]]
 SEN_PER_YEN = 100
 _ROOM = 2**62
+_LOWER, _PRICE = attrgetter("lower"), attrgetter("price")
 _AT_ONCE = 16  # spans: a month of this many stays in the processor's cache
 
 
@@ -165,13 +167,11 @@ class _Batch:
         """
         counts = np.array(list(map(len, bands)))
         exists = np.arange(max(1, counts.max())) < counts[:, None]  # a row for each part, a column for each band
-        edges, prices = np.zeros(exists.shape, object), np.zeros(exists.shape, object)
-        scales = [self.scales[owner] for owner in self.owners]
-        edges[exists] = [_edge(band.lower, scale) for own, scale in zip(bands, scales, strict=True) for band in own]
-        prices[exists] = [_sen(band.price) for band in chain.from_iterable(bands)]
+        edges, prices = np.zeros(exists.shape, low.dtype), np.zeros(exists.shape, object)
+        every, scales = list(chain.from_iterable(bands)), np.array(self.scales, object)[self.owners].repeat(counts)
+        edges[exists] = list(map(_edge if low.dtype == object else _bounded_edge, map(_LOWER, every), scales.tolist()))
+        prices[exists] = list(map(_sen, map(_PRICE, every)))
         prices[:, 1:] = prices[:, 1:] - prices[:, :-1]
-        if low.dtype != object:
-            edges = edges.clip(-_ROOM, _ROOM).astype(np.int64)
 
         tops = np.add.reduceat(high, self.starts)
         above = [tops - np.add.reduceat(low, self.starts)]
@@ -204,6 +204,12 @@ def _priced(energy: int, sen: int, scale: int) -> PricedEnergy:
 @lru_cache(4096)
 def _edge(kw: Decimal, scale: int) -> int:
     return int(Fraction(kw) * scale / 2)
+
+
+@lru_cache(4096)
+def _bounded_edge(kw: Decimal, scale: int) -> int:
+    """An edge that fits 64 bits, and lies on the same side of any output that does."""
+    return max(-_ROOM, min(_edge(kw, scale), _ROOM))
 
 
 @lru_cache(65536)
