@@ -11,12 +11,13 @@ from contracts.tabular.series_columns import Layout, Note
 from contracts.tabular.series_headers import HeaderFinder, is_number, label_of
 from contracts.tabular.series_kinds import Said, names_values, not_wanted, said_in_title, warn_of_kind
 from contracts.tabular.series_measures import states_measure
-from contracts.tabular.series_titles import is_date, is_short_date, period_in, plain, site_in, units_in
+from contracts.tabular.series_titles import day_in, is_date, is_short_date, period_in, plain, site_in, units_in
 from contracts.tabular.sheets import Sheet, choose_sheets, empty_file, filled_cells, is_remark, is_total
 from contracts.tabular.table import likeliest
 from contracts.tabular.text import shown
 from contracts.terms.versions import Change
 
+_COVER_ROWS = 30
 _TAIL_BYTES = 20_000
 _DATED_NAME = re.compile(r"[\d年月日分度./_ -]*\d[年月日][分度]?|20[\d./_-]{4,8}")
 
@@ -26,11 +27,20 @@ def candidate_layouts(reading: FileReading, sheet: Sheet) -> list[Layout]:
     finder, found = HeaderFinder(reading, sheet), []
     for index, row in enumerate(sheet.rows[: limits.HEADER_SEARCH_ROWS]):
         if filled_cells(row):
-            found.append(layout := finder.layout_at(index))
+            found.append(layout := _table_at(finder, index, list(range(index))))
             if layout.complete:
                 layout.notes = _notes(sheet, range(layout.header.index))
                 break
     return found
+
+
+def _table_at(finder: HeaderFinder, index: int, titles: list[int]) -> Layout:
+    """The table at a row, below these rows of free text. One with slots but no dates may have its day in them."""
+    layout, sheet = finder.layout_at(index, min(titles, default=index)), finder.sheet
+    slots = not layout.complete and "slot" in layout.header.places and layout.sample
+    if slots and Change.NOTHING_DROPPED in finder.reading.rules and label_of(layout.sample[0][layout.slot_place]):
+        layout.day = day_in([Note(None, [sheet.name]), *_notes(sheet, titles)])
+    return layout
 
 
 def tables_to_read(reading: FileReading, sheets: list[Sheet]) -> list[Layout]:
@@ -46,7 +56,11 @@ def tables_to_read(reading: FileReading, sheets: list[Sheet]) -> list[Layout]:
         whole = [block for layout in whole for block in _blocks(reading, layout)]
     else:
         whole = [layout for layout in whole if not layout.days and layout.unit_places] or whole
+    others = [sheet for sheet in sheets if sheet.visible and all(layout.sheet is not sheet for layout in whole)]
+    elsewhere = [Note(None, row) for sheet in others for row in sheet.rows[:_COVER_ROWS] if any(row)]
     whole = [layout for layout in whole if layout.sheet.visible] or whole
+    for layout in whole:
+        layout.elsewhere = elsewhere
     if Change.SERIES_BY_WHOLE_TABLE in reading.rules:
         whole = _of_the_kind(reading, whole)
     firsts = list({layout.sheet.name: layout for layout in reversed(whole)}.values())[::-1]
@@ -98,7 +112,7 @@ def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
                 new = replace(current, header=replace(current.header, places=dict(current.header.places)), start=index)
         elif filled := filled_cells(row):
             tries -= 1
-            new = finder.layout_at(index, loose[0] if loose else index) if tries > 0 else None
+            new = _table_at(finder, index, loose) if tries > 0 else None
             if not new or not new.complete:
                 new, tries = None, tries + is_total(filled[0])
                 if not is_total(filled[0]) and sum(map(is_number, filled)) < 2 + (not _begins_with_digit(filled)):
@@ -184,5 +198,5 @@ def _subject(reading: FileReading, layout: Layout) -> object:
     units = frozenset(unit for note in notes for unit in units_in(reading, note.cells))
     units |= {name} & (reading.units or {}).keys()
     sites = frozenset(site for note in notes if (site := site_in(" | ".join(note.cells))))
-    when = name if _DATED_NAME.fullmatch(plain(name)) else period_in(notes)
+    when = name if _DATED_NAME.fullmatch(plain(name)) else layout.day or period_in(notes)
     return (units, sites, when) if units or sites or when else None

@@ -23,8 +23,8 @@ _MOMENTS = ("計量日時", "計測日時", "対象日時", "年月日時", "年
 _SLOTS = ("時間コード", "コマNo", "コマNo.", "時限", "計量時刻", "計測時刻", "時分", "時間帯コード")
 _STARTS = ("時刻(開始)", "コマ開始", "コマ開始時刻", "時刻(自)", "自")
 _ENDS = ("時刻(終了)", "コマ終了", "コマ終了時刻", "時刻(至)", "至")
-_SIDES = dict.fromkeys(map(normal, (*START_HEADERS, *_STARTS, "開始日時")), "start") | dict.fromkeys(
-    map(normal, (*END_HEADERS, *_ENDS, "終了日時")), "end"
+_SIDES = dict.fromkeys(map(normal, (*START_HEADERS, *_STARTS)), "start") | dict.fromkeys(
+    map(normal, (*END_HEADERS, *_ENDS)), "end"
 )
 
 ENERGY_COLUMN = Column(
@@ -75,7 +75,8 @@ def series_spec(rules: Rules) -> Spec:
 
 def side_of(heading: str) -> str | None:
     """`start` or `end`, if a heading says which end of the slot its times are."""
-    return _SIDES.get(normal(heading))
+    worded = [side for word, side in (("開始", "start"), ("終了", "end")) if word in heading]
+    return worded[0] if len(worded) == 1 else _SIDES.get(normal(heading))
 
 
 class Note(NamedTuple):
@@ -117,12 +118,14 @@ class Layout:
     values: list[Values] = field(default_factory=list)
     days: dict[int, str] = field(default_factory=dict)  # each column's date as written
     parts: list[tuple[str, ...]] = field(default_factory=list)  # each column's headings, from the top row down
+    day: int | None = None  # of a table of one day, which its title gives
     timed: bool = False  # the cells of the date's column hold times
     start: int = 0  # the index of the body's first row, where that is not the row below the header
     end: int | None = None  # the index past its last row, where another table follows
     notes: list[Note] = field(default_factory=list)  # its own titles, the nearest last
     footnotes: list[Note] = field(default_factory=list)
     common: list[Note] = field(default_factory=list)  # the first titles and last footnotes of a sheet of several
+    elsewhere: list[Note] = field(default_factory=list)  # on sheets with no table, such as a cover
     unit: str | None = None  # of rows that name none
     period: tuple[int, int] | None = None  # the year and month, or 0, of dates that are written without them
     sparse: set[str] = field(default_factory=set)  # the keys that are written only where they change
@@ -153,7 +156,7 @@ class Layout:
     def complete(self) -> bool:
         places = self.header.places
         if "day" not in places:
-            return bool(self.days)
+            return bool(self.days or self.day)
         return bool(self.labels) or "slot" in places or self.timed
 
     def name(self, place: int) -> str:

@@ -19,6 +19,7 @@ from contracts.tabular.times import slot_label, split_moment
 MAX_HEIGHT = 5
 # A date or a time may be spread over columns. Matched apart from the rest, since 日 and 月 are weekdays too.
 _PIECES = {"年": "year", "月": "month", "年月": "month", "対象年月": "month", "日": "day", "時": "slot", "分": "minute"}
+_OF_DAYS = re.compile(r"日|(?:日時|日付|年月日|date(?:time)?|timestamp)\D{0,8}")
 _A_PERIOD = re.compile(r"期間|^[~〜]$|^から$")
 
 Row = Sequence[str]
@@ -27,8 +28,10 @@ Label = tuple[bool, int]
 
 @lru_cache(maxsize=4096)
 def label_of(cell: str, *, compact: bool = False) -> Label | None:
-    if not any(map(str.isdigit, cell[:20])):
+    if not any(map(str.isdigit, cell[:20])) or is_remark([cell]):
         return None
+    if (worded := re.fullmatch(r"(\D+?)[ _(]*(\d[^()]*)\)?", plain(cell))) and names_values(worded[1]):
+        cell = worded[2]  # 使用量(0:00-0:30)
     for text in (cell, split_measure(cell)[0], plain(cell).lstrip("~〜"), time_in(cell) if ":" in cell else ""):
         try:
             bare, number = slot_label(text, compact=compact)
@@ -54,7 +57,9 @@ def _date_of(cell: str) -> str:
         return ""
     bare = re.sub(r"\s*[(\[][^月火水木金土日]*[)\]]$", "", plain(cell))
     serial = bare.isdigit() and len(bare) == 5  # more likely a value
-    return bare if is_short_date(bare) or (is_date(bare) and not serial and not time_in(bare).strip("0:")) else ""
+    return (
+        bare if is_short_date(bare) or (is_date(bare) and not serial and not split_moment(bare)[1].strip("0:")) else ""
+    )
 
 
 def _labels(row: Row) -> dict[int, Label]:
@@ -104,7 +109,9 @@ class HeaderFinder:
         if not cell or (cell.isascii() and cell[0].isdigit()):
             return ""
         found = self.matcher.find(cell)
-        return "day" if normal(cell) == "日" else found[1] if found and found[1] != "energy" else ""
+        if found:
+            return "" if found[1] == "energy" else found[1]
+        return "day" if _OF_DAYS.fullmatch(normal(cell)) else ""
 
     def _keys(self, block: Sequence[Row]) -> dict[int, str]:
         weekdays = [row for row in block if {"土", "日"} <= set(row) or row.count("日") > 1]
@@ -119,7 +126,7 @@ class HeaderFinder:
         axis, above = _axis(below), set().union(*map(_axis, block))
         moved = any(key in keys.values() and keys.get(place) != key for place, key in own.items())
         dated = any(_date_of(cell) and not label_of(cell) for row in block for cell in row)
-        titled = dated and "day" in own.values() and "day" not in keys.values()
+        titled = dated and "day" in own.values() and not (above and "day" in keys.values())
         if (moved and not (axis and axis == above)) or titled or (axis and above and not above <= axis):
             return False
         if axis and above and axis != above and dated:
@@ -172,11 +179,13 @@ class HeaderFinder:
         whole = " ".join(f"[{part}]" if measure_of(part) and part[0].isalnum() else part for part in parts)
         if _label(parts) or any(map(_date_of, parts)):
             return whole
-        return next((text for text in (whole, *reversed(parts)) if self.key(text)), whole)
+        texts = [text for text in (whole, *reversed(parts)) if self.key(text)]
+        # A row of units may be labelled 単位 under the id's heading.
+        return min(texts, key=lambda text: self.key(text) in ("measure", "times"), default=whole)
 
     def _orient(self, layout: Layout) -> None:
         """Decide between slots across, days across and neither, from the header and from the cells below it."""
-        header, places, sample = layout.header, layout.header.places, layout.sample
+        places, sample = layout.header.places, layout.sample
         free = {place: own for place, own in enumerate(layout.parts) if own and not any(map(is_total, own))}
         free = {place: own for place, own in free.items() if place not in places.values()}
         compact = _labels([own[-1] if own else "" for own in layout.parts])
@@ -209,10 +218,29 @@ class HeaderFinder:
             named = "day" in places or not (len(labels) >= 48 or labels.keys().isdisjoint(days))
             if not named and (left := column_of("day", labels, lambda c: is_date(c) or is_short_date(c))) is not None:
                 places["day"] = left
-        elif "day" in places:
-            times = [split_moment(cell)[1] for cell in {row[places["day"]] for row in sample} if is_date(cell)]
-            moment = normal(header.cells[places["day"]]) in MOMENT_HEADERS and "slot" not in places
-            layout.timed = moment or any(time.strip("0:") for time in times)
+        else:
+            self._find_moments(layout)
+
+    def _find_moments(self, layout: Layout) -> None:
+        """In a long table, find a column of date-times under any heading for a date or a time."""
+        header, places = layout.header, layout.header.places
+        cells_at = {
+            place: {row[place] for row in layout.sample}
+            for place, heading in enumerate(header.cells)
+            if self.key(heading) in ("day", "slot") or place == places.get("day")
+        }
+        dated = [place for place, column in cells_at.items() if any(map(is_date, column))]
+        timed = [place for place in dated if any(map(_has_time, cells_at[place]))]
+        named = "day" in places and normal(header.cells[places["day"]]) in MOMENT_HEADERS and "slot" not in places
+        if dated and not named and ("day" not in places or ("slot" not in places and places["day"] not in timed)):
+            places["day"] = (timed or dated)[0]
+            if places.get("slot") in dated:
+                del places["slot"]
+        layout.timed = named or places.get("day") in timed
+
+
+def _has_time(cell: str) -> bool:
+    return is_date(cell) and bool(split_moment(cell)[1].strip("0:"))
 
 
 def _label(parts: Sequence[str]) -> Label | None:

@@ -16,7 +16,7 @@ _METERED = r"計量|計測|検針|metered"  # says "actual" beside a plan, but a
 _DEMAND = r"揚水(?!発電|式)|ポンプ|充電|pump(?:ing|ed)?|(?<!dis)charg(?:e|ing)"
 _SUPPLY = r"発電(?![所機])|放電|generation|discharg(?:e|ing)"
 _OTHER = (
-    r"30分|使用|需要|消費|受電|送電|供給|平均|速報|確定|最終|提出|[発送受]電端|ゲートクローズ|gc|時点|有効|揚水|動力|の|端"
+    r"30分|使用|受給|[売買]電|正味|bg|需要|消費|受電|送電|供給|平均|速報|確定|最終|提出|[発送受]電端|ゲートクローズ|gc|時点|有効|揚水|動力|の|端"
     r"|電力量?|電気|出力|デマンド|データ|値|量|energy|value|usage|consumption|output|power"
 )
 _HEADING = re.compile(rf"(?:{_PLAN}|{_ACTUAL}|{_METERED}|{_DEMAND}|{_SUPPLY}|{_OTHER})+")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from contracts.tabular import cells
@@ -31,13 +32,17 @@ from contracts.terms.text import Message, msg
 from contracts.terms.versions import Change
 
 _KIND_HEADING = re.compile(r"区分|種別|種類|項目|計画.?実績|実績.?計画|kind|type")
+_MULTIPLIERS = re.compile(r".{0,6}[乗倍]率倍?")
+_OTHER_AMOUNTS = re.compile(
+    r"無効|差|インバランス|調整|制御|抑制|[上下]限|累[計積]|積算|指[示針令]|約定|入札|所内|損失|前[年月日]"
+)
 _NO_VALUES = re.compile(r"番号|コード|(?:no|id|code)\.?$|^#$|^項?番$|連番|^[年月日]$|曜|日量|備考|メモ|年度|日時")
 
 
 def resolve(reading: FileReading, layout: Layout) -> bool:
     """Fill in the columns of values. False if a fault or an open question stands in the way."""
     header, matcher = layout.header, Matcher(layout.header.spec, reading)
-    if layout.days:
+    if layout.days or layout.day:
         header.spec = replace(header.spec, columns=[replace(c, optional=True) for c in header.spec.columns])
     header.repeated = [
         place
@@ -60,6 +65,8 @@ def resolve(reading: FileReading, layout: Layout) -> bool:
         values = _slot_columns(reading, layout) if layout.labels else _day_columns(reading, layout)
     else:
         values = _value_columns(reading, layout, [place for place in _free(layout) if place not in ignored], matcher)
+    if layout.day:
+        values = [replace(column, day=layout.day) for column in values]
     _report(reading, layout)
     chosen = any(question.key == "column" for question in reading.questions)
     owned = any(column.unit for column in values) or find_owner(reading, layout, surely_the_units=not chosen)
@@ -108,6 +115,8 @@ def _keys_by_content(reading: FileReading, layout: Layout, free: list[int]) -> N
             places.setdefault("kind", place)
         elif Change.UNITS_WHEREVER_STATED in reading.rules and throughout and all(map(_is_energy_unit, distinct)):
             places.setdefault("measure", place)
+        elif Change.UNITS_WHEREVER_STATED in reading.rules and _MULTIPLIERS.fullmatch(heading):
+            places.setdefault("times", place)
         elif not layout.unit_places and reading.units and _names_units(reading, distinct):
             places["unit"] = place
         elif Change.SERIES_BY_WHOLE_TABLE in reading.rules and not layout.labels and _ends_slots(layout, place):
@@ -137,7 +146,7 @@ def _sparse(layout: Layout) -> set[str]:
     rows = [row for row in layout.sample if not any(map(is_total, row[:8]))]
     blanks = {key: sum(not row[place].strip() for row in rows) for key, place in places.items()}
     keys = {"unit", "plant", "unit_name", "site", "day", "month", "year", "kind", "measure", "times"}
-    found = {key for key in keys & places.keys() if len(rows) > blanks[key] >= 0.4 * len(rows) > 0}
+    found = {key for key in keys & places.keys() if blanks[key] >= 0.4 * len(rows) > 0}
     return found - {"unit_name"} - ({"site"} if layout.unit_places and "unit" not in found else set())
 
 
@@ -258,8 +267,13 @@ def _value_columns(reading: FileReading, layout: Layout, free: list[int], matche
     if by_hand and matched is not None and _said(layout, matched).fit(reading.kind) >= 0:
         return [Values(matched)]
     named = [p for p in free if p == matched or all(names_values(part) or measure_of(part) for part in layout.parts[p])]
+    filled = [place for place in free if any(row[place].strip() for row in layout.sample)]
+    named = [place for place in named if place in filled or not measure_of(header.cells[place])]  # 単位：MWh is a note
+    free = [place for place in free if place in filled or place in named] or free
+    if not named and (layout.unit_places or len(free) == 1):
+        named = [place for place in free if _might_be_energy(header.cells[place])]
     # The columns of a TSO's area file are many, and one such as 揚水 is not thereby the one wanted.
-    if matched is None and not layout.unit_places and len(free) > len(named):
+    if matched is None and not layout.unit_places and any(map(partial(_has_figures, layout), {*free} - {*named})):
         named = [place for place in named if "量" in header.cells[place] or _said(layout, place).planned is not None]
     header.places.pop("energy", None)
     found = _of_the_kind(reading, layout, dict.fromkeys(named))
@@ -286,13 +300,23 @@ def _value_columns(reading: FileReading, layout: Layout, free: list[int], matche
     return [Values(found[0])]
 
 
+def _might_be_energy(heading: str) -> bool:
+    measure = split_measure(heading)[1]
+    worded = "電力量" in heading or "kwh" in normal(heading) or bool(measure and measure.base == "kwh")
+    return worded and not _OTHER_AMOUNTS.search(heading)
+
+
 def _is_total(layout: Layout, place: int) -> bool:
     return any(is_total(split_measure(part)[0]) for part in layout.parts[place])
 
 
+def _has_figures(layout: Layout, place: int) -> bool:
+    return any(is_number(row[place]) for row in layout.sample)
+
+
 def _name_if_data(reading: FileReading, layout: Layout, place: int) -> None:
     heading, sample = layout.header.cells[place], layout.sample
-    figures = any(is_number(row[place]) for row in sample) or (len(sample) == SAMPLE_ROWS and names_values(heading))
+    figures = _has_figures(layout, place) or (len(sample) == SAMPLE_ROWS and names_values(heading))
     if not figures or _is_total(layout, place) or _NO_VALUES.search(split_measure(heading)[0]):
         return
     other = _said(layout, place).fit(reading.kind) < 0

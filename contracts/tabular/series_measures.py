@@ -12,7 +12,7 @@ from contracts.tabular.measures import UNKNOWN, Measure, Statement, measure_of, 
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series_columns import Layout, Note, Values
 from contracts.tabular.series_kinds import names_values, said_in
-from contracts.tabular.series_titles import units_in
+from contracts.tabular.series_titles import plain, units_in
 from contracts.tabular.sheets import filled_cells, is_remark, is_total
 from contracts.tabular.text import shown
 from contracts.terms.text import Message, msg
@@ -25,6 +25,8 @@ WATT_HOURS = {unit: factor * 1000 for unit, factor in ENERGY.items()} | {
 _BASES = ("kwh", "kw")
 _ANOTHER_FIGURE = re.compile(r"定格|契約|認可|容量|最大|最小|[合小総累月日]計|日量|無効|料金|単価|金額")
 _APPLIED = re.compile(r"[乗倍]率.{0,12}(?:済|適用後|反映後|乗算後|乗じた|掛けた|かけた|込み)")
+# Free text that would change the values by powers of ten, if it could be understood.
+_SCALING = re.compile(r"(?<![\d.,])(?<!\d )(?:[MG]WH|[千万] ?KWH|1,?000 ?KWH)|(?<![\d.,])(?:1,?0+|千)倍|× ?1,?0+(?!\d)")
 _LABELLED = re.compile(r"単位|[乗倍]率")
 
 Unit = tuple[str, Decimal]  # a key of WATT_HOURS, and a multiple of it
@@ -127,7 +129,11 @@ def _statements(reading: FileReading, layout: Layout, notes: Iterable[Note]) -> 
     """What some notes say of the values' unit. What they say of another figure is only a mention."""
     found = []
     for note in notes:
-        for each in statements_in([note.cells]):
+        own, text = statements_in([note.cells]), " ".join(map(plain, filled_cells(note.cells)))
+        unclear = _SCALING.search(text) and not _ANOTHER_FIGURE.search(text) and not _APPLIED.search(text)
+        if unclear and not any(each.stated and each.measure.factor != 1 for each in own):
+            own.append(Statement(Measure(UNKNOWN, text=shown(text)), "", stated=True))
+        for each in own:
             measure, subject = each.measure, each.subject
             if measure.taxed is not None or (measure.base not in (*_BASES, "", UNKNOWN)) or measure.per:
                 continue
@@ -146,22 +152,24 @@ def _statements(reading: FileReading, layout: Layout, notes: Iterable[Note]) -> 
 
 
 def _spare_cells(layout: Layout, values: Sequence[Values]) -> list[Note]:
-    """Cells of the header and of the first rows that belong to no column that is read, and speak of units."""
-    header = layout.header
+    """Cells beside the table's own that speak of units: in its header, or in a column that is not read."""
+    header, rows = layout.header, layout.sheet.rows
     keys = {place for key, place in header.places.items() if key not in ("measure", "times")}
     used = {*header.places.values(), *(column.place for column in values), *layout.labels, *layout.days}
     spare = [place for place in range(len(header.cells)) if place not in used]
     notes = []
-    for index in range(header.index, min(layout.top + 3, len(layout.sheet.rows))):
-        row, heading = layout.sheet.rows[index], index < header.index + header.height
-        for place in (*spare, *(keys if heading else ())):
-            if place < len(row) and (
-                _LABELLED.search(row[place]) or (heading and measure_of(row[place]) and not _filled(layout, place))
-            ):
-                notes.append(Note(index + 1, [row[place]]))
-    place = header.places.get("measure", header.places.get("times"))
-    if place is not None and not _filled(layout, place):  # 単位 and MWh, side by side in the header
-        notes.append(Note(header.index + 1, header.cells[place : place + 2]))
+    for number, row in enumerate(rows[header.index : header.index + header.height], header.index + 1):
+        for place in (place for place in (*spare, *keys) if place < len(row) and row[place].strip()):
+            if _LABELLED.search(row[place]) or is_remark([row[place]]) or not _filled(layout, place):
+                beside = place + 1 in spare and not _filled(layout, place + 1) and row[place].strip() == "単位"
+                notes.append(Note(number, row[place : place + 1 + beside]))
+    for place in spare:
+        column = {row[place]: row for row in rows[layout.top : layout.end] if place < len(row)}
+        said = [cell for cell in column if _LABELLED.search(cell) or cell.startswith("※")]
+        notes += [Note(None, column[cell][place : place + 2]) for cell in said[:20]]
+    for place in (header.places[key] for key in ("measure", "times") if key in header.places):
+        if not _filled(layout, place):  # 単位 and MWh, side by side in the header
+            notes.append(Note(header.index + 1, header.cells[place : place + 2]))
     return notes
 
 
@@ -192,7 +200,10 @@ def _wherever_stated(reading: FileReading, layout: Layout, values: list[Values])
     declared = (headed & titled) if len(headed) == 1 and headed & titled else declared
     totals = [split_measure(cell) for cell in header.cells]
     # 定格出力[kW] in a title may or may not be the values' unit, and a total's may differ from theirs.
-    mentioned = [each.measure for each in found] + [each for name, each in totals if each and is_total(name)]
+    covers = [each for each in _statements(reading, layout, layout.elsewhere) if each.stated]
+    mentioned = [each.measure for each in (*found, *covers)] + [
+        each for name, each in totals if each and is_total(name)
+    ]
     hinted = any(measure.base in _BASES and _unit(measure) != ("kwh", 1) for measure in mentioned)
     doubt = "measure" not in header.places and (hinted or _may_be_power(layout, values))
     strange = [
@@ -242,9 +253,10 @@ def _may_be_power(layout: Layout, values: list[Values]) -> bool:
     texts = {normal("".join(layout.parts[column.place])) for column in values}
     if any(re.search(r"電力(?!量)|出力|デマンド|power|output", text) and "量" not in text for text in texts):
         return True
-    plain = not layout.labels and not layout.days and not values[0].unit
-    return plain and not all(
-        "量" in text or (names_values(text) and said_in(text).planned is not None) for text in texts
+    alone = not layout.labels and not layout.days and not values[0].unit
+    return alone and not all(
+        "量" in text or "30分値" in text or "kwh" in text or (names_values(text) and said_in(text).planned is not None)
+        for text in texts
     )
 
 

@@ -1,5 +1,6 @@
 """Find whose values a series holds when its rows do not say: from a column's heading, a title or the sheet's name."""
 
+import re
 from collections.abc import Sequence
 
 from contracts.tabular.columns import UNIT
@@ -8,9 +9,11 @@ from contracts.tabular.reading import FileReading
 from contracts.tabular.series_columns import Layout, Note
 from contracts.tabular.series_headers import label_of
 from contracts.tabular.series_sites import JOINT, site_series
-from contracts.tabular.series_titles import site_in, units_in
+from contracts.tabular.series_titles import plain, site_in, units_in
 from contracts.tabular.sheets import filled_cells, is_remark
 from contracts.terms.text import Message, msg
+
+_CUSTOMER = re.compile(r"お客|需要家|顧客|契約番号")
 
 
 def column_owner(reading: FileReading, headings: Sequence[str]) -> str | None:
@@ -43,7 +46,8 @@ def find_owner(reading: FileReading, layout: Layout, *, surely_the_units: bool) 
     elif _sites_tell(reading, layout, number):
         unit = None
     else:
-        unit = (_only_unit(reading) if surely_the_units and not units else None) or _ask_unit(reading, layout)
+        surely = surely_the_units and not units and not _others_in_sight(reading, layout, notes)
+        unit = (_only_unit(reading) if surely else None) or _ask_unit(reading, layout)
         if unit is None:
             return False
     layout.unit = site_series(reading, unit, number)
@@ -74,6 +78,16 @@ def _sites_tell(reading: FileReading, layout: Layout, number: str) -> bool:
     if reading.sites and (number or place is not None):
         return True
     return bool(reading.units) and any(reading.find_unit(each) for each in numbers - {""})
+
+
+def _others_in_sight(reading: FileReading, layout: Layout, notes: list[Note]) -> bool:
+    """Whether a file with no ids has several customers' numbers, or a title with an id such as the unit's own."""
+    numbered = [place for place, cell in enumerate(layout.header.cells) if _CUSTOMER.search(cell)]
+    if "site" not in layout.header.places and any(len({row[p] for row in layout.sample} - {""}) > 1 for p in numbered):
+        return True
+    own = re.fullmatch(r"([A-Z]+-?)\d+", plain(_only_unit(reading) or ""))
+    texts = [plain(cell) for note in notes for cell in note.cells] + [plain(layout.sheet.name)]
+    return bool(own) and any(re.search(rf"(?<![A-Z\d]){own and own[1]}\d+(?![\d.年])", text) for text in texts)
 
 
 def _only_unit(reading: FileReading) -> str | None:

@@ -1,5 +1,6 @@
 """Turn a series' rows into arrays of unit, day, slot and watt-hours, reporting every cell that cannot be read."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from contracts.tabular.series_columns import Layout, Note, Values
 from contracts.tabular.series_headers import is_number
 from contracts.tabular.series_keys import BAD, EMPTY, OTHER_KIND, TIME, UNKNOWN, Key, KeyReader, unit_names
 from contracts.tabular.series_measures import WATT_HOURS, states_measure, watt_hours_of
+from contracts.tabular.series_titles import is_date
 from contracts.tabular.sheets import filled_cells, is_remark, is_total, overflow
 from contracts.tabular.text import shown
 from contracts.terms.series import MISSING
@@ -138,6 +140,11 @@ class RowReader:
         if is_remark(filled) or (len(filled) < 4 and sum(map(is_number, filled)) < 2 and _is_note(filled, row)):
             self.remarks.append(row)
             return True
+        sparse = [
+            row.cells[p] for key, p in self.header.places.items() if key in self.layout.sparse and p < len(row.cells)
+        ]
+        if len(filled) == 1 and filled[0] in sparse and (is_date(filled[0]) or filled[0] in (self.reading.units or ())):
+            return True  # a date or an id on a row of its own, which the rows below take
         index, rows = self.header.index, self.layout.sheet.rows
         headers = (list(map(normal, filled_cells(each))) for each in rows[index : index + self.header.height])
         return any(map(is_total, labels)) or list(map(normal, filled)) in headers
@@ -213,7 +220,12 @@ class RowReader:
 
 def _is_note(filled: list[str], row: Note) -> bool:
     """Whether a row is free text about the table, such as 単位：MWh, or a remark that commas have cut up."""
-    return is_remark(filled[:1]) or (not any(cell[0].isdigit() for cell in filled[:1]) and states_measure(row))
+    signed = re.match(r"作成|担当|発行|出力日|お?問い?合", filled[0])
+    return (
+        bool(signed)
+        or is_remark(filled[:1])
+        or (not any(cell[0].isdigit() for cell in filled[:1]) and states_measure(row))
+    )
 
 
 @lru_cache(maxsize=4096)

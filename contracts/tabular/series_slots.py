@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_columns import Layout, side_of
+from contracts.tabular.series_columns import Layout, Note, side_of
 from contracts.tabular.series_keys import TIME
 from contracts.tabular.series_rows import Piece
 from contracts.terms.text import Message, msg
@@ -61,7 +61,7 @@ def in_japan_time(reading: FileReading, layout: Layout) -> bool:
     """Refuse times that a note gives to UTC, unless each carries its offset."""
     first = "".join(layout.sample[0]).upper() if layout.sample else ""
     if Change.SERIES_BY_WHOLE_TABLE in reading.rules and not re.search(r"\d ?(?:Z|UTC|GMT|\+\d\d)", first):
-        for note in (*layout.notes, *layout.footnotes):
+        for note in (*layout.notes, Note(layout.header.index + 1, layout.header.cells), *layout.footnotes):
             if _ELSEWHERE.search(normal("".join(note.cells))):
                 message = msg("時刻が UTC とされています。日本時間に直すか、2023-07-01T00:00Z のように書いてください。")
                 reading.fault(message, row=note.row)

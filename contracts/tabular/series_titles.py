@@ -21,6 +21,7 @@ _MONTH = re.compile(
     _YEAR + r"(?: ?年(?P<fiscal>度)? ?|[-/.]|(?=\d\d(?!\d)))(?P<month>1[0-2]|0?[1-9])(?!\d)(?: ?月|(?![A-Z万千]))"
     r"(?:(?<=月) ?(?P<day>\d{1,2})日|[-/.](?P<day2>\d{1,2}))?"
 )
+_WHOLE_DATE = re.compile(r"(?<!\d)(?:(?:20\d\d|(?:令和|R)\d\d?)[-/.年]\d\d?[-/.月]\d\d?|20\d{6})(?!\d)")
 _ONLY_YEAR = re.compile(_YEAR + r" ?年(?P<fiscal>度)?")
 _ONLY_MONTH = re.compile(r"(?<![\d年])(1[0-2]|0?[1-9])月(?! ?\d)")
 _WRITTEN_ON = re.compile(r"作成|発行|出力日|印刷|提出日|更新|報告日|現在")
@@ -85,6 +86,15 @@ def period_in(notes: Sequence[Note]) -> Period | None:
     return year and (_month(year, 4)[0], -1 if year["fiscal"] else 0)
 
 
+def day_in(notes: Sequence[Note]) -> int | None:
+    """The ordinal of the one day that the nearest dated title gives."""
+    for text in (_dated(note.cells) for note in reversed(notes)):
+        if found := _WHOLE_DATE.findall(text):
+            alone = len(set(found)) == 1 and not re.search("[~〜]|から", text) and is_date(found[0])
+            return split_moment(found[0])[0].toordinal() if alone else None
+    return None
+
+
 def _dated(row: Iterable[str]) -> str:
     texts = [plain(cell) for cell in row if cell.strip()]
     labels = [bool(_WRITTEN_ON.search(text)) and not any(map(str.isdigit, text)) for text in texts]
@@ -108,7 +118,7 @@ def _nearest(period: Period, month: int) -> Period:
 def is_short_date(cell: str) -> bool:
     """Whether a cell is a date with no year, such as 4/1, 1日 or 1."""
     found = _SHORT_DATE.fullmatch(plain(cell))
-    return bool(found and 1 <= int(found[2]) <= 31)
+    return bool(found and 1 <= int(found[2]) <= 31) and not re.fullmatch(r"\d+月", found[0] if found else "")
 
 
 @lru_cache(maxsize=4096)

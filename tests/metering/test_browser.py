@@ -36,9 +36,9 @@ def test_a_clerk_uploads_maps_and_corrects_and_a_provider_compares(world, page_o
     look(page, "upload-faults")
     page.get_by_role("button", name="ファイルを選び直す").click()
 
-    choose_file(page, to_xlsx(["ユニット", *WIDE_HEADERS[1:]], rows))
+    choose_file(page, to_xlsx(["対象", *WIDE_HEADERS[1:]], rows))
     look(page, "upload-question")
-    page.get_by_label("ユニット", exact=True).select_option("unit")
+    page.get_by_label("対象", exact=True).select_option("unit")
     page.get_by_role("button", name="この対応で読み直す").click()
     page.get_by_label("一号").select_option("P1")
     page.get_by_role("button", name="この対応で読み直す").click()

@@ -49,6 +49,21 @@ OF_ONE_UNIT = {
     "weekdays beside": [["2023年4月"], *across("時間帯", lambda d: f"{d}({'土日'[d - 1]})")],
     "dates above units of measure": [across("日付")[0], ["時刻", "kWh", "kWh"], *across("")[1:]],
     "totals on both sides": [[*row, 9 if n else "合計"] for n, row in enumerate([*across("時間帯"), ["日計", 1, 2]])],
+    "dates of an era across": across("時刻", "R5.4.{}".format),
+    "the month above day numbers": [["2023年度"], ["時刻", "4月", ""], ["", 1, 2], *across("")[1:]],
+    "a table for each day": [
+        row for d in DAYS for row in ([f"2023年4月{d}日"], ["コマ", "使用量"], *([s, kwh("G1", d, s)] for s in SLOTS))
+    ],
+    "a date on a row of its own": [
+        LONG[1:], *(row for d in DAYS for row in ([ymd(d), "", ""], *(["", s, kwh("G1", d, s)] for s in SLOTS)))
+    ],
+    "a utility's report": [
+        ["お客さま番号", "0012-345"], ["契約電力", "500kW"], ["対象期間", ymd(1), "～", ymd(2)], [],
+        *wide(["年月日"], lambda u, d: [ymd(d)], label=lambda s: f"使用量({span(s)})"),
+        ["最大", *[1] * 48], [], ["作成者", "総務課"],
+    ],
+    "date-times under 時刻": long(["時刻", "売電量"], lambda u, d, s: [moment(d, s), kwh(u, d, s)]),
+    "date-times beside dates": long(["日付", "日時(JST)", "数量(kWh)"], lambda u, d, s: [ymd(d), moment(d, s), kwh(u, d, s)]),
     "48 columns and no id": NO_ID,
     "a customer's number": wide(["年月日", "お客さま番号"], lambda u, d: [f"2023040{d}", "0012"], label=span),
     "no heading over the dates": wide([""], lambda u, d: [ymd(d)]),
@@ -160,7 +175,8 @@ def test_whose_values_they_are_is_never_guessed():
     assert asked([*of("G1", "G1"), *of("G2", "南発電所")]) == ["unit"]
     assert clean(NO_ID, answers={"unit": "G1"}) == facts()
     assert "「G9」はこの契約にありません" in refused(of("G1", "設備ID: G9"), units=ONE)
-    assert asked(of("G1", "G10 実績")) == ["unit"]
+    assert asked(of("G1", "G10 実績")) == asked(of("G1", "G2 実績"), units=ONE) == ["unit"]
+    assert asked(wide(["お客さま番号", "日付"], lambda u, d: [f"001{d}", ymd(d)]), units=ONE) == ["unit"]
     assert asked(as_xlsx({"初版": PLAIN, "訂正": PLAIN})) == ["sheet"]
 
 

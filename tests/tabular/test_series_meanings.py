@@ -194,6 +194,8 @@ IN_THOUSANDS = {
     "times in the heading": table(mwh, "電力量[kWh](×1000)"),
     "header row": beside(day_rows(mwh), "単位：MWh", ""),
     "two cells of the header row": beside(beside(day_rows(mwh), "単位", ""), "MWh", ""),
+    "beside the values' heading": beside(table(mwh, "発電電力量"), "単位：千kWh", ""),
+    "labelled row of units": [BARE[0], ["単位", "", "", "MWh"], *BARE[1:]],
     "row of units": [BARE[0], ["-", "-", "-", "1000kWh"], *BARE[1:]],
     "footnote": [*day_rows(mwh), ["※単位はMWh"]],
     "footnote with no mark": [*BARE, [], ["単位", "MWh"]],
@@ -237,6 +239,8 @@ def test_a_unit_in_doubt_is_a_question():
         [*table(mwh), ["※単位はMWh"]],
         [["単位：kWh"], *BARE, ["※単位はMWh"]],
         [*BARE, ["※G1の単位はMWh"]],
+        [*BARE, ["※表示値×1000＝kWh"]],
+        as_xlsx({"表紙": [["単位：MWh"]], "値": table(lambda *key: float(mwh(*key)), "電力量")}),
     ):
         assert asked(rows) == ["measure"], rows[0]
         assert clean(rows, answers={"measure": "mwh"}) == facts()
