@@ -4,7 +4,7 @@ from datetime import datetime, time, timedelta
 from decimal import Decimal
 
 from contracts.terms.clock import JST
-from tests.tabular.guises import UNITS
+from tests.tabular.guises import EXCEL_EPOCH, UNITS
 
 MEASURES = UNITS["energy"] | {"kW": Decimal("0.5"), "MW": 500}  # in kWh of a slot
 HEADINGS = {"actual": ("電力量", "実績電力量", "発電電力量", "実績値"), "plan": ("電力量", "計画電力量", "計画値")}
@@ -17,8 +17,10 @@ def write_series(guise, kind, facts):
     layouts = "long", "date-times", "wide", "days across", "units across", "plan and actual"
     layout = guise.pick("layout", *layouts)
     named = layout in ("long", "date-times", "plan and actual")  # the values' column has a heading
-    where = guise.pick("unit in", *["header", "row", "column"] * named, "title", "footnote", "header row")
-    measure = guise.pick("measure", *MEASURES)
+    where = guise.pick(
+        "unit in", *["header", "row", "column"] * named, "cell", "title", "footnote", "header row", excel=("format",)
+    )
+    measure = guise.pick("measure", *(("kWh", "MWh", "千kWh") if where in ("cell", "format") else MEASURES))
     name = "平均電力" if measure in ("kW", "MW") else guise.pick("values", *HEADINGS[kind])
     guise.state(f"{measure}平均" if name == "平均電力" and not named else measure, where)
     ids = (
@@ -75,6 +77,11 @@ def write_series(guise, kind, facts):
             ]
             for key in keys
         ]
+    if layout in ("wide", "days across") and guise.sometimes("a heading above"):
+        keys = len(ids) + 1
+        headers = [[*headers[0][:keys], name], [*[""] * keys, *headers[0][keys:]]]
+    if guise.sometimes("a total"):
+        guise.below.insert(0, ["合計", *[""] * (len(rows[0]) - 2), 123])
     if where == "header row":
         headers[0].append(f"単位：{measure}")
     return guise.save(headers, rows)
@@ -88,9 +95,10 @@ def _in_order(guise, keys, once=False):
 
 
 def _labels(guise):
-    # 24:00 written as 0:00 leaves only the order to tell that the times end their slots.
-    ordered = guise.chosen["layout"] == "wide" or guise.chosen["order"] in ("as given", "by time", "date once")
-    return guise.pick("labels", "code", "range", "start", "end", doubtful=("end at 0:00",) * ordered)
+    # 24:00 may be written 0:00, so only the order of the rows tells whether times from 0:00 start their slots.
+    if guise.chosen["layout"] != "wide" and guise.chosen["order"] == "shuffled":
+        return guise.pick("labels", "code", "range", "end", doubtful=("start", "end at 0:00"))
+    return guise.pick("labels", "code", "range", "start", "end", doubtful=("end at 0:00",))
 
 
 def _slot_heading(guise):
@@ -113,7 +121,13 @@ def _moment_heading(guise):
 
 
 def _when(guise, day, slot):
+    start = datetime.combine(day, time(), JST) + timedelta(minutes=30 * (slot - 1))
     if guise.chosen["layout"] == "date-times":
-        slots = slot - guise.chosen["stamps"].startswith("start")
-        return [guise.moment(datetime.combine(day, time(), JST) + timedelta(minutes=30 * slots))]
-    return ["" if guise.chosen["order"] == "date once" and slot > 1 else guise.day(day), _label(guise, slot)]
+        cell = guise.moment(start if guise.chosen["stamps"].startswith("start") else start + timedelta(minutes=30))
+        return [(cell[0], "m/d") if isinstance(cell, tuple) and guise.sometimes("times not shown") else cell]
+    if guise.chosen["order"] == "date once":
+        return ["" if slot > 1 else guise.day(day), _label(guise, slot)]
+    if guise.excel and guise.chosen["labels"] == "start" and guise.pick("one moment in both cells", False, True):
+        serial = (start - EXCEL_EPOCH) / timedelta(1)
+        return [(serial, "yyyy/m/d"), (serial, "h:mm")]
+    return [guise.day(day), _label(guise, slot)]
