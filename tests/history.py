@@ -14,6 +14,7 @@ from django.db.models import Max
 from django.urls import URLResolver, get_resolver, reverse
 
 from billing.metering.models import PACKED, Batch, SeriesDay
+from billing.metering.services.storage import count_stored
 from billing.payments.models import Entry, Payment, Transfer
 from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import explain
@@ -238,6 +239,8 @@ def _meter_days(after_contract, first_day):
     rows = [(kind, day, values * (day > TODAY - VALUES_KEPT), day) for day in days for kind in ("actual", "plan")]
     with connection.cursor() as cursor:
         cursor.executemany(statement, rows)
+    for contract in metered:
+        count_stored(contract)
 
 
 def _routes(patterns, prefix=""):
@@ -255,8 +258,6 @@ def list_pages(contracts):
         arguments = set(route.pattern.regex.groupindex)
         if name in OF_A_CONTRACT or (is_list and arguments == {"contract_pk"}):
             yield from ((f"{name} {each.form_id}", reverse(name, args=[each.pk])) for each in contracts)
-        elif name == "api:series-list":  # unfiltered, it counts every day of every unit
-            yield name, f"{reverse(name)}?contract={contracts[0].pk}&day_from={TODAY - 31 * DAY}"
         elif name in OVERVIEWS or (is_list and not arguments):
             yield name, reverse(name)
 

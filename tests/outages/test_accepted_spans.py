@@ -247,7 +247,7 @@ def test_an_acceptance_stored_with_no_end_holds_until_a_clerk_ends_it(world, oki
         amendments.end_relief(actor=world.clerk, **ending)
 
 
-@pytest.mark.parametrize("word", ["×", "-", "非該当"])
+@pytest.mark.parametrize("word", ["×", "-", "非該当", "不明"])
 def test_a_word_for_none_stored_as_an_exemption_holds_until_a_clerk_removes_it(world, chugoku, client_of, word):
     outage, real = load(chugoku, word), load(chugoku, "天災", "2023-05-01", "2023-05-02")
     # 1,200,000,000 × (80 − 50) ÷ 316

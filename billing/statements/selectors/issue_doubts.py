@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from django.urls import reverse
+from django.utils.translation import get_language
 
 from billing.settlement.results import Result
 from billing.statements.hooks import payment_dates_for
@@ -13,13 +14,18 @@ from billing.statements.models import Run, Settlement
 from billing.statements.rules.issuing import StaleRun, settled_again
 from billing.statements.selectors.board import large_change
 from billing.statements.selectors.doubts import CORRECTION, RECHECK, about, with_outcomes
+from billing.statements.selectors.marks import period_mark
 from billing.statements.selectors.periods import periods_of
 from contracts.activity.models import AuditEntry
 from contracts.common.doubts import Doubt
+from contracts.common.memory import Memory
 from contracts.registry.selectors import contract_as_of
 from contracts.registry.selectors.bearing import bearing_on, doubts_bearing_on
 from contracts.terms.clock import Month
+from contracts.terms.faults import Fault
 from contracts.terms.text import msg, period_name
+
+_warnings_now = Memory[tuple[int, str | None], tuple[object, Sequence[Fault]]](size=2048)
 
 
 def doubts_about_issuing(runs: Sequence[Run], now: datetime) -> dict[int, list[Doubt]]:
@@ -53,7 +59,7 @@ def doubts_about_issuing(runs: Sequence[Run], now: datetime) -> dict[int, list[D
             *_large_change(run, periods),
             *_earlier_periods(run, periods),
             *_registration_numbers(run, result),
-            *_warnings(run, result if is_issued else _as_of_now(run, result)),
+            *_warnings(run, result.warnings if is_issued else _as_of_now(run, result)),
         ]
         found[run.pk] = [replace(doubt, subject=run.contract.number) for doubt in every]
     return found
@@ -102,19 +108,28 @@ def _registration_numbers(run: Run, result: Result) -> Iterator[Doubt]:
             yield about(run.contract, run.period, "no_registration_number", message, url)
 
 
-def _as_of_now(run: Run, result: Result) -> Result:
-    """A record that came after the run may bring a warning and change no figure, which leaves the run issuable."""
+def _as_of_now(run: Run, result: Result) -> Sequence[Fault]:
+    """A record that came after the run may bring a warning and change no figure, which leaves the run issuable.
+
+    Finding out takes a settlement, so its warnings are kept until something more is logged or an input changes.
+    """
     entries = AuditEntry.objects.filter(chain=f"contract:{run.contract_id}")
     logged = AuditEntry.objects.filter(subject_type=run._meta.label_lower, subject_id=str(run.pk))
     since = entries.filter(position__gt=logged.order_by("pk").values("position")[:1])
-    if since.exclude(subject_type__startswith="statements.").exists():
-        with suppress(StaleRun):
-            return settled_again(run).result
-    return result
+    latest = since.exclude(subject_type__startswith="statements.").values_list("digest", flat=True).first()
+    if latest is None:
+        return result.warnings
+    key, state = (run.pk, get_language()), (latest, period_mark(run.contract, Month.parse(run.period)))
+    if (kept := _warnings_now.get(key)) and kept[0] == state:
+        return kept[1]
+    with suppress(StaleRun):
+        result = settled_again(run).result
+    _warnings_now.put(key, (state, result.warnings))
+    return result.warnings
 
 
-def _warnings(run: Run, result: Result) -> Iterator[Doubt]:
-    for warning in result.warnings:
+def _warnings(run: Run, warnings: Sequence[Fault]) -> Iterator[Doubt]:
+    for warning in warnings:
         message = warning.message
         if warning.file:
             message = msg("%(place)s: %(message)s", place=warning.file, message=message)

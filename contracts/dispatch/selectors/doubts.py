@@ -17,7 +17,7 @@ from contracts.common.doubts import Days, Doubt, narrowed_by
 from contracts.dispatch.models import Activation, Start
 from contracts.dispatch.selectors import v3_of
 from contracts.registry.models import Contract, UnitTerms
-from contracts.tabular.cells import means_none
+from contracts.tabular.cells import is_doubtful, means_none
 from contracts.terms.clock import DAY, SLOT, Month, at, day_of, week_of
 from contracts.terms.text import msg
 
@@ -145,7 +145,7 @@ def _activations(contracts: dict[int, Contract]) -> Iterator[Doubt]:
                 url=row.get_absolute_url(),
             )
         supply, found = contracts[row.contract_id].form.supply, {}
-        if means_none(row.exemption):
+        if means_none(row.exemption) or is_doubtful(row.exemption):
             found["exemption_means_none"] = msg(
                 "指令 %(label)s の免除理由が「%(word)s」のため、未達時割戻を免除して算定します。「免除を登録する」で、空欄にするか理由を入力してください。",
                 label=row.label,

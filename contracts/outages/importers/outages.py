@@ -13,6 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from contracts.common import formats
 from contracts.common.errors import Refusal
+from contracts.common.forms import FlagField
 from contracts.common.importers import PREVIEW_ROWS, Importer, Preview
 from contracts.outages.importers.layouts import TABLE, UploadedOutage, read_uploaded_outages
 from contracts.outages.importers.matching import Matched, gives_real_end, match, overlaps
@@ -81,9 +82,7 @@ class _OutageFile(Importer[Any]):
 
 
 class RecordOptions(forms.Form):
-    exempt_grid = forms.BooleanField(
-        label=_("HJKSの「送電線等制約」を、乙の責による停止として免除する"), required=False
-    )
+    exempt_grid = FlagField(label=_("HJKSの「送電線等制約」を、乙の責による停止として免除する"), required=False)
 
 
 class OutageRecordImporter(_OutageFile):

@@ -11,7 +11,7 @@ from contracts.outages.rules.accepted import hold_exemption, overruns_agreed_kw
 from contracts.outages.rules.checks import check_span
 from contracts.outages.rules.errors import InvalidOutage, Unchanged, WrongState
 from contracts.outages.rules.spans import as_typed, overlap
-from contracts.tabular.cells import is_blank, means_none
+from contracts.tabular.cells import CellError, exemption, is_blank, means_none
 
 EXEMPTION = ("exemption", "exempt_start", "exempt_end")
 
@@ -53,6 +53,10 @@ def amend(outage: Outage, changes: Mapping[str, Any]) -> None:
     fields = amendable(outage)
     for name in changes.keys() - set(fields):
         raise InvalidOutage(_("この停止では訂正できない項目です。"), field=name)
+    try:
+        exemption(changes.get("exemption"))
+    except CellError as error:
+        raise InvalidOutage(error, field="exemption") from None
     hold_exemption(outage)
     before = [getattr(outage, name) for name in fields]
     for name, value in changes.items():

@@ -23,7 +23,7 @@ from contracts.outages.rules.spans import format_span
 from contracts.outages.rules.stoppage import Stoppage
 from contracts.outages.selectors.outages import accepted_reliefs, only, reliefs_at, taken_further, with_reliefs
 from contracts.registry.models import SIGNED, Contract
-from contracts.tabular.cells import means_none
+from contracts.tabular.cells import is_doubtful, means_none
 from contracts.terms.clock import JST, Month, day_of
 from contracts.terms.faults import BadInput
 from contracts.terms.text import Message, msg
@@ -178,7 +178,7 @@ class Doubter:
         """The doubts about an outage that name it alone. It is annotated with `corrected`."""
         name, mended = _name(outage), copy(outage)
         stored = partial(self._from_its_start, outage=outage, price=lambda pricer: pricer.change(mended), stored=True)
-        if means_none(outage.exemption):
+        if means_none(outage.exemption) or is_doubtful(outage.exemption):
             mended.exemption = ""
             message = msg(
                 "%(outage)s は、免除理由が「%(word)s」なのに免除として数えられています。"
