@@ -185,6 +185,11 @@ class Matcher:
             rank, found = rank + _QUALIFIED, self.bare.get(_ACTUAL.sub("", name))
         return found and (found[0] + rank, found[1])
 
+    def is_own(self, header: Header) -> bool:
+        """Whether a header is this table's in its own words, with no synonym."""
+        ranks = (self.find(header.cells[place]) for place in header.places.values())
+        return header.spec is self.spec and all(found and found[0] < _SYNONYM for found in ranks)
+
     def knows(self, cell: str) -> bool:
         """Whether a cell may be a heading of this table."""
         return bool(self.find(cell) or (self.halves and self.half(cell)))

@@ -127,7 +127,8 @@ def read_blocks(reading: FileReading, specs: Sequence[Spec]) -> list[Block]:
     for matcher in matchers:
         spec = matcher.spec
         holding = [sheet for sheet in sheets if any(header.spec is spec for header in headers[sheet.name])]
-        for sheet in choose_sheets(reading, holding, f"sheet-{spec.name}"):
+        likely = [sheet.name for sheet in holding if any(map(matcher.is_own, headers[sheet.name]))]
+        for sheet in choose_sheets(reading, holding, f"sheet-{spec.name}", likely):
             for table in tables[sheet.name]:
                 if table.body.header.spec is spec:
                     blocks += _read_block(table, matcher, _said_about(table, tables[sheet.name], elsewhere))
