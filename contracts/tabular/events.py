@@ -12,6 +12,7 @@ from contracts.tabular.body import reads
 from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
 from contracts.tabular.reading import FileReading
 from contracts.tabular.table import Column, Row, Spec, read_table
+from contracts.tabular.text import shown
 from contracts.tabular.writing import OutputTable
 from contracts.terms.records import (
     Activation,
@@ -189,7 +190,23 @@ def read_overpower(reading: FileReading) -> list[Overpower]:
 
 
 def read_outages(reading: FileReading) -> list[Outage]:
-    return read_records(reading, OUTAGES, Outage, _span)
+    outages = read_records(reading, OUTAGES, Outage, _span)
+    doubt_available(reading, outages)
+    return outages
+
+
+def doubt_available(reading: FileReading, outages: Iterable[Outage]) -> None:
+    """Warn of an available power so far from its unit's rating that it is likely in another unit of measure."""
+    column = next((shown(header) for header, key in reading.columns.items() if key == "available_kw"), "")
+    for outage in outages:
+        kw, rated = outage.available_kw, reading.ratings.get(outage.unit)
+        if kw and rated and not outage.label and (kw * 1000 <= rated or kw >= rated * 10):
+            problem = msg(
+                "%(value)s kW は、定格出力（%(rated)s kW）とかけ離れています。単位（kW・MW・万kW）を確かめてください。",
+                value=f"{kw.normalize():,f}",
+                rated=f"{rated.normalize():,f}",
+            )
+            reading.warn(problem, row=outage.row, column=column)
 
 
 def read_activations(reading: FileReading) -> list[Activation]:

@@ -32,3 +32,15 @@ def test_a_cross_is_no_exemption_and_no_restriction(world):
     row = ["G1", "計画外", "2023/7/1 9:00", "2023/7/1 15:00", "なし", "×", "×"]
     (outage,) = outages_in(make_contract(world), as_csv([header, row]))
     assert (outage.available_kw, outage.restricts_black_start, outage.exemption) == (0, False, "")
+
+
+def test_an_available_power_far_below_the_rating_is_pointed_out(world):
+    contract = make_contract(world, units={"G1": {"rated_kw": 350_000}})
+    rows = [["設備ID", "区分", "開始", "終了", "提供可能電力", "免除理由", "ブラックスタート制約", "終了の確認"]]
+    rows += [
+        ["G1", "計画", "2023/7/1 9:00", "2023/7/1 15:00", kw, "", "", word]
+        for kw, word in ((175, "×"), (175_000, "済"))
+    ]
+    reading = FileReading("停止", as_csv(rows))
+    assert [bool(entry.assumed) for entry in read_uploaded_outages(reading, contract)] == [True, False]
+    assert [(each.row, each.column) for each in reading.warnings] == [(2, "提供可能電力")]

@@ -62,6 +62,11 @@ def test_a_clerk_enters_a_provider_and_a_contract_and_signs_it(world, page_of, t
     (tmp_path / "別紙.csv").write_text(table, "cp932")
     page.set_input_files("[name=file]", tmp_path / "別紙.csv")
     page.locator("main button.primary").click()
+    says(page, "「東発電所 2号機」の設備の種類")
+    look(page, "registry-import-questions")
+    for choice in page.locator(".questions input[value=generator]").all():
+        choice.check()
+    page.locator(".questions button.primary, button.primary[formnovalidate]").first.click()
     says(page, "350,000")
     look(page, "registry-import")
     press(page, "この内容で取り込む")

@@ -136,3 +136,14 @@ def test_a_plants_subtotal_is_no_unit_and_a_warning_names_its_cell(world):
 def test_a_value_that_is_also_a_heading_starts_no_table(world):
     table = "契約電源等,種類,定格出力(MW)\n北,発電所,10\n南,発電所,20\n"
     assert [unit["rated_kw"] for unit in units_in(draft(world, SHIKOKU), table).values()] == ["10000", "20000"]
+
+
+def test_a_figure_far_from_the_one_that_it_replaces_is_pointed_out(world):
+    contract = make_contract(world, CHUGOKU_I, status="draft")
+    reading, _ = read(contract, "設備ID,契約電源等の名称,契約電力,備考\nG1,見本発電所,50,同上\n")
+    assert [(each.row, each.column) for each in reading.warnings if "単位" in str(each)] == [(2, "契約電力")]
+
+
+def test_a_remark_is_kept_as_written(world):
+    units = units_in(draft(world, CHUGOKU_I), "契約電源等,種類,備考\n北,発電,点検中\n南,〃,同上\n")
+    assert (units["G2"]["kind"], units["G2"]["remarks"]) == ("generator", "同上")

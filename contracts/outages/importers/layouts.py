@@ -12,9 +12,9 @@ from contracts.outages.forms import ForcedOutageForm
 from contracts.outages.models import Outage
 from contracts.outages.rules.checks import provided_days
 from contracts.outages.services.loading import storage_fault
-from contracts.registry.models import Contract
+from contracts.registry.models import Contract, UnitTerms
 from contracts.tabular import cells
-from contracts.tabular.events import OUTAGES
+from contracts.tabular.events import OUTAGES, doubt_available
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series_rows import unit_names
 from contracts.tabular.table import POWER, Column, Row, Spec, read_tables
@@ -25,6 +25,7 @@ from contracts.terms.text import msg
 
 REDUCED, FORCED = "出力低下", "計画外停止"
 GRID_CONSTRAINT, DELETED = "送電線等制約", "削除"
+_CONFIRMED = cells.choice({UNCONFIRMED: True, "確認済み": False})
 
 
 def _recovery(value: object) -> datetime:
@@ -43,12 +44,23 @@ def _is_estimate(row: Row) -> bool:
     return True
 
 
+def _is_assumed(value: object) -> bool:
+    """Read whether an end is still to be confirmed. The heading asks if it is confirmed, so yes means that it is not."""
+    word = cells.text(value)
+    if word in (UNCONFIRMED, "未", "要確認", "確認中") or word in ("確認済み", "確認済", "済", "済み"):
+        return "済" not in word
+    try:
+        return not cells.flag(word)
+    except cells.Doubtful:
+        return _CONFIRMED(word)  # which refuses it, and lists the two words
+
+
 TABLE = Spec(
     "outages",
     [
         *OUTAGES.columns,
         Column("reason", "作業内容・原因", aliases=("作業内容", "原因"), optional=True),
-        Column("assumed", ASSUMED, cells.choice({UNCONFIRMED: True, "確認済み": False}), optional=True),
+        Column("assumed", ASSUMED, _is_assumed, optional=True),
     ],
 )
 HJKS = Spec(
@@ -176,6 +188,10 @@ def read_uploaded_outages(
 ) -> list[UploadedOutage]:
     tables = read_tables(reading, [TABLE, HJKS])
     entries = [entry for row in tables[TABLE.name] if (entry := _from_table(reading, row))]
+    if any(entry.row.available_kw for entry in entries):
+        rated = UnitTerms.objects.filter(unit__contract=contract).order_by("rated_kw")
+        reading.ratings = {code: kw for code, kw in rated.values_list("unit__code", "rated_kw") if kw}
+        doubt_available(reading, (entry.row for entry in entries))
     if tables[HJKS.name]:
         entries += _read_hjks(reading, tables[HJKS.name], contract, exempt_grid=exempt_grid)
     return entries

@@ -11,6 +11,7 @@ from import_export import fields, resources
 from import_export.instance_loaders import BaseInstanceLoader
 from import_export.results import RowResult
 
+from contracts.common import formats
 from contracts.registry.importers.kinds import Kinds
 from contracts.registry.importers.layouts import UnitEntry, read_entries
 from contracts.registry.models import Contract
@@ -24,6 +25,15 @@ from contracts.terms.text import msg
 
 KEYS = (*unit_fields.FIELDS, "sites")
 ABSENT = ...  # the file has no such column, so the unit keeps what it has
+_SIZES = (
+    "rated_kw",
+    "contract_kw",
+    "annual_fee",
+    "monthly_fee",
+    "final_month_fee",
+    "black_start_annual_fee",
+    "price_cap",
+)
 _PREFIXES = {"generator": "G", "pumped": "P", "battery": "B", "load": "L"}
 
 
@@ -126,9 +136,25 @@ def read_units(reading: FileReading, contract: Contract, table: dict[str, Values
         for key, warning in unit_fields.doubts(contract.form, values):
             reading.warn(warning, **found[code].place(key))
         _check_remarks(reading, found[code])
+        _check_sizes(reading, found[code], values, table.get(code, {}))
     if left := len(table.keys() - found.keys()):
         reading.note(msg("ファイルにない%(count)s件の設備は、そのまま残ります。", count=left))
     return ImportedUnits(resource.wanted, result.totals[RowResult.IMPORT_TYPE_SKIP])
+
+
+def _check_sizes(reading: FileReading, unit: UnitInFile, values: Values, before: Values) -> None:
+    """A figure a hundred times off the one that it replaces, or off the unit's rating, is likely in another unit."""
+    for key in (key for key in _SIZES if unit.given.get(key)):
+        new, old = unit_fields.number_in(values, key), unit_fields.number_in(before, key)
+        if old and not old / 100 < new < old * 100:
+            problem = msg(
+                "%(new)s は、登録済みの %(old)s と桁が大きく違います。単位を確かめてください。",
+                new=formats.number(new),
+                old=formats.number(old),
+            )
+            reading.warn(problem, **unit.place(key))
+        elif key == "contract_kw" and new * 1000 <= unit_fields.number_in(values, "rated_kw"):
+            reading.warn(msg("契約電力が定格出力の1000分の1以下です。単位を確かめてください。"), **unit.place(key))
 
 
 def _check_remarks(reading: FileReading, unit: UnitInFile) -> None:

@@ -206,8 +206,9 @@ class AppendixField(fields.Field):
         with translation.override(None):
             header = str(self.label)
         widget = self.widget
+        parse = cells.text if type(widget) is CellWidget else widget.clean  # the reader leaves plain text as written
         column = Column(
-            self.attribute, header, widget.clean, self.aliases, widget.units, optional=True, fill_down=self.fill_down
+            self.attribute, header, parse, self.aliases, widget.units, optional=True, fill_down=self.fill_down
         )
         return list(widget.accepted(replace(column, **widget.reading)))
 
