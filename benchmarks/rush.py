@@ -1,4 +1,4 @@
-"""200 operators confirm their week's prices in the last ten seconds before the deadline, against `chosei serve`."""
+"""200 operators confirm their week's prices in the last ten seconds before the deadline, while long work goes on."""
 
 import random
 import sys
@@ -18,6 +18,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.crypto import get_random_string
 
+from benchmarks.background import LongWork
 from benchmarks.rig import Rig, Row, percentile, running
 from contracts.bids.forms.prices import GridSection
 from contracts.bids.models import Deadline, Receipt
@@ -35,6 +36,7 @@ SECONDS = 10
 UNITS = 5
 CSRF = get_random_string(32)
 LAST_CLICK = 0.05  # seconds before the deadline
+STAMP_WITHIN = 0.02  # seconds: two ticks of the kernel's clock
 
 
 @dataclass
@@ -42,6 +44,14 @@ class Operator:
     contract: Any
     headers: dict[str, str]
     body: str
+
+
+@dataclass
+class Answer:
+    status: int
+    began: float  # the request's last byte left between this moment
+    sent: float  # and this
+    wait: float
 
 
 @transaction.atomic
@@ -65,63 +75,66 @@ def _operator(world: Any, index: int, week: date, password: str) -> Operator:
     return Operator(contract, {"Cookie": cookies, "Content-Type": "application/x-www-form-urlencoded"}, urlencode(form))
 
 
-def _send(port: int, url: str, operator: Operator, when: float, *, confirm: bool = True) -> tuple[int, float]:
+def _send(port: int, url: str, operator: Operator, when: float, *, confirm: bool = True) -> Answer:
     """Timed from when it was meant to leave, so that a slow client cannot flatter the server."""
     time.sleep(max(0, when - time.time()))
-    connection = HTTPConnection("127.0.0.1", port, timeout=60)
+    connection, began = HTTPConnection("127.0.0.1", port, timeout=60), time.time()
     connection.request("POST", url, operator.body + ("" if confirm else "&_step=review"), operator.headers)
+    sent = time.time()
     response = connection.getresponse()
     response.read()
     connection.close()
-    return response.status, time.time() - when
+    return Answer(response.status, began, sent, time.time() - when)
+
+
+def _rush(rig: Rig, database: str) -> Iterator[Row]:
+    count, port, seconds = rig.size(200), free_port(), SECONDS * rig.share
+    rig.use("rush", sqlite=database == "SQLite")
+    week, world, password = week_of(timezone.localdate()) + 3 * WEEK, make_world(), make_password(PASSWORD)
+    url = f"{reverse('bids:register')}?week={week}"
+    *operators, latecomer = (_operator(world, index, week, password) for index in range(count + 1))
+    long_work = LongWork(rig, world)
+    serve = running(sys.executable, "manage.py", "serve", "--bind", f"127.0.0.1:{port}")
+    with serve, ThreadPoolExecutor(count + 1) as pool:
+        wait_until(lambda: listening(port), "the server")
+        # Some look at the confirmation step first, as all would, which also warms the server.
+        reviews = pool.map(lambda each: _send(port, url, each, 0, confirm=False).status, operators[:40])
+        assert set(reviews) == {200}
+
+        with long_work.going_on(f"http://127.0.0.1:{port}"):
+            with transaction.atomic():  # the wait for the lock comes before the clock is read
+                deadline = time.time() + 1 + seconds
+                due_at = datetime.fromtimestamp(deadline, timezone.get_default_timezone())
+                Deadline.objects.bulk_create(
+                    Deadline(contract=o.contract, week=week, due_at=due_at) for o in (*operators, latecomer)
+                )
+            chance = random.Random(2023)
+            clicks = [deadline - chance.uniform(LAST_CLICK, seconds) for _ in operators]
+            late = pool.submit(_send, port, url, latecomer, deadline + LAST_CLICK)
+            answers = list(pool.map(lambda each, when: _send(port, url, each, when), operators, clicks))
+        assert late.result().status == 200, "the latecomer was not shown the form again"
+        accepted = [each for each, answer in zip(operators, answers, strict=True) if answer.status == 302]
+        assert all(_send(port, url, each, 0).status == 302 for each in accepted[:10])
+
+    receipts = list(Receipt.objects.filter(week=week).values_list("contract", "received_at"))
+    once = sorted(pk for pk, _at in receipts) == [each.contract.pk for each in operators] and accepted == operators
+    sent = {each.contract.pk: answer for each, answer in zip(operators, answers, strict=True)}
+    early = any(at.timestamp() < sent[pk].began for pk, at in receipts)
+    lag = max((at.timestamp() - sent[pk].sent for pk, at in receipts), default=0)
+    yield Row(
+        f"{database}: {count} operators confirm {UNITS} units' prices in the last {seconds:g} s, and one just after",
+        f"{len(receipts)} receipts, {'some' if early else 'none'} stamped early, and at most {lag * 1000:.0f} ms late",
+        f"all accepted once, in order of arrival (to {STAMP_WITHIN * 1000:.0f} ms); the late one refused",
+        once and not early and lag <= STAMP_WITHIN,
+    )
+    waits = [answer.wait for answer in answers]
+    measured = f"median {percentile(waits, 50):.2f} s, 95% {percentile(waits, 95):.2f} s, slowest {max(waits):.2f} s"
+    yield Row(
+        "their answers", measured, "95% within 1 s, none over 2 s", percentile(waits, 95) <= 1 and max(waits) <= 2
+    )
+    yield Row("meanwhile", str(long_work))
 
 
 def run(rig: Rig) -> Iterator[Row]:
-    count, port, seconds = rig.size(200), free_port(), SECONDS * rig.share
-    rig.use("rush")
-    week, world, password = week_of(timezone.localdate()) + 3 * WEEK, make_world(), make_password(PASSWORD)
-    url = f"{reverse('bids:register')}?week={week}"
-    serve = running(sys.executable, "manage.py", "serve", "--bind", f"127.0.0.1:{port}")
-    with serve, ThreadPoolExecutor(count + 1) as pool:
-        *operators, latecomer = (_operator(world, index, week, password) for index in range(count + 1))
-        wait_until(lambda: listening(port), "the server")
-        # Some look at the confirmation step first, as all would, which also warms the server.
-        reviews = pool.map(lambda each: _send(port, url, each, 0, confirm=False)[0], operators[:40])
-        assert set(reviews) == {200}
-
-        deadline = time.time() + 1 + seconds
-        due_at = datetime.fromtimestamp(deadline, timezone.get_default_timezone())
-        Deadline.objects.bulk_create(
-            Deadline(contract=o.contract, week=week, due_at=due_at) for o in (*operators, latecomer)
-        )
-        chance = random.Random(2023)
-        clicks = [deadline - chance.uniform(LAST_CLICK, seconds) for _ in operators]
-        late = pool.submit(_send, port, url, latecomer, deadline + LAST_CLICK)
-        answers = list(pool.map(lambda each, when: _send(port, url, each, when), operators, clicks))
-        assert late.result()[0] == 200, "the latecomer was not shown the form again"
-        assert all(
-            _send(port, url, each, 0)[0] == 302
-            for each, (status, _s) in zip(operators[:10], answers, strict=False)
-            if status == 302
-        )
-
-    receipts = list(Receipt.objects.filter(week=week).values_list("contract", "received_at"))
-    stamps = dict(receipts)
-    once = sorted(pk for pk, _at in receipts) == [each.contract.pk for each in operators]
-    lag = max(
-        (
-            stamps[each.contract.pk].timestamp() - when
-            for each, when in zip(operators, clicks, strict=True)
-            if each.contract.pk in stamps
-        ),
-        default=0,
-    )
-    yield Row(
-        f"{count} operators confirm {UNITS} units' prices in the last {seconds:g} s, and one just after",
-        f"{len(receipts)} receipts, stamped at most {lag * 1000:.0f} ms after the click",
-        "all accepted once; the late one refused",
-        once and {status for status, _seconds in answers} == {302},
-    )
-    waits = [wait for _status, wait in answers]
-    measured = f"median {percentile(waits, 50):.2f} s, 95% {percentile(waits, 95):.2f} s, slowest {max(waits):.2f} s"
-    yield Row("their answers", measured, "95% within 1 s", percentile(waits, 95) <= 1)
+    for database in ("SQLite", "PostgreSQL"):
+        yield from _rush(rig, database)
