@@ -40,7 +40,7 @@ from contracts.parties.models import ApiToken, User
 from contracts.terms.text import msg
 from portal import errors
 from portal.reception.bodies import MULTIPART
-from portal.reception.lanes import Lane
+from portal.reception.lanes import Lane, are_open
 from portal.reception.senders import Sender, sender_of
 
 logger = logging.getLogger(__name__)
@@ -169,7 +169,9 @@ def register_waiting() -> None:
             path.rename(path.with_suffix(".refused"))
 
 
-def _retry_in_background() -> None:
+def retry_in_background() -> None:
+    """Until none is left. Call it at start-up too, for those that were left when the server stopped."""
+
     def retry() -> None:
         while waiting() and _retrying.acquire(blocking=False):
             try:
@@ -206,7 +208,8 @@ def _say_kept(request: Any, reference: str) -> HttpResponse:
 class KeepBids(MiddlewareMixin):
     def __init__(self, get_response: Any) -> None:
         super().__init__(get_response)
-        _retry_in_background()  # those that were left when the server last stopped
+        if not are_open():  # `chosei serve` does it itself, once it has forked
+            retry_in_background()
 
     def process_exception(self, request: Any, exception: Exception) -> HttpResponse | None:
         if not isinstance(exception, LockUnavailable):
@@ -215,5 +218,5 @@ class KeepBids(MiddlewareMixin):
             logger.error("a request could not get the database's lock", exc_info=exception)
             return errors.busy(request)
         reference = _keep(request, sender)
-        _retry_in_background()
+        retry_in_background()
         return _say_kept(request, reference)

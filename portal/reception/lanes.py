@@ -7,9 +7,9 @@ in a lane, whose threads hold the database's connections. Under any other server
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from enum import Enum, auto
 from typing import Any, TypeVar
@@ -25,6 +25,7 @@ from contracts.parties.models import Role, Side
 from contracts.uploads.models import Upload
 from contracts.uploads.selectors.importers import all_importers
 from portal.middleware import Handler
+from portal.reception.bid_process import BidProcess
 from portal.reception.senders import credential_of, sender_of
 
 T = TypeVar("T")
@@ -52,6 +53,8 @@ _pools: dict[Lane, tuple[ThreadPoolExecutor, int]] = {}
 _shares: WeakValueDictionary[tuple[Lane, str], threading.Semaphore] = WeakValueDictionary()
 _changed = threading.Condition()
 _bids_at_work = 0
+_handlers: list[Handler] = []  # the rest of the middleware, for the bid process
+_bid_process: BidProcess | None = None
 
 
 def open_lanes(other_threads: int) -> None:
@@ -66,23 +69,39 @@ def route_of(request: HttpRequest) -> ResolverMatch | None:
         return None
 
 
-def _run_in(lane: Lane, work: Callable[[], T], sender: str = "") -> T:
-    """One sender takes at most half of a lane."""
-    if not _pools:
+def are_open() -> bool:
+    return bool(_pools)
+
+
+def start_bid_process(listeners: Iterable[Any]) -> None:
+    """Call it in a web worker that has loaded the application."""
+    global _bid_process
+
+    def work(request: Any) -> HttpResponse:
+        return _soundly(lambda: _work(request, _handlers[0]))
+
+    _bid_process = BidProcess(work, THREADS[Lane.BIDS], listeners)
+
+
+def _soundly(work: Callable[[], T]) -> T:
+    """Django does this around a request, but only in the thread that the server called it in."""
+    close_old_connections()
+    try:
         return work()
-
-    def with_sound_connection() -> T:
+    finally:
         close_old_connections()
-        try:
-            return work()
-        finally:
-            close_old_connections()
 
-    pool, threads = _pools[lane]
+
+def _run_in(lane: Lane, work: Callable[[], T]) -> T:
+    return _pools[lane][0].submit(copy_context().run, _soundly, work).result() if _pools else work()
+
+
+def _share_of(lane: Lane, sender: str) -> AbstractContextManager[Any]:
+    """One sender takes at most half of a lane."""
+    if not (_pools and sender):
+        return nullcontext()
     with _changed:
-        share = _shares.setdefault((lane, sender), threading.Semaphore(max(1, threads // 2))) if sender else None
-    with share or nullcontext():
-        return pool.submit(copy_context().run, with_sound_connection).result()
+        return _shares.setdefault((lane, sender), threading.Semaphore(max(1, _pools[lane][1] // 2)))
 
 
 def look_up(read: Callable[[], T]) -> T:
@@ -125,7 +144,7 @@ def lane_of(request: HttpRequest) -> Lane:
 
 @contextmanager
 def _ahead_of_others() -> Iterator[None]:
-    """Python runs one thread at a time, and a bid goes to the back at each query. Meanwhile, make the turns short."""
+    """While a bidder is served, threads take short turns at the interpreter, and long requests pause."""
     global _bids_at_work
     with _changed:
         _bids_at_work += 1
@@ -157,21 +176,29 @@ def _behind_bids() -> Iterator[None]:
         yield
 
 
+def _work(request: Any, get_response: Handler) -> HttpResponse:
+    if request.lane == Lane.OTHER:
+        with _behind_bids():
+            return get_response(request)
+    if request.lane == Lane.BID_PAGES:
+        return get_response(request)
+    with urgent(since=request.now.timestamp(), patience=request.waits_until - time.monotonic()):
+        return get_response(request)
+
+
 def choose_lane(get_response: Handler) -> Callable[[Any], HttpResponse]:
+    if _pools:
+        _handlers.append(get_response)
+
     def middleware(request: Any) -> HttpResponse:
         request.lane = lane = lane_of(request)
-        until = time.monotonic() + settings.CHOSEI_BID_WAIT
-
-        def work() -> HttpResponse:
-            if lane == Lane.OTHER:
-                with _behind_bids():
-                    return get_response(request)
-            if lane == Lane.BID_PAGES:
-                return get_response(request)
-            with urgent(since=request.now.timestamp(), patience=until - time.monotonic()), _ahead_of_others():
-                return get_response(request)
-
-        response = _run_in(lane, work, credential_of(request))
+        request.waits_until = time.monotonic() + settings.CHOSEI_BID_WAIT
+        with _share_of(lane, credential_of(request)), nullcontext() if lane == Lane.OTHER else _ahead_of_others():
+            response = None
+            if _bid_process and lane == Lane.BIDS and hasattr(request, "body_file"):
+                response = _bid_process.answer(request)
+            if response is None:
+                response = _run_in(lane, lambda: _work(request, get_response))
         if _pools and response.streaming:
             response._resource_closers.append(connections.close_all)  # type: ignore[attr-defined]
         return response

@@ -1,10 +1,13 @@
 """A bid that arrives in time is kept, and the last one holds, whatever else the server is doing."""
 
 import json
+import os
+import signal
 import socket
 import sys
 import time
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 from django.utils import timezone
@@ -29,6 +32,10 @@ def begin(server, method, path, body, headers, *, withheld=0):
     client = server.connect()
     client.request(method, path, body[: len(body) - withheld], headers | {"Content-Length": str(len(body))})
     return client
+
+
+def children_of(pid):
+    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
 def close_at(bidder, moment):
@@ -169,9 +176,7 @@ def test_probes_of_a_hung_file_store_take_one_thread(server, bidder, pool):
 @pytest.mark.parametrize("chunked", [False, True])
 def test_a_huge_sign_in_form_is_refused_with_a_page_and_is_never_held_in_memory(server, chunked):
     def peak():
-        with open(f"/proc/{server.process.pid}/task/{server.process.pid}/children") as workers:
-            status = open(f"/proc/{workers.read().split()[0]}/status")  # noqa: SIM115
-        with status:
+        with open(f"/proc/{children_of(server.process.pid)[0]}/status") as status:
             return next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 
     before, body = peak(), b"login=" + b"%EF%B7%BA" * 2_000_000
@@ -184,3 +189,11 @@ def test_a_bid_may_come_in_chunks(server, bidder):
     method, path, body, headers = bidder.api(11, padding=300_000)
     assert server.send(method, path, iter([body[:50], body[50:]]), headers)[0] == 201
     assert bidder.price() == 11
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the server's processes in /proc")
+def test_bids_go_on_when_their_process_has_died(server, bidder):
+    [process] = children_of(children_of(server.process.pid)[0])
+    os.kill(process, signal.SIGKILL)
+    wait_until(lambda: "zombie" in Path(f"/proc/{process}/status").read_text(), "its end")
+    assert server.send(*bidder.grid(11))[0] == 302 and bidder.price() == 11

@@ -78,6 +78,15 @@ class WeekDraft:
                 line.divided = following.divided = True
         return lines
 
+    def take_over(self, earlier: "WeekDraft") -> None:
+        """Use what a draft of the same week read before the lock was taken, unless the contract has changed since."""
+        mine, theirs = (
+            (each.contract.pk, each.contract.inputs_revision, each.contract.version, each.span)
+            for each in (self, earlier)
+        )
+        if mine == theirs:
+            vars(self).update(sheets=earlier.sheets, lines=earlier.lines)
+
     def _line(self, part: BandSpan) -> PriceLine:
         sheets = self.sheets[part.unit.pk]
         current, last = in_force(sheets, part.start), in_force(sheets, at(self.week) - timedelta(seconds=1))

@@ -29,9 +29,15 @@ def register_week(
     entries: Sequence[PriceEntry],
     seen: int | None = None,
     now: datetime,
+    read: WeekDraft | None = None,
 ) -> Receipt:
-    """Until the deadline, a unit's week may be registered any number of times; the last holds."""
+    """Until the deadline, a unit's week may be registered any number of times; the last holds.
+
+    `read` is a draft that the caller made with no lock, which saves reading it all again under the lock.
+    """
     draft = WeekDraft(lock_contract(actor, contract, Role.OPERATOR, side=Side.PROVIDER), week, now)
+    if read:
+        draft.take_over(read)
     draft.check_open()
     action = msg("申出単価を登録（%(week)s）", week=week_name(week))
     return record_week(draft, draft.match(entries, seen), action, actor)

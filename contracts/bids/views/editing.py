@@ -80,7 +80,7 @@ class RegisterPrices(GridView):
 
     def perform(self, form: Any) -> Done:
         receipts = [
-            prices.register_week(**self.who(section), week=self.week, entries=section.entries)
+            prices.register_week(**self.who(section), week=self.week, entries=section.entries, read=section.draft)
             for section in sorted(form.submitting, key=lambda section: section.draft.contract.pk)
         ]
         done = gettext("申出単価を登録しました。受付番号は %(number)s です。")

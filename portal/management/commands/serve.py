@@ -16,7 +16,8 @@ from contracts.parties.models import User
 from contracts.parties.selectors import setup_url
 from portal.database import ensure_migrated
 from portal.logs import JsonFormatter
-from portal.reception.lanes import open_lanes
+from portal.reception.kept_bids import retry_in_background
+from portal.reception.lanes import open_lanes, start_bid_process
 from portal.reception.worker import CONNECTIONS, Worker
 
 
@@ -45,7 +46,9 @@ class Gunicorn(BaseApplication):
         return application
 
 
-def _schedule_here(worker: Any) -> None:
+def _start_beside(worker: Any) -> None:
+    start_bid_process(worker.sockets)
+    retry_in_background()
     use_side_process()
     if settings.CHOSEI_JOBS == "thread":
         start_scheduler(threading.Event())
@@ -80,7 +83,7 @@ class Command(BaseCommand):
             "threads": CONNECTIONS,
             "worker_connections": 2 * CONNECTIONS,
             "timeout": 300,
-            "post_worker_init": _schedule_here,
+            "post_worker_init": _start_beside,
             "logger_class": ServerLogger,
             "control_socket_disable": True,
         }

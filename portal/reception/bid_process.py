@@ -1,0 +1,77 @@
+"""A process beside each web worker that does nothing but register bids.
+
+Python runs one thread at a time, and a bid goes to the back at each query. So one thread that reads a large file would
+slow every bid in its process several times over.
+"""
+
+import io
+import logging
+import os
+import signal
+import socket
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection, Pipe
+from typing import Any
+
+from django.core.handlers.wsgi import WSGIRequest
+from django.http import HttpResponse
+
+logger = logging.getLogger(__name__)
+Work = Callable[[Any], HttpResponse]
+_CARRIED = ("now", "lane", "waits_until")
+
+
+def _answer(line: Connection, work: Work) -> None:
+    try:
+        with line:
+            environ, body, carried = line.recv()
+            request: Any = WSGIRequest(environ | {"wsgi.input": io.BytesIO(body)})
+            vars(request).update(carried, body_file=io.BytesIO(body))
+            response = work(request)
+            line.send((response.status_code, dict(response.headers), response.cookies, response.content))
+    except Exception:
+        logger.exception("a bid's answer did not reach the web process")
+
+
+def _serve(calls: socket.socket, work: Work, threads: int) -> None:
+    """Until the web worker ends, and the bids under way are done."""
+    signal.set_wakeup_fd(-1)
+    for each in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT):
+        signal.signal(each, signal.SIG_IGN)
+    with ThreadPoolExecutor(threads, "bid") as pool:
+        while descriptors := socket.recv_fds(calls, 1, 1)[1]:
+            pool.submit(_answer, Connection(descriptors[0]), work)
+
+
+class BidProcess:
+    def __init__(self, work: Work, threads: int, listeners: Iterable[Any]) -> None:
+        """It is forked, so start it before any thread or database connection."""
+        self.calls, theirs = socket.socketpair()
+        if os.fork():
+            theirs.close()
+            return
+        try:
+            for each in (self.calls, *listeners):
+                each.close()
+            _serve(theirs, work, threads)
+        finally:
+            os._exit(0)
+
+    def answer(self, request: Any) -> HttpResponse | None:
+        """None if the process has died without seeing the request, which is then the caller's to do."""
+        environ = {name: value for name, value in request.META.items() if isinstance(value, str)}
+        request.body_file.seek(0)
+        mine, theirs = Pipe()
+        with mine:
+            try:
+                with theirs:
+                    socket.send_fds(self.calls, [b"."], [theirs.fileno()])
+                mine.send((environ, request.body_file.read(), {name: getattr(request, name) for name in _CARRIED}))
+            except OSError:
+                logger.error("the process for bids has died, and the web process takes them until a restart")
+                return None
+            status, headers, cookies, content = mine.recv()
+        response: Any = HttpResponse(content, status=status, headers=headers)
+        response.cookies, response._has_been_logged = cookies, True
+        return response
