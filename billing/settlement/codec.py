@@ -11,12 +11,15 @@ from typing import Any, get_args, get_origin, get_type_hints
 from contracts.terms.faults import Fault
 
 _hints = cache(get_type_hints)
+_fields = cache(fields)
 
 
 def encode(value: Any) -> Any:
+    if value is None or type(value) in (str, int):
+        return value
     if isinstance(value, Enum):
         return value.value
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str | int):
         return value
     if isinstance(value, Decimal):
         return f"{value:f}"
@@ -27,7 +30,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): encode(item) for key, item in value.items()}
     if is_dataclass(value):
-        return {field.name: encode(getattr(value, field.name)) for field in fields(value)}
+        return {field.name: encode(getattr(value, field.name)) for field in _fields(type(value))}
     return [encode(item) for item in value]
 
 

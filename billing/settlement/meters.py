@@ -25,7 +25,11 @@ SERIES_LABELS = {
 
 
 def slots_of(first: date, last: date) -> range:
-    return range(first.toordinal() * SLOTS_PER_DAY, (last.toordinal() + 1) * SLOTS_PER_DAY)
+    return _slots(first.toordinal(), last.toordinal() + 1)
+
+
+def _slots(first_day: int, stop_day: int) -> range:
+    return range(first_day * SLOTS_PER_DAY, stop_day * SLOTS_PER_DAY)
 
 
 class _Index:
@@ -37,6 +41,8 @@ class _Index:
         keys = (series.unit_index.astype(np.int64) << 32) + series.day
         self.order = np.argsort(keys, kind="stable")
         self.keys: list[int] = keys[self.order].tolist()
+        self.in_order = bool((np.diff(keys) > 0).all())
+        self.has_blanks = series.wh.min(initial=0) == MISSING
 
     @cached_property
     def peaks(self) -> dict[str, int]:
@@ -49,6 +55,14 @@ class _Index:
             return self.order[:0]
         code = self.codes[unit]
         return self.order[bisect_left(self.keys, code + first) : bisect_left(self.keys, code + stop)]
+
+    def whole_days(self, unit: str, slots: range) -> NDArray[np.int64] | None:
+        """The series' own array of those slots, with no copy, if they are whole days that lie together and lack nothing."""
+        first, stop = slots.start // SLOTS_PER_DAY, slots.stop // SLOTS_PER_DAY
+        if self.has_blanks or not self.in_order or unit not in self.codes or slots != _slots(first, stop):
+            return None
+        low, high = bisect_left(self.keys, self.codes[unit] + first), bisect_left(self.keys, self.codes[unit] + stop)
+        return self.series.wh[low:high].ravel() if high - low == stop - first else None
 
     def days(self, unit: str, first: int, stop: int) -> NDArray[np.int64]:
         """Copy a unit's values into an array that has a row for every day, recorded or not."""
@@ -89,8 +103,12 @@ class Meters:
         """The values of each kind of series.
 
         A missing value is noted as a fault. Its slot then reads 0 in every series, so that the search for faults can
-        go on.
+        go on. The arrays are not to be changed.
         """
+        kinds = list(kinds)
+        whole = [self._indexes[kind].whole_days(unit, slots) for kind in kinds if kind in self._indexes]
+        if len(found := [wh for wh in whole if wh is not None]) == len(kinds):
+            return found
         values = {kind: self.wh(kind, unit, slots) for kind in kinds}
         gaps = {kind: np.flatnonzero(wh == MISSING) for kind, wh in values.items() if wh.min(initial=0) == MISSING}
         for kind, offsets in gaps.items():

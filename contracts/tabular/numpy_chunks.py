@@ -1,6 +1,7 @@
 """The fast reader for most large series: rows of short unquoted cells, split with numpy without making strings."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,7 @@ _PADDING = bytes(_MAX_CELL)
 _NEWLINE, _POINT, _ZERO = b"\n.0"
 
 
+@lru_cache(4096)
 def _text(cell: bytes) -> str:
     return unguard(cell.decode().lstrip(" "))
 

@@ -11,6 +11,7 @@ import pytest
 
 from billing.settlement.engine import explain, settle
 from contracts.terms.clock import SLOT, at
+from contracts.terms.faults import BadInput
 from contracts.terms.records import Band, Overpower, PriceSheet
 from contracts.terms.series import SeriesKind
 from tests.settlement.build import JULY, assert_adds_up, contract, flat, inputs, sheet, unit
@@ -155,3 +156,21 @@ def test_nothing_overflows_at_the_largest_unit_and_price(factor):
         "prices": [sheet(id_, v1={0: "9999.99", 1_000_000: "9999.99"}) for id_ in ids],
     }
     assert charges(terms, tables) == {"up_energy": 10 * 31 * 48 * 9_999_990_000}
+
+
+@pytest.mark.parametrize("at_once", [1, 3])
+def test_how_many_units_are_priced_at_once_changes_no_charge_and_no_fault(at_once, monkeypatch):
+    def outcome(terms, tables):
+        try:
+            return charges(terms, tables)
+        except BadInput as error:
+            return list(map(str, error.faults))
+
+    cases = [made_up(seed) for seed in range(5)]
+    for terms, tables in cases[:]:
+        unpriced = [replace(each, v2=()) if index % 2 else each for index, each in enumerate(tables["prices"][1:])]
+        cases.append((terms, tables | {"prices": unpriced, "plan": dict(list(tables["plan"].items())[:-1])}))
+    together = [outcome(*case) for case in cases]
+    monkeypatch.setattr("billing.settlement.charges.bands._AT_ONCE", at_once)
+    assert [outcome(*case) for case in cases] == together
+    assert all(isinstance(each, list) for each in together[5:])
