@@ -22,6 +22,7 @@ REPEAT = 2
 class Opened:
     queries: int
     seconds: list[float]
+    first: float  # before anything was kept for it
 
 
 def fill(*, contracts: int, units: int) -> tuple[dict[str, Any], list[Any]]:
@@ -42,11 +43,11 @@ def open_all(people: dict[str, Any], contracts: list[Any], repeat: int) -> dict[
         client.force_login(person)
         for name, url in history.list_pages(contracts):
             with CaptureQueriesContext(connection) as queries:
-                status = client.get(url).status_code
-            if status == 200:
+                first, answer = timed(lambda: client.get(url))  # noqa: B023
+            if answer.status_code == 200:
                 count = len(queries)
                 seconds = [timed(lambda: client.get(url))[0] for _ in range(repeat)]  # noqa: B023
-                opened[f"{name} ({side})"] = Opened(count, seconds)
+                opened[f"{name} ({side})"] = Opened(count, seconds, first)
     return opened
 
 
@@ -74,3 +75,5 @@ def run(rig: Rig) -> Iterator[Row]:
         f"slowest page `{slowest[0][1]}`, {slowest[0][0] * 1000:.0f} ms"
     )
     yield Row("their answers", measured, "95% within 300 ms", percentile(times, 95) <= 300)
+    first, name = max((page.first, name) for name, page in many.items())
+    yield Row("the slowest first request, which finds nothing kept", f"`{name}`, {first * 1000:,.0f} ms")

@@ -9,6 +9,7 @@ from collections import defaultdict
 from datetime import date, time, timedelta
 
 import numpy as np
+from django.core.management.color import no_style
 from django.db import connection
 from django.db.models import Max
 from django.urls import URLResolver, get_resolver, reverse
@@ -78,6 +79,9 @@ class Tables:
                             copy.write_row(row)
                 else:
                     cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(fields))})", list(values))
+        with connection.cursor() as cursor:  # so that services can add rows afterwards
+            for statement in connection.ops.sequence_reset_sql(no_style(), list(self.rows)):
+                cursor.execute(statement)
         self.rows.clear()
 
 

@@ -18,8 +18,8 @@ class Register:
             self.terms[terms.unit_id].append(terms)
         live = Outage.objects.filter(unit__contract=contract, status__in=Outage.LIVE).order_by("pk")
         self._numbers = {
-            self._identity(*identity): number
-            for number, *identity in live.values_list("number", "unit", "planned", "start", "end", "available_kw")
+            self._identity(*row[1:]): row[0]
+            for row in live.values_list("number", "unit", "planned", "start", "end", "available_kw")
         }
 
     @staticmethod
