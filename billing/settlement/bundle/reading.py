@@ -16,7 +16,8 @@ from billing.settlement.inputs import Contract, Inputs
 from contracts.tabular.jepx import read_jepx
 from contracts.tabular.reading import FileReading, Question
 from contracts.tabular.series import read_series
-from contracts.terms.clock import Month
+from contracts.terms.calendar import national_holidays
+from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, Month
 from contracts.terms.faults import BadInput, Fault
 from contracts.terms.series import SeriesKind
 from contracts.terms.text import Message, msg
@@ -88,6 +89,8 @@ def _read(
             for table, name in names.items()
             if table not in in_parallel
         }
+    if in_parallel and contract and FIRST_YEAR <= contract.start.year <= LAST_YEAR:
+        national_holidays(contract.start.year)  # its library is slow to import, and later only one core is at work
     found = [in_parallel[table]() if table in in_parallel else here[table] for table in names]
     faults += [fault for table in found for fault in table.faults]
     if contract is None:
