@@ -128,7 +128,7 @@ def _read_table(files: Files, contract: Contract | None, rules: Rules, table: st
         reading = FileReading(name, files[name](), units=units, rules=rules, kind=kind)
     except BadInput as error:
         return _Table(None, error.faults)
-    for unit in contract.units if contract and kind else ():
+    for unit in contract.units if contract else ():
         if unit.rated_kw:
             reading.ratings[unit.id] = max(unit.rated_kw, reading.ratings.get(unit.id, unit.rated_kw))
     rows: Any = None
