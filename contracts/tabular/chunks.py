@@ -24,7 +24,7 @@ BLANK = np.iinfo(np.int64).min
 UNREADABLE = BLANK + 1
 TOO_LARGE = BLANK + 2
 FRAME_MIN_BYTES = 400_000  # below this, importing polars costs more than it saves
-CHUNK_BYTES = 1_000_000
+CHUNK_BYTES = 2_000_000
 CHUNK_ROWS = 50_000
 
 Ints = NDArray[np.int64]
