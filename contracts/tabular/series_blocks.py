@@ -9,7 +9,15 @@ from contracts.tabular.delimited import Delimited
 from contracts.tabular.reading import FileReading, Unreadable
 from contracts.tabular.series_columns import Layout, Note
 from contracts.tabular.series_headers import HeaderFinder, is_number, label_of
-from contracts.tabular.series_kinds import Said, names_values, not_wanted, said_in_title, warn_of_kind
+from contracts.tabular.series_kinds import (
+    Said,
+    ask_about_kind,
+    names_values,
+    not_wanted,
+    said_in,
+    said_in_title,
+    warn_of_kind,
+)
 from contracts.tabular.series_measures import states_measure
 from contracts.tabular.series_titles import day_in, is_date, is_short_date, period_in, plain, site_in, units_in
 from contracts.tabular.sheets import Sheet, choose_sheets, empty_file, filled_cells, is_remark, is_total
@@ -129,7 +137,11 @@ def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
             while titles and _hangs(sheet, titles[0], begins):
                 current.footnotes += _notes(sheet, [titles.pop(0)])
             current.end = titles[0] if titles else begins
-            new.notes, new.footnotes, new.end = _notes(sheet, titles) or current.notes, [], None
+            own = _notes(sheet, titles)
+            # As in an outline, titles replace the nearest ones of the table above, and those further up still hold.
+            understood = all(_tells(reading, note.cells) for note in own)
+            new.notes = current.notes[: max(len(current.notes) - len(own), 0) * understood] + own
+            new.footnotes, new.end = [], None
             blocks.append(new)
         elif loose:
             current.footnotes += _notes(sheet, loose)
@@ -143,11 +155,14 @@ def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
 
 def _is_title(reading: FileReading, row: list[str]) -> bool:
     """Whether free text above a repeated header could make the rows below differ from those above."""
-    text = " ".join(filled := filled_cells(row))
-    telling = (
-        states_measure(Note.of(None, row)) or units_in(reading, row) or site_in(text) or period_in([Note(None, row)])
-    )
-    return bool(not is_remark(filled) or telling or (names_values(text) and said_in_title(text) != Said()))
+    return not is_remark(filled_cells(row)) or _tells(reading, row)
+
+
+def _tells(reading: FileReading, row: list[str]) -> bool:
+    """Whether free text gives a unit, a site, a month, a unit of measure or a kind, rather than something unknown."""
+    text, note = " ".join(filled_cells(row)), Note.of(None, row)
+    kind = names_values(text.strip("■□●○◆◇・ ")) and said_in(text) != Said()
+    return bool(kind or states_measure(note) or units_in(reading, row) or site_in(text) or period_in([note]))
 
 
 def _begins_with_digit(filled: list[str]) -> bool:
@@ -160,9 +175,10 @@ def _hangs(sheet: Sheet, index: int, header: int) -> bool:
 
 
 def _title(layout: Layout) -> tuple[Said, Note | None]:
-    """What the nearest title, or else the sheet's name, says of the kind."""
+    """What the sheet's name or the nearest title says of the kind. In a sheet of several tables, titles come first."""
     titles = [note for note in layout.notes if not is_remark(filled_cells(note.cells))]
-    for note in (*reversed(titles), Note(None, [layout.sheet.name])):
+    titles.insert(0 if layout.common else len(titles), Note(None, [layout.sheet.name]))
+    for note in reversed(titles):
         if (said := said_in_title(" ".join(filled_cells(note.cells))))[:2] != (None, None):
             return said, note
     return Said(), None
@@ -177,9 +193,12 @@ def _of_the_kind(reading: FileReading, tables: list[Layout]) -> list[Layout]:
         said = headed if headed.planned is not None and len(tables) > 1 else _title(layout)[0]
         fits.append(-1 if named.demand is not None and named.fit(reading.kind) < 0 else said.fit(reading.kind))
     if max(fits) < 0:
-        for layout in tables[:1]:
-            if note := _title(layout)[1]:
-                warn_of_kind(reading, shown(" ".join(note.cells)), note.row, layout.sheet.name)
+        if note := _title(tables[0])[1]:
+            text = shown(" ".join(note.cells))
+            if not (names_values(text) and said_in(text).firm):  # a report's title may be loose, but not 計画値 alone
+                warn_of_kind(reading, text, note.row, tables[0].sheet.name)
+            else:
+                ask_about_kind(reading, text)
         return tables
     kept = [layout for layout, fit in zip(tables, fits, strict=True) if fit >= 0]
     for layout, fit in zip(tables, fits, strict=True):

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 from contracts.tabular import cells
-from contracts.tabular.headers import normal, split_unit
+from contracts.tabular.headers import normal
 from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series_columns import ENERGY_COLUMN, SAMPLE_ROWS, Layout, Note, Values, side_of
@@ -100,7 +100,11 @@ def _free(layout: Layout) -> list[int]:
 def _period(layout: Layout) -> tuple[int, int] | None:
     corner = [part for place, own in enumerate(layout.parts) if place not in layout.days for part in own]
     notes = [*layout.notes, Note(None, corner)]
-    return period_in(notes) or period_in([Note(None, [layout.sheet.name]), *layout.common, *notes])
+    tab = Note(None, [layout.sheet.name])
+    titled, named = period_in(notes), period_in([*notes, tab])
+    if titled and titled[1] > 0:  # a copied sheet may have kept its old title
+        return titled if layout.common or titled == named else None
+    return period_in([*layout.common, tab, *notes])
 
 
 def _keys_by_content(reading: FileReading, layout: Layout, free: list[int]) -> None:
@@ -221,8 +225,8 @@ def _slot_columns(reading: FileReading, layout: Layout) -> list[Values]:
         return []
     for owner in dict.fromkeys(owners[place] for place in kept):
         places = [place for place in kept if owners[place] == owner]
-        coded = [p for p in places if not labels[p][0] and not any(":" in plain(part) for part in layout.parts[p])]
-        coded = [p for p in coded if any(split_unit(part)[0].isdigit() for part in layout.parts[p])]
+        coded = [p for p in places if not any(re.search("[:時]|コマ", plain(part)) for part in layout.parts[p])]
+        coded = [place for place in coded if not labels[place][0]]
         if coded and (len(coded) % 48 or "0" in header.cells):  # 1 to 24 could be hours, and 1 to 31 days
             message = msg("時刻コードを見出しにする場合は、1 から 48 までのすべての列を入れてください。")
             reading.fault(message, row=header.index + 1)
@@ -270,7 +274,7 @@ def _value_columns(reading: FileReading, layout: Layout, free: list[int], matche
     filled = [place for place in free if any(row[place].strip() for row in layout.sample)]
     named = [place for place in named if place in filled or not measure_of(header.cells[place])]  # 単位：MWh is a note
     free = [place for place in free if place in filled or place in named] or free
-    if not named and (layout.unit_places or len(free) == 1):
+    if not named and (layout.unit_places or sum(_has_figures(layout, place) for place in free) == 1):
         named = [place for place in free if _might_be_energy(header.cells[place])]
     # The columns of a TSO's area file are many, and one such as 揚水 is not thereby the one wanted.
     if matched is None and not layout.unit_places and any(map(partial(_has_figures, layout), {*free} - {*named})):

@@ -66,9 +66,7 @@ def _notes(layout: Layout) -> list[Note]:
     values = {*layout.labels, *layout.days}
     corner = [part for place, own in enumerate(layout.parts) if place not in values for part in own]
     titles = [note for note in reversed(layout.notes) if not is_remark(filled_cells(note.cells))]
-    first = [note for note in layout.common if not is_remark(filled_cells(note.cells))]
-    # Several tables of one unit, such as its plan and its actuals, may have its name above only the first.
-    return [*(Note(None, [cell]) for cell in corner), *titles, *first[:-1]]
+    return [*(Note(None, [cell]) for cell in corner), *titles]
 
 
 def _sites_tell(reading: FileReading, layout: Layout, number: str) -> bool:

@@ -45,7 +45,7 @@ def test_a_clerk_uploads_maps_and_corrects_and_a_provider_compares(world, page_o
     page.get_by_label("一号").select_option("G1")
     page.get_by_label("使えない行を除いて取り込む").check()
     page.get_by_role("button", name="この内容で取り込む").click()
-    expect(page.get_by_role("status")).to_contain_text("読み直しました")
+    expect(page.get_by_role("status").first).to_contain_text("読み直しました")
     look(page, "upload-preview")
     page.get_by_label("使えない行を除いて取り込む").check()
     page.get_by_role("button", name="この内容で取り込む").click()

@@ -188,11 +188,14 @@ def test_a_form_for_every_month_has_an_empty_31st():
 def test_sheets_of_different_months_are_all_read():
     found = clean(as_xlsx({"2023年4月": across("時間帯", str), "2023年5月": across("時間帯", str)}), units=ONE)
     assert (len(found), found["G1", date(2023, 5, 2), 3]) == (192, kwh("G1", 2, 3))
+    assert clean(as_xlsx({name: [["2023年度"], *across("時間帯", str)] for name in ("4月", "5月")}), units=ONE) == found
 
 
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
+        (as_xlsx({"2023年5月": [["2023年4月"], *across("時間帯", str)]}), "年月が分かりません"),
+        ([row[:25] for row in wide(["日付"], lambda u, d: [ymd(d)], label="使用量{}".format)], "1 から 48"),
         (across("時間帯", str), "年月が分かりません"),
         ([["作成日 2023年5月1日"], *across("時間帯", str)], "年月が分かりません"),
         ([["2023年4月～2023年5月"], *across("時間帯", str)], "年月が分かりません"),

@@ -164,6 +164,14 @@ def test_the_kind_being_read_is_taken_and_the_other_is_named(name):
         assert len(warnings.splitlines()) == 1
 
 
+def test_titles_are_read_as_an_outline():
+    rows = [["2023年4月"]]
+    for unit in UNITS:
+        for name, value in KINDS.items():
+            rows += [[unit]] * (name == "計画") + [[name], *wide(["日"], lambda u, d: [d], [unit], value=value), []]
+    assert warned(rows)[0] == facts(UNITS)
+
+
 def test_pumping_beside_output():
     rows = long([*LONG[:3], "発電実績", "揚水実績", "揚水計画"], lambda *k: [k[0], ymd(k[1]), k[2], 1, kwh(*k), 3])
     assert warned(rows, "demand_actual")[0] == facts()
@@ -176,7 +184,8 @@ def test_only_the_other_kind_is_a_question():
     for rows in (table(kwh, "実績電力量"), [["区分", *LONG], *(["実績", *row] for row in table(kwh)[1:])]):
         assert asked(rows, "plan") == ["kind"]
         assert clean(rows, "plan", answers={"kind": "same"}) == clean(rows) == facts()
-    assert "1行目" in warned([["発電計画"], *table(kwh)])[1]
+    assert asked([["発電計画"], *table(kwh)]) == asked(as_xlsx({"計画": table(kwh)})) == ["kind"]
+    assert "1行目" in warned([["4月の発電計画表"], *table(kwh)])[1]
     assert clean([["需給計画課"], *table(kwh)]) == facts()
     assert asked(long([*LONG[:3], "速報値[kWh]", "確定値[kWh]"], lambda *k: [k[0], ymd(k[1]), k[2], 1, 2])) == [
         "column"
