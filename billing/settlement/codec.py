@@ -1,6 +1,7 @@
 """Convert a `Result` to JSON values and back, following the type annotations of its dataclasses."""
 
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable
+from dataclasses import Field, fields, is_dataclass
 from datetime import date
 from decimal import Decimal
 from enum import Enum
@@ -11,7 +12,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 from contracts.terms.faults import Fault
 
 _hints = cache(get_type_hints)
-_fields = cache(fields)
+_fields: Callable[[Any], tuple[Field[Any], ...]] = cache(fields)
 
 
 def encode(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ _GROUP = 10_000
 def series_lines(series: Series) -> Iterator[bytes]:
     """The rows of `series.write_series` in UTF-8, some thousands at a time."""
     days, day_index = np.unique(series.day, return_inverse=True)
-    keys = [
+    keys: list[tuple[Octets, NDArray[Any]]] = [
         (_padded([csv_field(unit) for unit in series.units]), series.unit_index),
         (_padded([f",{date.fromordinal(day)}" for day in days.tolist()]), day_index),
     ]

@@ -46,7 +46,7 @@ class CountedDays:
 
     def _count(self, month: date, first: date, last: date, all_revisions: bool) -> dict[tuple[int, str, str], int]:
         """Each column of the index is named, so that the database reads these days alone."""
-        keys = set(self.counts.filter(month=month).values_list("contract", "source", "kind"))
+        keys: list[Any] = list(self.counts.filter(month=month).values_list("contract", "source", "kind"))
         contracts, sources, kinds = ({key[place] for key in keys} for place in range(3))
         rows = SeriesDay.objects.filter(
             contract__in=contracts, source__in=sources, kind__in=kinds, day__range=(first, last)

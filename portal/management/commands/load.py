@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from django.core.checks import Tags
 from django.core.management import BaseCommand
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -20,7 +21,8 @@ from portal.database import ensure_migrated
 
 class Command(BaseCommand):
     help = "Bring a settlement bundle into the portal's database as history: its companies, contract and records."
-    requires_system_checks = ()  # they import every page and API route, which takes longer than a small load
+    requires_system_checks = (Tags.database,)  # the others import every page and API route, which takes a second
+    _called_from_command_line: bool  # set by Django
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("bundle", type=Path, help="a bundle's folder or zip")
