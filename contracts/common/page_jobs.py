@@ -78,11 +78,11 @@ def start(request: Request, *, title: object, key: str, back_url: str, contract:
         defaults={
             "title": str(title),
             "subject": contract.number if contract else "",
-            "method": request.method,
+            "method": str(request.method),
             "path": request.path_info,
             "data": data.urlencode(),
             "back_url": back_url,
-            "language": translation.get_language(),
+            "language": translation.get_language() or settings.LANGUAGE_CODE,
             "requested_at": request.now,
             "overdue_at": request.now + work.QUEUED_FOR,
         },

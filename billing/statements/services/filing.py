@@ -38,15 +38,18 @@ def store(folder: str, suffix: str, content: bytes) -> tuple[str, str]:
     return name, digest
 
 
-class DocumentFields(TypedDict, total=False):
-    """The fields of a `Document` that only some kinds of paper have."""
-
-    issue: Issue | None
-    consent_by: date | None
+class DocumentAmounts(TypedDict, total=False):
     subtotal: int
     business_tax: int
     consumption_tax: int
     total: int
+
+
+class DocumentFields(DocumentAmounts, total=False):
+    """The fields of a `Document` that only some kinds of paper have."""
+
+    issue: Issue | None
+    consent_by: date | None
 
 
 class DraftArguments(DocumentFields):

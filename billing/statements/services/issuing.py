@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from typing import cast
 
 from django.utils.translation import gettext as _
 
-from billing.statements.exports.papers import Correction, papers_of, quantity_papers
+from billing.statements.exports.papers import Correction, Paper, papers_of, quantity_papers
 from billing.statements.hooks import record_issue
 from billing.statements.models import (
     PROVIDER_ROLES,
@@ -26,7 +27,7 @@ from billing.statements.rules.issuing import (
 from billing.statements.rules.objections import is_answered_by, line_in
 from billing.statements.selectors.marks import period_mark
 from billing.statements.selectors.periods import current_documents, documents_in_force
-from billing.statements.services.filing import DocumentDraft, file_drafts
+from billing.statements.services.filing import DocumentAmounts, DocumentDraft, file_drafts
 from billing.statements.services.responses import tell_author
 from billing.statements.services.runs import lapse
 from contracts.activity.services.audit import log
@@ -101,10 +102,14 @@ def _drafts(
             now=now,
             replaces=in_force.get(paper.kind),
             consent_by=paper.consent_by,
-            **{name: getattr(paper.statement, name, 0) for name in Document.AMOUNTS},
+            **_amounts(paper),
         )
         for paper in papers
     ]
+
+
+def _amounts(paper: Paper) -> DocumentAmounts:
+    return cast(DocumentAmounts, {name: getattr(paper.statement, name, 0) for name in Document.AMOUNTS})
 
 
 def _close_disputes(actor: User, issued: Issue, documents: list[Document]) -> None:
