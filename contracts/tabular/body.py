@@ -14,6 +14,7 @@ from contracts.tabular.reading import FileReading, place_name, row_list
 from contracts.tabular.sheets import Sheet, filled_cells, is_remark, is_total, note_passed, overflow
 from contracts.tabular.spec import Column, Header
 from contracts.tabular.stacked import holds_figures
+from contracts.tabular.text import shown
 from contracts.tabular.times import split_moment
 from contracts.terms.text import msg
 from contracts.terms.versions import Change
@@ -249,7 +250,7 @@ def _ask_about_merged(body: Body, column: Column, raw: dict[str, list[str]]) -> 
             msg(
                 "列「%(column)s」の %(value)s は、%(rows)s行目のセルが結合されており、全体の合計か各行の値かが分かりません。",
                 column=body.name(place),
-                value=value,
+                value=f"{cells.number(value):,f}" if reads(cells.number, value) else shown(value),
                 rows=rows,
             ),
             {"total": msg("全体の合計（最初の行だけに計上する）"), "each": msg("各行の値（すべての行に計上する）")},

@@ -111,6 +111,7 @@ def _offer(body: Body, place: int, candidates: list[Column]) -> bool:
     if answer and answer != "ignore":
         if (former := header.places.get(answer)) is not None:
             header.idle.add(former)
+            reading.unread(sheet=body.prefix, column=header.name(former))
             reading.columns[header.cells[former]] = ""
         header.cells += [""] * (place + 1 - len(header.cells))
         for row in body.rows:

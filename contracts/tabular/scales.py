@@ -167,13 +167,16 @@ class Scales:
             offered[given.text] = given
         labels = {label.lower(): _option(label, target) for label in offered}
         question = msg(
-            "%(row)s行目の列「%(column)s」: %(doubt)s見出しを「%(header)s」のようにして、値をその単位にそろえてください。",
+            "%(row)s行目の列「%(column)s」: %(doubt)s",
             row=self.header.index + 1,
             column=self.header.name(self.header.places[column.key]),
             doubt=doubt,
+        )
+        fix = msg(
+            "見出しを「%(header)s」のようにして値をその単位にそろえ、これと違う単位の記載は消してください。",
             header=_example(column, target),
         )
-        answer = self.reading.ask(f"measure-{column.key}{self.where}", question, labels)
+        answer = self.reading.ask(f"measure-{column.key}{self.where}", question, labels, fix=fix)
         return next((measure for label, measure in offered.items() if label.lower() == answer), None)
 
 
