@@ -166,6 +166,12 @@ class Scales:
         if factor_to(target, given) and all(each.factor != given.factor for each in offered.values()):
             offered[given.text] = given
         labels = {label.lower(): _option(label, target) for label in offered}
+        if not self.own[self.header.places[column.key]]:
+            doubt = msg(
+                "%(doubt)s見出しにも「%(header)s」のような単位がありません。",
+                doubt=doubt,
+                header=_example(column, target),
+            )
         question = msg(
             "%(row)s行目の列「%(column)s」: %(doubt)s",
             row=self.header.index + 1,
