@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
 from typing import NamedTuple
 
 from contracts.tabular.columns import DAY, SLOT, UNIT
@@ -18,7 +17,7 @@ END_HEADERS = ("終了時刻", "終了時間", "終了", "end", "end time", "to"
 MOMENT_HEADERS = ("日時", "開始日時", "終了日時", "datetime", "timestamp")
 SAMPLE_ROWS = 100  # of a table's body, by which its columns are judged
 
-_DAYS = ("計量日", "計量年月日", "対象年月日", "実績日", "使用日", "検針日", "取引日", "月日", "日にち")
+_DAYS = ("計量日", "計量年月日", "対象年月日", "実績日", "使用日", "取引日", "月日", "日にち")
 _MOMENTS = ("計量日時", "計測日時", "対象日時", "年月日時", "年月日時分", "日付時刻", "タイムスタンプ")
 _SLOTS = ("時間コード", "コマNo", "コマNo.", "時限", "計量時刻", "計測時刻", "時分", "時間帯コード")
 _STARTS = ("時刻(開始)", "コマ開始", "コマ開始時刻", "時刻(自)", "自")
@@ -105,7 +104,7 @@ class Values:
     stated: bool = False  # whether the file gives the unit, rather than leaving it to the template
 
 
-@dataclass
+@dataclass(slots=True)
 class Layout:
     """Where one table is in its sheet, and which of its columns hold what.
 
@@ -129,17 +128,20 @@ class Layout:
     unit: str | None = None  # of rows that name none
     period: tuple[int, int] | None = None  # the year and month, or 0, of dates that are written without them
     sparse: set[str] = field(default_factory=set)  # the keys that are written only where they change
+    _sample: list[list[str]] | None = field(default=None, init=False)
 
     @property
     def top(self) -> int:
         return self.start or self.header.index + self.header.height
 
-    @cached_property
+    @property
     def sample(self) -> list[list[str]]:
         """The first rows of the body that have several cells, each as wide as the header."""
-        width = len(self.header.cells)
-        rows = self.sheet.rows[self.top : min(self.top + SAMPLE_ROWS, self.end or self.top + SAMPLE_ROWS)]
-        return [row + [""] * (width - len(row)) for row in rows if len(row) - row.count("") > 1]
+        if self._sample is None:
+            width, rows = len(self.header.cells), self.sheet.rows[self.top : self.top + SAMPLE_ROWS]
+            rows = rows[: self.end and self.end - self.top]
+            self._sample = [row + [""] * (width - len(row)) for row in rows if len(row) - row.count("") > 1]
+        return self._sample
 
     @property
     def unit_places(self) -> list[int]:

@@ -181,7 +181,7 @@ def _said(layout: Layout, place: int) -> Said:
 
 
 def _of_the_kind(reading: FileReading, layout: Layout, owners: dict[int, str | None]) -> list[int]:
-    """Of each unit's columns, those that best fit the kind being read."""
+    """Of the columns for each unit and slot or day, those that best fit the kind being read."""
     if not _by_kind(reading) or not owners:
         return list(owners)
     said = {place: _said(layout, place) for place in owners}
@@ -194,10 +194,11 @@ def _of_the_kind(reading: FileReading, layout: Layout, owners: dict[int, str | N
         elif not ask_about_kind(reading, heading):
             return []
         return [place for place in owners if said[place] == said[first]]
-    best: dict[str | None, int] = {}
-    for place, owner in owners.items():
-        best[owner] = max(best.get(owner, 0), fits[place])
-    return [place for place, owner in owners.items() if fits[place] == best[owner]]
+    rivals = {place: (owner, layout.labels.get(place), layout.days.get(place)) for place, owner in owners.items()}
+    best: dict[object, int] = {}
+    for place, key in rivals.items():
+        best[key] = max(best.get(key, 0), fits[place])
+    return [place for place, key in rivals.items() if fits[place] == best[key]]
 
 
 def _owners(reading: FileReading, layout: Layout, places: list[int]) -> dict[int, str | None]:
