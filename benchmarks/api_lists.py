@@ -14,6 +14,7 @@ from contracts.terms.clock import DAY
 from tests import history
 
 REPEAT = 5
+PAGE = "page_size=50"  # of the other lists: one contract fills it too
 # Besides the meter days, these grow with every unit and week or month.
 OTHERS = ("prices", "price-receipts", "starts", "outages", "statements", "payments")
 
@@ -38,7 +39,8 @@ def run(rig: Rig) -> Iterator[Row]:
         yield ratio_row(f"`GET {series}` with no filter ({count:,} days), against one contract's month", whole, part, 2)
         yield ratio_row("its last page", *_compare(client, f"{series}?page=last", month)[:2], 2)
         others = {
-            name: _compare(client, f"/api/v1/{name}/", f"/api/v1/{name}/?contract={contracts[0].pk}") for name in OTHERS
+            name: _compare(client, f"/api/v1/{name}/?{PAGE}", f"/api/v1/{name}/?{PAGE}&contract={contracts[0].pk}")
+            for name in OTHERS
         }
     for name, (whole, part, count) in others.items():
         print(f"{whole * 1000:4.0f} ms against {part * 1000:4.0f} ms, {count:,} {name}", file=sys.stderr)

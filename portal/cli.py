@@ -1,5 +1,6 @@
 """The `chosei` command: Django's management commands, and those that need no database."""
 
+import gc
 import gettext
 import os
 import sys
@@ -42,6 +43,7 @@ def _run(args: list[str]) -> int:
     if language not in LANGUAGES:
         print(f"chosei: --lang takes {' or '.join(LANGUAGES)}", file=sys.stderr)
         return 2
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's matrix threads would spin, and have no work here
     if args and args[0] in STANDALONE:
         set_translator(gettext.translation("django", LOCALE_DIR, [language], fallback=True).gettext)
         return int(import_module(f"portal.commands.{args[0]}").main(args[1:]))
@@ -51,7 +53,10 @@ def _run(args: list[str]) -> int:
 
     if {"--json", "dumpdata", "spectacular"} & set(args):
         use_utf8()
+    gc.disable()  # starting up makes very many objects that last, which no collection need look at, now or later
     setup_django()
+    gc.freeze()
+    gc.enable()
     translation.activate(language)
     execute_from_command_line(["chosei", *args])
     return 0

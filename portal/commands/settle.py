@@ -4,7 +4,6 @@ import argparse
 import gc
 import io
 import json
-import os
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -54,7 +53,6 @@ def main(argv: list[str]) -> int:
 
 
 def _settle(bundle: Path, period: str | None, rules: int | None) -> "Explanation":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's matrix threads would spin, and have no work here
     # Importing and reading make very many objects and almost no garbage, so collecting would only cost time.
     gc.disable()
     try:

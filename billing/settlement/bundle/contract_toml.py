@@ -1,12 +1,12 @@
 """A bundle's `contract.toml`, read and written."""
 
 import re
-import tomllib
 from collections.abc import Callable, Collection, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from billing.settlement.bundle import quick_toml
 from billing.settlement.checks import stand_in_figure
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
 from contracts.tabular import cells
@@ -233,7 +233,7 @@ def read_contract_and_rules(data: bytes) -> tuple[Contract | None, list[Fault], 
     """What `read_contract` gives, and the rules that the file names. If it names none, they are today's."""
     try:
         text = data.decode("utf-8-sig")
-        document = tomllib.loads(text, parse_float=Decimal)
+        document = quick_toml.loads(text)
     except UnicodeDecodeError:
         return None, [Fault(msg("文字コードをUTF-8にして保存してください。"), FILE)], None, CURRENT
     except (ValueError, RecursionError, ArithmeticError) as error:
