@@ -146,7 +146,7 @@ def test_a_live_job_shows_its_step_within_its_transaction_and_is_not_taken_for_l
 def test_a_large_file_is_read_once_for_all_views_until_its_contract_changes(world, browser_of, monkeypatch):
     contract, client, real, reads = load("shikoku-one-slot"), browser_of(world.clerk), metering.read_series, []
     monkeypatch.setattr(upload_views, "LONG_BYTES", 0)
-    monkeypatch.setattr(metering, "read_series", lambda reading: (reads.append(1), real(reading))[1])
+    monkeypatch.setattr(metering, "read_series", lambda *args, **kwargs: (reads.append(1), real(*args, **kwargs))[1])
     preview = send(client, contract, "series", METER_FILE, kind="actual")
     assert text_of(client.get(path_of(preview))) == text_of(preview)
     assert (len(reads), preview.context["preview"].replaced) == (1, 1)
