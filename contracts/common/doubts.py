@@ -20,13 +20,15 @@ from contracts.terms.text import Message, msg
 UNFOLDED = 3  # of many doubts of one kind, so many stand above the fold
 
 
-class _Contract(Protocol):
+class HasPage(Protocol):
+    def get_absolute_url(self) -> str: ...
+
+
+class _Contract(HasPage, Protocol):
     pk: int
 
     @property
     def number(self) -> str: ...
-
-    def get_absolute_url(self) -> str: ...
 
 
 C = TypeVar("C", bound=_Contract)

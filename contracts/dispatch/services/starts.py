@@ -102,7 +102,13 @@ class Import:
     """
 
     def __init__(
-        self, *, actor: User, contract: Contract, model: Model, changes: Changes[Any, Any], now: datetime
+        self,
+        *,
+        actor: User,
+        contract: Contract,
+        model: Model,
+        changes: Changes[PlainRecord, Start | Overpower],
+        now: datetime,
     ) -> None:
         self.actor, self.contract, self.model, self.now = actor, contract, model, now
         self._entries, self._moments = Entries(actor, contract, now), list[datetime]()
@@ -122,7 +128,7 @@ class Import:
             action = msg("%(what)sを%(count)s件取込", what=_NAMES[model], count=len(changes.added))
             self._entries.add(action, contract, after={"upload": self._entries.source})
 
-    def _correct(self, pairs: Iterable[tuple[Any, Any]]) -> None:
+    def _correct(self, pairs: Iterable[tuple[Start | Overpower, Start | Overpower]]) -> None:
         names, action = IDENTITY[self.model], msg("%(what)sの記録を訂正", what=_NAMES[self.model])
         identity, holders = attrgetter(*names), defaultdict[object, set[int]](set)
         for pk, *values in self.model.objects.filter(unit__contract=self.contract).values_list("pk", *names):

@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
 
 from django.db.models import Q, QuerySet
 
 from contracts.common.containment import contained
-from contracts.common.doubts import Days, Doubt, gather
+from contracts.common.doubts import Days, Doubt, HasPage, gather
 from contracts.common.validators import validate_year
 from contracts.parties.models import Company, User
 from contracts.parties.selectors import may_act_for
@@ -122,7 +121,7 @@ def doubts_about(contracts: Sequence[Contract], now: datetime, days: Days | None
     return gather(doubt_sources(), contracts, now, days=days)
 
 
-def doubts_about_record(contract: Contract, record: Any, now: datetime) -> list[Doubt]:
+def doubts_about_record(contract: Contract, record: HasPage, now: datetime) -> list[Doubt]:
     """The doubts that lead to one record's page. Only outages have sources that can be asked for these."""
     found = gather(doubt_sources(), [contract], now, record=record)
     return [doubt for doubt in found if doubt.url == record.get_absolute_url() or doubt.code == "unreadable"]
