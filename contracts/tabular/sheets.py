@@ -121,7 +121,7 @@ def choose_sheets(
     if len(candidates) > 1:
         names = [sheet.name for sheet in candidates]
         reading.sheets_seen.update(names)
-        first, *more = [name for name in names if name in likely] or [None]
+        likely = [name for name in names if name in likely]
         answer = reading.ask(
             key,
             msg(
@@ -130,7 +130,7 @@ def choose_sheets(
             ),
             {name: Message(name) for name in names} | {ALL_SHEETS: msg("すべてのシート")},
             fix=msg("表を1つのシートにまとめるか、使わないシートを削除してください。"),
-            default=None if more else first,
+            default=likely[0] if len(likely) == 1 else None,
         )
         candidates = [sheet for sheet in candidates if answer in (sheet.name, ALL_SHEETS)]
         for name in names if answer in names else ():

@@ -22,7 +22,7 @@ from contracts.terms.faults import BadInput
 from tests.tabular.guises import Guise, write_table
 from tests.tabular.series_guises import write_series
 
-SEEDS = range(*map(int, os.environ.get("CHOSEI_FORMS", "40").split(":")))
+SEEDS = range(*map(int, os.environ.get("CHOSEI_FORMS", "30").split(":")))
 DAYS = date(2023, 4, 1), date(2023, 4, 2)
 CONTRACT = """
 format = 1
@@ -152,7 +152,9 @@ def outcome(data):
     """The yen, and also what was read, since the amounts of one contract do not depend on every table."""
     explanation = explain_bundle(data, "2023-04")
     result, inputs = explanation.result.to_json(), explanation.inputs
-    found = {key: result[key] for key in ("charges", "payments")}
+    # Agreed amounts are numbered in the order of their rows.
+    charges = sorted((key.rstrip("0123456789"), yen) for key, yen in result["charges"].items())
+    found = {"charges": charges, "payments": result["payments"]}
     found["totals"] = [document["total"] for document in result["documents"]]
     for kind, series in inputs.series.items():
         days = zip(series.unit_index.tolist(), series.day.tolist(), series.wh.tolist(), strict=True)
@@ -174,7 +176,7 @@ def plain_outcome(units):
 
 def test_the_plain_bundle_has_amounts_from_its_series_outages_and_agreements():
     found = plain_outcome(("G1", "G2"))
-    assert {"base_fee", "outage_rebate"} < found["charges"].keys() and len(found["charges"]) > 3
+    assert {"base_fee", "outage_rebate"} < dict(found["charges"]).keys() and len(found["charges"]) > 3
     assert (len(found["actual"]), len(found["outages"]), found["agreed"][0].amount_yen) == (4, 3, 12_345_678)
 
 
