@@ -217,7 +217,9 @@ class HeaderFinder:
             places.pop("slot", None)
             named = "day" in places or not (len(labels) >= 48 or labels.keys().isdisjoint(days))
             if not named and (left := column_of("day", labels, lambda c: is_date(c) or is_short_date(c))) is not None:
-                places["day"] = left
+                heading = normal(layout.header.cells[left])
+                if not re.fullmatch(r"\w+日", heading):  # 検針日 and 作成日 are other days than the values'
+                    places["day"] = left
         else:
             self._find_moments(layout)
 
