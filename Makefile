@@ -40,7 +40,7 @@ format: $(VENV)/installed-dev
 
 # The targets of docs/speed.md; `chosei settle` alone, which needs no server; and everything that is timed.
 bench: setup $(VENV)/installed-dev
-	@sh scripts/system-packages.sh postgresql redis-server
+	@sh scripts/system-packages.sh postgresql
 	$(BIN)/python -m benchmarks $(ARGS)
 
 bench-settle: setup $(VENV)/installed-dev
