@@ -156,15 +156,15 @@ class UploadPage(View):
         who: dict[str, Any] = {"actor": request.user, "upload": upload, "now": job.requested_at if job else request.now}
         if upload.status != Upload.Status.PENDING:
             return redirect(upload)
-        confirmed = who | {"seal": request.POST.get("seal", ""), "skip_unusable": "skip_unusable" in request.POST}
+        seal, skip = request.POST.get("seal", ""), "skip_unusable" in request.POST
         if job:
-            return redirect(uploads.commit(**confirmed))
+            return redirect(uploads.commit(**who, seal=seal, skip_unusable=skip))
         try:
             match request.POST.get("do"):
                 case "commit" if request.POST.get("shown") in (None, digest_of_choices(request.POST)):
                     if _is_long(upload) and page_jobs.can_wait(request):
                         return self._commit_as_job(upload)
-                    uploads.commit(**confirmed)
+                    uploads.commit(**who, seal=seal, skip_unusable=skip)
                 case "discard":
                     uploads.discard(**who)
                     messages.success(request, gettext("取込をやめました。何も変更していません。"))

@@ -14,6 +14,7 @@ from billing.statements.selectors.files import counter_key
 from billing.statements.services import issuing
 from billing.statements.services import runs as services
 from contracts.bids.services import requests
+from contracts.common import transactions
 from contracts.common.errors import AlreadyDecided, Stale
 from contracts.common.models import Counter
 from contracts.parties.services.companies import set_calendar_days, set_tax_rate
@@ -77,8 +78,9 @@ class TestNumbering:
         assert self.two_issues(world) is None
         assert sorted(Document.objects.values_list("serial", flat=True)) == [1, 2, 3]
 
-    def test_without_the_lock_both_take_the_same(self, world, unlock):
+    def test_without_the_lock_both_take_the_same(self, world, unlock, monkeypatch):
         unlock(Counter)
+        monkeypatch.setattr(transactions, "TRIES", 0)  # stepping out would take the number again, after the first's
         error = self.two_issues(world)
         assert isinstance(error, IntegrityError) and "already exists" in str(error) and "number" in str(error)
 
