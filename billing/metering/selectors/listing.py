@@ -4,13 +4,14 @@ from calendar import monthrange
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db.models import Count, Exists, OuterRef, QuerySet, Sum
 
 from billing.metering.models import Batch, SeriesCount, SeriesDay
 from contracts.registry.models import Contract
 
+K = TypeVar("K")
 ORDER = ("contract_id", "source", "kind", "day", "unit_id", "revision")
 
 
@@ -54,10 +55,11 @@ class CountedDays:
         groups = (rows if all_revisions else rows.filter(revision=1)).values_list("contract", "source", "kind")
         return {(contract, source, kind): size for contract, source, kind, size in groups.annotate(size=Count("*"))}
 
-    def _months(self, contract: int) -> Iterator[tuple[str, str, date, int]]:
+    def _months(self, contract: int) -> Iterator[tuple[tuple[str, str, date], int]]:
         months = self.counts.filter(contract=contract).order_by("source", "kind", "month")
         for source, kind, month, size in months.values_list("source", "kind", "month", self.field):
-            yield source, kind, month, self.cut[month].get((contract, source, kind), 0) if month in self.cut else size
+            listed = self.cut[month].get((contract, source, kind), 0) if month in self.cut else size
+            yield (source, kind, month), listed
 
     def __len__(self) -> int:
         return sum(size for _contract, size in self.by_contract)
@@ -65,7 +67,7 @@ class CountedDays:
     def __getitem__(self, wanted: slice) -> list[SeriesDay]:
         start, stop, _step = wanted.indices(len(self))
         found: list[SeriesDay] = []
-        for (contract,), first, last in _overlapping(self.by_contract, start, stop):
+        for contract, first, last in _overlapping(self.by_contract, start, stop):
             spans: dict[tuple[str, str], tuple[date, date, int, int]] = {}
             for (source, kind, month), low, high in _overlapping(self._months(contract), first, last):
                 since, _until, skipped, size = spans.get((source, kind), (month, month, low, 0))
@@ -80,9 +82,9 @@ def _last_day(month: date) -> date:
     return month.replace(day=monthrange(month.year, month.month)[1])
 
 
-def _overlapping(groups: Iterable[Any], start: int, stop: int) -> Iterator[tuple[Any, int, int]]:
+def _overlapping(groups: Iterable[tuple[K, int]], start: int, stop: int) -> Iterator[tuple[K, int, int]]:
     """Of groups laid end to end, each a key and then a size, those within a slice, and the slice's part of each."""
-    for *key, size in groups:
+    for key, size in groups:
         if max(start, 0) < min(stop, size):
             yield key, max(start, 0), min(stop, size)
         start, stop = start - size, stop - size

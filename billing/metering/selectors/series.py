@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 from django.core.exceptions import EmptyResultSet
@@ -41,7 +40,7 @@ def latest_series(
     stored = stored_days(contract, first_day, last_day, source).filter(kind=kind)
     if len(codes) < min(len(ids), _FEW_UNITS):
         stored = stored.filter(unit__in=[ids[code] for code in codes])
-    found = _fetch(stored.values_list("unit_id", "day", "revision", "packed"))
+    found = _fetch(stored)
     owners, days, revisions, packed = zip(*found, strict=True) if found else ((), (), (), ())
     place = defaultdict(lambda: -1, {ids[code]: index for index, code in enumerate(codes)})
     unit_index, day, revision = (
@@ -56,10 +55,11 @@ def latest_series(
     return Series(tuple(codes), unit_index[last], day[last], wh, revision[last])
 
 
-def _fetch(rows: QuerySet[SeriesDay, Any]) -> list[tuple[Any, ...]]:
+def _fetch(days: QuerySet[SeriesDay]) -> list[tuple[int, date, int, bytes]]:
     """PostgreSQL is asked for binary rows: by default it spells each byte of the values as two characters."""
+    rows = days.values_list("unit_id", "day", "revision", "packed")
     if connection.vendor != "postgresql":
-        return list(rows)
+        return list(rows)  # type: ignore[arg-type]
     from psycopg import Cursor
 
     try:

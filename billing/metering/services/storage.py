@@ -11,6 +11,7 @@ import numpy as np
 from django.db import connection
 from django.db.models import Count, Q
 from django.utils.translation import gettext as _
+from numpy.typing import NDArray
 
 from billing.metering.models import PACKED, Batch, MarketDay, SeriesCount, SeriesDay
 from billing.metering.rules.changes import SeriesChange
@@ -33,7 +34,7 @@ def append_series(batch: Batch, source: str, kind: str, change: SeriesChange) ->
     dates = {day: date.fromordinal(day) for day in np.unique(after.day).tolist()}
     stored = {day: connection.ops.adapt_datefield_value(each) for day, each in dates.items()}
 
-    def values(part: Any) -> Iterator[Row]:
+    def values(part: NDArray[np.intp]) -> Iterator[Row]:
         return zip(
             repeat(batch.contract_id),
             unit_ids[after.unit_index[part]].tolist(),
@@ -46,7 +47,7 @@ def append_series(batch: Batch, source: str, kind: str, change: SeriesChange) ->
             repeat(batch.pk),
         )
 
-    def by_month(part: Any) -> Counter[Counted]:
+    def by_month(part: list[int]) -> Counter[Counted]:
         return Counter(map({day: (source, kind, each.replace(day=1)) for day, each in dates.items()}.__getitem__, part))
 
     if not SeriesCount.objects.filter(contract=batch.contract_id).exists():
