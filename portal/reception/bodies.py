@@ -77,7 +77,7 @@ def attach(request: Any, body: IO[bytes], size: int) -> None:
     """Make a file the request's body."""
     body.seek(0)
     request.META["CONTENT_LENGTH"] = str(size)
-    request._stream, request.body_file = LimitedStream(body, size), body
+    request._stream, request.body_file = LimitedStream(body, size), body  # type: ignore[arg-type]
 
 
 def _check_text(request: HttpRequest, limits: Limits) -> None:

@@ -7,3 +7,6 @@ ROOT_URLCONF = "tests.serving.gates"
 STORAGES["default"] = {"BACKEND": "tests.serving.gates.HungStorage"}
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 CHOSEI_JOBS = "inline"
+CACHES = {
+    "default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}
+}  # the tests' database has no table for it
