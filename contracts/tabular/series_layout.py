@@ -226,7 +226,11 @@ def _slot_columns(reading: FileReading, layout: Layout) -> list[Values]:
         return []
     for owner in dict.fromkeys(owners[place] for place in kept):
         places = [place for place in kept if owners[place] == owner]
-        coded = [p for p in places if not any(re.search("[:時]|コマ", plain(part)) for part in layout.parts[p])]
+        coded = [
+            p
+            for p in places
+            if not any(re.search(r"\d[:時~〜-]|\dコマ|コマ\d", plain(part)) for part in layout.parts[p])
+        ]
         coded = [place for place in coded if not labels[place][0]]
         if coded and (len(coded) % 48 or "0" in header.cells):  # 1 to 24 could be hours, and 1 to 31 days
             message = msg("時刻コードを見出しにする場合は、1 から 48 までのすべての列を入れてください。")

@@ -231,11 +231,12 @@ def _wherever_stated(reading: FileReading, layout: Layout, values: list[Values])
 
 def _own_measure(parts: Sequence[str]) -> Measure:
     found = Measure()
-    for part in parts:
-        if (measure := measure_of(part) or split_measure(part)[1]) and not _APPLIED.search(part):
+    for part in (re.sub(r"[(（]日[)）]", "", part) for part in parts):  # Sunday
+        measure = measure_of(part) or split_measure(part)[1]
+        # 1日 and 30分 tell when a value is, and not what it is.
+        if measure and measure.base != "秒" and not _APPLIED.search(part):
             found &= measure
-    # 1日 and 30分 tell when a value is, and not what it is.
-    return Measure() if found.base == "秒" else found
+    return found
 
 
 def _two_multipliers() -> Message:

@@ -79,6 +79,8 @@ OF_ONE_UNIT = {
     "starts above ends": [["日付", *(time(s - 1) for s in SLOTS)], ["", *"～" * 48], ["", *NO_ID[0][1:]], *NO_ID[1:]],
     "three rows": [["設備ID", "日付", "電力量"], ["", "", *WITH_ID[0][2:]], ["", "", *["kWh"] * 48], *WITH_ID[1:]],
     "a unit beside the spanning heading": [["設備ID", "日付", "実績値", "単位：kWh"], ["", "", *WITH_ID[0][2:]], *WITH_ID[1:]],
+    "a unit above codes": [["日付", "実績値", "単位：kWh"], ["", *SLOTS], *NO_ID[1:]],
+    "a unit above weekdays": [["時刻", "実績値", "単位：kWh"], *across("", lambda d: f"{ymd(d)}({'土日'[d - 1]})")],
     "three long rows": [["設備ID", "計量", "", "発電"], ["", "日付", "コマ", "電力量"], ["", "", "", "(kWh)"], *PLAIN[1:]],
     "dashes for units": [[*LONG[:3], "電力量"], ["-", "-", "-", "kWh"], *PLAIN[1:]],
     "only dashes": [LONG, ["-"] * 4, *PLAIN[1:]],
