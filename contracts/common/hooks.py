@@ -7,10 +7,12 @@ the filling to the declaration, and start-up fails while any is empty.
 import inspect
 from collections.abc import Callable
 from functools import update_wrapper
+from importlib import import_module
 from typing import Generic, ParamSpec, TypeVar
 
+from django.apps import apps
 from django.core.exceptions import ImproperlyConfigured
-from django.utils.module_loading import autodiscover_modules
+from django.utils.module_loading import module_has_submodule
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -50,6 +52,9 @@ def _unfilled(*names: str) -> ImproperlyConfigured:
 
 
 def check_hooks() -> None:
-    autodiscover_modules("hooks")
+    for app in apps.get_app_configs():
+        # A library's module of that name is another thing, and may be slow to import.
+        if app.name.startswith(("contracts.", "billing.")) and module_has_submodule(app.module, "hooks"):
+            import_module(f"{app.name}.hooks")
     if empty := [hook.name for hook in Hook.declared if hook.function is None]:
         raise _unfilled(*empty)

@@ -83,7 +83,7 @@ def _calculated(contract_id: int, period: Month) -> _Outcome:
 
 
 def _outcome(inputs: Inputs, period: Month, readings: set[str]) -> _Outcome:
-    """Settle the period while a second thread writes the bundle: polars and zlib release the interpreter's lock."""
+    """Settle the period while a second thread writes the bundle: numpy and zlib release the interpreter's lock."""
     with ThreadPoolExecutor(1) as beside:
         bundle = beside.submit(write_bundle, inputs)
         outcome = _settled(inputs, period, readings)

@@ -2,6 +2,7 @@ import json
 from argparse import ArgumentParser
 from typing import Any
 
+from django.core.checks import Tags
 from django.core.management import BaseCommand
 from django.utils import timezone
 
@@ -22,6 +23,7 @@ from portal.database import ensure_migrated
 
 class Command(BaseCommand):
     help = "Calculate a contract's period from the database, as a clerk would, and print it as `chosei settle` does."
+    requires_system_checks = (Tags.database,)  # the others import every page and API route, which takes a second
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("number", help="the contract's number")
