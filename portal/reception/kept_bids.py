@@ -68,7 +68,7 @@ def _sync(path: Path) -> None:
 
 def _keep(request: Any, sender: Sender) -> str:
     """Returns its reference, once it is safe from a power cut."""
-    reference = f"K-{uuid.uuid4().hex[:10].upper()}"
+    reference = f"K{uuid.uuid4().hex[:10].upper()}"
     head = {
         "reference": reference,
         "arrived_at": request.now.isoformat(),
