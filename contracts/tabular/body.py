@@ -8,7 +8,7 @@ from itertools import pairwise
 from operator import itemgetter
 
 from contracts.tabular import cells
-from contracts.tabular.headers import column_letter
+from contracts.tabular.headers import column_letter, normal
 from contracts.tabular.measures import statements_in
 from contracts.tabular.reading import FileReading, place_name, row_list
 from contracts.tabular.sheets import Sheet, filled_cells, is_remark, is_total, note_passed, overflow
@@ -20,6 +20,7 @@ from contracts.terms.text import msg
 from contracts.terms.versions import Change
 
 DITTO = frozenset(("〃", "同上", "″"))
+_SIGN_OFF = re.compile(r"-*以下余白-*|(?:合?計|全)?:?\d+件|(?:作成|確認|承認|担当|出力|印刷)(?:者|日時?)?:.*")
 
 
 @dataclass(slots=True)
@@ -54,6 +55,8 @@ def is_note(filled: Sequence[str]) -> bool:
     """Whether a row's cells are a remark in two parts, or a unit of measure with no ※ before it."""
     if is_remark(filled) or re.fullmatch(r"[※*＊]\d?|[(（]?注[)）\d:：]*|備考", filled[0].strip()):
         return len(filled) < 3 or not holds_figures(filled)
+    if all(_SIGN_OFF.fullmatch(normal(cell)) for cell in filled):
+        return True
     if len(filled) > 2 or (holds_figures(filled) and not re.search("[乗倍]率", filled[0])):
         return False
     return any(statement.stated for statement in statements_in([filled]))
@@ -245,6 +248,8 @@ def _ask_about_merged(body: Body, column: Column, raw: dict[str, list[str]]) -> 
         value, rows = raw[column.key][first], row_list(body.numbers[index] for index in (first, *others))
         if (not reads(cells.number, value) and not cells.has_unit(value)) or value == "0":
             continue
+        shares = _shares(column, raw, [first, *others])
+        total = msg("全体の合計（契約電力の比で分ける）") if shares else msg("全体の合計（ファイルを直す）")
         answer = body.reading.ask(
             f"merged-{body.address(place, body.numbers[first])}",
             msg(
@@ -253,11 +258,26 @@ def _ask_about_merged(body: Body, column: Column, raw: dict[str, list[str]]) -> 
                 value=f"{cells.number(value):,f}" if reads(cells.number, value) else shown(value),
                 rows=rows,
             ),
-            {"total": msg("全体の合計（最初の行だけに計上する）"), "each": msg("各行の値（すべての行に計上する）")},
+            {"total": total, "each": msg("各行の値（すべての行に計上する）")},
             fix=msg("結合を解除して、行ごとの値を入力してください。"),
         )
-        for index in others if answer != "each" else ():
-            raw[column.key][index] = "" if target.base == "kw" and (column.blank or column.optional) else "0"
+        if answer == "total" and not shares:
+            problem = msg("精算には行ごとの値が必要です。結合を解除して、行ごとの値を入力してください。")
+            body.reading.fault(problem, row=body.numbers[first], column=body.name(place))
+        for index, share in shares.items() if answer != "each" else ():
+            raw[column.key][index] = share
+
+
+def _shares(column: Column, raw: dict[str, list[str]], indexes: list[int]) -> dict[int, str]:
+    """A fee divided by its units' contract kW, so that each lost kW earns the same rebate. Empty if it cannot be."""
+    fee, powers = raw[column.key][indexes[0]], [raw["contract_kw"][index] for index in indexes if "contract_kw" in raw]
+    if not (powers and column.target and column.target.base == "円" and reads(cells.integer, fee)):
+        return {}
+    if not all(reads(cells.non_negative, kw) and cells.number(kw) for kw in powers):
+        return {}
+    weights = list(map(cells.number, powers))
+    rest = [cells.integer(fee) * weight // sum(weights) for weight in weights[1:]]
+    return dict(zip(indexes, (f"{share:f}" for share in (cells.number(fee) - sum(rest), *rest)), strict=True))
 
 
 def _cell(row: list[str], place: int) -> str:

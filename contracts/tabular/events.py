@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from contracts.tabular import cells
 from contracts.tabular.body import reads
 from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
+from contracts.tabular.measures import statements_in
 from contracts.tabular.reading import FileReading
 from contracts.tabular.table import Column, Row, Spec, read_table
 from contracts.tabular.text import shown
@@ -229,7 +230,14 @@ def read_payments(reading: FileReading) -> list[PaymentDates]:
 
 
 def read_agreed(reading: FileReading) -> list[AgreedAmount]:
-    return read_records(reading, AGREED, AgreedAmount)
+    amounts = read_records(reading, AGREED, AgreedAmount)
+    for each in amounts:
+        taxed = any(said.measure.taxed for said in statements_in([[each.description]]))
+        if taxed and each.tax != TaxTreatment.NONE and not each.label:
+            reading.warn(
+                msg("内容に税込とありますが、金額は税抜として読み、税を加えます。"), row=each.row, column="内容"
+            )
+    return amounts
 
 
 def read_records(

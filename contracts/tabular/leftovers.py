@@ -1,43 +1,65 @@
 """Account for what a table's reader does not take: other columns, and rows outside the table that look like its own."""
 
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 from difflib import SequenceMatcher
 
 from contracts.tabular import cells
 from contracts.tabular.body import Body, reads
 from contracts.tabular.companions import states_measure
-from contracts.tabular.measures import measure_of, split_measure
+from contracts.tabular.headers import normal
+from contracts.tabular.measures import Measure, Statement, measure_of, split_measure, statements_in
+from contracts.tabular.reading import row_list
 from contracts.tabular.sheets import filled_cells, is_total
 from contracts.tabular.spec import Column, Matcher
 from contracts.tabular.stacked import holds_figures
+from contracts.tabular.text import shown
 from contracts.terms.text import msg
 
 _NEAR = 0.66  # of the letters in two headings, the share that they have in common
+_AMOUNTS = ("円", "円/kwh", "kw", "kwh")
+_REMARKS = re.compile(r"(?:備考|メモ|コメント|注記|特記事項|補足|remarks?|notes?|memo|comments?)欄?\d?")
+_TELLING = re.compile(r"\d(?:[千万億]|円|[km]w|%|:\d)|^[-\d,./]+$|免除|免責|不可抗力|取り?消|中止|削除|無効|訂正|誤")
+_CANCELLED = re.compile(
+    r"(?:取り?消し?|キャンセル|中止|削除|無効|記[入載]例|入力例|サンプル|cancell?ed|deleted|void)(?:済み?|フラグ)?"
+)
+_OTHER_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]|\+0?9)|世界時|世界標準時")
 
 
-def settle_other_columns(body: Body, matcher: Matcher) -> None:
-    """Ask about each unmatched column that may be one of the table's own, and name every other that holds data."""
+def settle_other_columns(body: Body, matcher: Matcher) -> list[Statement]:
+    """Ask about each unmatched column that may be one of the table's own, and name every other that holds data.
+
+    Returns what the remarks in those columns say about units.
+    """
     reading, header = body.reading, body.header
-    idle = []
+    idle, said = [], []
     if not any(column.target for column in body.present):
         header.measures.clear()
     for place in range(max(map(len, body.rows), default=0)):
         if place in header.used or (header.spec.plan_rows and place in header.plans.values()):
             continue
         heading = header.cells[place].strip() if place < len(header.cells) else ""
-        if place in header.idle:
+        if place in header.idle and normal(heading) != "unit":
             idle.append(header.name(place))
             continue
-        values = filled_cells(list({row[place] for row in body.rows if place < len(row)}))
+        values = filled_cells(sorted({row[place] for row in body.rows if place < len(row)}))
         if not values:
             continue
-        if not heading and all(measure_of(cell) or states_measure(cell) for cell in values):
+        if any(column.target for column in body.present) and _gives_units(heading, values):
             header.cells += [""] * (place + 1 - len(header.cells))
             header.measures[place] = ""
             continue
         if _offer(body, place, _candidates(body, matcher, place, heading, values)):
             continue
-        if heading or not _is_serial(body, place):
+        _ask_about_cancelled(body, place, heading, values)
+        notes = statements_in([cell] for cell in values if not holds_figures([cell]))
+        said += [replace(each, partial=True) for each in notes if each.stated and not _is_count(each.measure)]
+        if place in header.idle or (
+            _REMARKS.fullmatch(normal(heading)) and not any(map(_TELLING.search, map(normal, values)))
+        ):
+            idle.append(header.name(place))
+        elif heading or not _is_serial(body, place):
             why = msg("この表では使わない見出しです。必要なデータなら、見出しをひな形に合わせてください。")
             reading.unread(
                 why if heading else msg("見出しがありません。"), sheet=body.prefix, column=header.name(place)
@@ -47,6 +69,58 @@ def settle_other_columns(body: Body, matcher: Matcher) -> None:
     if idle:
         listed = "、".join(idle[:10]) + ("…" if len(idle) > 10 else "")
         reading.note(msg("この表に必要のない列（%(columns)s）は読みませんでした。", columns=listed))
+    return said
+
+
+def _is_count(measure: Measure) -> bool:
+    """Whether a remark's multiplier counts things, as in ポンプ×2."""
+    return not measure.base and not measure.taxed and measure.factor < 100
+
+
+def _gives_units(heading: str, values: list[str]) -> bool:
+    """Whether a column gives each row's unit, whatever its heading. A remark's may be about only its own row."""
+    if normal(heading) in ("係数", "乗数"):
+        return all(re.fullmatch(r"1(?:,?0)*", cell) for cell in values)
+    measures = (measure_of(cell) for cell in values)
+    if heading:
+        return not _REMARKS.fullmatch(normal(heading)) and all(each and each.base in _AMOUNTS for each in measures)
+    return all(measure_of(cell) or states_measure(cell) for cell in values)
+
+
+def _ask_about_cancelled(body: Body, place: int, heading: str, values: list[str]) -> None:
+    """Ask about the rows that a column which is not read marks as cancelled, or as examples."""
+    flags = _CANCELLED.fullmatch(normal(heading))
+    words = {cell for cell in values if (not cells.means_none(cell) if flags else _CANCELLED.fullmatch(normal(cell)))}
+    marked = {
+        n: row[place] for n, row in zip(body.numbers, body.rows, strict=True) if words & {*row[place : place + 1]}
+    }
+    if not marked:
+        return
+    answer = body.reading.ask(
+        f"cancelled-{body.address(place, min(marked))}",
+        msg(
+            "%(rows)s行目の列「%(column)s」に「%(value)s」とあり、この行を読むのかどうか分かりません。",
+            rows=row_list(marked),
+            column=body.name(place),
+            value=shown(marked[min(marked)]),
+        ),
+        {"skip": msg("この行は読まない"), "read": msg("この行も読む")},
+        fix=msg("読まない行は削除し、読む行からはその記載を消してください。"),
+    )
+    if answer == "skip":
+        body.reading.unread(sheet=body.prefix, rows=list(marked))
+        body.rows = [row for number, row in zip(body.numbers, body.rows, strict=True) if number not in marked]
+        body.numbers = [number for number in body.numbers if number not in marked]
+
+
+def refuse_other_zone(body: Body, numbers: Iterable[int]) -> None:
+    """Refuse a table whose title or footnote puts its times in UTC, unless its cells say so too."""
+    for number in numbers:
+        if _OTHER_ZONE.search(normal(",".join(body.sheet.rows[number - 1]))) and not any(
+            re.search(r"\d ?(?:Z|UTC|[-+]\d\d:?00)$", cell) for row in body.rows[:1] for cell in row
+        ):
+            message = msg("時刻が日本時間でないと書かれています。日本時間に直すか、各日時の後ろに Z を付けてください。")
+            body.reading.fault(message, row=number)
 
 
 def _is_serial(body: Body, place: int) -> bool:

@@ -49,19 +49,24 @@ class Statement:
     row: int | None = None
     topical: bool = False  # the subject is a sentence's topic (…は), and not just the title that comes before
     mark: str = ""  # of a footnote: 1 for ※1. It is about the headings that carry the same
+    partial: bool = False  # it may hold for only some rows, so a heading's own unit does not settle it
 
 
 _NUMERALS = {"十": 10, "百": 100, "千": 1000, "万": 10**4, "億": 10**8, "兆": 10**12}
 _PREFIXES = {"": Decimal(1), "k": Decimal(1000), "m": Decimal(10**6), "g": Decimal(10**9)}
 _PERIODS = {"年": "年", "年度": "年", "月": "月", "日": "日", "回": "回", "h": "時間", "時間": "時間", "時": "時間"}
 _SECONDS = {"秒": 1, "sec": 1, "分": 60, "min": 60, "時間": 3600, "h": 3600, "hr": 3600, "hours": 3600, "日": 86400}
-_SIGNS = str.maketrans("[{<【〔〈《「]}>】〕〉》」¥\\、;。✕✖=", "(((((((())))))))円円,,,××:")
+_SIGNS = str.maketrans("[{<【〔〈《「]}>】〕〉》」¥\\、;。✕✖=仟阡", "(((((((())))))))円円,,,××:千千")
 _SPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in (
-        (r"(?<=[a-z]{3})\s+(?:in\s+)?(?=(?:[kmg]wh?|thousands?|millions?|yen|jpy)\b)(?<!sand )(?<!lion )", ":"),
-        (r"['’]000s?", "×1000"),
-        (r"[\s_・·\ufeff\u200b\x00]|※\d?|\(必須\)|\(任意\)", ""),
+        (
+            r"(?<=[a-z]{3})(?<!jpy)(?<!yen)\s+(?:in\s+)?(?=(?:[kmg]wh?|thousands?|millions?|yen|jpy)\b)(?<!sand )(?<!lion )",
+            ":",
+        ),
+        (r"(?:^|(?<=[(※]))in\s+(?=[kmg]wh?\b)", "単位:"),
+        (r"['’]000s?|(?<=円)000s?(?![\d,])", "×1000"),
+        (r"[\s_・·\ufeff\u200b\x00]|※(?:\d(?!\d|[,.]\d))?|\(必須\)|\(任意\)", ""),
         (r"(?<=10)\*\*|(?<=10)の(?=\d乗)", "^"),
         (r"(?<=\^\d)乗", ""),
         (r"(?:\*|(?<![a-vx-z])x|(?<=wh)x)(?=1[0,e]|千)", "×"),
@@ -77,6 +82,8 @@ _SPELLINGS = [
         (r"(?:in)?thousands?(?:of)?", "千"),
         (r"(?:in)?millions?(?:of)?", "百万"),
         (r"jpy|yen", "円"),
+        (r"(?<![千万\d])円(千|百万)(?=$|\))", r"\1円"),
+        (r"(?<=単位)(?:\.{2,}|[/→⇒])", ":"),
         (r"/(?:year|yr)", "/年"),
         (r"/(?:month|[1]?[ヶかカヵ]月)", "/月"),
         (r"(?<![a-z])units?(?=[:(])", "単位"),
@@ -90,7 +97,8 @@ _UNIT = re.compile(
 )
 _TAX = re.compile(
     r"(?:消費)?税等?(?:相当額)?(?:抜き?|別|[をは]?除[くき]|[をはが]?含ま(?:ない|ず|れ(?:ない|ません|ず|てい(?:ない|ません)))|[をは]?含みません)|外税"
-    r"|(?P<gross>(?:消費)?税等?(?:相当額)?(?:\(?\d+%\)?)?(?:込み?|[をがも]?含(?:む|みます|み|んだ|んで|めた|まれ)|を加[算え]した?)|内税)"
+    r"|(?P<gross>(?:消費)?税等?(?:相当額)?(?:\(?\d+%\)?)?(?:込み?|[をがも]?含(?:む|みます|み|んだ|んで|めた|まれ)|を加[算え]した?)|内税"
+    r"|総額表示|incl(?:\.|uding)?tax|taxincl(?:uded|\.)?)"
 )
 _PADDING = re.compile(r"^(?:単位|乗率|倍率)[:は]?|(?:30分)?平均(?:電力|出力|値)?|(?:単位|表示|表記)$|[()]")
 _FOREIGN = r"[kmg]va(?:rh?|h)?|[kmgt]j|[kmg]cal|twh?|btu|p\.?u\.?|usd|eur|ドル|ユーロ|[$€‰]|ppm"
@@ -103,8 +111,12 @@ _MULTIPLE = re.compile(
     r"(?<![\d.])(?<!\d,)(?:(?P<stated>[百千万億]{1,2})単位|(?P<times>10{2,6}|1(?:,000)+|[百千万]{1,2})(?:倍|分の[1一]|[でを](?:割|除|乗|掛))"
     r"|1/(?P<part>10{2,6}|1(?:,000)+))"
 )
+# Notes that tell of some multiple without naming a unit.
+_VAGUE = re.compile(r"(?:\d桁|(?<![\d,])0{3,})[をは]?省略|(?:メガ|ギガ|[千万]キロ)(?:表示|表記|単位)|^\([千万]\)$")
+_STEP = re.compile(r"[1-9]\d{0,2}(?![\d,^e十百千万億])(?<!^1)")  # 100kWh単位 may be the size of a lot
+_DURATION = re.compile(r"(?<=は)(分|秒|時間)(?:単位)?(?=$|[,)]|です)")
 _PERIODIC = re.compile(r"(?<=[は:(])(?:1?[ヶかカ]?([年月])(?:額|[あ当]たり))(?=$|[(),で表]|の[金額])")
-_MARK = re.compile(r"(?:※|[*＊]|注)\s?(\d)|(※)")
+_MARK = re.compile(r"(?:※|[*＊]|注)\s?(\d)(?!\d|[,.]\d)|(※)")
 _NOTED = re.compile(r"[(（]注\d?[)）]|[*＊]\d$")
 _LABEL = re.compile(r"(?:単位|乗率|倍率)")
 _ROUNDING = re.compile(r"未満|まで|刻み|四捨五入|切り?[捨上]|丸め|端数")
@@ -252,7 +264,9 @@ def _clauses(tidy: str, *, figure: bool) -> Iterator[Statement]:
         alone = lead[-1:] in ("", "(") and tail[:1] in ("", ")", ",", "(")
         said = bool(re.search(r"[は:],?$", lead) and re.match(r"$|[,)]|です|と[すし]", tail))
         if re.match(r"(?!10\^)\d", token[0]) and not (announced or followed or (measure and alone and not figure)):
-            if measure and said and measure.base != "kw":  # 入札量は1,000kWh may be a figure; 350MW surely is
+            if (
+                measure and said and (measure.base != "kw" or _subject(lead) in ("", "1"))
+            ):  # 入札量は1,000kWh may be a figure; 350MW surely is
                 yield Statement(measure, _subject(lead), stated=False, topical="は" in lead)
             continue
         measure = measure or Measure(UNKNOWN, text=_spelt(token[0]))
@@ -261,13 +275,23 @@ def _clauses(tidy: str, *, figure: bool) -> Iterator[Statement]:
         stated = announced or followed or (not figure and (whole or said or titled))
         if _ROUNDING.search(tail.partition(",")[0]) or (followed and measure.factor < 1 and measure.base != "kwh"):
             stated = False  # 銭単位 and 千円未満切り捨て tell how a figure is rounded
+        if _STEP.match(token[0]) and (
+            re.search("(?:取引|売買|入札|最[低小])単位", lead) or (tail.startswith("単位") and (lead or tail[2:]))
+        ):
+            stated = False
         yield Statement(measure, _subject(lead), stated, topical="は" in lead)
     for tax in _TAX.finditer(tidy):
         yield Statement(Measure(taxed=bool(tax["gross"]), text=tax[0]), _subject(tidy[: tax.start()]), stated=True)
     for found in _PERIODIC.finditer(tidy):
         yield Statement(Measure(per=found[1], text=found[0]), _subject(tidy[: found.start()]), True, topical=True)
+    for found in _DURATION.finditer(tidy):
+        if "下限" in (subject := _subject(tidy[: found.start()].rpartition(",")[2])):
+            yield Statement(Measure("秒", Decimal(_SECONDS[found[1]]), text=found[1]), subject, True, topical=True)
+    for found in _VAGUE.finditer(tidy):
+        yield Statement(Measure(factor=Decimal(1000), text=found[0]), _subject(tidy[: found.start()]), stated=False)
     for found in _MULTIPLE.finditer(tidy):  # 1000倍 and 1/1000 do not say which way
-        if (times := _single(f"×{found[found.lastgroup or 0]}")) and not _TOKEN.search(tidy, max(found.start() - 1, 0)):
+        unit = _TOKEN.search(tidy, max(found.start() - 1, 0))
+        if (times := _single(f"×{found[found.lastgroup or 0]}")) and not (unit and unit.start() <= found.end()):
             yield Statement(times, _subject(tidy[: found.start()]), bool(found["stated"]))
             start = found.end()
     label = re.search(r"(?:^|[(,の])((?:単位|乗率|倍率)[:は(]?)([^(),]+(?:,\d{3})*[^(),]*)", tidy)

@@ -7,6 +7,7 @@ from decimal import Decimal
 from difflib import SequenceMatcher
 
 from contracts.tabular import cells
+from contracts.tabular.headers import normal
 from contracts.tabular.measures import UNKNOWN, Measure, Statement, mark_of, measure_of, split_measure
 from contracts.tabular.reading import FileReading
 from contracts.tabular.spec import RATIO, Column, Header
@@ -27,6 +28,7 @@ _GENERAL = re.compile(
 )
 _TITLE = re.compile(r"一覧|別紙|表$|明細")
 _EXCEPT = re.compile(r"以外|除[きく]|ただし|但し|のみ|だけ")
+_SOME_ROWS = re.compile(r"[a-z]+\d+|\d+号|\d+月|\d+/\d+|以[降前後]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +70,18 @@ class Scales:
         self.own = {place: split_measure(cell)[1] for place, cell in enumerate(header.cells)}
         self.said: dict[int, list[Statement]] = {place: [] for place in self.targets}
         for statement in said:
+            partial = statement.partial or self._about_some_rows(statement)
             for place, sure in self._reach(statement).items():
-                self.said[place].append(statement if sure else replace(statement, stated=False))
+                self.said[place].append(
+                    replace(statement, stated=statement.stated and sure and not partial, partial=partial)
+                )
+
+    def _about_some_rows(self, statement: Statement) -> bool:
+        """Whether its subject picks out a unit, a kind or a date that no heading has, as G2の提供可能電力 does."""
+        if not (statement.topical and statement.stated) and not _EXCEPT.search(statement.subject):
+            return False
+        headings = "".join(map(normal, self.header.cells))
+        return any(word not in headings for word in _SOME_ROWS.findall(statement.subject))
 
     def _named(self, subject: str) -> set[int]:
         if _TITLE.search(subject) or _EXCEPT.search(subject):
@@ -142,7 +154,10 @@ class Scales:
         if any(each.stated and each.measure.base == target.base for each in said):  # as in 単位: 円/kWh、円/回
             said = [each for each in said if each.measure.base in (target.base, "", UNKNOWN) or each.measure.taxed]
         stated = [*([own] if own else []), *(each.measure for each in said if each.stated)]
-        mentioned = [each.measure for each in said if not each.stated]
+        mentioned = [each for each in said if not each.stated]
+        if target.base in ("円", "kw", "kwh"):  # a unit on one heading may be meant for its neighbours too
+            beside = (each for each in self.own.values() if each and each.base == target.base)
+            mentioned += [Statement(Measure(each.base, each.factor, text=each.text), "", False) for each in beside]
         default = replace(target, factor=(split_measure(column.header)[1] or target).factor)
         given, doubt = _weigh(target, default, stated, mentioned)
         if doubt:
@@ -191,7 +206,7 @@ def _same(one: Measure, other: Measure) -> bool:
 
 
 def _weigh(
-    target: Measure, default: Measure, stated: list[Measure], mentioned: list[Measure]
+    target: Measure, default: Measure, stated: list[Measure], mentioned: list[Statement]
 ) -> tuple[Measure, Message | None]:
     """The likeliest measure, and why it is in doubt if it is."""
     units = [each for each in stated if each.base]
@@ -209,9 +224,10 @@ def _weigh(
     if others or (times and unit.factor != default.factor):  # 千円 with ×1000 may say one thing twice
         texts = "、".join(dict.fromkeys(each.text for each in (*units, *times)))
         return given, msg("単位の記載（%(units)s）が食い違っています。", units=texts)
-    for each in mentioned:
+    for statement in mentioned:
+        each = statement.measure
         differs = factor_to(target, each if each.base else unit & each) != factor_to(target, given)
-        if differs and (not units or not each.base or each.taxed):
+        if differs and (not units or not each.base or each.taxed or statement.partial):
             likely = given if each.base else unit & each
             return likely, msg("ファイルにある「%(unit)s」が、この列の単位かどうか分かりません。", unit=each.text)
     return given, None

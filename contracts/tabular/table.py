@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import islice
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +12,7 @@ from contracts.tabular import limits
 from contracts.tabular.body import DITTO, Body, is_note, take_cells, take_rows
 from contracts.tabular.companions import states_measure
 from contracts.tabular.headers import ENERGY, MONEY, POWER, PRICE, VOLTAGE, normal, units_in_titles
-from contracts.tabular.leftovers import name_passed_rows, settle_other_columns
+from contracts.tabular.leftovers import name_passed_rows, refuse_other_zone, settle_other_columns
 from contracts.tabular.measures import Statement, measure_of, split_measure, statements_in
 from contracts.tabular.reading import FileReading, place_name
 from contracts.tabular.sheets import (
@@ -27,6 +28,7 @@ from contracts.tabular.sheets import (
     read_sheets,
 )
 from contracts.tabular.spec import Column, Header, Matcher, Spec, scale_of
+from contracts.tabular.stacked import holds_figures
 from contracts.tabular.values import check_thousands, parse_cell, report_errors, scaled_values
 from contracts.terms.versions import Change
 
@@ -47,7 +49,7 @@ __all__ = [
 ]
 
 _NOTE = re.compile(
-    r"単位|[円銭¥￥税倍乗率額千万億×%％wWｗＷ]|ワット|1[,，]?000|10\^|yen|JPY"
+    r"単位|[円銭¥￥税倍乗率額千万億×%％wWｗＷ㎾㎿※]|ワット|1[,，]?000|10\^|yen|JPY"
 )  # what a note on units must hold
 
 
@@ -165,14 +167,21 @@ def _tables(reading: FileReading, sheet: Sheet, headers: list[Header], *, severa
             titles = sheet.rows[top : header.index]
             table.above = statements_in([[sheet.name], *titles[:-1], *spare]) + _over_columns(header, titles[-1:])
             marks = {cell for cell in sheet.words if _NOTE.search(cell)}
-            for row in sheet.rows[header.index + header.height : end] if marks else ():
+            rows = sheet.rows[header.index + header.height : end] if marks else []
+            for index, row in enumerate(rows):
                 if not marks.isdisjoint(row) and (filled := filled_cells(row)):
                     if is_note(filled):
-                        table.below += statements_in([row])
+                        amid = any(map(_is_record, islice(rows, index))) and any(map(_is_record, rows[index + 1 :]))
+                        table.below += [replace(each, partial=amid and each.stated) for each in statements_in([row])]
                     elif is_total(split_measure(filled[0])[0]):  # a total may be in a unit of its own
                         table.below += [replace(each, stated=False) for each in statements_in([filled[:1]])]
         top = end
     return tables
+
+
+def _is_record(row: list[str]) -> bool:
+    filled = filled_cells(row)
+    return len(filled) > 2 and holds_figures(filled) and not is_note(filled) and not any(map(is_total, filled))
 
 
 def _over_columns(header: Header, titles: list[list[str]]) -> list[Statement]:
@@ -256,8 +265,10 @@ def _read_block(table: _Table, matcher: Matcher, said: list[Statement]) -> list[
     take_rows(body, table.end)
     note_passed(reading, [index + 1 for index in range(table.end, table.following) if filled_cells(sheet.rows[index])])
     if matcher.lenient:
-        settle_other_columns(body, matcher)
-    name_passed_rows(body, [*range(table.top + 1, header.index + 1), *body.passed])
+        said = [*said, *settle_other_columns(body, matcher)]
+    name_passed_rows(body, passed := [*range(table.top + 1, header.index + 1), *body.passed])
+    if matcher.lenient and matcher.moments:
+        refuse_other_zone(body, passed)
     check_thousands(body, said)
     raw, filled = take_cells(body)
     block = Block(sheet, header, filled=filled, titles=sheet.rows[table.top : header.index], prefix=body.prefix)

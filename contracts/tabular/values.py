@@ -72,6 +72,8 @@ def _in_rows(column: Column) -> Column:
 def _scales(body: Body, columns: list[Column], said: list[Statement], number: int, others: tuple[str, ...]) -> Scales:
     """The scales of some rows. What is said of a column's usual measure is not about its rows that have another."""
     header, usual = body.header, {column.key: column.target for column in body.present}
+    if any(column.otherwise for column in columns):
+        said = _for_kind(said, starts=bool(others))
     if others:
         header = replace(header, cells=list(header.cells))
         bases = {target.base for key in others if (target := usual[key])}
@@ -82,6 +84,20 @@ def _scales(body: Body, columns: list[Column], said: list[Statement], number: in
                 header.cells[header.places[key]] = name
     where = f"-{body.prefix}!{number}" if body.prefix else f"-{number}"
     return Scales(body.reading, header, columns, said, where)
+
+
+def _for_kind(said: list[Statement], *, starts: bool) -> list[Statement]:
+    """What holds for the rows of V3, or for the other prices, in a table that has both in one column."""
+    found = []
+    for each in said:
+        kinds = set(re.findall(r"v[1-4]", each.subject.replace("起動", "v3")))
+        if kinds == {"v3"} or (not kinds and each.measure.per == "回"):
+            found += [replace(each, subject="", topical=False)] * starts
+        elif kinds and "v3" not in kinds:
+            found += [replace(each, subject="", topical=False) if kinds >= {"v1", "v2"} else each] * (not starts)
+        else:
+            found.append(each)
+    return found
 
 
 def _groups(body: Body, raw: dict[str, list[str]]) -> dict[tuple[tuple[str, ...], tuple[str, ...]], Sequence[int]]:
@@ -169,7 +185,9 @@ def parse_cell(column: Column, cell: str, scale: Decimal, *, lenient: bool = Tru
         return column.parse(" / ".join(map(convert, parts)))
     except cells.CellError as error:
         optional = (column.blank or column.optional) and not isinstance(error, cells.Doubtful)
-        return None if lenient and optional and cells.means_none(cell) and not cells.is_doubtful(cell) else error
+        unlimited = column.target and re.search("制約|影響", cell)  # 制約なし is all of the power, not none of it
+        none = cells.means_none(cell) and not cells.is_doubtful(cell) and not unlimited
+        return None if lenient and optional and none else error
 
 
 def _converted(target: Measure | None, scale: Decimal, cell: str) -> str:

@@ -63,10 +63,14 @@ def test_a_header_of_three_rows_and_a_footnote_on_one_column(world):
 
 def test_a_fee_merged_over_two_units_is_a_question(world):
     contract = draft(world, CHUGOKU_I)
-    rows = [["契約電源等の名称", "号機", "種類", "年間料金[円]"], ["北", "1号機", "発電", 0], ["", "2号機", "発電"]]
+    head = ["契約電源等の名称", "号機", "種類", "年間料金[円]", "契約電力[kW]"]
+    rows = [head, ["北", "1号機", "発電", 0, 10_000], ["", "2号機", "発電", "", 20_000]]
     content = as_xlsx({"表": rows}, lambda sheet: sheet.merge_range(1, 3, 2, 3, 600_000_000))
     units = units_in(contract, content, **{only_question(contract, content).key: "total"})
-    assert [unit["annual_fee"] for unit in units.values()] == [600_000_000, 0]
+    assert [unit["annual_fee"] for unit in units.values()] == [200_000_000, 400_000_000]
+    content = as_xlsx({"表": [row[:4] for row in rows]}, lambda sheet: sheet.merge_range(1, 3, 2, 3, 600_000_000))
+    reading, _ = read(contract, content, **{"merged-D2": "total"})
+    assert [(each.row, each.column) for each in reading.faults] == [(2, "年間料金[円]")]
 
 
 def test_a_loads_power_may_be_merged_over_its_sites(world):

@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 from billing.settlement.bundle.reading import read_bundle
+from contracts.terms.faults import BadInput
 from portal.cli import main
 from tests.support import CASES
 from tests.tabular.saving import as_csv, as_xlsx
@@ -44,6 +45,14 @@ def test_a_table_is_read_from_any_file_that_can_hold_it(bundle, name, data):
     inputs, old = read_bundle(folder), read_bundle(folder, rules=1)
     assert (len(inputs.outages), inputs.warnings) == (1, [])
     assert (len(old.outages), [warning.file for warning in old.warnings]) == (0, [name])
+
+
+@pytest.mark.parametrize("name", ["outages.ods", "Outages.xlsb"])
+def test_a_table_that_is_only_in_a_file_that_cannot_be_read_is_refused(bundle, name):
+    folder = bundle({name: BOOK})
+    with pytest.raises(BadInput, match=f"{name}.*outages.csv か"):
+        read_bundle(folder)
+    assert [warning.file for warning in read_bundle(folder, rules=1).warnings] == [name]
 
 
 @pytest.mark.parametrize("zipped", [False, True])

@@ -260,8 +260,8 @@ def test_a_merged_amount_is_a_question_and_a_merged_date_is_not():
 
     data = as_xlsx({"表": rows}, merge)
     assert "結合" in refusal(events.read_trades, data)
-    for answer, bids in (("total", [500, 0]), ("each", [500, 500])):
-        assert [each.bid_kwh for each in read_clean(events.read_trades, data, answers={"merged-D2": answer})] == bids
+    assert "行ごとの値" in refusal(events.read_trades, data, answers={"merged-D2": "total"})
+    assert [each.bid_kwh for each in read_clean(events.read_trades, data, answers={"merged-D2": "each"})] == [500, 500]
 
 
 def test_a_fault_names_the_half_of_a_moment_that_is_wrong():

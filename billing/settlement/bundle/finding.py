@@ -18,6 +18,7 @@ from contracts.terms.versions import Change, Rules
 
 _SUFFIXES = (".csv", ".xlsx", ".xls")
 _MORE_SUFFIXES = (".xlsm", ".tsv", ".txt")  # read when the table has no file of the kinds above
+_UNREADABLE = (".ods", ".fods", ".xlsb", ".xltx", ".xltm", ".numbers", ".gsheet", ".xml")
 _DATA = re.compile(r"\.(?:[ct]sv|xl[st][xmb]?|f?ods|numbers|gsheet|xml|parquet|zip|7z|gz|lzh|toml)\b")
 _PROSE = (".md", ".rst", ".py", ".sh", ".bat", ".ps1", ".log", ".ini")
 _LITTER = (".", "~$", "__macosx", "readme", "thumbs.db")
@@ -36,6 +37,12 @@ def find_tables(files: Files, rules: Rules) -> tuple[dict[str, str], list[Fault]
     for table, name in _named(files, _MORE_SUFFIXES) if Change.NOTHING_DROPPED in rules else ():
         if table not in names and (not name.lower().endswith(".txt") or _holds_table(files, name)):
             names[table] = name
+    for table, name in _named(files, _UNREADABLE) if Change.NOTHING_DROPPED in rules else ():
+        if table not in names:
+            message = msg(
+                "この形式のファイルは読めません。%(table)s.csv か %(table)s.xlsx として保存してください。", table=table
+            )
+            faults.append(Fault(message, name))
     known = {CONTRACT, *names.values(), *(fault.file for fault in faults)}
     strays = [Fault(_why_unused(name, names), name) for name in files if name not in known and _is_data(files, name)]
     return names, faults, strays
