@@ -20,6 +20,7 @@ from django.http import HttpResponse
 
 logger = logging.getLogger(__name__)
 Work = Callable[[Any], HttpResponse]
+NICENESS = 5  # of the web worker and all that it starts, so that bids get a core when cores are short
 _CARRIED = ("now", "lane", "waits_until")
 
 
@@ -52,6 +53,7 @@ class BidProcess:
         self.calls, theirs = socket.socketpair()
         if os.fork():
             theirs.close()
+            os.nice(NICENESS)
             return
         try:
             for each in (self.calls, *listeners):
