@@ -7,6 +7,7 @@ import pytest
 from contracts.bids.importers.layouts import read_lines
 from contracts.bids.rules.drafts import WeekDraft
 from contracts.dispatch.importers import TradeImporter
+from contracts.outages.importers.outages import OutageRecordImporter
 from contracts.tabular.reading import FileReading
 from tests.bids.steps import WEEK, WINTER, thermal_contract
 from tests.support import jst, make_contract
@@ -40,3 +41,25 @@ def test_a_trade_that_clears_more_than_its_bid(world):
     reading = FileReading("約定.csv", rows.encode())
     TradeImporter(user=world.operator, contract=contract, now=jst("2024-01-16 10:00")).read(reading)
     assert places(reading.warnings, "入札量を超えて") == [(3, "約定量")]
+
+
+@pytest.mark.parametrize(
+    ("table", "said", "column"),
+    [
+        (
+            "設備ID,区分,開始日時,終了日時,提供可能電力,ブラックスタート制約,免除理由\nG1,計画外,2023/7/1 9:00,,,,天災\n",
+            "終了のない",
+            "終了日時",
+        ),
+        (
+            "発電所名,ユニット名,認可出力,停止区分,種別,低下量,停止日時,復旧予定日\n"
+            "G1,,350000,計画停止,送電線等制約,,2023/07/10 09:00,2023/07/12\n",
+            "送電線等制約",
+            "種別",
+        ),
+    ],
+)
+def test_an_outage_that_may_be_exempt(world, table, said, column):
+    reading = FileReading("停止.csv", table.encode(), units={"G1": []})
+    OutageRecordImporter(user=world.clerk, contract=make_contract(world), now=jst("2023-07-16 10:00")).read(reading)
+    assert places(reading.warnings, said) == [(2, column)]

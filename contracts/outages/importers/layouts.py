@@ -1,7 +1,7 @@
 """Outages as files give them: the bundle's table, or the exchange's disclosure (HJKS) as it is published."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 
@@ -79,6 +79,7 @@ HJKS = Spec(
     ],
     unused="エリア|発電事業者|発電所コード|発電形式|ユニットコード|復旧見通し",
 )
+_IN_HJKS = {"start": "stopped_at", "end": "back_at", "available_kw": "reduced_kw", "exemption": "category"}
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,11 @@ class UploadedOutage:
     row: records.Outage
     reason: str
     assumed: str = ""  # an `Outage.Assumed`, if the file does not give the real end
+    source: Row | None = field(default=None, compare=False, repr=False)
+
+    def column(self, key: str) -> str:
+        """The file's heading for a column of the bundle's table, to point a warning at."""
+        return (self.source.header(key) or self.source.header(_IN_HJKS.get(key, key))) if self.source else ""
 
 
 def _check_cells(reading: FileReading, row: Row, entry: UploadedOutage, *keys: str) -> None:
@@ -117,7 +123,7 @@ def _from_table(reading: FileReading, row: Row) -> UploadedOutage | None:
         return None
     if not values["unit"]:
         return None
-    entry = UploadedOutage(records.Outage(row=row.number, **values), reason)
+    entry = UploadedOutage(records.Outage(row=row.number, **values), reason, source=row)
     _check_cells(reading, row, entry, "start", "end", "available_kw", "reason")
     return replace(entry, assumed=Outage.Assumed.MARKED) if assumed else entry
 
@@ -144,7 +150,7 @@ def _from_hjks(reading: FileReading, row: Row, *, exempt_grid: bool) -> Uploaded
         exemption=f"乙の責による停止（{GRID_CONSTRAINT}）" if exempt_grid and GRID_CONSTRAINT in category else "",
     )
     reason = " ".join(f"{category} {row['cause'] or ''}".split())
-    return UploadedOutage(outage, reason, Outage.Assumed.ESTIMATE if _is_estimate(row) else "")
+    return UploadedOutage(outage, reason, Outage.Assumed.ESTIMATE if _is_estimate(row) else "", row)
 
 
 def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exempt_grid: bool) -> list[UploadedOutage]:
@@ -171,12 +177,14 @@ def _read_hjks(reading: FileReading, rows: list[Row], contract: Contract, *, exe
                 "停止原因が「削除」です。実施されなかった停止なら、ファイルから除くか、取り込んだ後に取り消してください。"
             )
             reading.warn(problem, row=entry.row.row, column=rows[0].header("cause"))
-    if not exempt_grid and (count := sum(GRID_CONSTRAINT in entry.reason for entry in inside)):
+    if not exempt_grid and (constrained := [entry for entry in inside if GRID_CONSTRAINT in entry.reason]):
         reading.warn(
             msg(
                 "送電線等制約による停止が%(count)s行あります。乙の責によるものなら免除の対象ですが、免除せずに取り込みます。",
-                count=count,
-            )
+                count=len(constrained),
+            ),
+            row=constrained[0].row.row,
+            column=constrained[0].column("exemption"),
         )
     if contract.form.black_start:
         reading.note(msg("この形式にはブラックスタート制約の欄がないため、すべて制約なしとします。"))

@@ -119,7 +119,7 @@ class OutageRecordImporter(_OutageFile):
                     "%(number)s には実績の終了が記録されているため、復旧予定日では置き換えません。",
                     number=outage.number,
                 )
-                reading.skip(problem, row=entry.row.row)
+                reading.skip(problem, row=entry.row.row, column=entry.column("end"))
             else:
                 replacing.append((entry, outage))
         found.differing = replacing
@@ -128,11 +128,12 @@ class OutageRecordImporter(_OutageFile):
                 problem = msg(
                     "終了のない停止の免除です。取り込んだ後に、停止の画面で免除する期間の終了を決めてください。"
                 )
-                reading.warn(problem, row=entry.row.row)
+                reading.warn(problem, row=entry.row.row, column=entry.column("end"))
         counted = [outage for outage in found.stored if outage.pk in settled and outage.counts]
+        entries_of = {id(entry.row): entry for entry in found.new}
         for row, other in overlaps((entry.row for entry in found.new), counted):
             problem = msg("登録済みの %(number)s と重なります。別の停止として追加します。", number=other.number)
-            reading.warn(problem, row=row.row)
+            reading.warn(problem, row=row.row, column=entries_of[id(row)].column("start"))
         return found
 
     def preview(self, data: Matched) -> Preview:
@@ -230,7 +231,9 @@ class OutageReportImporter(_OutageFile):
             checks.check_report(self.contract, unit, *as_reported(kept, self.now), self.now, self.register)
         if kept is not row:
             reading.warn(
-                msg("免除と、計画外停止の提供可能電力は取り込みません。停止の画面から申請してください。"), row=row.row
+                msg("免除と、計画外停止の提供可能電力は取り込みません。停止の画面から申請してください。"),
+                row=row.row,
+                column=entry.column("exemption" if row.exemption else "available_kw"),
             )
             entry = replace(entry, row=kept)
         found.new.append(entry)
