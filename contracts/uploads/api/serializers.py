@@ -4,10 +4,12 @@ import json
 from typing import Any
 
 from django.utils.translation import gettext as _
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from contracts.common.api import VisibleField
 from contracts.registry.models import Contract
+from contracts.terms.faults import Fault
 from contracts.uploads.models import Upload
 from contracts.uploads.selectors.importers import all_importers
 
@@ -54,6 +56,24 @@ class FileFaultSerializer(serializers.Serializer):
     row = serializers.IntegerField(allow_null=True)
     column = serializers.CharField(allow_blank=True)
     message = serializers.CharField()
+
+
+class UploadResultSerializer(UploadSerializer):
+    """An upload, with what its preview pointed out. Both lists are empty while it is pending."""
+
+    warnings = serializers.SerializerMethodField(help_text="Among them, all that was not read.")
+    unusable = serializers.SerializerMethodField(help_text="The rows that were left out.")
+
+    class Meta(UploadSerializer.Meta):
+        fields = (*UploadSerializer.Meta.fields, "warnings", "unusable")  # type: ignore[assignment]
+
+    @extend_schema_field(FileFaultSerializer(many=True))
+    def get_warnings(self, upload: Upload) -> Any:
+        return FileFaultSerializer(list(map(Fault.from_json, upload.report.get("warnings", ()))), many=True).data
+
+    @extend_schema_field(FileFaultSerializer(many=True))
+    def get_unusable(self, upload: Upload) -> Any:
+        return FileFaultSerializer(list(map(Fault.from_json, upload.report.get("skipped", ()))), many=True).data
 
 
 class FileQuestionSerializer(serializers.Serializer):

@@ -11,7 +11,12 @@ from contracts.common.transactions import unlocked
 from contracts.common.viewsets import ViewSet
 from contracts.tabular.reading import Choices
 from contracts.uploads.api.filters import UploadFilter
-from contracts.uploads.api.serializers import UploadPreviewSerializer, UploadRequestSerializer, UploadSerializer
+from contracts.uploads.api.serializers import (
+    UploadPreviewSerializer,
+    UploadRequestSerializer,
+    UploadResultSerializer,
+    UploadSerializer,
+)
 from contracts.uploads.models import Upload
 from contracts.uploads.selectors.importers import all_importers
 from contracts.uploads.selectors.previews import inspect
@@ -26,17 +31,20 @@ class UploadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
     filterset_class = UploadFilter
     parser_classes = (parsers.MultiPartParser,)
 
+    def get_serializer_class(self) -> Any:
+        return UploadResultSerializer if self.action == "retrieve" else UploadSerializer
+
     def get_queryset(self) -> Any:
         rows = super().get_queryset()
         return rows.filter(importer__in=self._importers("read")) if getattr(self.request, "auth", None) else rows
 
-    @extend_schema(request=UploadRequestSerializer, responses={201: UploadSerializer})
+    @extend_schema(request=UploadRequestSerializer, responses={201: UploadResultSerializer})
     def create(self, request: Any) -> Response:
         """Import a file, all or nothing. Sending it again changes nothing."""
         body = self.validated(UploadRequestSerializer)
         upload, content = self._draft(body)
         uploads.import_at_once(upload=upload, content=content, skip_unusable=body["skip_unusable"])
-        return Response(UploadSerializer(upload).data, 201)
+        return Response(UploadResultSerializer(upload).data, 201)
 
     @extend_schema(request=UploadRequestSerializer, responses=UploadPreviewSerializer)
     @action(["POST"], detail=False)

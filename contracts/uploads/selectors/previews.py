@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 
 from django.core.exceptions import ValidationError
-from django.forms import Form
+from django.forms import ChoiceField, Form
 from django.utils.datastructures import MultiValueDict
 from django.utils.translation import gettext as _
 
@@ -20,6 +22,7 @@ from contracts.common.visibility import get_visible
 from contracts.parties.models import User
 from contracts.registry.models import Contract
 from contracts.tabular.reading import Choices, FileReading
+from contracts.tabular.text import shown
 from contracts.terms.faults import BadInput
 from contracts.terms.text import msg
 from contracts.uploads.models import Upload
@@ -77,9 +80,7 @@ def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None 
     content = _stored(upload) if content is None else content
     units = importer.units() if form.is_valid() else None
     reading = FileReading(upload.filename, content or b"", units=units, choices=Choices(**upload.choices))
-    for name, errors in form.errors.items():
-        for error in errors:
-            reading.fault(str(error), column=str(form[name].label) if name in form.fields else "")
+    _check_options(reading, form)
     if content is None:
         reading.fault(msg("保管したファイルを読み出せません。ファイルを選び直してください。"))
     if reading.faults:
@@ -99,6 +100,30 @@ def inspect(upload: Upload, *, user: User, now: datetime, content: bytes | None 
         for message in invalid.messages:
             reading.fault(message)
     return Inspection(importer, reading)
+
+
+def listed_choices(choices: Iterable[tuple[object, object]]) -> str:
+    """The first keys that a program may send, each with its label."""
+    return _("、").join(
+        _("%(key)s（%(label)s）") % {"key": key, "label": label} for key, label in islice(choices, 20) if key
+    )
+
+
+def _check_options(reading: FileReading, form: Form) -> None:
+    """Report the faults of the fields beside the file, and the names that a program sent and no field has."""
+    for name, errors in form.errors.items():
+        for error in map(str, errors):
+            if form.has_error(name, "invalid_choice") and isinstance(field := form.fields.get(name), ChoiceField):
+                error = _("%(error)s 選べるのは %(options)s です。") % {
+                    "error": error,
+                    "options": listed_choices(field.choices),
+                }  # type: ignore[arg-type]
+            reading.fault(error, column=str(form[name].label) if name in form.fields else "")
+    for name in sorted(form.data.keys() - form.fields.keys()):
+        known = ", ".join(form.fields) or EMPTY
+        reading.warn(
+            msg("options の「%(name)s」は使っていません。指定できる名前: %(known)s", name=shown(name), known=known)
+        )
 
 
 def _stored(upload: Upload) -> bytes | None:

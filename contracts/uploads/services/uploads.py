@@ -24,12 +24,12 @@ from contracts.parties.models import User
 from contracts.parties.services.companies import lock_company
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract, lock_contracts_of
-from contracts.tabular.reading import Choices, too_large
+from contracts.tabular.reading import Choices, Question, too_large
 from contracts.terms.faults import BadInput
-from contracts.terms.text import msg
+from contracts.terms.text import Message, msg
 from contracts.uploads.models import Remembered, Upload
 from contracts.uploads.selectors.importers import all_importers, importer_for
-from contracts.uploads.selectors.previews import Inspection, inspect, mark_of
+from contracts.uploads.selectors.previews import Inspection, inspect, listed_choices, mark_of
 
 PENDING_KEPT = timedelta(days=7)
 _READING = "reading"
@@ -164,6 +164,8 @@ def _ready(
         found = inspect(upload, user=actor, now=now, content=content)
         if found.preview and seal not in (None, found.seal):
             raise Stale
+        if found.preview is None and seal is None:
+            raise BadInput(found.reading.problems(_for_a_program))
         preview = _usable(found, skip_unusable)
         if preview.added or preview.replaced:
             found.importer.prepare(found.data)
@@ -173,6 +175,15 @@ def _ready(
     if not all_importers()[upload.importer].is_bid():
         give_way()
     return unlocked(_READING, mark_of(upload), read)
+
+
+def _for_a_program(question: Question) -> Message:
+    return msg(
+        "%(question)s（answers の「%(key)s」に、次のどれかを指定してください: %(options)s）",
+        question=question.message,
+        key=question.key,
+        options=listed_choices(question.options.items()),
+    )
 
 
 def _usable(found: Inspection, skip_unusable: bool) -> Preview:
