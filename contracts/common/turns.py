@@ -3,7 +3,6 @@
 They only save work from being done twice: what is written is guarded by the database's locks.
 """
 
-import fcntl
 import hashlib
 import os
 import time
@@ -14,7 +13,14 @@ from django.conf import settings
 from django.db import Error as DatabaseFailure
 from django.db import connection
 
+try:
+    import fcntl
+except ImportError:  # on Windows, where one process does all the work
+    fcntl = None  # type: ignore[assignment]
+
 POLL_SECONDS = 0.02
+
+_holders: dict[int, object] = {}
 
 
 @contextmanager
@@ -36,7 +42,20 @@ def is_taken(name: str) -> bool:
 
 def _try(name: str) -> AbstractContextManager[bool]:
     number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:7])
-    return _advisory_lock(number) if connection.vendor == "postgresql" else _file_lock(number)
+    if connection.vendor == "postgresql":
+        return _advisory_lock(number)
+    return _file_lock(number) if fcntl else _process_lock(number)
+
+
+@contextmanager
+def _process_lock(number: int) -> Iterator[bool]:
+    mine = object()
+    held = _holders.setdefault(number, mine) is mine
+    try:
+        yield held
+    finally:
+        if held:
+            del _holders[number]
 
 
 @contextmanager
