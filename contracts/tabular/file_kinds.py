@@ -63,4 +63,4 @@ def compound_kind(data: bytes) -> Message | None:
 
 
 def _is(kind: Message, fix: Message) -> Message:
-    return msg("中身は %(kind)s で、読める表のファイルではありません。%(fix)s", kind=kind, fix=fix)
+    return msg("中身は「%(kind)s」で、読める表のファイルではありません。%(fix)s", kind=kind, fix=fix)

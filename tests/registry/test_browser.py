@@ -74,14 +74,17 @@ def test_a_clerk_enters_a_provider_and_a_contract_and_signs_it(world, page_of, t
     page.goto(Contract.objects.get().get_absolute_url())
     follow(page, "設備を追加", "負荷設備")
     fill(page, code="L1", name="見本DR", contract_kw="2MW", annual_fee="24,000,000")
-    page.locator("[name=site_1_name]").evaluate(
-        """(input, text) => {
-            const clipboardData = new DataTransfer();
-            clipboardData.setData("text", text);
-            input.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
-        }""",
-        "".join(f"第{n}工場\t見本市\t66\t{POINT[:-1]}{n}\r\n" for n in (1, 2, 3)),
-    )
+    paste = """(input, text) => {
+        const clipboardData = new DataTransfer();
+        clipboardData.setData("text", text);
+        input.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+    }"""
+    first, refusal = page.locator("[name=site_1_name]"), page.locator("#sites-misfit")
+    sites = [f"第{n}工場\t見本市\t66\t{POINT[:-1]}{n}\r\n" for n in (1, 2, 3)]
+    first.evaluate(paste, "".join(f"{number}\t{site}" for number, site in enumerate(sites, 1)))
+    assert refusal.is_visible() and first.input_value() == ""
+    first.evaluate(paste, "".join(sites))
+    assert refusal.is_hidden()
     look(page, "registry-unit-form")
     press(page, "保存する")
     says(page, "第3工場")
