@@ -38,11 +38,12 @@ class Gunicorn(BaseApplication):
             self.cfg.set(name, value)
 
     def load(self) -> Any:
-        from django.urls import get_resolver
+        from django.urls import get_resolver, reverse
 
         from portal.wsgi import application
 
         get_resolver().check()  # imports every view now, rather than while the first request waits
+        reverse("home")  # and builds the routes' tables and loads the translations, before the bid process is forked
         return application
 
 
