@@ -5,7 +5,6 @@ process stand in line and only the first of them polls. Other processes learn th
 shared lock on a file beside the database, which the system releases if its holder dies.
 """
 
-import fcntl
 import itertools
 import os
 import sqlite3
@@ -16,6 +15,11 @@ from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from django.db import OperationalError
+
+try:
+    import fcntl
+except ImportError:  # on Windows, where one process does all the work
+    fcntl = None  # type: ignore[assignment]
 
 T = TypeVar("T")
 POLL = 0.002
@@ -42,6 +46,9 @@ def _flag(database: Any, mode: int) -> Iterator[None]:
 
 def urgent_writer_waits(database: Any) -> bool:
     """In any process."""
+    if not fcntl:
+        with _changed:
+            return any(not ordinary for ordinary, _since, _ticket in _line)
     try:
         with _flag(database, fcntl.LOCK_EX | fcntl.LOCK_NB):
             return False
@@ -67,7 +74,7 @@ def in_turn(database: Any, write: Callable[[], T], *, urgent: bool, since: float
     usual = database.settings_dict["OPTIONS"].get("timeout", 5)
     raw.execute("PRAGMA busy_timeout = 0")
     try:
-        with _in_line(place), _flag(database, fcntl.LOCK_SH) if urgent else nullcontext():
+        with _in_line(place), _flag(database, fcntl.LOCK_SH) if urgent and fcntl else nullcontext():
             while True:
                 with _changed:
                     first = _changed.wait_for(lambda: min(_line) == place, until - time.monotonic())

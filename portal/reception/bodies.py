@@ -9,7 +9,6 @@ from django.core.exceptions import BadRequest, RequestDataTooBig, TooManyFieldsS
 from django.core.handlers.wsgi import LimitedStream
 from django.http import HttpRequest, HttpResponse
 from django.utils import translation
-from gunicorn.http.errors import ParseException
 
 from contracts.tabular.limits import MEGABYTE
 from portal import errors
@@ -17,6 +16,11 @@ from portal.middleware import Handler, language_of, last_byte_at
 from portal.reception.lanes import look_up, route_of
 from portal.reception.limits import ANONYMOUS, Limits, limits_of
 from portal.reception.senders import sender_of
+
+try:
+    from gunicorn.http.errors import ParseException
+except ImportError:  # gunicorn does not load on Windows
+    ParseException = OSError
 
 MULTIPART, FORM = "multipart/form-data", "application/x-www-form-urlencoded"
 
