@@ -3,15 +3,18 @@
 A column's key is the record's field, so one reader and one writer serve them all.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from contracts.tabular import cells
 from contracts.tabular.body import reads
 from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
-from contracts.tabular.measures import statements_in
+from contracts.tabular.measures import notes_in
 from contracts.tabular.reading import FileReading
+from contracts.tabular.sheets import is_total
 from contracts.tabular.table import Column, Row, Spec, read_table
 from contracts.tabular.text import shown
 from contracts.tabular.writing import OutputTable
@@ -65,6 +68,14 @@ def _written_exemption(reason: str, rules: Rules) -> str:
     return cells.spelt_out(reason) if misread else reason
 
 
+def _month(value: object) -> str:
+    if re.fullmatch(r"\d{4}\.1", cells.text(value)):  # Excel keeps a typed 2023.10 as the number 2023.1
+        raise cells.CellError(
+            msg("「%(value)s」は1月か10月かが分かりません。2023-10 のように入力してください。", value=shown(value))
+        )
+    return cells.month(value)
+
+
 _AS_OFFSET = [(Change.DOUBTFUL_WORDS, cells.moment_of_version_1)]  # it took 9:00-12:00 for a time with an offset
 _START = Column("start", "開始", cells.moment, aliases=("開始日時",), before=_AS_OFFSET)
 _END = Column("end", "終了", cells.moment, aliases=("終了日時",), before=_AS_OFFSET)
@@ -76,7 +87,14 @@ _EXEMPTION = Column(
     omissible=True,
     before=[(Change.NONE_IS_NO_EXEMPTION, _exemption_of_version_1), (Change.DOUBTFUL_WORDS, _exemption_without_doubts)],
 )
-_PERIOD = Column("period", "対象期間", cells.month, aliases=("対象月", "対象年月"), grouped=True)
+_PERIOD = Column(
+    "period",
+    "対象期間",
+    _month,
+    aliases=("対象月", "対象年月"),
+    grouped=True,
+    before=[(Change.CELLS_AS_SHOWN, cells.month)],
+)
 _PAYER = Column("payer", "支払者", cells.choice(PARTIES))
 
 STARTS = Spec(
@@ -231,9 +249,17 @@ def read_payments(reading: FileReading) -> list[PaymentDates]:
 
 def read_agreed(reading: FileReading) -> list[AgreedAmount]:
     amounts = read_records(reading, AGREED, AgreedAmount)
-    for each in amounts:
-        taxed = any(said.measure.taxed for said in statements_in([[each.description]]))
-        if taxed and each.tax != TaxTreatment.NONE and not each.label:
+    for nth, each in enumerate(amounts):
+        if each.label:  # the portal's own record
+            continue
+        sums = accumulate(amounts[above].amount_yen for above in reversed(range(nth)))
+        if is_total(each.description) and each.amount_yen in sums:
+            reading.warn(
+                msg("上の行の合計のようですが、別の金額として数えます。合計なら、この行を削除してください。"),
+                row=each.row,
+                column="内容",
+            )
+        if each.tax != TaxTreatment.NONE and any(said.measure.taxed for said in notes_in([each.description])):
             reading.warn(
                 msg("内容に税込とありますが、金額は税抜として読み、税を加えます。"), row=each.row, column="内容"
             )

@@ -9,7 +9,7 @@ from contracts.tabular import cells
 from contracts.tabular.body import Body, reads
 from contracts.tabular.companions import states_measure
 from contracts.tabular.headers import normal
-from contracts.tabular.measures import Measure, Statement, measure_of, split_measure, statements_in
+from contracts.tabular.measures import Statement, measure_of, notes_in, split_measure
 from contracts.tabular.reading import row_list
 from contracts.tabular.sheets import filled_cells, is_total
 from contracts.tabular.spec import Column, Matcher
@@ -22,7 +22,7 @@ _AMOUNTS = ("円", "円/kwh", "kw", "kwh")
 _REMARKS = re.compile(r"(?:備考|メモ|コメント|注記|特記事項|補足|remarks?|notes?|memo|comments?)欄?\d?")
 _TELLING = re.compile(r"\d(?:[千万億]|円|[km]w|%|:\d)|^[-\d,./]+$|免除|免責|不可抗力|取り?消|中止|削除|無効|訂正|誤")
 _CANCELLED = re.compile(
-    r"(?:取り?消し?|キャンセル|中止|削除|無効|記[入載]例|入力例|サンプル|cancell?ed|deleted|void)(?:済み?|フラグ)?"
+    r"(?:取り?消し?|キャンセル|中止|削除|無効|廃止|記[入載]例|入力例|サンプル|cancell?ed|deleted|void)(?:済み?|フラグ)?"
 )
 _OTHER_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]|\+0?9)|世界時|世界標準時")
 
@@ -53,8 +53,7 @@ def settle_other_columns(body: Body, matcher: Matcher) -> list[Statement]:
         if _offer(body, place, _candidates(body, matcher, place, heading, values)):
             continue
         _ask_about_cancelled(body, place, heading, values)
-        notes = statements_in([cell] for cell in values if not holds_figures([cell]))
-        said += [replace(each, partial=True) for each in notes if each.stated and not _is_count(each.measure)]
+        said += [replace(each, partial=True) for each in notes_in(cell for cell in values if not holds_figures([cell]))]
         if place in header.idle or (
             _REMARKS.fullmatch(normal(heading)) and not any(map(_TELLING.search, map(normal, values)))
         ):
@@ -70,11 +69,6 @@ def settle_other_columns(body: Body, matcher: Matcher) -> list[Statement]:
         listed = "、".join(idle[:10]) + ("…" if len(idle) > 10 else "")
         reading.note(msg("この表に必要のない列（%(columns)s）は読みませんでした。", columns=listed))
     return said
-
-
-def _is_count(measure: Measure) -> bool:
-    """Whether a remark's multiplier counts things, as in ポンプ×2."""
-    return not measure.base and not measure.taxed and measure.factor < 100
 
 
 def _gives_units(heading: str, values: list[str]) -> bool:

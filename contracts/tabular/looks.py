@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+from contracts.tabular.measures import notes_in
 from contracts.tabular.number_formats import BUILT_IN, Format, parse_format
 
 Place = tuple[int, int]  # row and column, from 0
@@ -33,6 +34,10 @@ def styles_of(
     return styles
 
 
+def _on_units(line: str) -> bool:
+    return "単位" in line or bool(notes_in([line]))
+
+
 @dataclass
 class Looks:
     errors: dict[Place, str] = field(default_factory=dict)
@@ -43,7 +48,7 @@ class Looks:
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     struck_by_rule: list[str] = field(default_factory=list)  # ranges that a conditional format may strike through
-    asides: list[str] = field(default_factory=list)  # lines on 単位 in text boxes, comments and the printed margins
+    asides: list[str] = field(default_factory=list)  # lines on units in text boxes, comments and the printed margins
 
     def add_number(self, row: int, column: int, value: float, style: Style) -> None:
         if style.struck:
@@ -67,7 +72,7 @@ class Looks:
             self.struck.add((row, column))
 
     def add_aside(self, text: str) -> None:
-        lines = (line.strip()[:100] for line in text.splitlines() if "単位" in line and _MEASURE.search(line))
+        lines = (line.strip()[:100] for line in text.splitlines() if _MEASURE.search(line) and _on_units(line))
         self.asides = list(dict.fromkeys([*self.asides, *lines]))[:10]
 
     def _show(self, row: int, column: int, text: str) -> None:

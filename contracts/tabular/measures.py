@@ -97,7 +97,7 @@ _UNIT = re.compile(
 )
 _TAX = re.compile(
     r"(?:消費)?税等?(?:相当額)?(?:抜き?|別|[をは]?除[くき]|[をはが]?含ま(?:ない|ず|れ(?:ない|ません|ず|てい(?:ない|ません)))|[をは]?含みません)|外税"
-    r"|(?P<gross>(?:消費)?税等?(?:相当額)?(?:\(?\d+%\)?)?(?:込み?|[をがも]?含(?:む|みます|み|んだ|んで|めた|まれ)|を加[算え]した?)|内税"
+    r"|(?P<gross>(?:消費)?税等?(?:相当額)?(?:\(?\d+%\)?)?(?:込み?|[をがも]?含(?:む|みます|み|んだ|んで|めた|まれ)|を加[算え]した?(?!た?.{0,2}を?(?:支払|請求)))|内税"
     r"|総額表示|incl(?:\.|uding)?tax|taxincl(?:uded|\.)?)"
 )
 _PADDING = re.compile(r"^(?:単位|乗率|倍率)[:は]?|(?:30分)?平均(?:電力|出力|値)?|(?:単位|表示|表記)$|[()]")
@@ -230,6 +230,12 @@ def split_measure(heading: str) -> tuple[str, Measure | None]:
             else:
                 name += part
     return (normal(name), _joined(found)) if found else (normal(heading), None)
+
+
+def notes_in(remarks: Iterable[str]) -> list[Statement]:
+    """The measures that remarks on single rows state. A small multiplier there counts things, as in ポンプ×2."""
+    found = (each for each in statements_in([remark] for remark in remarks) if each.stated)
+    return [each for each in found if each.measure.base or each.measure.taxed or each.measure.factor >= 100]
 
 
 def mark_of(text: str) -> str:

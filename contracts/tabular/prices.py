@@ -1,7 +1,7 @@
 """The bundle's `prices` table: one row for each band of each sheet."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import cache, lru_cache
 
@@ -54,6 +54,9 @@ def read_prices(reading: FileReading) -> list[PriceSheet]:
             reading.warn(
                 msg("適用終了の時点は含みません。この単価は金曜日には適用されません。"), row=row, column="適用終了"
             )
+        elif start and end and not label and _stops_short(start, end):
+            problem = msg("適用終了の時点は含みません。その日の終わりまで適用するなら、翌日の 0:00 にしてください。")
+            reading.warn(problem, row=row, column="適用終了")
         v1, v2, v3, v4 = [tuple(map(own.__getitem__, sorted(own))) if own else () for own in bands.values()]
         emergency = v4[0] if v4 else None
         sheets.append(
@@ -92,6 +95,15 @@ def _span_problem(start: datetime | None, end: datetime | None) -> Message | Non
     if start and end and end <= start:
         return msg("適用終了は適用開始より後にしてください。")
     return None
+
+
+def _stops_short(start: datetime, end: datetime) -> bool:
+    """Whether a span of whole days seems to end with its last slot, or a month with its last day."""
+    if start.time() != time():
+        return False
+    if end.time() == time(23, 30):
+        return end - start > timedelta(days=6)
+    return end.time() == time() and start.day == (end + timedelta(days=1)).day == 1
 
 
 def _by_kind(sheet: PriceSheet) -> Iterable[tuple[str, Sequence[Band]]]:

@@ -155,7 +155,7 @@ class Scales:
             said = [each for each in said if each.measure.base in (target.base, "", UNKNOWN) or each.measure.taxed]
         stated = [*([own] if own else []), *(each.measure for each in said if each.stated)]
         mentioned = [each for each in said if not each.stated]
-        if target.base in ("円", "kw", "kwh"):  # a unit on one heading may be meant for its neighbours too
+        if target.base in ("円", "円/kwh", "kw", "kwh"):  # a unit on one heading may be meant for its neighbours too
             beside = (each for each in self.own.values() if each and each.base == target.base)
             mentioned += [Statement(Measure(each.base, each.factor, text=each.text), "", False) for each in beside]
         default = replace(target, factor=(split_measure(column.header)[1] or target).factor)

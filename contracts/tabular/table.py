@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from itertools import islice
 from pathlib import PurePath
 from typing import Any
 
@@ -168,10 +167,12 @@ def _tables(reading: FileReading, sheet: Sheet, headers: list[Header], *, severa
             table.above = statements_in([[sheet.name], *titles[:-1], *spare]) + _over_columns(header, titles[-1:])
             marks = {cell for cell in sheet.words if _NOTE.search(cell)}
             rows = sheet.rows[header.index + header.height : end] if marks else []
+            first = next((index for index, row in enumerate(rows) if _is_record(row)), 0)
+            last = next((index for index in reversed(range(len(rows))) if _is_record(rows[index])), 0)
             for index, row in enumerate(rows):
                 if not marks.isdisjoint(row) and (filled := filled_cells(row)):
                     if is_note(filled):
-                        amid = any(map(_is_record, islice(rows, index))) and any(map(_is_record, rows[index + 1 :]))
+                        amid = first < index < last  # it may be about only the rows below it
                         table.below += [replace(each, partial=amid and each.stated) for each in statements_in([row])]
                     elif is_total(split_measure(filled[0])[0]):  # a total may be in a unit of its own
                         table.below += [replace(each, stated=False) for each in statements_in([filled[:1]])]

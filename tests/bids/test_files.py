@@ -86,7 +86,7 @@ def test_another_weeks_file_is_asked_about(world, operator):
 
 @pytest.mark.parametrize(
     ("middle", "fault"),
-    [("15～35", "合意した区分"), ("0～35", "重複"), ("14万～", "数値として読めません"), ("", "重複")],
+    [("15～35", "合意した区分"), ("0～35", "重複"), ("14万～", "単位は、この欄では使えません"), ("", "重複")],
 )
 def test_bands_that_are_not_the_agreed_ones_are_refused(world, operator, middle, fault):
     contract = make_contract(world, CHUGOKU, units={"G1": THERMAL})

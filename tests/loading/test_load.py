@@ -83,6 +83,14 @@ def test_the_same_bundle_again_changes_nothing_even_as_a_zip(case):
         assert (again.created, again.contract, row_counts()) == (False, first.contract, before)
 
 
+def test_a_file_that_was_not_read_is_named_on_every_load(tmp_path):
+    folder = shutil.copytree(CASES / "chugoku-i-one-trip", tmp_path / "bundle")
+    shutil.copy(folder / "outages.csv", folder / "outages (1).csv")
+    for created in (True, False):
+        loaded = load_bundle(folder, now=NOW)
+        assert (loaded.created, [each.file for each in loaded.warnings][:1]) == (created, ["outages (1).csv"])
+
+
 def test_a_number_that_exists_with_other_content_is_refused(world):
     bundle = read_bundle(CASES / "shikoku-one-slot")
     load(bundle)

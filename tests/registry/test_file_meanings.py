@@ -45,8 +45,17 @@ def test_a_fee_that_may_not_be_the_net_yearly_one_is_a_question(world):
         assert heading in str(only_question(contract, FEES.format(heading, 600)).message)
     content = FEES.format("年間の料金(千円)", 600)
     assert units_in(contract, content, **{"column-D1": "annual_fee"})["G1"]["annual_fee"] == 600_000
-    reading, _ = read(contract, FEES.format("年間料金,その他", "600,税込"))
-    assert [(each.row, each.column) for each in reading.warnings] == [(2, "その他")]
+    for remark in ("税込", "単位:千円", "削除"):
+        content = FEES.format("年間料金,その他", f"600,{remark}")
+        assert f"2行目の列「その他」に「{remark}」" in str(only_question(contract, content).message)
+    assert units_in(contract, content, **{"fee_remarks-G1": "keep"})["G1"]["annual_fee"] == 600
+
+
+def test_a_figure_that_is_likely_in_another_unit_is_warned_of(world):
+    contract = draft(world, CHUGOKU_I)
+    for headings, cells in (("損失率", "0.9"), ("送電端補正係数", "99.73"), ("年間料金,月間料金", "600000000,50000")):
+        reading, _ = read(contract, FEES.format(headings, cells))
+        assert [(each.row, each.column) for each in reading.warnings] == [(2, headings.rpartition(",")[2])]
 
 
 def test_a_header_of_three_rows_and_a_footnote_on_one_column(world):

@@ -6,8 +6,10 @@ import zipfile
 
 import pytest
 
+from billing.settlement.bundle.contract_toml import read_contract_and_rules
 from billing.settlement.bundle.reading import read_bundle
 from contracts.terms.faults import BadInput
+from contracts.terms.versions import rules_of
 from portal.cli import main
 from tests.support import CASES
 from tests.tabular.saving import as_csv, as_xlsx
@@ -45,6 +47,28 @@ def test_a_table_is_read_from_any_file_that_can_hold_it(bundle, name, data):
     inputs, old = read_bundle(folder), read_bundle(folder, rules=1)
     assert (len(inputs.outages), inputs.warnings) == (1, [])
     assert (len(old.outages), [warning.file for warning in old.warnings]) == (0, [name])
+
+
+@pytest.mark.parametrize(
+    ("line", "refused"),
+    [
+        ("monthly_fee = 100000 # 千円", True),
+        ("monthly_fee = 110000000 # 税込", True),
+        ("meter_factor = 99.73", True),
+        ("monthly_fee = 100000000 # 1億円", False),
+        ("monthly_fee = 100000000 # 円", False),
+        ("monthly_fee = 100000000 # 別紙2（千円）から換算", False),
+    ],
+)
+def test_a_contracts_figure_in_another_unit_is_refused(bundle, line, refused):
+    path = bundle({}) / "contract.toml"
+    path.write_text(f"{path.read_text()}{line}\n")
+    assert read_contract_and_rules(path.read_bytes(), rules_of(1))[1] == []
+    if refused:
+        with pytest.raises(BadInput, match=line.split()[0]):
+            read_bundle(path.parent)
+    else:
+        assert read_bundle(path.parent).contract.units[0].monthly_fee == 100_000_000
 
 
 @pytest.mark.parametrize("name", ["outages.ods", "Outages.xlsb"])

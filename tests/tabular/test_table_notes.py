@@ -4,9 +4,11 @@ from decimal import Decimal
 
 import pytest
 
+from contracts.bids.rules.columns import WEEK
 from contracts.tabular import cells, events
 from contracts.tabular.prices import read_prices
-from tests.tabular.saving import read, read_clean, refusal
+from contracts.tabular.table import read_table
+from tests.tabular.saving import as_xlsx, read, read_clean, refusal
 
 HEAD = ["設備ID", "区分", "開始", "終了", "提供可能電力", "ブラックスタート制約", "免除理由"]
 PRICES = [["設備ID", "適用開始", "適用終了", "区分", "下限", "単価"]]
@@ -132,3 +134,40 @@ def test_an_agreed_amounts_multiplier_and_tax():
         assert (amount.amount_yen, [each.row for each in reading.warnings]) == (Decimal(550_000), [3])
     for note in ("※総額表示", "※incl. tax"):
         assert "税抜" in refusal(events.read_agreed, [*rows, [note]])
+
+
+def test_a_comment_on_a_heading_may_give_its_unit():
+    assert (
+        available(as_xlsx({"表": outages()}, lambda sheet: sheet.write_comment(0, 4, "山田:\nMWで記入")))
+        == [10_000] * 2
+    )
+
+
+def test_october_as_a_number_is_not_january_and_a_total_is_pointed_out():
+    head, tail = ["対象期間", "内容", "支払者", "金額", "課税区分"], ["乙", 500, "対象外"]
+    assert "1月か10月か" in refusal(events.read_agreed, as_xlsx({"表": [head, [(2023.1, "0.00"), "工事費", *tail]]}))
+    rows = [head, ["2023.10", "工事費合計", *tail], ["2023.10", "小計", *tail]]
+    assert [each.row for each in read(events.read_agreed, rows)[1].warnings] == [3]
+
+
+@pytest.mark.parametrize(
+    ("end", "warnings"), [("2023/7/31", 1), ("2023/7/7 23:30", 1), ("2023/8/1", 0), ("2023/7/7 24:00", 0)]
+)
+def test_prices_that_seem_to_include_their_end_are_warned_of(end, warnings):
+    assert len(read(read_prices, [PRICES[0], ["G1", "2023/7/1", end, "V1", 0, 10]])[1].warnings) == warnings
+
+
+def test_a_bands_range_keeps_its_unit():
+    def edges(band, hours="0"):
+        rows = [["設備ID", "V1", "出力帯[kW]", "停止時間"], ["G1", 10, band, hours]]
+        found, reading = read(lambda reading: read_table(reading, WEEK), rows)
+        return None if reading.faults else (found[0]["band"], found[0]["hours"])
+
+    for band in ("12～24万kW", "120-240MW", "120以上(MW)", "12万～24万", "120MW以上240MW未満", "120,000（最低出力）～"):
+        assert edges(band) == (120_000, 0), band
+    assert [edges("～24万kW", hours) for hours in ("2～3日", "8時間～2日", "8～56時間未満")] == [
+        (0, 48),
+        (0, 8),
+        (0, 8),
+    ]
+    assert edges("80,000～12万kW") is None

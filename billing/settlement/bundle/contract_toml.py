@@ -10,6 +10,7 @@ from billing.settlement.bundle import quick_toml
 from billing.settlement.checks import stand_in_figure
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
 from contracts.tabular import cells
+from contracts.tabular.measures import measure_of
 from contracts.terms.calendar import Calendar
 from contracts.terms.contract_terms import TERMS
 from contracts.terms.faults import BadInput, Fault
@@ -114,12 +115,17 @@ _UNIT: Keys = {
 
 
 _RATES = ("loss_rate", "rate", *RATE_KEYS.values())
+# A share between these bounds is likely a percentage without its sign.
+_SHARES: Mapping[str, tuple[Decimal | int, int]] = {
+    **dict.fromkeys(_RATES, (Decimal("0.2"), 1)),
+    "meter_factor": (50, 200),
+}
 _UNIT_OF = {
     **{key: "円" for key, parse in _UNIT.items() if parse is _yen},
     **dict.fromkeys(("rated_kw", "contract_kw"), "kW"),
     **dict.fromkeys(("pump_rate", "price_cap"), "円/kWh"),
     **{key: term.unit for key, term in TERMS.items() if term.type in ("int", "decimal")},
-    **dict.fromkeys(("meter_factor", *_RATES), ""),
+    **dict.fromkeys(_SHARES, ""),
 }
 
 
@@ -139,7 +145,11 @@ def _typed(key: str, value: Any, rules: Rules) -> Any:
             return cells.quantity(value, unit) if unit else cells.share(value)
         if "," in value:
             value = cells.number(value)
-    if key in _RATES and Change.UNITS_WHEREVER_STATED in rules and _is_high(rate := _as_a_cell(cells.number, value)):
+    if (
+        key in _SHARES
+        and Change.UNITS_WHEREVER_STATED in rules
+        and _is_high(key, rate := _as_a_cell(cells.number, value))
+    ):
         message = msg(
             '%(rate)s は %(percent)s%% という意味になります。%(rate)s%% のことなら "%(rate)s%%" と、'
             '本当に %(percent)s%% なら "%(percent)s%%" と書いてください。',
@@ -152,9 +162,9 @@ def _typed(key: str, value: Any, rules: Rules) -> Any:
     return value
 
 
-def _is_high(rate: Decimal | None) -> bool:
-    """Whether a tax or loss rate is likelier a percentage without its sign, as 0.75 is."""
-    return rate is not None and Decimal("0.2") < rate < 1
+def _is_high(key: str, rate: Decimal | None) -> bool:
+    """Whether a share is likelier a percentage without its sign, as a tax rate of 0.75 is."""
+    return rate is not None and _SHARES[key][0] < rate < _SHARES[key][1]
 
 
 def _percent(rate: Decimal) -> str:
@@ -166,6 +176,11 @@ class _Reader:
         self.text = text
         self.faults: list[Fault] = []
         self.usable = True
+        self.commented = (
+            {n: line.partition("#")[2] for n, line in enumerate(text.split("\n"), 1) if "#" in line}
+            if "#" in text
+            else {}
+        )
         self.rules = CURRENT
         self._lines: dict[tuple[str, int, str], int] = {}
 
@@ -185,6 +200,25 @@ class _Reader:
     def fault(self, message: Message, table: str, index: int, key: str) -> None:
         self.faults.append(Fault(message, FILE, self.row(table, index, key), f"{table}.{key}".lstrip(".")))
 
+    def check_comment(self, table: str, index: int, key: str) -> None:
+        """Refuse a bare figure whose comment gives it another unit, as in `annual_fee = 1200 # 百万円`."""
+        comment = self.commented.get(self.row(table, index, key) or 0, "")
+        given, own = measure_of(comment), measure_of(_UNIT_OF[key])
+        if re.match(r"\s*\d+[^\d,]", comment):  # the same figure in words, as 1億円
+            return
+        if (
+            given
+            and own
+            and Change.UNITS_WHEREVER_STATED in self.rules
+            and (given.taxed or (given.base == own.base and given.factor != own.factor))
+        ):
+            message = msg(
+                "コメントに「%(comment)s」とありますが、この項目は %(unit)s（金額は税抜）で読みます。値かコメントを直してください。",
+                comment=comment.strip(),
+                unit=_UNIT_OF[key],
+            )
+            self.fault(message, table, index, key)
+
     def read(
         self, data: Mapping[str, Any], keys: Keys, table: str = "", index: int = 0, required: Collection[str] = ()
     ) -> dict[str, Any]:
@@ -197,6 +231,8 @@ class _Reader:
                 continue
             try:
                 values[key] = keys[key](_typed(key, value, self.rules))
+                if self.commented and _UNIT_OF.get(key) and not cells.has_unit(value):
+                    self.check_comment(table, index, key)
             except (_Wrong, cells.CellError) as wrong:
                 if keys[key] in (_decimal, _yen):
                     values[key] = stand_in_figure(key)
@@ -229,8 +265,10 @@ def read_contract(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | 
     return read_contract_and_rules(data)[:3]
 
 
-def read_contract_and_rules(data: bytes) -> tuple[Contract | None, list[Fault], KeyRows | None, Rules]:
-    """What `read_contract` gives, and the rules that the file names. If it names none, they are today's."""
+def read_contract_and_rules(
+    data: bytes, chosen: Rules | None = None
+) -> tuple[Contract | None, list[Fault], KeyRows | None, Rules]:
+    """What `read_contract` gives, and its rules: those `chosen`, or else those that the file names, or else today's."""
     try:
         text = data.decode("utf-8-sig")
         document = quick_toml.loads(text)
@@ -246,7 +284,8 @@ def read_contract_and_rules(data: bytes) -> tuple[Contract | None, list[Fault], 
     if top.get("format", FORMAT) != FORMAT:
         reader.fault(msg("この版が読めるのは format = %(format)s です。", format=FORMAT), "", 0, "format")
     try:
-        rules = reader.rules = rules_of(top.get("rules", CURRENT.version))
+        named = rules_of(top.get("rules", CURRENT.version))
+        rules = reader.rules = chosen or named
     except BadInput as error:  # the rest of the bundle may be in a form that this release does not know
         raise BadInput([Fault(error.faults[0].message, FILE, reader.row("", 0, "rules"), "rules")]) from None
     companies = {table: reader.company(table, top[table]) for table in RATE_KEYS if table in top}
@@ -303,7 +342,7 @@ def write_contract(contract: Contract, rules: Rules | None = None) -> bytes:
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
     """Drop empty values, and write decimals as strings so that no TOML reader takes them for floats."""
-    high = {key: f"{_percent(values[key])}%" for key in _RATES if _is_high(values.get(key))}
+    high = {key: f"{_percent(values[key])}%" for key in _SHARES if _is_high(key, values.get(key))}
     return {
         key: f"{value:f}" if isinstance(value, Decimal) else str(value) if isinstance(value, str) else value
         for key, value in {**values, **high}.items()

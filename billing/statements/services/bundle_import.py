@@ -118,14 +118,14 @@ def _loaded_before(source: Source, bundle: inputs.Inputs, digest: str) -> Loaded
     if not (namesakes := list(Contract.objects.filter(number=bundle.contract.number))):
         return None
     if same := next((each for each in namesakes if each.bundle_digest == digest), None):
-        return Loaded(same, created=False)
+        return Loaded(same, created=False, warnings=bundle.warnings)
     earlier = set(_earlier_digests(source, bundle))
     if same := next((each for each in namesakes if each.bundle_digest in earlier), None):
         message = msg(
             "このバンドルは以前の算定ルールで取込済みで、いまのルールとは読み方の違う値があります。"
             "「要確認事項」で、訂正の必要な記録を確かめてください。"
         )
-        return Loaded(same, created=False, warnings=[Fault(message, CONTRACT)])
+        return Loaded(same, created=False, warnings=[*bundle.warnings, Fault(message, CONTRACT)])
     message = msg(
         "契約番号「%(number)s」は、別の内容で登録されています。"
         "内容の訂正は画面から行ってください。別の契約であれば、契約番号を変えてください。",

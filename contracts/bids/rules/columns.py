@@ -7,11 +7,15 @@ from typing import Any
 from contracts.bids.rules.prices import HEAT
 from contracts.tabular import cells
 from contracts.tabular.columns import UNIT
+from contracts.tabular.measures import measure_of
 from contracts.tabular.table import POWER, Column, Spec
 from contracts.tabular.text import narrow
 
 _STRUCK_OUT = re.compile(r"[-‐‑‒–—―−－ー─/／\\＼\s]+")
-_RANGE = re.compile(r"(?P<lower>[-▲△]?[\d.,]+)? ?(?:時間|h)? ?(?:[~〜]|以上|(?<=\d) ?- ?\d).*")
+_RANGE = re.compile(
+    r"(?P<lower>[-▲△]?[\d.,]+)? ?(?P<own>[^-\d~〜以 ]*) ?(?:[~〜]|以上[ ~〜、,]*|(?<=\d) ?-(?= ?\d)) ?"
+    r"(?P<upper>[-▲△]?[\d.,]+)? ?(?P<rest>.*)"
+)
 
 
 def _unless_struck_out(cell: str) -> str:
@@ -19,12 +23,24 @@ def _unless_struck_out(cell: str) -> str:
 
 
 def _lower_edge(cell: str) -> str:
-    """The lower edge of a range such as 14～24.5 or 35（定格出力）～. Any other text is left for the parser to judge."""
+    """The lower edge, with its unit, of a range such as 14～24.5万kW or 35（定格出力）～.
+
+    Any other text is left for the parser to judge, and so is a range that runs downward.
+    """
     try:
-        found = _RANGE.fullmatch(re.sub(r"\(.*?\)", "", narrow(cell)))
+        found = _RANGE.fullmatch(
+            re.sub(r"\((.*?)\)", lambda aside: aside[1] if measure_of(aside[1]) else "", narrow(cell))
+        )
+        if not found:
+            return _unless_struck_out(cell)
+        if not found["lower"]:
+            return "0"
+        if found["upper"] and not found["own"] and cells.number(found["lower"]) > cells.number(found["upper"]):
+            return cell
     except cells.CellError:
         return cell
-    return (found["lower"] or "0") if found else _unless_struck_out(cell)
+    shared = re.sub("未満|以下|まで", "", found["rest"]).strip()
+    return found["lower"] + (found["own"] or (shared if found["upper"] or measure_of(shared) else ""))
 
 
 def _figure(key: str, header: str, *aliases: str, **options: Any) -> Column:

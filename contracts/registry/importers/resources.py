@@ -19,8 +19,9 @@ from contracts.registry.rules import unit_fields
 from contracts.registry.rules.columns import COLUMNS
 from contracts.registry.rules.unit_fields import GivenValue, Kind, Value, Values
 from contracts.tabular.headers import normal
-from contracts.tabular.measures import statements_in
+from contracts.tabular.measures import notes_in
 from contracts.tabular.reading import FileReading
+from contracts.tabular.text import shown
 from contracts.terms.text import msg
 
 KEYS = (*unit_fields.FIELDS, "sites")
@@ -34,6 +35,7 @@ _SIZES = (
     "black_start_annual_fee",
     "price_cap",
 )
+_GONE = ("削除", "廃止", "取消", "記入例")
 _PREFIXES = {"generator": "G", "pumped": "P", "battery": "B", "load": "L"}
 
 
@@ -135,7 +137,7 @@ def read_units(reading: FileReading, contract: Contract, table: dict[str, Values
     for code, values in resource.wanted.items():
         for key, warning in unit_fields.doubts(contract.form, values):
             reading.warn(warning, **found[code].place(key))
-        _check_remarks(reading, found[code])
+        _check_remarks(reading, code, found[code], table.get(code, {}))
         _check_sizes(reading, found[code], values, table.get(code, {}))
     if left := len(table.keys() - found.keys()):
         reading.note(msg("ファイルにない%(count)s件の設備は、そのまま残ります。", count=left))
@@ -157,16 +159,21 @@ def _check_sizes(reading: FileReading, unit: UnitInFile, values: Values, before:
             reading.warn(msg("契約電力が定格出力の1000分の1以下です。単位を確かめてください。"), **unit.place(key))
 
 
-def _check_remarks(reading: FileReading, unit: UnitInFile) -> None:
+def _check_remarks(reading: FileReading, code: str, unit: UnitInFile, before: Values) -> None:
     """A remark is stored as text. One such as 税込 or 単位:千円 is about the figures beside it."""
     for key in ("remarks", "fee_remarks"):
-        for measure in (each.measure for each in statements_in([[unit.given.get(key) or ""]]) if each.stated):
-            if measure.taxed or measure.factor != 1:
-                problem = msg(
-                    "「%(unit)s」とありますが、この行の数値は見出しの単位の、税抜の値として読みました。違う場合は直してください。",
-                    unit=measure.text,
-                )
-                reading.warn(problem, **unit.place(key))
+        remark, place = unit.given.get(key) or "", unit.place(key)
+        if remark == before.get(key):
+            continue
+        if any(each.measure.taxed or each.measure.factor != 1 for each in notes_in([remark])) or remark in _GONE:
+            question = msg(
+                "%(row)s行目の列「%(column)s」に「%(remark)s」とあります。この行の読み方が変わるなら、ファイルを直してください。",
+                remark=shown(remark),
+                **place,
+            )
+            reading.ask(
+                f"{key}-{code}", question, {"keep": msg("数値は見出しの単位の税抜の値で、この行をそのまま登録する")}
+            )
 
 
 def _identified(

@@ -257,6 +257,12 @@ def doubts(form: Form, values: Values) -> Iterator[tuple[str, str]]:
                 "monthly_fee",
                 _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {"total": formats.yen(total)},
             )
+        elif 0 < 120 * number_in(fees, "monthly_fee") < total:
+            yield "monthly_fee", _("月間料金が、年間料金の12分の1と桁違いです。単位を確かめてください。")
+    if number_in(values, "loss_rate") > Decimal("0.2"):
+        yield "loss_rate", _("損失率が2割を超えています。百分率なら、数の後ろに記号を付けてください。")
+    if (factor := number_in(values, "meter_factor")) and not Decimal("0.5") <= factor <= 2:
+        yield "meter_factor", _("補正係数が 1 とかけ離れています。百分率なら、数の後ろに記号を付けてください。")
     edges = edges_in(values, "output_bands")
     if rated and edges and form.prices:
         share = form.prices.narrow_band_share
