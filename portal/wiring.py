@@ -16,7 +16,7 @@ from billing.statements import hooks as statements
 from billing.statements import tasks as statements_tasks
 from billing.statements.selectors import closing as statements_closing
 from billing.statements.selectors import doubts as statements_doubts
-from billing.statements.selectors import outage_costs, reported_figures, totals
+from billing.statements.selectors import marks, outage_costs, reported_figures, totals
 from billing.statements.services import rechecks
 from contracts.activity import hooks as activity
 from contracts.activity import tasks as activity_tasks
@@ -116,6 +116,7 @@ def wire() -> None:
     activity.lock_unclosed_contract.fill(locking.lock_unclosed_contract)
 
     registry.issued_through.fill(statements_closing.issued_through)
+    registry.period_mark.fill(marks.period_mark)
     registry.period_totals.fill(totals.period_totals)
     registry.payment_figures.fill(figures.payment_figures)
     registry.unpaid_sums.fill(figures.unpaid_sums)

@@ -27,6 +27,11 @@ def period_totals(
 
 
 @Hook
+def period_mark(contract: Contract, period: Month) -> tuple[int, ...]:
+    """Moves with anything that the settlement of that period, or of an earlier one, reads."""
+
+
+@Hook
 def payment_figures(contract: Contract, today: date) -> dict[str, dict[str, int | str]]:
     """Each payment's figures by its name and their labels, and then the whole contract's. An int is yen."""
 

@@ -252,3 +252,10 @@ def test_work_that_is_always_overtaken_ends_under_the_lock():
 
     service()
     assert under_lock == [False] * TRIES + [True]
+
+
+def test_a_yen_preview_does_not_put_a_change_in_mid_flight_down_to_its_step(world, contract, during):
+    during(totals, "settle", lambda: set_slot(world.clerk, contract, 191_000), times=1)
+    calls = during(totals, "with_series", lambda: None)
+    assert yen_moved(contract, lambda: None, JULY.first, JULY.last) == []
+    assert len(calls) == 3

@@ -10,8 +10,8 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from contracts.common import formats
-from contracts.common.transactions import kept, long_write, step_out
-from contracts.registry.hooks import payment_figures, period_totals
+from contracts.common.transactions import TRIES, kept, long_write, step_out
+from contracts.registry.hooks import payment_figures, period_mark, period_totals
 from contracts.registry.models import Contract
 from contracts.terms.clock import Month
 
@@ -34,6 +34,14 @@ def rehearse(step: Callable[[], T]) -> T:
         return step()
 
 
+def _state_number(contract: Contract, last_day: date) -> int:
+    """Counts the changes by others since the rehearsal began, up to a limit, so that the work ends."""
+    seen = kept(f"states {contract.pk} {last_day}")
+    if len(seen) < TRIES:
+        seen[period_mark(Contract.objects.get(pk=contract.pk), Month.of(last_day))] = True
+    return len(seen)
+
+
 def _totals(when: str, contract: Contract, first_day: date, last_day: date) -> dict[Month, int | None]:
     """Read as many periods as a moment allows, settle them with no lock, and come back for the rest."""
     totals = kept(f"totals {when} {contract.pk} {first_day} {last_day}")
@@ -51,9 +59,10 @@ def _totals(when: str, contract: Contract, first_day: date, last_day: date) -> d
 def yen_moved(contract: Contract, step: Callable[[], object], first_day: date, last_day: date) -> list[str]:
     """A sentence for each period of those days whose total the step would change. Nothing is saved."""
     with rehearsal():
-        before = _totals("before", contract, first_day, last_day)
+        state = _state_number(contract, last_day)  # both totals must be of one state of the records
+        before = _totals(f"before {state}", contract, first_day, last_day)
         step()
-        after = _totals("after", contract, first_day, last_day)
+        after = _totals(f"after {state}", contract, first_day, last_day)
     lines = []
     for period in sorted(before.keys() | after.keys()):
         old, new = before.get(period, 0), after.get(period, 0)
