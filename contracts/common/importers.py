@@ -28,6 +28,7 @@ class Preview:
     added: int = 0
     replaced: int = 0
     unchanged: int = 0
+    on_arrival: tuple[int, int, int] | None = None  # those three, leaving out any bid that crossed this one
     headers: Sequence[Any] = ()
     rows: Sequence[Sequence[Any]] = ()
 
