@@ -147,20 +147,31 @@ def _register(request: Any, reference: str, sha256: str) -> bool:
     return accepted
 
 
-def register_waiting() -> None:
-    """Try each kept bid. The file of one that is refused stays, under another suffix, as the record of what was sent."""
+def register_waiting(*, of_company: int | None = None, until: float = 0) -> None:
+    """Try each kept bid. The file of one that is refused stays, under another suffix, as the record of what was sent.
+
+    None passes an earlier one of its company's. A lock is waited for a second, or `until` then on the monotonic clock.
+    """
+    held_up: set[int | None] = set()
     for path in waiting():
+        company = None
         try:
             line, _newline, body = path.read_bytes().partition(b"\n")
             head = json.loads(line)
-            request = _request_of(head, body)
-            with closing(request), urgent(since=request.now.timestamp(), patience=RETRY_SECONDS):
+            company = User.objects.get(pk=head["user"]).company_id
+            if held_up & {company, None} or of_company not in (None, company):
+                continue
+            request, patience = _request_of(head, body), max(RETRY_SECONDS, until - time.monotonic())
+            with closing(request), urgent(since=request.now.timestamp(), patience=patience):
                 accepted = _register(request, head["reference"], hashlib.sha256(body).hexdigest())
             if accepted:
                 path.unlink()
             else:
                 path.rename(path.with_suffix(".refused"))
+        except LockUnavailable:
+            held_up.add(company)
         except (OperationalError, InterfaceError):
+            held_up.add(company)
             connections.close_all()
         except FileNotFoundError:
             pass  # another process has dealt with it
@@ -210,6 +221,11 @@ class KeepBids(MiddlewareMixin):
         super().__init__(get_response)
         if not are_open():  # `chosei serve` does it itself, once it has forked
             retry_in_background()
+
+    def process_view(self, request: Any, *view: Any) -> None:
+        """What a bid changes, and whether it may, turns on its company's earlier bids. So those that are kept go first."""
+        if hasattr(request, "lane") and _binds(request) and waiting() and (sender := sender_of(request)):
+            register_waiting(of_company=sender.user.company_id, until=request.waits_until)
 
     def process_exception(self, request: Any, exception: Exception) -> HttpResponse | None:
         if not isinstance(exception, LockUnavailable):
