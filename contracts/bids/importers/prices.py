@@ -121,7 +121,10 @@ class PriceImporter(Importer[Matched]):
             ]
             rows += changed or [[str(line), gettext("すべて前回と同じ"), "", ""]]
         replaced = sum(line.held is not None for line, _prices in fresh)
+        new_then = sum(self.draft.held_on_arrival(line) is None for line, _prices in data)
+        same_then = sum(self.draft.was_registered(line, prices) for line, prices in data)
         return Preview(
+            on_arrival=(new_then, len(data) - new_then - same_then, same_then),
             added=len(fresh) - replaced,
             replaced=replaced,
             unchanged=len(data) - len(fresh),

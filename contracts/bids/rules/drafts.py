@@ -209,12 +209,16 @@ class WeekDraft:
         """It was not yet on record when this submission arrived. Neither refuses the other, and the later arrival holds."""
         return (sheet.receipt.recorded_at or sheet.receipt.received_at) > self.now
 
+    def held_on_arrival(self, line: PriceLine) -> Sheet | None:
+        """What the line held when this submission arrived."""
+        if not (line.held and self._crossed(line.held)):
+            return line.held
+        sheets = self.sheets[line.part.unit.pk]
+        return in_force((s for s in sheets if s.initial == line.held.initial and not self._crossed(s)), line.part.start)
+
     def was_registered(self, line: PriceLine, prices: Prices) -> bool:
         """Whether the line had these prices when this submission arrived, so that its sender left it as it was."""
-        if not (line.held and self._crossed(line.held)):
-            return line.is_unchanged(prices)
-        sheets = self.sheets[line.part.unit.pk]
-        held = in_force((s for s in sheets if s.initial == line.held.initial and not self._crossed(s)), line.part.start)
+        held = self.held_on_arrival(line)
         return held is not None and held.prices == prices
 
     def no_line(self, unit: object) -> Message:
