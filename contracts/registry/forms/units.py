@@ -65,7 +65,7 @@ class EdgesField(forms.CharField):
         self.with_units = with_units
 
     def to_python(self, value: Any) -> Any:
-        return parsed(lambda text: parsers.edges(text, with_units=self.with_units), value) or []
+        return parsed(lambda text: parsers.edges(text, with_units=self.with_units, unit="時間"), value) or []
 
 
 class PointNumberField(CodeField):

@@ -24,12 +24,18 @@ def share(value: object) -> Decimal:
     return cells.number(text[:-1]) / 100 if text.endswith("%") else cells.number(text)
 
 
-def edges(value: object, *, with_units: bool = False) -> list[Decimal]:
-    """Read the lower edges of bands, as 0 / 8 / 56. A comma groups digits, so it cannot separate edges."""
+def edges(value: object, *, with_units: bool = False, unit: str = "") -> list[Decimal]:
+    """Read the lower edges of bands, as 0 / 8 / 56. A comma groups digits, so it cannot separate edges.
+
+    With `unit`, each edge may carry any unit of its kind. `with_units` stands for kW.
+    """
+    unit = "kW" if with_units else unit
     parts = re.split(EDGE_SEPARATOR, unicodedata.normalize("NFKC", str(value)).strip())
     try:
-        return [(power if with_units else cells.number)(part.strip()) for part in parts]
+        return [cells.quantity(part.strip(), unit) if unit else cells.number(part.strip()) for part in parts]
     except cells.CellError:
+        if unit and len(parts) > 1 and all(map(str.strip, parts)):
+            raise  # the separators are right, and this names the edge that is not
         raise cells.CellError(msg("各区分の下限を、0 / 8 / 56 のように「/」で区切って入力してください。")) from None
 
 
