@@ -24,6 +24,11 @@ del os.fork, os.sched_getaffinity, os.getuid
 def no_library(self, name, *flags): raise OSError(f"cannot load library {name}")
 cffi.FFI.dlopen = no_library
 """
+# Celery asks sys.platform before it imports these, so here it has to come first.
+WITHOUT_UNIX = """
+import sys, celery.app
+sys.modules.update(dict.fromkeys(("fcntl", "resource", "pwd", "grp", "termios")))
+"""
 
 
 @pytest.fixture
@@ -61,6 +66,13 @@ def test_without_unix_or_pango_json_is_utf8_the_workbook_is_written_and_pdf_says
     assert done.returncode == 2 and done.stderr.decode("cp932").strip() == str(PangoMissing.message)
     assert json.loads(done.stdout.decode("utf-8")) == chosei.settle(chosei.read_bundle(bundle), "2023-07").to_json()
     assert (tmp_path / "a.xlsx").stat().st_size and not (tmp_path / "pdf").exists()
+
+
+def test_without_unix_the_pdfs_are_written_and_the_site_loads(bundle, tmp_path):
+    then = "import atexit; atexit.register(lambda: __import__('portal.wsgi') and print('loaded'))\n"
+    done = run("settle", bundle, "--period", "2023-07", "--pdf", tmp_path / "pdf", before=WITHOUT_UNIX + then)
+    assert (done.returncode, done.stderr) == (0, b"") and done.stdout.endswith(b"loaded\n")
+    assert list((tmp_path / "pdf").glob("*.pdf"))
 
 
 def test_the_portal_says_that_pango_is_missing(world, client_of, monkeypatch):
