@@ -48,7 +48,8 @@ class Inspection:
     @property
     def seal(self) -> str:
         """A digest of what the preview showed. If it differs at the commit, the person confirmed something else."""
-        counts = self.preview and (self.preview.added, self.preview.replaced, self.preview.unchanged)
+        preview = self.preview
+        counts = preview and (preview.on_arrival or (preview.added, preview.replaced, preview.unchanged))
         shown = [counts, len(self.reading.skipped), self.importer.upload.choices]
         return hashlib.sha256(json.dumps(shown, sort_keys=True).encode()).hexdigest()
 
