@@ -73,9 +73,9 @@ def _read(
     with open_files(source) as files:
         if CONTRACT not in files:
             raise BadInput([Fault(msg("ファイルがありません。バンドルの場所を確認してください。"), CONTRACT)])
-        contract, faults, contract_rows, rules = read_contract_and_rules(files[CONTRACT]())
-        if chosen is not None:
-            rules = chosen if isinstance(chosen, Rules) else rules_of(chosen)
+        wanted = chosen if chosen is None or isinstance(chosen, Rules) else rules_of(chosen)
+        contract, faults, contract_rows, rules = read_contract_and_rules(files[CONTRACT](), wanted)
+        rules = wanted or rules
         names, doubled, warnings = find_tables(files, rules)
         faults += doubled
         large = may_fork and contract and len(contract.units) >= MANY_UNITS
