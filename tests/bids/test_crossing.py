@@ -1,6 +1,7 @@
 """Two bids cross when one arrives before the other is on record. Neither is refused, and the later arrival holds."""
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
 from contracts.bids.models import Receipt
@@ -52,3 +53,21 @@ def test_a_draft_read_before_the_lock_is_not_trusted_once_the_contract_has_chang
     register(world, contract, 11)
     with pytest.raises(Stale):
         register(world, contract, 12, seen=0, read=read)
+
+
+@pytest.mark.parametrize(("earlier", "price"), [(None, 12), (10, 10), (10, 11)])
+def test_a_confirmed_file_is_not_refused_for_a_bid_that_crossed_it(world, clock, operator, earlier, price):
+    contract = make_contract(world)
+    if earlier:
+        register(world, contract, earlier, "2023-07-03 09:00")
+    clock(EARLY)
+    file = SimpleUploadedFile("単価.csv", f"設備ID,V1,V2\nG1,{price},1\n".encode())
+    page = operator.post(
+        reverse("uploads:new", args=[contract.pk, "prices"]), {"week": WEEK, "file": file}, follow=True
+    )
+    clock("2023-07-03 10:05")
+    with urgent(since=0, patience=60):
+        register(world, contract, 11, "2023-07-03 10:01")
+    clock("2023-07-03 10:02")
+    answer = operator.post(page.request["PATH_INFO"], {"do": "commit", "seal": page.context["found"].seal})
+    assert (answer.status_code, v1_at(contract, NOON)) == (302, price)
