@@ -9,6 +9,7 @@ from contracts.bids.rules import errors
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.services import prices
 from contracts.bids.services.deadlines import before_calendar_change, watch
+from contracts.bids.tasks import watch_deadlines
 from contracts.common.agenda import events_for, todos_for
 from contracts.common.errors import Refusal
 from contracts.parties.models import CalendarDay
@@ -150,6 +151,17 @@ def test_reminders_go_the_day_before_and_two_hours_before_to_those_who_have_not_
         remind(jst(f"2023-07-{now}"))
         assert sent.count() == count
     assert {notice.recipient for notice in sent} == {world.rival_operator}
+
+
+def test_a_deadline_is_not_called_missed_while_a_bid_that_met_it_may_be_waiting(world, clock):
+    waiting, missed = (make_contract(world, start=WEEK) for _each in range(2))
+    told = Notice.objects.filter(key__startswith="prices-missed")
+    clock("2023-07-04 14:00:10")
+    watch_deadlines()
+    register(world, waiting, 10, "2023-07-04 13:59:59")
+    clock("2023-07-04 14:05")
+    watch_deadlines()
+    assert {notice.key for notice in told} == {f"prices-missed:{missed.pk}:{WEEK}"}
 
 
 def test_a_missed_deadline_is_told_once_and_becomes_work_where_it_can_be_mended(world):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import nullcontext
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.db import transaction
 
@@ -37,8 +37,11 @@ def before_calendar_change(tso: Company, now: datetime) -> None:
     store_announced(contracts.select_related("tso").prefetch_related("tso__calendar_days"), now)
 
 
-def watch(now: datetime) -> None:
-    """Store the deadlines that people can now see, and tell both parties of any that was missed in the last day."""
+def watch(now: datetime, *, grace: timedelta = timedelta()) -> None:
+    """Store the deadlines that people can now see, and tell both parties of any that was missed in the last day.
+
+    One that passed within `grace` is left for the next round, since a bid that arrived in time may still be waiting.
+    """
     today = day_of(now)
     running = Contract.objects.filter(status__in=SIGNED, end__gte=today)
     contracts = list(running.select_related("provider", "tso").prefetch_related("tso__calendar_days"))
@@ -47,7 +50,7 @@ def watch(now: datetime) -> None:
     for schedule in schedules(contracts, today - WEEK, guard=contained):
         with contained(schedule.contract):
             weeks = schedule.weeks(today, today + 3 * WEEK)
-            just_closed += [(schedule, week) for week in weeks if now - DAY < schedule.due_at(week) < now]
+            just_closed += [(schedule, week) for week in weeks if now - DAY < schedule.due_at(week) < now - grace]
     for status in week_statuses(just_closed, now, guard=contained):
         if status.missing:
             with contained(status.contract), transaction.atomic():
