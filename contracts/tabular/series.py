@@ -68,7 +68,8 @@ def _read_pieces(reading: FileReading, units: dict[str, int]) -> list[Piece]:
     for layout in tables_to_read(reading, sheets):
         note_header(reading, layout.sheet, layout.header.index + 1)
         if isinstance(opened, Delimited) and not whole and layout.complete:
-            layout.footnotes = footnotes_of(opened, layout)
+            layout.whole = False
+            layout.footnotes = layout.tail = footnotes_of(opened, layout)
         if not resolve(reading, layout):
             continue
         readers.append(reader := RowReader(reading, layout, units))

@@ -7,6 +7,7 @@ from functools import lru_cache
 from contracts.tabular import limits
 from contracts.tabular.delimited import Delimited
 from contracts.tabular.reading import FileReading, Unreadable
+from contracts.tabular.series_clocks import as_time
 from contracts.tabular.series_columns import Layout, Note
 from contracts.tabular.series_headers import HeaderFinder, is_number, label_of
 from contracts.tabular.series_kinds import (
@@ -19,7 +20,16 @@ from contracts.tabular.series_kinds import (
     warn_of_kind,
 )
 from contracts.tabular.series_measures import states_measure
-from contracts.tabular.series_titles import day_in, is_date, is_short_date, period_in, plain, site_in, units_in
+from contracts.tabular.series_titles import (
+    day_in,
+    is_date,
+    is_short_date,
+    period_in,
+    plain,
+    site_in,
+    units_in,
+    with_period,
+)
 from contracts.tabular.sheets import Sheet, choose_sheets, empty_file, filled_cells, is_remark, is_total
 from contracts.tabular.table import likeliest
 from contracts.tabular.text import shown
@@ -47,7 +57,10 @@ def _table_at(finder: HeaderFinder, index: int, titles: list[int]) -> Layout:
     layout, sheet = finder.layout_at(index, min(titles, default=index)), finder.sheet
     slots = not layout.complete and "slot" in layout.header.places and layout.sample
     if slots and Change.NOTHING_DROPPED in finder.reading.rules and label_of(layout.sample[0][layout.slot_place]):
-        layout.day = day_in([Note(None, [sheet.name]), *_notes(sheet, titles)])
+        notes, tab = _notes(sheet, titles), sheet.name
+        if tab.endswith("日") and (period := period_in(notes)) and period[1] > 0:
+            tab = with_period(tab, period)
+        layout.day = day_in([Note(None, [tab]), *notes])
     return layout
 
 
@@ -67,8 +80,12 @@ def tables_to_read(reading: FileReading, sheets: list[Sheet]) -> list[Layout]:
     others = [sheet for sheet in sheets if sheet.visible and all(layout.sheet is not sheet for layout in whole)]
     elsewhere = [Note(None, row) for sheet in others for row in sheet.rows[:_COVER_ROWS] if any(row)]
     whole = [layout for layout in whole if layout.sheet.visible] or whole
+    titles = {tuple(note.cells) for layout in whole for note in layout.notes if not layout.common}
+    units = [
+        Note(None, list(row)) for row in sorted(titles) if len(whole) > 1 and states_measure(Note(None, list(row)))
+    ]
     for layout in whole:
-        layout.elsewhere = elsewhere
+        layout.elsewhere = elsewhere + units[:_COVER_ROWS]
     if Change.SERIES_BY_WHOLE_TABLE in reading.rules:
         whole = _of_the_kind(reading, whole)
     firsts = list({layout.sheet.name: layout for layout in reversed(whole)}.values())[::-1]
@@ -105,7 +122,9 @@ def _is_key(cell: str) -> bool:
 
 def _is_data(layout: Layout, row: list[str]) -> bool:
     place = layout.header.places["day"] if layout.labels else layout.slot_place
-    return place < len(row) and _is_key(row[place]) and len(row) - row.count("") > 1
+    if place >= len(row) or len(row) - row.count("") < 2:
+        return False
+    return _is_key(as_time(row[place]) if layout.numbered else row[place])
 
 
 def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
@@ -116,7 +135,7 @@ def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
     while index < len(sheet.rows):
         row, current, new = sheet.rows[index], blocks[-1], None
         if _is_data(current, row):
-            if loose and not current.unit_places and any(units_in(reading, sheet.rows[each]) for each in loose):
+            if any(_names_owner(reading, current, sheet.rows[each]) for each in loose):
                 new = replace(current, header=replace(current.header, places=dict(current.header.places)), start=index)
         elif filled := filled_cells(row):
             tries -= 1
@@ -146,11 +165,19 @@ def _blocks(reading: FileReading, first: Layout) -> list[Layout]:
         elif loose:
             current.footnotes += _notes(sheet, loose)
         loose, index = [], max(index + 1, new.top if new else 0)
-    blocks[-1].footnotes += _notes(sheet, loose)
+    blocks[-1].tail = _notes(sheet, loose)
+    blocks[-1].footnotes += blocks[-1].tail
     for block in blocks if len(blocks) > 1 else ():
         block.common = first.notes + blocks[-1].footnotes
     # Copies, since a sample that was taken before a table's end was known may reach into the next.
     return [replace(block) for block in blocks if block.end is None or block.end > block.top]
+
+
+def _names_owner(reading: FileReading, layout: Layout, row: list[str]) -> bool:
+    """Whether free text names a unit or a site for the rows below, which name none themselves."""
+    if layout.unit_places:
+        return False
+    return bool(units_in(reading, row) or ("site" not in layout.header.places and site_in(" | ".join(row))))
 
 
 def _is_title(reading: FileReading, row: list[str]) -> bool:

@@ -74,7 +74,8 @@ def series_spec(rules: Rules) -> Spec:
 
 def side_of(heading: str) -> str | None:
     """`start` or `end`, if a heading says which end of the slot its times are."""
-    worded = [side for word, side in (("開始", "start"), ("終了", "end")) if word in heading]
+    words = (("開始|(?<![a-z])(?:start|begin)", "start"), ("終了|(?<![a-z])end", "end"))
+    worded = [side for word, side in words if re.search(word, heading.lower())]
     return worded[0] if len(worded) == 1 else _SIDES.get(normal(heading))
 
 
@@ -119,12 +120,15 @@ class Layout:
     parts: list[tuple[str, ...]] = field(default_factory=list)  # each column's headings, from the top row down
     day: int | None = None  # of a table of one day, which its title gives
     timed: bool = False  # the cells of the date's column hold times
+    whole: bool = True  # the sheet holds every row, and not only the first of a large text
+    numbered: bool = False  # the slot's column holds times as plain numbers, such as 130
     start: int = 0  # the index of the body's first row, where that is not the row below the header
     end: int | None = None  # the index past its last row, where another table follows
     notes: list[Note] = field(default_factory=list)  # its own titles, the nearest last
     footnotes: list[Note] = field(default_factory=list)
+    tail: list[Note] = field(default_factory=list)  # the footnotes that no row of data follows
     common: list[Note] = field(default_factory=list)  # the first titles and last footnotes of a sheet of several
-    elsewhere: list[Note] = field(default_factory=list)  # on sheets with no table, such as a cover
+    elsewhere: list[Note] = field(default_factory=list)  # on a cover, and the units of other sheets
     unit: str | None = None  # of rows that name none
     period: tuple[int, int] | None = None  # the year and month, or 0, of dates that are written without them
     sparse: set[str] = field(default_factory=set)  # the keys that are written only where they change

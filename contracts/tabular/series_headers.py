@@ -9,6 +9,7 @@ from contracts.tabular import cells
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.reading import FileReading
+from contracts.tabular.series_clocks import as_time, numbered_times, spelt_headings
 from contracts.tabular.series_columns import MOMENT_HEADERS, Layout, Note, series_spec
 from contracts.tabular.series_kinds import names_values
 from contracts.tabular.series_titles import is_date, is_short_date, period_in, plain, site_in, time_in
@@ -19,7 +20,9 @@ from contracts.tabular.times import slot_label, split_moment
 MAX_HEIGHT = 5
 # A date or a time may be spread over columns. Matched apart from the rest, since 日 and 月 are weekdays too.
 _PIECES = {"年": "year", "月": "month", "年月": "month", "対象年月": "month", "日": "day", "時": "slot", "分": "minute"}
-_OF_DAYS = re.compile(r"日|(?:日時|日付|年月日|date(?:time)?|timestamp)\D{0,8}")
+_OF_DAYS = re.compile(
+    r"日|(?:日時|日付|年月日|date(?:time)?|timestamp|(?:period|interval)(?=start|end)|(?:start|end)date)\D{0,8}"
+)
 _A_PERIOD = re.compile(r"期間|^[~〜]$|^から$")
 
 Row = Sequence[str]
@@ -92,7 +95,9 @@ class HeaderFinder:
         """The table whose header includes this row, and no row above `floor`. It may well not be complete."""
         rows = self.sheet.rows
         top, end = index, index + 1
-        if not ({"day", "slot"} & set(map(self.key, rows[index])) or _axis(rows[index])):
+        if (keys := set(map(self.key, rows[index]))) & {"day", "slot"}:
+            rows[index] = spelt_headings(rows[index], slots_down="slot" in keys)
+        if not (keys & {"day", "slot"} or _axis(rows[index])):
             return Layout(self.sheet, self.matcher.match(rows[index], index), {})
         while end < min(len(rows), index + MAX_HEIGHT) and self._continues(rows[top:end], rows[end]):
             end += 1
@@ -204,8 +209,10 @@ class HeaderFinder:
             left = [place for place in range(min(beside)) if place not in taken]
             return next((place for place in (places.get(key), *reversed(left)) if holds(place, test)), None)
 
+        layout.numbered = "slot" in places and numbered_times(row[places["slot"]] for row in sample)
+
         def is_label(cell: str) -> bool:
-            return bool(label_of(cell, compact=True))
+            return bool(label_of(as_time(cell) if layout.numbered else cell, compact=True))
 
         dated = holds(places.get("day"), is_date)
         slot = column_of("slot", days, is_label) if days and not dated and labels.keys() <= days.keys() else None

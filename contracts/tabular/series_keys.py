@@ -16,11 +16,12 @@ from contracts.tabular import cells
 from contracts.tabular.chunks import Chunk, Ints
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
+from contracts.tabular.series_clocks import as_time
 from contracts.tabular.series_columns import Layout
 from contracts.tabular.series_kinds import fits_row
 from contracts.tabular.series_measures import row_scale
 from contracts.tabular.series_sites import site_number, site_series
-from contracts.tabular.series_titles import is_short_date, plain, time_in, with_period
+from contracts.tabular.series_titles import is_date, is_short_date, plain, time_in, with_period
 from contracts.tabular.sheets import is_remark, is_total
 from contracts.tabular.text import shown
 from contracts.tabular.times import slot_label, split_moment
@@ -31,7 +32,7 @@ BAD, UNKNOWN, OTHER_KIND = -1, -2, -3
 TIME = 64  # a label is a slot's number, or TIME plus a bare time's half hours
 EMPTY = msg("空欄です。値を入力してください。")
 DITTOS = frozenset(("〃", "同上", "同", "々", '"', "″", "”", "''", "↑", "↓", "上に同じ", "仝"))
-_NAMING = ("unit", "plant", "unit_name", "site", "day", "slot", "kind")
+_NAMING = ("unit", "plant", "unit_name", "site", "day", "slot", "kind", "kind2")
 _MEMORY = 100_000  # distinct cells
 
 
@@ -54,6 +55,7 @@ class KeyReader:
         self.scales: list[tuple[Fraction | None, Fraction]] = []  # what `row_scale` gave for each value of that key
         self.names: dict[tuple[str, ...], tuple[str, ...]] = {}  # by a row's cells, the names of an unknown unit
         self._known: dict[str, dict[tuple[str, ...], int | Message]] = {}
+        self._date = ""  # the last one written among date-times
         self._above: dict[str, str] = {}
         self._columns: dict[str, tuple[Ints, list[str]]] = {}
         self._blank: dict[str, NDArray[np.bool_]] = {}
@@ -67,7 +69,7 @@ class KeyReader:
             "label": (() if layout.labels else ("slot", "minute", "until"), _label),
             "scale": (("measure", "times"), self._scale),
             "revision": (("revision",), _revision),
-            "kind": (("kind",), self._kind),
+            "kind": (("kind", "kind2"), self._kind),
             "unit": (owner, self._owner),
         }
         if layout.timed:
@@ -109,6 +111,10 @@ class KeyReader:
         """A column's codes and cells, with the cell above in place of a ditto mark, or of a blank in a sparse one."""
         if name not in self._columns:
             codes, distinct = chunk.codes(self.places[name])
+            if self.layout.numbered and name in ("slot", "until"):
+                distinct = list(map(as_time, distinct))
+            if self.layout.timed and name == "day" and any(map(_is_time, distinct)):
+                codes, distinct = self._dated(codes, distinct)
             if self.layout.sparse:
                 self._blank[name] = np.array([not cell.strip() for cell in distinct]).take(codes)
             if name in self.layout.sparse or not DITTOS.isdisjoint(distinct):
@@ -118,6 +124,16 @@ class KeyReader:
                 self._above[name] = next((c for c in last if self._gives(name, c) and not is_total(c)), "")
             self._columns[name] = codes, distinct
         return self._columns[name]
+
+    def _dated(self, codes: Ints, distinct: list[str]) -> tuple[Ints, list[str]]:
+        """Date-times of which only each day's first has its date, all with their dates."""
+        seen: dict[str, int] = {}
+        found = []
+        for cell in (distinct[code] for code in codes.tolist()):
+            if is_date(cell):
+                self._date = f"{split_moment(cell)[0]} "
+            found.append(seen.setdefault(self._date * _is_time(cell) + cell, len(seen)))
+        return np.array(found, np.int64), list(seen)
 
     def _gives(self, name: str, cell: str) -> bool:
         """Whether the rows below may take this cell for their own."""
@@ -138,6 +154,13 @@ class KeyReader:
         above = np.where(source < 0, len(distinct), codes[source])
         distinct = [*distinct, self._above.get(name, "")]
         self._above[name] = distinct[above[-1]]
+        for owner in ("unit", "site") if name in ("measure", "times") else ():
+            if owner in self.places:  # a blank beside another unit may as well mean kWh, or no multiplier
+                theirs, names = self._column(chunk, owner)
+                whose = np.array(names).take(theirs)
+                neutral = np.array([normal(cell) in ("kwh", "1") for cell in distinct]).take(above)
+                blank = np.array([not cell.strip() for cell in distinct]).take(codes)
+                takes &= ~blank | neutral | (whose == whose[np.maximum(source, 0)])
         return np.where(takes, above, codes), distinct
 
     def _day(self, day: str, month: str = "", year: str = "") -> int:
@@ -162,10 +185,10 @@ class KeyReader:
             self.scales.append(scale)
         return self.scales.index(scale)
 
-    def _kind(self, kind: str) -> int:
-        if cells.is_blank(kind):
+    def _kind(self, **written: str) -> int:
+        if any(map(cells.is_blank, written.values())):
             raise cells.CellError(EMPTY)
-        return 0 if fits_row(self.reading, kind) else OTHER_KIND
+        return 0 if all(fits_row(self.reading, cell) for cell in written.values()) else OTHER_KIND
 
     def _owner(self, **written: str) -> int:
         reading, unit = self.reading, self.layout.unit
@@ -198,6 +221,10 @@ def unit_names(plant: str, unit: str = "") -> tuple[str, ...]:
     return (f"{plant} {unit}".strip(), f"{short} {unit}", *((plant, plant.replace("第", ""), short) if alone else ()))
 
 
+def _is_time(cell: str) -> bool:
+    return len(cell) < 6 and ":" in cell
+
+
 def _label(slot: str, minute: str | None = None, until: str | None = None) -> int:
     if minute is not None:
         slot = f"{plain(slot).rstrip('時')}:{plain(minute).rstrip('分'):0>2}"
@@ -210,6 +237,10 @@ def _label(slot: str, minute: str | None = None, until: str | None = None) -> in
 
 def _label_of_moment(day: str, slot: str | None = None, until: str | None = None) -> int:
     rest = split_moment(day)[1] or "0:00"  # among date-times, Excel and some programs write midnight as its date
+    rest = re.sub(r"^-(\d\d)-?(\d\d)(?:-?00)?$", r"\1:\2", rest)  # 20230401-0030
+    ends = re.fullmatch(r"(.+?) ?[~〜] ?(\d{4}\D.{7,})", rest)  # a range whose end has a date too
+    if ends and cells.moment(ends[2]) - cells.moment(f"{split_moment(day)[0]} {ends[1]}") == timedelta(minutes=30):
+        rest = f"{ends[1]}~"
     if slot is None:
         return _label(rest, until=until)
     own, label = _label(rest), _label(slot, until=until)

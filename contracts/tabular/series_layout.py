@@ -9,6 +9,8 @@ from contracts.tabular import cells
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.reading import FileReading
+from contracts.tabular.series_asides import FACTOR, are_the_values, ask_about_factor, is_energy_unit
+from contracts.tabular.series_clocks import as_time
 from contracts.tabular.series_columns import ENERGY_COLUMN, SAMPLE_ROWS, Layout, Note, Values, side_of
 from contracts.tabular.series_headers import is_number, label_of
 from contracts.tabular.series_keys import DITTOS
@@ -23,8 +25,8 @@ from contracts.tabular.series_kinds import (
 )
 from contracts.tabular.series_measures import with_measures
 from contracts.tabular.series_owners import column_owner, find_owner
-from contracts.tabular.series_slots import in_japan_time, slots_across
-from contracts.tabular.series_titles import is_short_date, period_in, plain, time_in, with_period
+from contracts.tabular.series_slots import in_japan_time, slots_across, slots_are_sound
+from contracts.tabular.series_titles import is_short_date, period_in, plain, site_in, time_in, with_period
 from contracts.tabular.sheets import filled_cells, is_total
 from contracts.tabular.spec import Matcher
 from contracts.tabular.text import shown
@@ -72,8 +74,12 @@ def resolve(reading: FileReading, layout: Layout) -> bool:
     owned = any(column.unit for column in values) or find_owner(reading, layout, surely_the_units=not chosen)
     if not (values and owned and in_japan_time(reading, layout) and _within_a_month(reading, layout)):
         return False
+    if _by_kind(reading) and not chosen and not are_the_values(reading, layout, values):
+        return False
     layout.values = with_measures(reading, layout, values)
     layout.sparse = _sparse(layout)
+    if Change.SERIES_BY_WHOLE_TABLE in reading.rules and not slots_are_sound(reading, layout):
+        return False
     for place in _free(layout) if layout.values and not chosen else ():
         cell = header.cells[place]
         if place not in ignored and (matcher.find(cell) or (0, "energy"))[1] == "energy":
@@ -116,19 +122,32 @@ def _keys_by_content(reading: FileReading, layout: Layout, free: list[int]) -> N
             continue
         distinct, throughout = set(column) - DITTOS, len(column) == len(sample)
         if _by_kind(reading) and (_KIND_HEADING.search(heading) or throughout or not heading) and tells_kinds(column):
-            places.setdefault("kind", place)
-        elif Change.UNITS_WHEREVER_STATED in reading.rules and throughout and all(map(_is_energy_unit, distinct)):
+            places.setdefault("kind2" if "kind" in places else "kind", place)
+        elif Change.UNITS_WHEREVER_STATED in reading.rules and throughout and all(map(is_energy_unit, distinct)):
             places.setdefault("measure", place)
         elif Change.UNITS_WHEREVER_STATED in reading.rules and _MULTIPLIERS.fullmatch(heading):
             places.setdefault("times", place)
+        elif "times" not in places and _is_factor(reading, header.cells[place], distinct):
+            places["times"] = place
+        elif "site" not in places and _holds_sites(reading, heading, distinct):
+            places["site"] = place
         elif not layout.unit_places and reading.units and _names_units(reading, distinct):
             places["unit"] = place
         elif Change.SERIES_BY_WHOLE_TABLE in reading.rules and not layout.labels and _ends_slots(layout, place):
             places.setdefault("until", place)
 
 
-def _is_energy_unit(cell: str) -> bool:
-    return bool((measure := measure_of(cell)) and measure.base in ("kwh", "kw"))
+def _is_factor(reading: FileReading, heading: str, column: set[str]) -> bool:
+    """Whether a column such as 係数 is to be multiplied by, which only the user can say."""
+    figures = {cells.number(cell) for cell in column if is_number(cell)}
+    if Change.UNITS_WHEREVER_STATED not in reading.rules or figures <= {1} or not re.fullmatch(FACTOR, normal(heading)):
+        return False
+    return ask_about_factor(reading, heading) == "apply"
+
+
+def _holds_sites(reading: FileReading, heading: str, column: set[str]) -> bool:
+    worded = Change.NOTHING_DROPPED in reading.rules and re.search("地点|需要場所|spid|point", heading)
+    return bool(worded) and all(map(site_in, column))
 
 
 def _names_units(reading: FileReading, column: set[str]) -> bool:
@@ -138,7 +157,8 @@ def _names_units(reading: FileReading, column: set[str]) -> bool:
 def _ends_slots(layout: Layout, place: int) -> bool:
     """Whether a column holds the ends of slots whose starts are in the slot's column."""
     first = layout.sample[0]
-    start, end = (label_of(time_in(first[each]), compact=True) for each in (layout.slot_place, place))
+    spelt = as_time if layout.numbered else time_in
+    start, end = (label_of(spelt(first[each]), compact=True) for each in (layout.slot_place, place))
     if not start or not start[0] or side_of(layout.header.cells[layout.slot_place]) == "end":
         return False
     return side_of(layout.header.cells[place]) == "end" or bool(end and end[0] and (end[1] - start[1]) % 48 == 1)
@@ -149,7 +169,7 @@ def _sparse(layout: Layout) -> set[str]:
     places = layout.header.places
     rows = [row for row in layout.sample if not any(map(is_total, row[:8]))]
     blanks = {key: sum(not row[place].strip() for row in rows) for key, place in places.items()}
-    keys = {"unit", "plant", "unit_name", "site", "day", "month", "year", "kind", "measure", "times"}
+    keys = {"unit", "plant", "unit_name", "site", "day", "month", "year", "kind", "kind2", "measure", "times"}
     found = {key for key in keys & places.keys() if blanks[key] >= 0.4 * len(rows) > 0}
     return found - {"unit_name"} - ({"site"} if layout.unit_places and "unit" not in found else set())
 

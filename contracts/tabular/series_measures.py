@@ -8,12 +8,23 @@ from fractions import Fraction
 
 from contracts.tabular import cells
 from contracts.tabular.headers import ENERGY, POWER, normal, split_unit, unit_label, units_in_titles
-from contracts.tabular.measures import UNKNOWN, Measure, Statement, measure_of, split_measure, statements_in
+from contracts.tabular.measures import UNKNOWN, Measure, measure_of, split_measure, statements_in
 from contracts.tabular.reading import FileReading
+from contracts.tabular.series_asides import factors_in
 from contracts.tabular.series_columns import Layout, Note, Values
 from contracts.tabular.series_kinds import names_values, said_in
-from contracts.tabular.series_titles import plain, units_in
-from contracts.tabular.sheets import filled_cells, is_remark, is_total
+from contracts.tabular.series_statements import (
+    APPLIED,
+    BASES,
+    SOME_ROWS,
+    is_applied,
+    is_filled,
+    stated_and_mentioned,
+    statements_of,
+    times_above,
+    units_of_totals,
+)
+from contracts.tabular.sheets import filled_cells, is_total
 from contracts.tabular.text import shown
 from contracts.terms.text import Message, msg
 from contracts.terms.versions import Change
@@ -22,12 +33,6 @@ from contracts.terms.versions import Change
 WATT_HOURS = {unit: factor * 1000 for unit, factor in ENERGY.items()} | {
     unit: factor * 500 for unit, factor in POWER.items()
 }
-_BASES = ("kwh", "kw")
-_ANOTHER_FIGURE = re.compile(r"定格|契約|認可|容量|最大|最小|[合小総累月日]計|日量|無効|料金|単価|金額")
-_APPLIED = re.compile(r"[乗倍]率.{0,12}(?:済|適用後|反映後|乗算後|乗じた|掛けた|かけた|込み)")
-# Free text that would change the values by powers of ten, if it could be understood.
-_SCALING = re.compile(r"(?<![\d.,])(?<!\d )(?:[MG]WH|[千万] ?KWH|1,?000 ?KWH)|(?<![\d.,])(?:1,?0+|千)倍|× ?1,?0+(?!\d)")
-_LABELLED = re.compile(r"単位|[乗倍]率")
 
 Unit = tuple[str, Decimal]  # a key of WATT_HOURS, and a multiple of it
 
@@ -87,7 +92,7 @@ def row_scale(
                     value=shown(measure),
                 )
                 raise cells.CellError(message)
-    if times is not None and not _applied(layout):
+    if times is not None and not is_applied(layout):
         own = cells.number(re.sub(r"^[×xX*]|倍$", "", times.strip()))
         if own <= 0:
             raise cells.CellError(msg("乗率は0より大きい数にしてください。"))
@@ -104,13 +109,13 @@ def check_remarks(reading: FileReading, layout: Layout, remarks: Iterable[Note])
         seen = [filled_cells(note.cells) for note in (*layout.notes, *layout.footnotes)]
         used = {(column.measure, column.size) for column in layout.values}
         late = [note for note in remarks if filled_cells(note.cells) not in seen]
-        for each in _statements(reading, layout, late):
-            if each.stated and not (each.measure.base in _BASES and {_unit(each.measure)} == used):
+        for each in statements_of(reading, layout, late):
+            if each.stated and not (each.measure.base in BASES and {_unit(each.measure)} == used):
                 reading.fault(msg("表の途中に単位や倍率があります。見出しに書いてください。"), row=each.row)
 
 
 def _usable(measure: Measure) -> bool:
-    return measure.base in (*_BASES, "") and not measure.per
+    return measure.base in (*BASES, "") and not measure.per
 
 
 def _unit(measure: Measure) -> Unit:
@@ -119,108 +124,60 @@ def _unit(measure: Measure) -> Unit:
     return (name, Decimal(1)) if name else (measure.base, measure.factor)
 
 
-def _applied(layout: Layout) -> bool:
-    """Whether the file says that its values have the 乗率 in them already."""
-    texts = (*(note.cells for note in (*layout.notes, *layout.footnotes, *layout.common)), *layout.parts)
-    return any(_APPLIED.search(normal("".join(each))) for each in texts)
-
-
-def _statements(reading: FileReading, layout: Layout, notes: Iterable[Note]) -> list[Statement]:
-    """What some notes say of the values' unit. What they say of another figure is only a mention."""
-    found = []
-    for note in notes:
-        own, text = statements_in([note.cells]), " ".join(map(plain, filled_cells(note.cells)))
-        unclear = _SCALING.search(text) and not _ANOTHER_FIGURE.search(text) and not _APPLIED.search(text)
-        if unclear and not any(each.stated and each.measure.factor != 1 for each in own):
-            own.append(Statement(Measure(UNKNOWN, text=shown(text)), "", stated=True))
-        for each in own:
-            measure, subject = each.measure, each.subject
-            if measure.taxed is not None or (measure.base not in (*_BASES, "", UNKNOWN)) or measure.per:
-                continue
-            if (
-                names_values(subject)
-                and said_in(subject).planned is not None
-                and said_in(subject).fit(reading.kind) < 0
-            ):
-                each = replace(each, stated=False)
-            stated = each.stated and not _ANOTHER_FIGURE.search(subject[-6:])
-            several = layout.unit_places or len(layout.values) > 1
-            if stated and several and is_remark(note.cells[:1]) and units_in(reading, [subject]):
-                measure = Measure(UNKNOWN, text=shown(" ".join(note.cells)))  # true of some units only
-            found.append(Statement(measure, subject, stated, note.row))
-    return found
-
-
-def _spare_cells(layout: Layout, values: Sequence[Values]) -> list[Note]:
-    """Cells beside the table's own that speak of units: in its header, or in a column that is not read."""
-    header, rows = layout.header, layout.sheet.rows
-    keys = {place for key, place in header.places.items() if key not in ("measure", "times")}
-    used = {*header.places.values(), *(column.place for column in values), *layout.labels, *layout.days}
-    spare = [place for place in range(len(header.cells)) if place not in used]
-    notes = []
-    for number, row in enumerate(rows[header.index : header.index + header.height], header.index + 1):
-        for place in (place for place in (*spare, *keys) if place < len(row) and row[place].strip()):
-            if _LABELLED.search(row[place]) or is_remark([row[place]]) or not _filled(layout, place):
-                beside = place + 1 in spare and not _filled(layout, place + 1) and row[place].strip() == "単位"
-                notes.append(Note(number, row[place : place + 1 + beside]))
-    for place in spare:
-        column = {row[place]: row for row in rows[layout.top : layout.end] if place < len(row)}
-        said = [cell for cell in column if _LABELLED.search(cell) or cell.startswith("※")]
-        notes += [Note(None, column[cell][place : place + 2]) for cell in said[:20]]
-    for place in (header.places[key] for key in ("measure", "times") if key in header.places):
-        if not _filled(layout, place):  # 単位 and MWh, side by side in the header
-            notes.append(Note(header.index + 1, header.cells[place : place + 2]))
-    return notes
-
-
-def _filled(layout: Layout, place: int) -> bool:
-    return not layout.sample or any(row[place].strip() for row in layout.sample)
-
-
 def _wherever_stated(reading: FileReading, layout: Layout, values: list[Values]) -> list[Values]:
     header = layout.header
     own = {column.place: _own_measure(layout.parts[column.place]) for column in values}
     if wrong := [place for place, measure in own.items() if measure.base != UNKNOWN and not _usable(measure)]:
         return _not_energy(reading, layout, wrong[0])
-    notes = [*layout.notes, *layout.footnotes, *_spare_cells(layout, values), Note(None, [layout.sheet.name])]
+    notes, found, covers = stated_and_mentioned(reading, layout, values)
     for key in ("measure", "times"):
-        if key in header.places and not _filled(layout, header.places[key]):
+        if key in header.places and not is_filled(layout, header.places[key]):
             del header.places[key]
-    found = _statements(reading, layout, notes)
-    if not any(each.stated for each in found):
-        found += _statements(reading, layout, layout.common)
     stated = [each for each in found if each.stated]
-    headed = {_unit(measure) for measure in own.values() if measure.base in _BASES}
-    titled = {_unit(each.measure) for each in stated if each.measure.base in _BASES}
+    headed = {_unit(measure) for measure in own.values() if measure.base in BASES}
+    titled = {_unit(each.measure) for each in stated if each.measure.base in BASES}
     if len(headed) == 1:  # 出力はkW is about another column than 電力量[kWh]
-        base = next(measure.base for measure in own.values() if measure.base in _BASES)
-        titled -= {_unit(each.measure) for each in stated if each.subject and each.measure.base in set(_BASES) - {base}}
+        base = next(measure.base for measure in own.values() if measure.base in BASES)
+        titled -= {_unit(each.measure) for each in stated if each.subject and each.measure.base in set(BASES) - {base}}
     bare = [column for column in values if not own[column.place].base]
     declared = titled if len(headed) > 1 or headed & titled else headed | titled
     declared = (headed & titled) if len(headed) == 1 and headed & titled else declared
-    totals = [split_measure(cell) for cell in header.cells]
     # 定格出力[kW] in a title may or may not be the values' unit, and a total's may differ from theirs.
-    covers = [each for each in _statements(reading, layout, layout.elsewhere) if each.stated]
-    mentioned = [each.measure for each in (*found, *covers)] + [
-        each for name, each in totals if each and is_total(name)
-    ]
-    hinted = any(measure.base in _BASES and _unit(measure) != ("kwh", 1) for measure in mentioned)
+    mentioned = [each.measure for each in (*found, *covers)] + [*units_of_totals(layout)]
+    hinted = any(measure.base in BASES and _unit(measure) != ("kwh", 1) for measure in mentioned)
     doubt = "measure" not in header.places and (hinted or _may_be_power(layout, values))
     strange = [
         measure.text for measure in (*own.values(), *(each.measure for each in stated)) if measure.base == UNKNOWN
     ]
     default = next(iter(declared), ("kwh", Decimal(1)))
-    asked = bool(strange or len(declared) > 1 or (bare and not declared and (doubt or headed)))
+    # One unit's column may be in MWh without its neighbour's being so.
+    others = not titled and headed - {("kwh", 1)} and {c.unit for c in bare} - {c.unit for c in values if c not in bare}
+    asked = bool(strange or len(declared) > 1 or (bare and not declared and doubt) or others)
     if asked:
-        if not (answer := _ask_measure(reading, strange[0] if strange else "")):
+        partly = any(each.subject == SOME_ROWS and each.measure.text == strange[0] for each in stated if strange)
+        if not (answer := _ask_measure(reading, strange[0] if strange else "", partly=partly)):
             return []
         default = answer, Decimal(1)
-    multipliers = set() if _applied(layout) else {each.measure.factor for each in stated if not each.measure.base}
+    multipliers = set() if is_applied(layout) else {each.measure.factor for each in stated if not each.measure.base}
+    above = {} if is_applied(layout) else times_above(layout.notes, values)
+    if not (
+        multipliers
+        or above
+        or is_applied(layout)
+        or "times" in header.places
+        or any(not m.base and m.factor != 1 for m in own.values())
+    ):
+        elsewhere = [each.measure.factor for each in covers if not each.measure.base]
+        if (factors := factors_in(reading, [*notes, *layout.elsewhere], elsewhere)) is None:
+            return []
+        multipliers = factors
     result = []
     for column in values:
         measure = own[column.place]
-        name, size = _unit(measure) if measure.base in _BASES and not (asked and len(headed) == 1) else default
-        times = (multipliers | ({measure.factor} if not measure.base else set())) - {1}
+        name, size = _unit(measure) if measure.base in BASES and not (asked and len(headed) == 1) else default
+        times = {*multipliers, above.get(column.place, Decimal(1)), Decimal(1) if measure.base else measure.factor} - {
+            1
+        }
         if len(times) > 1 or (times and WATT_HOURS[name] * size not in (1000, 500, 1) and not asked):
             reading.fault(_two_multipliers(), row=header.index + 1, column=header.name(column.place))
             return []
@@ -234,7 +191,7 @@ def _own_measure(parts: Sequence[str]) -> Measure:
     for part in (re.sub(r"[(（]日[)）]", "", part) for part in parts):  # Sunday
         measure = measure_of(part) or split_measure(part)[1]
         # 1日 and 30分 tell when a value is, and not what it is.
-        if measure and measure.base != "秒" and not _APPLIED.search(part):
+        if measure and measure.base != "秒" and not APPLIED.search(part):
             found &= measure
     return found
 
@@ -254,6 +211,10 @@ def _may_be_power(layout: Layout, values: list[Values]) -> bool:
     texts = {normal("".join(layout.parts[column.place])) for column in values}
     if any(re.search(r"電力(?!量)|出力|デマンド|power|output", text) and "量" not in text for text in texts):
         return True
+    for title in (normal("".join(note.cells)) for note in (*layout.notes, *layout.footnotes)):
+        worded = re.search("平均(?:電力(?!量)|出力)|デマンド|出力(?:実績|計画)|時間換算", title)
+        if worded and not re.search(r"量|最大|監視|レスポンス|kwh|[ドカ力]:?\d", title):
+            return True
     alone = not layout.labels and not layout.days and not values[0].unit
     return alone and not all(
         "量" in text or "30分値" in text or "kwh" in text or (names_values(text) and said_in(text).planned is not None)
@@ -283,15 +244,23 @@ def _by_version_1(reading: FileReading, layout: Layout, values: list[Values]) ->
     return [replace(column, measure=own[column.place] or default) for column in values]
 
 
-def _ask_measure(reading: FileReading, strange: str = "") -> str | None:
-    return reading.ask(
-        "measure",
-        msg(
+def _ask_measure(reading: FileReading, strange: str = "", *, partly: bool = False) -> str | None:
+    if partly:
+        message = msg(
+            "「%(unit)s」が表の一部だけのことかを判断できません。行によって違うなら「単位」や「乗率」の列を加え、"
+            "すべて同じなら単位を指定するか、見出しに書いてください。",
+            unit=strange,
+        )
+    elif strange:
+        message = msg(
             "単位「%(unit)s」を読めません。単位を指定するか、見出しを「電力量[kWh]」のようにしてください。",
             unit=strange,
         )
-        if strange
-        else msg("値の単位を判断できません。単位を指定するか、見出しを「電力量[kWh]」のようにしてください。"),
+    else:
+        message = msg("値の単位を判断できません。単位を指定するか、見出しを「電力量[kWh]」のようにしてください。")
+    return reading.ask(
+        "measure",
+        message,
         {
             "kwh": msg("kWh（30分の電力量）"),
             "mwh": msg("MWh（30分の電力量）"),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from contracts.tabular.columns import UNIT
+from contracts.tabular.headers import normal
 from contracts.tabular.measures import split_measure
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series_columns import Layout, Note
@@ -79,13 +80,24 @@ def _sites_tell(reading: FileReading, layout: Layout, number: str) -> bool:
 
 
 def _others_in_sight(reading: FileReading, layout: Layout, notes: list[Note]) -> bool:
-    """Whether a file with no ids has several customers' numbers, or a title with an id such as the unit's own."""
+    """Whether a file with no ids has several customers' numbers, or a title or a cell with an id such as the unit's own."""
     numbered = [place for place, cell in enumerate(layout.header.cells) if _CUSTOMER.search(cell)]
     if "site" not in layout.header.places and any(len({row[p] for row in layout.sample} - {""}) > 1 for p in numbered):
         return True
     own = re.fullmatch(r"([A-Z]+-?)\d+", plain(_only_unit(reading) or ""))
     texts = [plain(cell) for note in notes for cell in note.cells] + [plain(layout.sheet.name)]
+    texts += {plain(cell) for row in layout.sample for cell in row if cell[:1].isalpha()}
+    names = "".join(map(normal, (reading.units or {}).get(_only_unit(reading) or "", ())))
+    if any(_another_plant(names, normal(text)) for text in texts):
+        return True
     return bool(own) and any(re.search(rf"(?<![A-Z\d]){own and own[1]}\d+(?![\d.年])", text) for text in texts)
+
+
+def _another_plant(names: str, text: str) -> bool:
+    """Whether some text has a 発電所 or a 号機, and not the one in a unit's names."""
+    ours, theirs = (set(re.findall(r"(\d+)号", each)) for each in (names, text if "号機" in text else ""))
+    plant = re.search(r"(\D+?)(?:火力|水力|揚水)?発電所", names)
+    return bool(ours and theirs - ours) or bool(plant and re.search(r"\w発電所", text) and plant[1][-2:] not in text)
 
 
 def _only_unit(reading: FileReading) -> str | None:

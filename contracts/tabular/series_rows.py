@@ -14,6 +14,7 @@ from contracts.tabular import cells
 from contracts.tabular.chunks import BLANK, PLACES, TOO_LARGE, UNREADABLE, Chunk, Ints, amount
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
+from contracts.tabular.series_asides import scan_remarks, text_columns
 from contracts.tabular.series_columns import Layout, Note, Values
 from contracts.tabular.series_headers import is_number
 from contracts.tabular.series_keys import BAD, EMPTY, OTHER_KIND, TIME, UNKNOWN, Key, KeyReader, unit_names
@@ -50,6 +51,7 @@ class RowReader:
     def __init__(self, reading: FileReading, layout: Layout, units: dict[str, int]) -> None:
         self.reading, self.layout, self.header = reading, layout, layout.header
         self.keys = KeyReader(reading, layout, units)
+        self.texts = text_columns(layout, layout.values)
         self.passed: list[int] = []
         self.remarks: list[Note] = []
         self.other_rows: list[NDArray[np.int32]] = []  # of another kind
@@ -61,11 +63,15 @@ class RowReader:
         rows = np.arange(chunk.first_row, chunk.first_row + chunk.size, dtype=np.int32)
         if "kind" in keys and (other := good & (keys["kind"].values == OTHER_KIND)).any():
             self.other_rows.append(rows[other])
-            self.other_kinds.update(keys["kind"].written[code][0] for code in np.unique(keys["kind"].codes[other]))
+            self.other_kinds.update(
+                " ".join(keys["kind"].written[code]) for code in np.unique(keys["kind"].codes[other])
+            )
             good &= ~other
         if self.keys.names:
             self._list_unknown(chunk, keys["unit"], good)
             good &= keys["unit"].values != UNKNOWN
+        for place in self.texts:
+            self.remarks += scan_remarks(self.reading, layout, chunk, place, good)
         kept = slice(None) if good.all() else np.flatnonzero(good)
         rows = rows[kept]
         if not len(rows):
@@ -145,6 +151,11 @@ class RowReader:
         ]
         if len(filled) == 1 and filled[0] in sparse and (is_date(filled[0]) or filled[0] in (self.reading.units or ())):
             return True  # a date or an id on a row of its own, which the rows below take
+        if len(filled) == 1 and any(filled == filled_cells(note.cells) for note in self.layout.tail):
+            # Words under the table, unless they are what is left of a last row that was cut short.
+            begun = any(unit.startswith(filled[0]) for unit in self.reading.units or ())
+            if not begun and not re.fullmatch(r"[\d\W]+", filled[0]):
+                return True
         index, rows = self.header.index, self.layout.sheet.rows
         headers = (list(map(normal, filled_cells(each))) for each in rows[index : index + self.header.height])
         return any(map(is_total, labels)) or list(map(normal, filled)) in headers

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,23 @@ from numpy.typing import NDArray
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series_columns import Layout, Note, side_of
+from contracts.tabular.series_headers import label_of
 from contracts.tabular.series_keys import TIME
 from contracts.tabular.series_rows import Piece
+from contracts.tabular.text import shown
 from contracts.terms.text import Message, msg
 from contracts.terms.versions import Change
 
-_SAID = re.compile(r"時[刻間]は.{0,12}?(開始|終了|始点|終点|始め|終わり)")
-_ELSEWHERE = re.compile(r"(?:utc|gmt)(?!\+0?9)|協定世界時")
+# The ways in which a note says that times start, or end, their slots.
+_SAYS = (
+    r"時[刻間](?:は|:).{{0,12}}?(?:{0})(?!.{{0,3}}ではな)|(?:{0})時[刻間]?[をで]?(?:表[示記]|基準|記載|示|です)"
+    r"|(?:period|interval|hour)-?(?:{1})|(?:{1})(?:ning)?of(?:the|each)?(?:period|interval|slot)|時[刻間]{2}の?30分"
+)
+_WORDS = {
+    "start": ("開始|始点|始め|始まり", "start|begin", "(?:から|以降)"),
+    "end": ("終了|終点|終わり", "end", "(?:まで|の?直?前)"),
+}
+_ELSEWHERE = re.compile(r"(?:utc|gmt)(?!\+0?9|[a-z])|協定世界時")
 
 
 def ask_start_or_end(reading: FileReading) -> str | None:
@@ -52,20 +63,60 @@ def _stated(reading: FileReading, layout: Layout, headings: Sequence[str]) -> st
     """The side that the headings give, or a note such as ※時刻はコマの終了時刻."""
     sides = set(map(side_of, headings)) - {None}
     if not sides and Change.SERIES_BY_WHOLE_TABLE in reading.rules:
-        notes = (normal("".join(note.cells)) for note in (*layout.notes, *layout.footnotes, *layout.common))
-        sides = {"start" if "始" in word else "end" for text in notes for word in _SAID.findall(text)}
+        notes = (
+            normal("".join(note.cells))
+            for note in (*layout.notes, *layout.footnotes, *layout.common, *layout.elsewhere)
+        )
+        texts = [text for text in notes if not re.search("開始.{0,4}終了", text) or "ではな" in text]
+        sides = {side for text in texts for side, words in _WORDS.items() if re.search(_SAYS.format(*words), text)}
+        sides |= {"end" for text in texts if re.search(":00は前日", text)}
     return sides.pop() if len(sides) == 1 else None
 
 
 def in_japan_time(reading: FileReading, layout: Layout) -> bool:
     """Refuse times that a note gives to UTC, unless each carries its offset."""
-    first = "".join(layout.sample[0]).upper() if layout.sample else ""
+    row = layout.sample[0] if layout.sample else []
+    first = "|".join(row).upper()
     if Change.SERIES_BY_WHOLE_TABLE in reading.rules and not re.search(r"\d ?(?:Z|UTC|GMT|\+\d\d)", first):
-        for note in (*layout.notes, Note(layout.header.index + 1, layout.header.cells), *layout.footnotes):
+        own = Note(layout.header.index + 1, layout.header.cells), Note(layout.top + 1, row)
+        for note in (*layout.notes, *own, *layout.footnotes, *layout.common, *layout.elsewhere):
             if _ELSEWHERE.search(normal("".join(note.cells))):
                 message = msg("時刻が UTC とされています。日本時間に直すか、2023-07-01T00:00Z のように書いてください。")
                 reading.fault(message, row=note.row)
                 return False
+    return True
+
+
+def slots_are_sound(reading: FileReading, layout: Layout) -> bool:
+    """Refuse slots that run past midnight under one date, or whose codes and times disagree."""
+    places, numbers = layout.header.places, [number for _, number in layout.labels.values()]
+    if not layout.labels and (layout.days or layout.day or "day" in layout.sparse):
+        rows = layout.sample[:1]
+        rows += takewhile(lambda row: "day" not in places or not row[places["day"]].strip(), layout.sample[1:48])
+        numbers = [label[1] for row in rows if (label := label_of(row[layout.slot_place]))]
+    wraps = any(
+        last > 45 and first < 2 and first < then < 4
+        for last, first, then in zip(numbers, numbers[1:], numbers[2:], strict=False)
+    )
+    if wraps and numbers[0] > 2:
+        message = msg("1つの日付のコマが 24:00 をまたいでいます。0:00 からの値は、翌日の日付に分けてください。")
+        reading.fault(message, row=layout.header.index + 1)
+        return False
+    others = (
+        []
+        if layout.labels
+        else [p for p, c in enumerate(layout.header.cells) if normal(c) in ("時間帯", "時刻", "時間")]
+    )
+    for row, place in product(layout.sample, others):
+        own, other = label_of(row[layout.slot_place]), label_of(row[place])
+        if own and other and ":" in row[place] and not own[0] and not other[0] and own != other:
+            message = msg(
+                "「%(value)s」の時刻が「%(slot)s」と合いません。どちらかを直してください。",
+                value=shown(row[place]),
+                slot=shown(row[layout.slot_place]),
+            )
+            reading.fault(message, column=layout.header.name(place))
+            return False
     return True
 
 

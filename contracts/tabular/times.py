@@ -85,7 +85,8 @@ def split_moment(value: object) -> tuple[date, str]:
     A time with an offset, in a compact form or with a fraction of a second comes back as Japan's date and its H:MM.
     """
     found, rest = _split(value)
-    if _USUAL.fullmatch(rest) or _span(rest) or _is_range(value, rest):
+    west = re.fullmatch(r"\d\d:\d\d:00(?:\.0+)?-\d\d:?\d\d", rest)  # 04:30:00-05:00 is an offset, and no slot
+    if _USUAL.fullmatch(rest) or (_span(rest) and not west) or _is_range(value, rest):
         return found, rest
     seconds, offset = _zoned(rest)
     if seconds is None:
