@@ -13,6 +13,7 @@ from contracts.tabular.csv_lines import series_lines
 from contracts.tabular.delimited import Delimited
 from contracts.tabular.reading import FileReading, Unreadable
 from contracts.tabular.series_blocks import candidate_layouts, footnotes_of, tables_to_read
+from contracts.tabular.series_cells import SeriesCells
 from contracts.tabular.series_columns import SAMPLE_ROWS, Layout
 from contracts.tabular.series_doubts import warn_of_sizes, warn_of_values
 from contracts.tabular.series_kinds import ask_about_kind, not_wanted
@@ -42,11 +43,16 @@ _DAYS = 1 << 20  # above any date's ordinal, so that unit * _DAYS + day is one k
 
 
 def read_series(
-    reading: FileReading, *, sites: Sequence[Site] | None = None, contracted: Mapping[str, Decimal] | None = None
+    reading: FileReading,
+    *,
+    sites: Sequence[Site] | None = None,
+    contracted: Mapping[str, Decimal] | None = None,
+    located: SeriesCells | None = None,
 ) -> Series:
     """Read a series, ordered by unit, as first met, and then by day. An empty cell is `MISSING`, never 0.
 
     `sites` are those of the 別紙, where there is one. `contracted` gives the kW of units that have no rating.
+    `located` is filled with where the values stand.
     """
     units: dict[str, int] = {}
     reading.sites |= {site.number: site.unit for site in sites or ()}
@@ -56,6 +62,8 @@ def read_series(
     except Unreadable as error:
         reading.fault(error.message, row=error.row)
         return _assemble(reading, [], [])
+    if located:
+        located.pieces, located.names = pieces, list(units)
     warn_of_values(reading, pieces)
     warn_of_sizes(reading, series, pieces, list(units), contracted or {})
     return series
