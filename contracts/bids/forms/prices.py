@@ -143,8 +143,9 @@ class GridSection:
 
 
 class GridForm(forms.Form):
-    def __init__(self, *, drafts: Sequence[WeekDraft], **kwargs: Any) -> None:
+    def __init__(self, *, drafts: Sequence[WeekDraft], follows_kept_bid: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        self.follows_kept_bid = follows_kept_bid
         self.sections = [GridSection(draft, self.data) for draft in drafts]
 
     @property
@@ -163,11 +164,22 @@ class GridForm(forms.Form):
         for problem in _at_most(problems, LISTED_ERRORS):
             self.add_error(None, problem)
         if not problems:
+            if not self.submitting:
+                self._restate()
             self.choose()
             if not self.submitting and not self.errors:
                 registered = any(section.untouched for section in self.sections)
                 same = gettext("登録済みの単価と同じです。登録し直す必要はありません。")
                 self.add_error(None, same if registered else gettext("単価を入力してください。"))
+
+    def _restate(self) -> None:
+        """A grid that is sent as it stands calls off an earlier bid that its sender could not see on it."""
+        for section in self.sections:
+            section.chosen = [
+                (line, prices)
+                for line, prices in section.untouched
+                if self.follows_kept_bid or not line.is_unchanged(prices)
+            ]
 
     def choose(self) -> None:
         """A subclass may change here which lines are recorded."""

@@ -18,7 +18,7 @@ from contracts.bids.rules.labels import price_table_name, some_of, span_label, u
 from contracts.bids.rules.prices import PriceEntry, Prices
 from contracts.bids.selectors.deadlines import schedules
 from contracts.bids.selectors.sheets import latest_serial
-from contracts.bids.services.prices import change_week, register_initial, register_week
+from contracts.bids.services.prices import change_week, note_restated, register_initial, register_week
 from contracts.bids.services.requests import request_change, request_supply
 from contracts.common.errors import Stale
 from contracts.common.forms import DateField
@@ -133,7 +133,10 @@ class PriceImporter(Importer[Matched]):
         )
 
     def commit(self, data: Matched) -> None:
-        self.submit(self._entries(data), actor=self.user, contract=self.contract, now=self.now)
+        same = [line.entry(prices) for line, prices in data if line.is_unchanged(prices)]
+        note_restated(self.upload, self.draft, same, self.user)
+        if entries := self._entries(data):
+            self.submit(entries, actor=self.user, contract=self.contract, now=self.now)
 
     def template(self) -> OutputTable:
         return write_lines(self.draft.lines, prefill=True)

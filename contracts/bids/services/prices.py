@@ -1,8 +1,11 @@
 """Registering and changing prices. `now` is when the submission arrived, which is what every deadline and gate judges."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime
+from typing import Any
 
+from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.utils.translation import gettext as _
 
@@ -14,9 +17,11 @@ from contracts.bids.rules.labels import week_name
 from contracts.bids.rules.prices import PriceEntry
 from contracts.bids.services.receipts import record, record_week
 from contracts.bids.services.requests import open_request
+from contracts.common.errors import Refusal
 from contracts.parties.models import Role, Side, User
 from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
+from contracts.terms.faults import BadInput
 from contracts.terms.text import cite, msg
 
 
@@ -40,7 +45,9 @@ def register_week(
         draft.take_over(read)
     draft.check_open()
     action = msg("申出単価を登録（%(week)s）", week=week_name(week))
-    return record_week(draft, draft.match(entries, seen), action, actor)
+    receipt = record_week(draft, draft.match(entries, seen), action, actor)
+    _register_restated(draft, entries)
+    return receipt
 
 
 @transaction.atomic
@@ -68,6 +75,7 @@ def change_week(
     notify_counterparty(
         actor, contract, [Role.CLERK], news, key=f"prices:{receipt.pk}", url=receipt.get_absolute_url(), now=now
     )
+    _register_restated(draft, entries)
     return receipt
 
 
@@ -97,4 +105,41 @@ def register_initial(
     if reaching_back := [PriceEntry(unit, prices) for unit, prices in earliest.items() if unit in draft.unpriced]:
         reason = _("提出期限を過ぎた週のうち単価のない期間にも、この初期登録単価を適用するため。")
         request = open_request(contract, None, reaching_back, reason, actor=actor, now=now)
+    _register_restated(draft, entries)
     return receipt, request
+
+
+def note_restated(upload: Any, draft: WeekDraft, entries: Sequence[PriceEntry], actor: User) -> None:
+    """A file's prices that are registered already make no receipt. They are noted, in case an earlier bid is still on its way."""
+    if entries and draft.kind in (Receipt.Kind.WEEKLY, Receipt.Kind.CHANGE, Receipt.Kind.INITIAL):
+        sent = [entry.to_json() for entry in entries]
+        upload.report["restated"] = {"kind": draft.kind, "week": _week_key(draft), "actor": actor.pk, "entries": sent}
+        upload.save(update_fields=["report"])
+
+
+def _week_key(draft: WeekDraft) -> str:
+    return "" if isinstance(draft, InitialDraft) else draft.week.isoformat()
+
+
+def _register_restated(draft: WeekDraft, entries: Sequence[PriceEntry]) -> None:
+    """The last to arrive holds: register what a later file restated of these units, as of that file's arrival."""
+    units = {entry.unit_id for entry in entries}
+    later = draft.contract.uploads.filter(done_at__gt=draft.now, report__restated__week=_week_key(draft))
+    for upload in later.order_by("done_at"):
+        upload.refresh_from_db(fields=["report"])  # registering an earlier one may have dealt with it
+        restated = upload.report.get("restated")
+        if not restated or units.isdisjoint(entry["unit"] for entry in restated["entries"]):
+            continue
+        del upload.report["restated"]
+        upload.save(update_fields=["report"])
+        bid: dict[str, Any] = {
+            "actor": User.objects.get(pk=restated["actor"]),
+            "contract": draft.contract,
+            "entries": list(map(PriceEntry.from_json, restated["entries"])),
+            "now": upload.done_at,
+        }
+        with suppress(Refusal, BadInput, PermissionDenied):  # a file that could have changed nothing undoes nothing
+            if restated["kind"] == Receipt.Kind.INITIAL:
+                register_initial(**bid)
+            else:
+                (change_week if restated["kind"] == Receipt.Kind.CHANGE else register_week)(week=draft.week, **bid)

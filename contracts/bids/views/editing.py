@@ -35,7 +35,7 @@ class GridView(ActionView):
     drafts: list[WeekDraft]
 
     def form_kwargs(self) -> dict[str, Any]:
-        return {"drafts": self.drafts}
+        return {"drafts": self.drafts, "follows_kept_bid": getattr(self.request, "follows_kept_bid", False)}
 
     def review(self, form: Any) -> Iterable[Any]:
         for section in form.submitting:
