@@ -28,6 +28,7 @@ from contracts.terms.series import Series, SeriesKind
 from contracts.terms.versions import CURRENT, Rules
 
 KeyRows = Callable[[str, int, str], int | None]  # the line in `contract.toml` of a table, its index, and a key
+ValueCell = Callable[[str, date, int], tuple[int | None, str]]  # the row and column of a unit's value, by day and slot
 RATE_KEYS = {"provider": "revenue_tax_rate", "tso": "business_tax_rate"}
 
 
@@ -155,3 +156,4 @@ class Inputs:
     contract_rows: KeyRows | None = None
     warnings: Sequence[Fault] = ()  # from reading those files
     rules: Rules = CURRENT  # by which the files were read, and the period is settled
+    actual_cell: ValueCell | None = field(default=None, compare=False, repr=False)

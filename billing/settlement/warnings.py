@@ -1,13 +1,14 @@
 """Warnings about records that look odd but may well be true. None of them changes an amount."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
-from billing.settlement.context import Context, Span, by_unit
+from billing.settlement.context import Context, Span, by_unit, place
 from billing.settlement.exact import show, when
 from billing.settlement.meters import WH_PER_KWH
 from contracts.terms.clock import DAY, at, day_and_slot, day_of, days_touched, next_slot_number, slot_number
@@ -82,7 +83,9 @@ def _output(context: Context, span: Span, outages: Sequence[Outage]) -> None:
                 slot=slot,
                 count=count,
             )
-            context.warn(message, SeriesKind.ACTUAL)
+            cell = context.inputs.actual_cell
+            row, column = cell(unit.id, day, slot) if cell else (None, "")
+            context.warnings.append(replace(place(context.inputs, message, SeriesKind.ACTUAL), row=row, column=column))
 
     if over_rating:
         warn(actual > rated_wh, msg("実績が定格出力を超えています"))

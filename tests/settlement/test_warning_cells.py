@@ -2,7 +2,10 @@
 
 import shutil
 
+import pytest
+
 import chosei
+from contracts.tabular.series import LONG_HEADERS
 from tests.support import CASES
 
 
@@ -26,3 +29,15 @@ def test_warnings_point_at_their_cells(tmp_path):
         ("outages.csv", 3, "提供可能電力"),
         ("contract.toml", len(lines) + 1, "units.monthly_fee"),
     }
+
+
+@pytest.mark.parametrize(("wide", "place"), [(True, (3, "09:30")), (False, (1 + 48 + 19, "電力量[kWh]"))])
+def test_a_warning_about_a_value_points_at_its_cell(tmp_path, wide, place):
+    folder = shutil.copytree(CASES / "shikoku-one-slot", tmp_path / "bundle")
+    rows = [line.split(",") for line in (folder / "actual.csv").read_text("utf-8").splitlines()]
+    rows[2][1 + 19] = "175001"  # slot 19 of the second day, above the 175,000 kWh that 350 MW can give
+    if not wide:
+        rows = [LONG_HEADERS, *([*row[:2], str(slot), row[1 + slot]] for row in rows[1:] for slot in range(1, 49))]
+    (folder / "actual.csv").write_text("\n".join(map(",".join, rows)), "utf-8")
+    [warning] = chosei.settle(chosei.read_bundle(folder), "2023-07").warnings
+    assert (warning.file, warning.row, warning.column) == ("actual.csv", *place)

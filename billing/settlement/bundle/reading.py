@@ -16,6 +16,7 @@ from billing.settlement.inputs import Contract, Inputs
 from contracts.tabular.jepx import read_jepx
 from contracts.tabular.reading import FileReading, Question
 from contracts.tabular.series import read_series
+from contracts.tabular.series_cells import SeriesCells
 from contracts.terms.calendar import national_holidays
 from contracts.terms.clock import FIRST_YEAR, LAST_YEAR, Month
 from contracts.terms.faults import BadInput, Fault
@@ -104,6 +105,7 @@ def _read(
         contract_rows=contract_rows,
         warnings=warnings + [warning for table in found for warning in table.warnings],
         rules=rules,
+        actual_cell=next((table.located.find for table in found if table.located), None),
         **rows,
     )
     unread = {name for name, each in zip(names.values(), found, strict=True) if each.faults and not each.rows}
@@ -114,6 +116,7 @@ class _Table(NamedTuple):
     rows: Any  # records or a `Series`; falsy when there are none
     faults: Sequence[Fault]
     warnings: Sequence[Fault] = ()
+    located: SeriesCells | None = None
 
 
 def _open_and_read_table(source: Source, contract: Contract | None, rules: Rules, table: str, name: str) -> _Table:
@@ -132,6 +135,8 @@ def _read_table(files: Files, contract: Contract | None, rules: Rules, table: st
         if unit.rated_kw:
             reading.ratings[unit.id] = max(unit.rated_kw, reading.ratings.get(unit.id, unit.rated_kw))
     rows: Any = None
+    # Settlement warns only of actual values. With many units, passing their cells between processes would slow it.
+    located = SeriesCells() if kind == SeriesKind.ACTUAL and len(units or ()) < MANY_UNITS else None
     if table in RECORD_TABLES:
         rows = RECORD_TABLES[table][0](reading)
     elif table != JEPX:
@@ -139,13 +144,13 @@ def _read_table(files: Files, contract: Contract | None, rules: Rules, table: st
         powers = sorted(
             (unit.contract_kw, unit.id) for unit in (contract.units if contract else ()) if unit.contract_kw
         )
-        series = read_series(reading, contracted={unit: kw for kw, unit in powers})
+        series = read_series(reading, contracted={unit: kw for kw, unit in powers}, located=located)
         rows = series if series.units else None
     elif contract and (area := jepx_area(contract)):
         rows = read_jepx(reading, area)
     elif contract:
         reading.unread(msg("どのエリアの価格を使うか分かりません。contract.toml の [terms] に area を書いてください。"))
-    return _Table(rows, reading.problems(_unanswerable), reading.warnings)
+    return _Table(rows, reading.problems(_unanswerable), reading.warnings, located)
 
 
 def _unanswerable(question: Question) -> Message:
