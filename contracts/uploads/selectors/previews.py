@@ -115,10 +115,8 @@ def _check_options(reading: FileReading, form: Form) -> None:
     for name, errors in form.errors.items():
         for error in map(str, errors):
             if form.has_error(name, "invalid_choice") and isinstance(field := form.fields.get(name), ChoiceField):
-                error = _("%(error)s 選べるのは %(options)s です。") % {
-                    "error": error,
-                    "options": listed_choices(field.choices),
-                }  # type: ignore[arg-type]
+                options = listed_choices(field.choices)  # type: ignore[arg-type]
+                error = _("%(error)s 選べるのは %(options)s です。") % {"error": error, "options": options}
             reading.fault(error, column=str(form[name].label) if name in form.fields else "")
     for name in sorted(form.data.keys() - form.fields.keys()):
         known = ", ".join(form.fields) or EMPTY
