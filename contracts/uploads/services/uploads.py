@@ -215,7 +215,7 @@ def _apply(actor: User, upload: Upload, found: Inspection, now: datetime) -> Non
         "skipped": [fault.to_json() for fault in reading.skipped],
     }
     upload.save()
-    if preview.added or preview.replaced:
+    if preview.added or preview.replaced or found.importer.is_bid():
         found.importer.commit(found.data)
     for kind, scope in _scopes(upload).items():
         if upload.choices[kind]:
