@@ -12,8 +12,8 @@ from contracts.common.formats import number
 from contracts.common.forms import DecimalField, NamedChoiceField
 from contracts.common.importers import OptionsForm
 from contracts.parties.models import Side
+from contracts.tabular.halfhours.rows import MAX_WH
 from contracts.tabular.series import kwh
-from contracts.tabular.series_rows import MAX_WH
 from contracts.terms.clock import slot_label
 from contracts.terms.series import MISSING
 

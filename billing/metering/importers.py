@@ -23,10 +23,10 @@ from contracts.common.validators import validate_year
 from contracts.parties.models import Role, Side
 from contracts.registry.models import SIGNED, Contract, UnitTerms
 from contracts.tabular import limits
+from contracts.tabular.halfhours.sites import Site
 from contracts.tabular.jepx import AREAS, area_name, read_jepx, write_jepx
 from contracts.tabular.reading import FileReading
 from contracts.tabular.series import WIDE_HEADERS, kwh, read_series
-from contracts.tabular.series_sites import Site
 from contracts.tabular.writing import OutputTable
 from contracts.terms.clock import Month, day_of, days_between
 from contracts.terms.records import MarketPrice

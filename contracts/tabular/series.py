@@ -11,17 +11,17 @@ from contracts.tabular import limits
 from contracts.tabular.chunks import Chunk, Ints, row_chunks, text_chunks
 from contracts.tabular.csv_lines import series_lines
 from contracts.tabular.delimited import Delimited
+from contracts.tabular.halfhours.blocks import candidate_layouts, footnotes_of, tables_to_read
+from contracts.tabular.halfhours.columns import SAMPLE_ROWS, Layout
+from contracts.tabular.halfhours.doubts import warn_of_sizes, warn_of_values
+from contracts.tabular.halfhours.kinds import ask_about_kind, not_wanted
+from contracts.tabular.halfhours.layout import resolve
+from contracts.tabular.halfhours.measures import check_remarks, watt_hours_of
+from contracts.tabular.halfhours.rows import Piece, RowReader
+from contracts.tabular.halfhours.sites import Site, sum_sites
+from contracts.tabular.halfhours.slots import settle_labels
 from contracts.tabular.reading import FileReading, Unreadable
-from contracts.tabular.series_blocks import candidate_layouts, footnotes_of, tables_to_read
 from contracts.tabular.series_cells import SeriesCells
-from contracts.tabular.series_columns import SAMPLE_ROWS, Layout
-from contracts.tabular.series_doubts import warn_of_sizes, warn_of_values
-from contracts.tabular.series_kinds import ask_about_kind, not_wanted
-from contracts.tabular.series_layout import resolve
-from contracts.tabular.series_measures import check_remarks, watt_hours_of
-from contracts.tabular.series_rows import Piece, RowReader
-from contracts.tabular.series_sites import Site, sum_sites
-from contracts.tabular.series_slots import settle_labels
 from contracts.tabular.sheets import (
     Sheet,
     check_scaled,

@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from contracts.tabular.series_rows import Piece
-from contracts.tabular.series_sites import JOINT
+from contracts.tabular.halfhours.rows import Piece
+from contracts.tabular.halfhours.sites import JOINT
 
 
 @dataclass

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from contracts.tabular import series
-from contracts.tabular.series_sites import Site
+from contracts.tabular.halfhours.sites import Site
 from contracts.terms.versions import rules_of
 from tests.tabular.saving import as_csv, as_xlsx, use_engine
 from tests.tabular.series_forms import (

@@ -15,8 +15,8 @@ from contracts.outages.services.loading import storage_fault
 from contracts.registry.models import Contract, UnitTerms
 from contracts.tabular import cells
 from contracts.tabular.events import OUTAGES, doubt_available
+from contracts.tabular.halfhours.rows import unit_names
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_rows import unit_names
 from contracts.tabular.table import POWER, Column, Row, Spec, read_tables
 from contracts.tabular.times import split_moment
 from contracts.terms import records

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contracts.tabular.chunks import Ints
+from contracts.tabular.halfhours.rows import Piece
+from contracts.tabular.halfhours.sites import JOINT
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_rows import Piece
-from contracts.tabular.series_sites import JOINT
 from contracts.terms.series import MISSING, Series
 from contracts.terms.text import msg
 

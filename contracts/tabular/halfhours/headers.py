@@ -6,13 +6,13 @@ from functools import lru_cache
 from itertools import pairwise
 
 from contracts.tabular import cells
+from contracts.tabular.halfhours.clocks import as_time, numbered_times, spelt_headings
+from contracts.tabular.halfhours.columns import MOMENT_HEADERS, Layout, Note, series_spec
+from contracts.tabular.halfhours.kinds import names_values
+from contracts.tabular.halfhours.titles import is_date, is_short_date, period_in, plain, site_in, time_in
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_clocks import as_time, numbered_times, spelt_headings
-from contracts.tabular.series_columns import MOMENT_HEADERS, Layout, Note, series_spec
-from contracts.tabular.series_kinds import names_values
-from contracts.tabular.series_titles import is_date, is_short_date, period_in, plain, site_in, time_in
 from contracts.tabular.sheets import Sheet, filled_cells, is_remark, is_total
 from contracts.tabular.spec import Matcher
 from contracts.tabular.times import slot_label, split_moment

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 from contracts.tabular import cells
 from contracts.tabular.columns import UNIT
+from contracts.tabular.halfhours.columns import Note
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_columns import Note
 from contracts.tabular.sheets import filled_cells
 from contracts.tabular.text import narrow, shown
 from contracts.tabular.times import ERAS, split_moment

@@ -6,11 +6,10 @@ from functools import lru_cache
 
 from contracts.tabular import limits
 from contracts.tabular.delimited import Delimited
-from contracts.tabular.reading import FileReading, Unreadable
-from contracts.tabular.series_clocks import as_time
-from contracts.tabular.series_columns import Layout, Note
-from contracts.tabular.series_headers import HeaderFinder, is_number, label_of
-from contracts.tabular.series_kinds import (
+from contracts.tabular.halfhours.clocks import as_time
+from contracts.tabular.halfhours.columns import Layout, Note
+from contracts.tabular.halfhours.headers import HeaderFinder, is_number, label_of
+from contracts.tabular.halfhours.kinds import (
     Said,
     ask_about_kind,
     names_values,
@@ -19,8 +18,8 @@ from contracts.tabular.series_kinds import (
     said_in_title,
     warn_of_kind,
 )
-from contracts.tabular.series_measures import states_measure
-from contracts.tabular.series_titles import (
+from contracts.tabular.halfhours.measures import states_measure
+from contracts.tabular.halfhours.titles import (
     day_in,
     is_date,
     is_short_date,
@@ -30,6 +29,7 @@ from contracts.tabular.series_titles import (
     units_in,
     with_period,
 )
+from contracts.tabular.reading import FileReading, Unreadable
 from contracts.tabular.sheets import Sheet, choose_sheets, empty_file, filled_cells, is_remark, is_total
 from contracts.tabular.table import likeliest
 from contracts.tabular.text import shown

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from contracts.tabular import cells
 from contracts.tabular.chunks import BLANK, PLACES, TOO_LARGE, UNREADABLE, Chunk, Ints, amount
+from contracts.tabular.halfhours.asides import scan_remarks, text_columns
+from contracts.tabular.halfhours.columns import Layout, Note, Values
+from contracts.tabular.halfhours.headers import is_number
+from contracts.tabular.halfhours.keys import BAD, EMPTY, OTHER_KIND, TIME, UNKNOWN, Key, KeyReader, unit_names
+from contracts.tabular.halfhours.measures import WATT_HOURS, states_measure, watt_hours_of
+from contracts.tabular.halfhours.titles import is_date
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_asides import scan_remarks, text_columns
-from contracts.tabular.series_columns import Layout, Note, Values
-from contracts.tabular.series_headers import is_number
-from contracts.tabular.series_keys import BAD, EMPTY, OTHER_KIND, TIME, UNKNOWN, Key, KeyReader, unit_names
-from contracts.tabular.series_measures import WATT_HOURS, states_measure, watt_hours_of
-from contracts.tabular.series_titles import is_date
 from contracts.tabular.sheets import filled_cells, is_remark, is_total, overflow
 from contracts.tabular.text import shown
 from contracts.terms.series import MISSING

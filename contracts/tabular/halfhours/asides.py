@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contracts.tabular.chunks import Chunk
+from contracts.tabular.halfhours.columns import Layout, Note, Values
+from contracts.tabular.halfhours.headers import is_number
+from contracts.tabular.halfhours.kinds import ask_about_kind, names_values, said_in
+from contracts.tabular.halfhours.titles import plain
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import measure_of, split_measure
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_columns import Layout, Note, Values
-from contracts.tabular.series_headers import is_number
-from contracts.tabular.series_kinds import ask_about_kind, names_values, said_in
-from contracts.tabular.series_titles import plain
 from contracts.tabular.sheets import filled_cells
 from contracts.tabular.text import shown
 from contracts.terms.text import msg

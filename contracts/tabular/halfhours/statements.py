@@ -6,15 +6,15 @@ from dataclasses import replace
 from decimal import Decimal
 
 from contracts.tabular import cells
+from contracts.tabular.halfhours.asides import is_energy_unit, under_labels
+from contracts.tabular.halfhours.columns import Layout, Note, Values
+from contracts.tabular.halfhours.headers import is_number
+from contracts.tabular.halfhours.kinds import names_values, said_in
+from contracts.tabular.halfhours.sites import JOINT
+from contracts.tabular.halfhours.titles import plain, site_in, units_in
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import UNKNOWN, Measure, Statement, split_measure, statements_in
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_asides import is_energy_unit, under_labels
-from contracts.tabular.series_columns import Layout, Note, Values
-from contracts.tabular.series_headers import is_number
-from contracts.tabular.series_kinds import names_values, said_in
-from contracts.tabular.series_sites import JOINT
-from contracts.tabular.series_titles import plain, site_in, units_in
 from contracts.tabular.sheets import filled_cells, is_remark, is_total
 from contracts.tabular.text import shown
 

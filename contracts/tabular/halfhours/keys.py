@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from contracts.tabular import cells
 from contracts.tabular.chunks import Chunk, Ints
+from contracts.tabular.halfhours.clocks import as_time
+from contracts.tabular.halfhours.columns import Layout
+from contracts.tabular.halfhours.kinds import fits_row
+from contracts.tabular.halfhours.measures import row_scale
+from contracts.tabular.halfhours.sites import site_number, site_series
+from contracts.tabular.halfhours.titles import is_date, is_short_date, plain, time_in, with_period
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_clocks import as_time
-from contracts.tabular.series_columns import Layout
-from contracts.tabular.series_kinds import fits_row
-from contracts.tabular.series_measures import row_scale
-from contracts.tabular.series_sites import site_number, site_series
-from contracts.tabular.series_titles import is_date, is_short_date, plain, time_in, with_period
 from contracts.tabular.sheets import is_remark, is_total
 from contracts.tabular.text import shown
 from contracts.tabular.times import slot_label, split_moment

@@ -7,13 +7,10 @@ from decimal import Decimal
 from fractions import Fraction
 
 from contracts.tabular import cells
-from contracts.tabular.headers import ENERGY, POWER, normal, split_unit, unit_label, units_in_titles
-from contracts.tabular.measures import UNKNOWN, Measure, measure_of, split_measure, statements_in
-from contracts.tabular.reading import FileReading
-from contracts.tabular.series_asides import factors_in
-from contracts.tabular.series_columns import Layout, Note, Values
-from contracts.tabular.series_kinds import names_values, said_in
-from contracts.tabular.series_statements import (
+from contracts.tabular.halfhours.asides import factors_in
+from contracts.tabular.halfhours.columns import Layout, Note, Values
+from contracts.tabular.halfhours.kinds import names_values, said_in
+from contracts.tabular.halfhours.statements import (
     APPLIED,
     BASES,
     SOME_ROWS,
@@ -24,6 +21,9 @@ from contracts.tabular.series_statements import (
     times_above,
     units_of_totals,
 )
+from contracts.tabular.headers import ENERGY, POWER, normal, split_unit, unit_label, units_in_titles
+from contracts.tabular.measures import UNKNOWN, Measure, measure_of, split_measure, statements_in
+from contracts.tabular.reading import FileReading
 from contracts.tabular.sheets import filled_cells, is_total
 from contracts.tabular.text import shown
 from contracts.terms.text import Message, msg

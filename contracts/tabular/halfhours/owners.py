@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 
 from contracts.tabular.columns import UNIT
+from contracts.tabular.halfhours.columns import Layout, Note
+from contracts.tabular.halfhours.headers import label_of
+from contracts.tabular.halfhours.sites import JOINT, site_series
+from contracts.tabular.halfhours.titles import plain, site_in, units_in
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import split_measure
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_columns import Layout, Note
-from contracts.tabular.series_headers import label_of
-from contracts.tabular.series_sites import JOINT, site_series
-from contracts.tabular.series_titles import plain, site_in, units_in
 from contracts.tabular.sheets import filled_cells, is_remark
 from contracts.terms.text import Message, msg
 

@@ -6,15 +6,12 @@ from functools import partial
 from itertools import pairwise
 
 from contracts.tabular import cells
-from contracts.tabular.headers import normal
-from contracts.tabular.measures import measure_of, split_measure
-from contracts.tabular.reading import FileReading
-from contracts.tabular.series_asides import FACTOR, are_the_values, ask_about_factor, is_energy_unit
-from contracts.tabular.series_clocks import as_time
-from contracts.tabular.series_columns import ENERGY_COLUMN, SAMPLE_ROWS, Layout, Note, Values, side_of
-from contracts.tabular.series_headers import is_number, label_of
-from contracts.tabular.series_keys import DITTOS
-from contracts.tabular.series_kinds import (
+from contracts.tabular.halfhours.asides import FACTOR, are_the_values, ask_about_factor, is_energy_unit
+from contracts.tabular.halfhours.clocks import as_time
+from contracts.tabular.halfhours.columns import ENERGY_COLUMN, SAMPLE_ROWS, Layout, Note, Values, side_of
+from contracts.tabular.halfhours.headers import is_number, label_of
+from contracts.tabular.halfhours.keys import DITTOS
+from contracts.tabular.halfhours.kinds import (
     Said,
     ask_about_kind,
     names_values,
@@ -23,10 +20,13 @@ from contracts.tabular.series_kinds import (
     tells_kinds,
     warn_of_kind,
 )
-from contracts.tabular.series_measures import with_measures
-from contracts.tabular.series_owners import column_owner, find_owner
-from contracts.tabular.series_slots import in_japan_time, slots_across, slots_are_sound
-from contracts.tabular.series_titles import is_short_date, period_in, plain, site_in, time_in, with_period
+from contracts.tabular.halfhours.measures import with_measures
+from contracts.tabular.halfhours.owners import column_owner, find_owner
+from contracts.tabular.halfhours.slots import in_japan_time, slots_across, slots_are_sound
+from contracts.tabular.halfhours.titles import is_short_date, period_in, plain, site_in, time_in, with_period
+from contracts.tabular.headers import normal
+from contracts.tabular.measures import measure_of, split_measure
+from contracts.tabular.reading import FileReading
 from contracts.tabular.sheets import filled_cells, is_total
 from contracts.tabular.spec import Matcher
 from contracts.tabular.text import shown

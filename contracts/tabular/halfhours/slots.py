@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from contracts.tabular.halfhours.columns import Layout, Note, side_of
+from contracts.tabular.halfhours.headers import label_of
+from contracts.tabular.halfhours.keys import TIME
+from contracts.tabular.halfhours.rows import Piece
 from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
-from contracts.tabular.series_columns import Layout, Note, side_of
-from contracts.tabular.series_headers import label_of
-from contracts.tabular.series_keys import TIME
-from contracts.tabular.series_rows import Piece
 from contracts.tabular.text import shown
 from contracts.terms.text import Message, msg
 from contracts.terms.versions import Change
