@@ -17,6 +17,7 @@ x-chosei: &chosei
 services:
   db:
     image: postgres:16
+    command: [postgres, -c, max_connections=200]  # the default of 100 is too few for four web workers
     environment: {POSTGRES_USER: chosei, POSTGRES_PASSWORD: "${POSTGRES_PASSWORD:?}"}
     volumes: [db:/var/lib/postgresql/data]
     healthcheck: {test: [CMD, pg_isready, -h, 127.0.0.1, -U, chosei], interval: 5s, retries: 20}

@@ -16,6 +16,7 @@ from contracts.parties.models import User
 from contracts.parties.selectors import setup_url
 from portal.database import ensure_migrated
 from portal.logs import JsonFormatter
+from portal.reception.capacity import connections_for, workers_within
 from portal.reception.kept_bids import retry_in_background
 from portal.reception.lanes import open_lanes, start_bid_process
 from portal.reception.worker import CONNECTIONS, Worker
@@ -60,7 +61,9 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--bind", default="127.0.0.1:8000")
-        parser.add_argument("--workers", type=int, help="default: one for each core, or 1 on SQLite")
+        parser.add_argument(
+            "--workers", type=int, help="default: one for each core, as far as max_connections allows; 1 on SQLite"
+        )
         parser.add_argument(
             "--threads", type=int, default=10, help="for each worker, besides those kept for bids and signing in"
         )
@@ -75,7 +78,7 @@ class Command(BaseCommand):
         open_lanes(threads)
         with suppress(ValueError, OSError):  # each connection takes a descriptor, and a large body another
             resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-        workers = workers or (1 if connection.vendor == "sqlite" else os.cpu_count())
+        workers = (workers or 1) if connection.vendor == "sqlite" else self._workers(workers, threads)
         connections.close_all()
         server = {
             "bind": bind,
@@ -89,3 +92,15 @@ class Command(BaseCommand):
             "control_socket_disable": True,
         }
         Gunicorn(server).run()
+
+    def _workers(self, asked: int | None, threads: int) -> int:
+        with connection.cursor() as cursor:
+            cursor.execute("SHOW max_connections")
+            allowed = int(cursor.fetchone()[0])
+        workers = asked or min(os.cpu_count() or 1, workers_within(allowed, threads))
+        if (needed := connections_for(workers, threads)) > allowed:
+            self.stderr.write(
+                f"With --workers {workers} and --threads {threads}, Chosei may need {needed} database connections, but "
+                f"max_connections is {allowed}. Raise it or lower those, or bids may fail in a rush."
+            )
+        return workers
