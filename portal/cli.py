@@ -12,6 +12,8 @@ from portal.output import run_safely, use_utf8
 
 # These start without Django, which would take longer to load than they take to run.
 STANDALONE = ("settle", "deadlines")
+# These read everything and lock nothing, so on a busy host the portal has the processor first.
+IN_BACKGROUND, NICENESS = ("backup", "verify"), 10
 LANGUAGES = ("ja", "en")
 LOCALE_DIR = Path(__file__).parent / "locale"
 
@@ -47,6 +49,9 @@ def _run(args: list[str]) -> int:
     if args and args[0] in STANDALONE:
         set_translator(gettext.translation("django", LOCALE_DIR, [language], fallback=True).gettext)
         return int(import_module(f"portal.commands.{args[0]}").main(args[1:]))
+
+    if args and args[0] in IN_BACKGROUND and hasattr(os, "nice"):
+        os.nice(NICENESS)
 
     from django.core.management import execute_from_command_line
     from django.utils import translation

@@ -171,13 +171,13 @@ def giving_way(work: Callable[[], T]) -> T:
     transaction this is only a savepoint.
     """
     database, first = connections[DEFAULT_DB_ALIAS], time.monotonic()
-    while not (database.in_atomic_block or is_urgent()) and (began := time.monotonic()) < first + GIVES_WAY_FOR:
+    while not (database.in_atomic_block or is_urgent()) and time.monotonic() < first + GIVES_WAY_FOR:
         try:
             with transaction.atomic(), _watched(database):
                 return work()
         except _GaveWay:
             logger.info("a transaction gave way to a bid")
-            time.sleep(min(2 * (time.monotonic() - began), 5))
+            time.sleep(min(2 * (time.monotonic() - first), 5))  # longer each time: in a rush, every try holds bids up
     with transaction.atomic():
         return work()
 

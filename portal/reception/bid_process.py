@@ -4,7 +4,6 @@ Python runs one thread at a time, and a bid goes to the back at each query. So o
 slow every bid in its process several times over.
 """
 
-import gc
 import io
 import logging
 import os
@@ -38,7 +37,6 @@ def _answer(line: Connection, work: Work) -> None:
 
 def _serve(calls: socket.socket, work: Work, threads: int) -> None:
     """Until the web worker ends, and the bids under way are done."""
-    gc.freeze()  # or each full collection would walk, and so copy, all that it shares with the web worker
     signal.set_wakeup_fd(-1)
     for each in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT):
         signal.signal(each, signal.SIG_IGN)

@@ -27,6 +27,7 @@ from contracts.uploads.selectors.importers import all_importers
 from portal.middleware import Handler
 from portal.reception.bid_process import BidProcess
 from portal.reception.senders import credential_of, sender_of
+from portal.reception.warming import warm_up
 
 T = TypeVar("T")
 
@@ -80,6 +81,7 @@ def start_bid_process(listeners: Iterable[Any]) -> None:
     def work(request: Any) -> HttpResponse:
         return _soundly(lambda: _work(request, _handlers[0]))
 
+    warm_up()
     _bid_process = BidProcess(work, THREADS[Lane.BIDS], listeners)
 
 

@@ -97,8 +97,11 @@ def follow_periods(*, contract: Contract, **_ignored: object) -> None:
     Other keywords are ignored, because release 0.1.0 took any.
     """
     periods = [str(month) for month in periods_of(contract)]
-    entered = AgreedAmount.objects.filter(contract=contract, cancelled_at=None).exclude(entered_by=None)
-    for amount in entered.exclude(period__in=periods) if periods else ():
+    # Every bid comes here under the lock, and this query is much cheaper to build than one for whole rows.
+    rows = AgreedAmount.objects.filter(contract=contract.pk).order_by()
+    if not periods or set(rows.values_list("period", flat=True)) <= set(periods):
+        return
+    for amount in rows.filter(cancelled_at=None).exclude(entered_by=None).exclude(period__in=periods).order_by("pk"):
         before = snapshot(amount)
         amount.period = periods[0] if amount.period < periods[0] else periods[-1]
         amount.save()

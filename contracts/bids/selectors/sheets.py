@@ -29,7 +29,7 @@ def sheets_of(
     # Two selects, so that each is a range of the (unit, end) index however many years are stored.
     rows = Sheet.objects.filter(Q(start=None) | Q(start__lt=end), unit__in=units).order_by()
     sheets = sorted([*rows.filter(end=None), *rows.filter(end__gt=start)], key=lambda sheet: sheet.pk)
-    receipts = Receipt.objects.in_bulk({sheet.receipt_id for sheet in sheets})
+    receipts = Receipt.objects.order_by().in_bulk({sheet.receipt_id for sheet in sheets})
     found, by_id = defaultdict(list), {sheet.pk: sheet for sheet in sheets}
     for sheet in sheets:
         if sheet.base_id:
