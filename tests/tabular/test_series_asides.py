@@ -138,6 +138,15 @@ def test_words_that_change_nothing_are_no_question_above_or_below(note):
 
 def test_a_title_with_the_whole_period_or_the_only_unit_is_about_every_row():
     assert clean([["G1 4月1日から4月2日まで（単位：MWh）"], *days(mwh)]) == facts()
+    assert clean([["送電端のみ 単位：MWh"], *days(mwh)]) == facts()
+
+
+def test_a_footnote_above_the_totals_is_about_every_row():
+    assert clean([*days(mwh), ["※単位はMWh"], ["合計", "", *SLOTS]]) == facts()
+
+
+def test_only_the_sentence_about_the_times_gives_their_side():
+    assert clean([["※時刻は日本時間です。契約終了まで有効"], *stamped(lambda d, s: str(moment(d, s - 1)))]) == facts()
 
 
 OTHER_FIGURES = [

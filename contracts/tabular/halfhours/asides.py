@@ -59,7 +59,7 @@ def ask_about_factor(reading: FileReading, found: str) -> str | None:
 def factors_in(reading: FileReading, notes: Sequence[Note], elsewhere: Sequence[Decimal]) -> set[Decimal] | None:
     """Those to multiply by, of the factors in some notes and the 乗率 given `elsewhere`. None until that is answered."""
     factors = {factor: f"乗率 {factor}" for factor in elsewhere}
-    for note in notes:
+    for note in (note for note in notes if any(note.cells)):
         text = " ".join(map(plain, filled_cells(note.cells))).lower()
         for found in re.finditer(rf"(?:{FACTOR})[ :=は(×]*(\d+(?:,\d{{3}})*(?:\.\d+)?)(?![\d/])", text):
             factors[Decimal(found[1].replace(",", ""))] = found[0]
@@ -76,7 +76,8 @@ def are_the_values(reading: FileReading, layout: Layout, values: Sequence[Values
     texts = {part for column in values for part in layout.parts[column.place]} | {layout.sheet.name}
     texts |= {row[place] for place in text_columns(layout, values) for row in layout.sample if row[place] != "無効"}
     texts |= {filled[0] for note in layout.notes if len(filled := filled_cells(note.cells)) == 1}
-    for text in sorted(text for text in texts if re.search(words, normal(text))):
+    unusual = (text for text in texts if not (names_values(text) or text[:2].isdigit() or not text))
+    for text in sorted(text for text in unusual if re.search(words, normal(text))):
         rest = re.sub(words, "", split_measure(text)[0])
         if not rest or names_values(rest) or is_energy_unit(rest):
             return ask_about_kind(reading, shown(text))

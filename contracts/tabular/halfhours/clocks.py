@@ -10,8 +10,8 @@ from contracts.tabular.times import SERIALS, day
 
 def numbered_times(column: Iterable[str]) -> bool:
     """Whether some cells are half hours without their zeros (30, 100, 130) or as fractions of a day (0.020833)."""
-    numbers = {cell.strip() for cell in column if re.fullmatch(r" *\d+(?:\.\d+)? *", cell)}
-    if any(re.fullmatch(r"0\.\d{4,}", cell) for cell in numbers):
+    numbers = {cell for cell in map(str.strip, column) if cell.replace(".", "", 1).isdecimal()}
+    if any(cell.startswith("0.") and len(cell) > 5 for cell in numbers):
         return all(as_time(cell) != cell for cell in numbers)
     return any(len(cell) == 3 for cell in numbers) and all(cell != "1" and as_time(cell) != cell for cell in numbers)
 

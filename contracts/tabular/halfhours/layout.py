@@ -139,15 +139,23 @@ def _keys_by_content(reading: FileReading, layout: Layout, free: list[int]) -> N
 
 def _is_factor(reading: FileReading, heading: str, column: set[str]) -> bool:
     """Whether a column such as 係数 is to be multiplied by, which only the user can say."""
-    figures = {cells.number(cell) for cell in column if is_number(cell)}
-    if Change.UNITS_WHEREVER_STATED not in reading.rules or figures <= {1} or not re.fullmatch(FACTOR, normal(heading)):
+    if (
+        Change.UNITS_WHEREVER_STATED not in reading.rules
+        or names_values(heading)
+        or not re.fullmatch(FACTOR, normal(heading))
+    ):
         return False
-    return ask_about_factor(reading, heading) == "apply"
+    return (
+        any(cells.number(cell) != 1 for cell in column if is_number(cell))
+        and ask_about_factor(reading, heading) == "apply"
+    )
 
 
 def _holds_sites(reading: FileReading, heading: str, column: set[str]) -> bool:
-    worded = Change.NOTHING_DROPPED in reading.rules and re.search("地点|需要場所|spid|point", heading)
-    return bool(worded) and all(map(site_in, column))
+    worded = Change.NOTHING_DROPPED in reading.rules and any(
+        word in heading for word in ("地点", "需要場所", "spid", "point")
+    )
+    return bool(worded and column) and all(map(site_in, column))
 
 
 def _names_units(reading: FileReading, column: set[str]) -> bool:

@@ -20,7 +20,7 @@ from contracts.terms.versions import Change
 
 # The ways in which a note says that times start, or end, their slots.
 _SAYS = (
-    r"時[刻間](?:は|:).{{0,12}}?(?:{0})(?!.{{0,3}}ではな)|(?:{0})時[刻間]?[をで]?(?:表[示記]|基準|記載|示|です)"
+    r"時[刻間](?:は|:)[^。]{{0,12}}?(?:{0})(?!.{{0,3}}ではな)|(?:{0})時[刻間]?[をで]?(?:表[示記]|基準|記載|示|です)"
     r"|(?:period|interval|hour)-?(?:{1})|(?:{1})(?:ning)?of(?:the|each)?(?:period|interval|slot)|時[刻間]{2}の?30分"
 )
 _WORDS = {

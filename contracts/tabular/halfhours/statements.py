@@ -28,7 +28,7 @@ _SCALING = re.compile(
 )
 _LABELLED = re.compile(r"単位|[乗倍]率")
 SOME_ROWS = "一部"  # the subject of a statement that may not be true of the whole table
-_SOME_DAYS = r"(?<![点位])以[降後]|のみ|だけ|ここから|これより|(?:\d日|\d/\d+)は|^(?!.*まで).*\d日?から|^(?!.*(?:から|[~〜])).*\d日まで"
+_SOME_DAYS = r"(?<![点位])以[降後]|(?<!端)(?:のみ|だけ)|ここから|これより|(?:\d日|\d/\d+)は|^(?!.*まで).*\d日?から|^(?!.*(?:から|[~〜])).*\d日まで"
 _TOP_ROWS = 10  # a note beside these rows of a table is about all of it
 
 
@@ -87,7 +87,11 @@ def _among_rows(layout: Layout, note: Note) -> bool:
     """Whether a note has rows of figures both above and below it in the table."""
     rows = layout.sheet.rows
     sides = (rows[layout.top : note.row - 1], rows[note.row : layout.end]) if note.row else ([],)
-    return note not in layout.tail and all(any(any(map(is_number, row)) for row in side) for side in sides)
+    return note not in layout.tail and all(any(map(_has_values, side)) for side in sides)
+
+
+def _has_values(row: Sequence[str]) -> bool:
+    return any(map(is_number, row)) and not any(map(is_total, row[:8]))
 
 
 def _of_some_rows(reading: FileReading, layout: Layout, note: Note, values: Sequence[Values]) -> bool:
@@ -117,7 +121,7 @@ def statements_of(
 ) -> list[Statement]:
     """What some notes say of the values' unit. What they say of another figure is only a mention."""
     found = []
-    for note in notes:
+    for note in (note for note in notes if any(note.cells)):
         own, text = statements_in([note.cells]), " ".join(map(plain, filled_cells(note.cells)))
         times = re.search(r"[乗倍]率[ :=は(]*([1-9]\d*(?:,\d{3})*(?:\.\d+)?)(?![\d/])", text)
         if times and not any(each.stated and each.measure.base in ("", UNKNOWN) for each in own):  # after other words
