@@ -38,9 +38,12 @@ class WeekDraft:
     week: date
     now: datetime
     kind: str = field(default=Receipt.Kind.WEEKLY, init=False)
+    known: Schedule | None = field(default=None, kw_only=True)  # just read by the caller, from the current week on
 
     def __post_init__(self) -> None:
-        found = schedules([self.contract], min(self.week, week_of(day_of(self.now))))
+        current = week_of(day_of(self.now))
+        reused = self.known if self.week >= current else None
+        found = [reused] if reused else schedules([self.contract], min(self.week, current))
         if not found:
             raise errors.NoSuchWeek(_("この契約に申出単価はありません。"))
         self.schedule: Schedule = found[0]
