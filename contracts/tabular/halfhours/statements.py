@@ -157,7 +157,8 @@ def spare_cells(layout: Layout, values: Sequence[Values]) -> tuple[list[Note], l
     keys = {place for key, place in header.places.items() if key not in ("measure", "times")}
     used = {*header.places.values(), *(column.place for column in values), *layout.labels, *layout.days}
     spare = [place for place in range(len(header.cells)) if place not in used]
-    notes, within = [], []
+    notes: list[Note] = []
+    within: list[Note] = []
     for number, row in enumerate(rows[header.index : header.index + header.height], header.index + 1):
         for place in (place for place in (*spare, *keys) if place < len(row) and row[place].strip()):
             if _LABELLED.search(row[place]) or is_remark([row[place]]) or not is_filled(layout, place):
