@@ -34,6 +34,7 @@ services:
   web:
     <<: *chosei
     command: [chosei, serve, --bind, "0.0.0.0:8000", --workers, "4"]
+    stop_grace_period: 40s  # longer than CHOSEI_BID_WAIT, so that a waiting bid is registered or kept
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8000/readyz')"]

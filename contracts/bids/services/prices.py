@@ -125,8 +125,8 @@ def _register_restated(draft: WeekDraft, entries: Sequence[PriceEntry]) -> None:
     """The last to arrive holds: register what a later file restated of these units, as of that file's arrival."""
     units = {entry.unit_id for entry in entries}
     later = draft.contract.uploads.filter(done_at__gt=draft.now, report__restated__week=_week_key(draft))
-    for upload in later.order_by("done_at"):
-        upload.refresh_from_db(fields=["report"])  # registering an earlier one may have dealt with it
+    for pk in later.order_by("done_at").values_list("pk", flat=True):
+        upload = draft.contract.uploads.get(pk=pk)  # only now: registering an earlier one may have dealt with it
         restated = upload.report.get("restated")
         if not restated or units.isdisjoint(entry["unit"] for entry in restated["entries"]):
             continue

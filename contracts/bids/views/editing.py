@@ -13,14 +13,13 @@ from contracts.bids.forms.prices import ChangeForm, GridForm, RequestForm
 from contracts.bids.rules.drafts import ChangeDraft, InitialDraft, WeekDraft
 from contracts.bids.rules.gaps import GapDraft, supplier_for
 from contracts.bids.rules.labels import some_of, span_label, url_of, week_label
-from contracts.bids.selectors.deadlines import schedules
+from contracts.bids.selectors.deadlines import Schedule, schedules
 from contracts.bids.services import prices, requests
 from contracts.bids.views.base import asked_week, next_week_of, schedule_of
 from contracts.common.containment import contained, warn_of_passed_over
 from contracts.common.flows import ActionView, Done
 from contracts.common.formats import day, moment
 from contracts.parties.models import Role, Side
-from contracts.registry.models import Contract
 from contracts.registry.selectors import live_contracts_of, nearest_day
 from contracts.terms.clock import WEEK, day_of, first_open_slot, week_of
 
@@ -47,9 +46,9 @@ class GridView(ActionView):
         return {"actor": request.user, "contract": section.draft.contract, "seen": section.seen, "now": request.now}
 
 
-def _read_draft(contract: Contract, week: date, now: datetime) -> WeekDraft:
+def _read_draft(schedule: Schedule, week: date, now: datetime) -> WeekDraft:
     """A draft whose stored prices are read at once, so that a faulty one fails here and not in the grid of all."""
-    draft = WeekDraft(contract, week, now)
+    draft = WeekDraft(schedule.contract, week, now, known=schedule)
     for line in draft.lines:
         _cells = line.base_cells
     return draft
@@ -71,7 +70,7 @@ class RegisterPrices(GridView):
             for schedule in found:
                 if self.week in schedule:
                     with contained(schedule.contract):
-                        self.drafts.append(_read_draft(schedule.contract, self.week, now))
+                        self.drafts.append(_read_draft(schedule, self.week, now))
         self.title = gettext("申出単価の登録")
         self.back_url = url_of("index", week=self.week)
 
