@@ -12,12 +12,13 @@ import shutil
 import threading
 import time
 import uuid
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
+from django.contrib import messages
 from django.contrib.messages.storage.cookie import CookieStorage
 from django.core.handlers.wsgi import WSGIRequest
 from django.db import InterfaceError, OperationalError, connections, transaction
@@ -40,7 +41,7 @@ from contracts.parties.models import ApiToken, User
 from contracts.terms.text import msg
 from portal import errors
 from portal.reception.bodies import MULTIPART
-from portal.reception.lanes import Lane, are_open
+from portal.reception.lanes import GRIDS, Lane, are_open
 from portal.reception.senders import Sender, sender_of
 
 logger = logging.getLogger(__name__)
@@ -56,6 +57,14 @@ def _folder() -> Path:
 def waiting() -> list[Path]:
     """In order of arrival."""
     return sorted(_folder().glob("*.bid"))
+
+
+def _any_waits_of(company: int | None) -> bool:
+    senders = []
+    for path in waiting():
+        with suppress(OSError, ValueError, KeyError), path.open("rb") as file:
+            senders.append(json.loads(file.readline())["user"])
+    return User.objects.filter(pk__in=senders, company=company).exists()
 
 
 def _sync(path: Path) -> None:
@@ -226,6 +235,11 @@ class KeepBids(MiddlewareMixin):
         """What a bid changes, and whether it may, turns on its company's earlier bids. So those that are kept go first."""
         if hasattr(request, "lane") and _binds(request) and waiting() and (sender := sender_of(request)):
             register_waiting(of_company=sender.user.company_id, until=request.waits_until)
+        if request.resolver_match.view_name in GRIDS and waiting() and (sender := sender_of(request)):
+            request.follows_kept_bid = _any_waits_of(sender.user.company_id)
+            if request.follows_kept_bid and request.method == "GET":
+                news = _("お預かりした単価に、まだ登録していないものがあります。その単価は、この画面には出ていません。")
+                messages.warning(request, news)
 
     def process_exception(self, request: Any, exception: Exception) -> HttpResponse | None:
         if not isinstance(exception, LockUnavailable):

@@ -112,6 +112,20 @@ def test_bids_that_cannot_get_the_lock_outlive_the_server_and_count_as_of_their_
     assert any(kept["reference"] in text and receipts[0].number in text for text in told)
 
 
+def test_the_grid_tells_of_a_kept_bid_and_calls_it_off_when_sent_as_it_stands(server, bidder):
+    assert server.send(*bidder.api(10))[0] == 201
+    method, url, body, headers = bidder.grid(10)
+    with bidder.locked_out():
+        assert server.send(*bidder.api(11))[0] == 202
+        assert "まだ登録していないものがあります" in server.send("GET", url, None, bidder.cookies)[1]
+        review = server.send(method, url, body.replace(b"_step=confirm", b"_step=review"), headers)[1]
+        assert 'value="confirm"' in review and "登録し直す必要はありません" not in review
+        confirmed = begin(server, method, url, body, headers)
+    assert confirmed.getresponse().status in (202, 302)
+    wait_until(lambda: not kept_bids.waiting(), "the kept bids")
+    assert (bidder.price(), Receipt.objects.count()) == (10, 3)
+
+
 @pytest.mark.parametrize("way", ["api", "file"])
 def test_a_large_bid_is_stamped_when_it_came_though_it_waits_for_a_thread(server, bidder, way):
     with bidder.locked_out():
