@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from billing.settlement.context import Context, Span, by_unit, place
 from billing.settlement.exact import show, when
+from billing.settlement.inputs import Unit
 from billing.settlement.meters import WH_PER_KWH
 from contracts.terms.clock import DAY, at, day_and_slot, day_of, days_touched, next_slot_number, slot_number
 from contracts.terms.faults import Fault
+from contracts.terms.fees import unlikely_fees
 from contracts.terms.provisions import UnitKind
 from contracts.terms.records import Outage
 from contracts.terms.series import SeriesKind
@@ -116,16 +118,20 @@ def _bands(context: Context, unit_id: str, opens: datetime, closes: datetime) ->
 
 def _fees(context: Context) -> None:
     for unit in (span.unit for spans in context.period.spans.values() for span in spans):
+        for key, doubt in unlikely_fees(unit.contract_kw, unit.annual_fee, unit.monthly_fee):
+            _warn_of_fee(context, unit, key, msg("設備「%(unit)s」: %(doubt)s", unit=unit.id, doubt=doubt))
         if unit.monthly_fee is None or unit.final_month_fee is None:
             continue
         if (year := 11 * unit.monthly_fee + unit.final_month_fee) != unit.annual_fee:
             message = msg(
                 "設備「%(unit)s」の月間料金の合計 %(year)s円が、年間料金と一致しません。", unit=unit.id, year=show(year)
             )
-            if rows := context.inputs.contract_rows:
-                row = rows("units", context.contract.units.index(unit), "monthly_fee")
-                context.warnings.append(
-                    Fault(message, context.inputs.files.get("contract", ""), row, "units.monthly_fee")
-                )
-            else:
-                context.warn(message, "contract")
+            _warn_of_fee(context, unit, "monthly_fee", message)
+
+
+def _warn_of_fee(context: Context, unit: Unit, key: str, message: Message) -> None:
+    if rows := context.inputs.contract_rows:
+        row = rows("units", context.contract.units.index(unit), key)
+        context.warnings.append(Fault(message, context.inputs.files.get("contract", ""), row, f"units.{key}"))
+    else:
+        context.warn(message, "contract")

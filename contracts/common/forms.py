@@ -18,6 +18,7 @@ from contracts.common.formats import number
 from contracts.common.validators import validate_year
 from contracts.tabular import cells
 from contracts.tabular.headers import normal
+from contracts.tabular.numbers import refuse_pointed_yen
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -70,6 +71,8 @@ class _Quantity(forms.Field):
         return found[1] if found else ""
 
     def read(self, value: Any) -> Decimal:
+        if isinstance(value, str) and self.unit == "円":
+            refuse_pointed_yen(value)
         if cells.has_unit(value):
             return cells.quantity(value, self.unit)
         bare = cells.number(value)

@@ -16,7 +16,18 @@ _SHARED_DAY = ("日付", "年月日", "対象日", "date")
 _OF_MEASURES = re.compile(
     r"(.*?)の?(?:単位|乗率|倍率)(.*)|消?費?税区分|税込/?税[抜別](?:区分)?|税[抜別]/?税込(?:区分)?|通貨"
 )
-_INCIDENTAL = re.compile(r"no\.?|#|番号|項番|連番|通番|行|曜日?|事業者名?|会社名|担当者?名?|契約番号")
+REMARKS = re.compile(
+    r"(?:備考|メモ|コメント|注記|特記事項|補足|remarks?|notes?|memo|comments?)(?:欄|等|\d|メモ|.{1,10}など)?"
+)
+# Headings that cannot be another name for a column which the table may omit.
+_DESCRIPTIVE = re.compile(
+    r"摘要|(?:作業|工事|点検)(?:内容|件?名)|件名|(?:停止|発動|継続)(?:時間|日数)[分h]?|(?:登録|更新|作成|入力|連絡|申請|提出)(?:日時?|者名?)"
+    r"|(?:停止|発動|作業)の?(?:理由|事由|原因|内容)|理由|事由|原因|免[除責].{0,3}"
+    r"|状態|ステータス|エリア|部署|連絡先|(?:定格出力|契約電力)万?[km]?w?"
+)
+_INCIDENTAL = re.compile(
+    r"no[.,]?|[#~]|通し番号|行番号|番号|項番|連番|通番|行|曜日?|事業者名?|会社名|担当者?名?|契約番号"
+)
 
 
 def match_companions(matcher: "Matcher", header: "Header") -> None:
@@ -77,6 +88,8 @@ def _sort_others(matcher: "Matcher", header: "Header") -> None:
             header.spare.add(place)
         elif (found := _OF_MEASURES.fullmatch(name)) and (not found[2] or re.search(r"[(（\[]", cell)):
             header.measures[place] = (found[1] or "") + (found[2] or "")
+        elif REMARKS.fullmatch(name) or _DESCRIPTIVE.fullmatch(name):
+            header.spare.add(place)
         elif (rest := PLANNED.sub("", name, count=1)) != name and (plan := matcher.find(rest) or matcher.half(rest)):
             key = plan[1] if isinstance(plan[1], str) else str(plan[0])
             header.spare.add(place)

@@ -6,15 +6,13 @@ A column's key is the record's field, so one reader and one writer serve them al
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any, TypeVar
 
 from contracts.tabular import cells
+from contracts.tabular.agreed import doubt_tax, is_subtotal
 from contracts.tabular.body import reads
 from contracts.tabular.columns import DAY, LABEL, SLOT, UNIT
-from contracts.tabular.measures import notes_in
 from contracts.tabular.reading import FileReading
-from contracts.tabular.sheets import is_total
 from contracts.tabular.table import Column, Row, Spec, read_table
 from contracts.tabular.text import shown
 from contracts.tabular.writing import OutputTable
@@ -49,6 +47,13 @@ MARKETS = {
 PARTIES = {"甲": Party.PROVIDER, "乙": Party.TSO}
 TAXES = {"事業税・消費税": TaxTreatment.BOTH, "消費税のみ": TaxTreatment.CONSUMPTION, "対象外": TaxTreatment.NONE}
 TAXES |= dict.fromkeys(("課税対象外", "不課税", "非課税", "なし"), TaxTreatment.NONE)
+TAXES |= dict.fromkeys(("事業税+消費税", "事業税および消費税", "事業税及び消費税", "事業税と消費税"), TaxTreatment.BOTH)
+
+
+def _empty_if(words: str) -> Callable[[str], str]:
+    """Take these words for the empty cell that means the same."""
+    blanks = frozenset(words.split())
+    return lambda cell: "" if cell.strip() in blanks else cell
 
 
 def _exemption_without_doubts(value: object) -> str:
@@ -115,8 +120,15 @@ OUTAGES = Spec(
         UNIT,
         Column("planned", "区分", cells.choice(OUTAGE_KINDS), aliases=("停止区分",)),
         _START,
-        replace(_END, blank=True),
-        Column("available_kw", "提供可能電力[kW]", cells.non_negative, blank=True, omissible=True),
+        replace(_END, blank=True, prepare=_empty_if("未定 復旧未定 継続中 停止中")),
+        Column(
+            "available_kw",
+            "提供可能電力[kW]",
+            cells.non_negative,
+            blank=True,
+            omissible=True,
+            prepare=_empty_if("全停止 全停"),
+        ),
         Column(
             "restricts_black_start",
             "ブラックスタート制約",
@@ -157,9 +169,16 @@ PAYMENTS = Spec(
     [
         _PERIOD,
         _PAYER,
-        Column("notified_on", "通知日", cells.day, blank=True),
-        Column("invoiced_on", "請求日", cells.day, aliases=("請求書受領日",), blank=True),
-        Column("paid_on", "支払日", cells.day, blank=True),
+        Column("notified_on", "通知日", cells.day, blank=True, prepare=_empty_if("未 未通知")),
+        Column(
+            "invoiced_on",
+            "請求日",
+            cells.day,
+            aliases=("請求書受領日",),
+            blank=True,
+            prepare=_empty_if("未 未請求 未受領"),
+        ),
+        Column("paid_on", "支払日", cells.day, blank=True, prepare=_empty_if("未 未払 未払い 未入金")),
         LABEL,
     ],
 )
@@ -248,21 +267,13 @@ def read_payments(reading: FileReading) -> list[PaymentDates]:
 
 
 def read_agreed(reading: FileReading) -> list[AgreedAmount]:
-    amounts = read_records(reading, AGREED, AgreedAmount)
-    for nth, each in enumerate(amounts):
-        if each.label:  # the portal's own record
-            continue
-        sums = accumulate(amounts[above].amount_yen for above in reversed(range(nth)))
-        if is_total(each.description) and each.amount_yen in sums:
-            reading.warn(
-                msg("上の行の合計のようですが、別の金額として数えます。合計なら、この行を削除してください。"),
-                row=each.row,
-                column="内容",
-            )
-        if each.tax != TaxTreatment.NONE and any(said.measure.taxed for said in notes_in([each.description])):
-            reading.warn(
-                msg("内容に税込とありますが、金額は税抜として読み、税を加えます。"), row=each.row, column="内容"
-            )
+    amounts: list[AgreedAmount] = []
+    for each in read_records(reading, AGREED, AgreedAmount):
+        if each.label and LABEL.header in reading.columns:  # the portal's own record
+            amounts.append(each)
+        elif not is_subtotal(reading, each, amounts):
+            doubt_tax(reading, each, amounts)
+            amounts.append(each)
     return amounts
 
 

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from contracts.tabular import cells
 from contracts.tabular.body import Body, reads
-from contracts.tabular.companions import states_measure
+from contracts.tabular.companions import REMARKS, states_measure
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import Statement, measure_of, notes_in, split_measure
 from contracts.tabular.reading import row_list
@@ -19,7 +19,12 @@ from contracts.terms.text import msg
 
 _NEAR = 0.66  # of the letters in two headings, the share that they have in common
 _AMOUNTS = ("円", "円/kwh", "kw", "kwh")
-_REMARKS = re.compile(r"(?:備考|メモ|コメント|注記|特記事項|補足|remarks?|notes?|memo|comments?)欄?\d?")
+# What a remark says when it stands in for a column that the table omits.
+_STANDS_IN = {
+    "exemption": re.compile("免除|免責|不可抗力|天災|天変地異|台風|地震"),
+    "restricts_black_start": re.compile("ブラックスタート|bs制約"),
+    **dict.fromkeys(("available_kw", "excused_kw"), re.compile(r"\d[千万]?(?:[km]w|キロ|メガ)")),
+}
 _TELLING = re.compile(r"\d(?:[千万億]|円|[km]w|%|:\d)|^[-\d,./]+$|免除|免責|不可抗力|取り?消|中止|削除|無効|訂正|誤")
 _CANCELLED = re.compile(
     r"(?:取り?消し?|キャンセル|中止|削除|無効|廃止|記[入載]例|入力例|サンプル|cancell?ed|deleted|void)(?:済み?|フラグ)?"
@@ -44,7 +49,7 @@ def settle_other_columns(body: Body, matcher: Matcher) -> list[Statement]:
             idle.append(header.name(place))
             continue
         values = filled_cells(sorted({row[place] for row in body.rows if place < len(row)}))
-        if not values:
+        if not values or (len(values) == 1 and normal(values[0]) == "~"):  # as between a start and an end
             continue
         if any(column.target for column in body.present) and _gives_units(heading, values):
             header.cells += [""] * (place + 1 - len(header.cells))
@@ -55,7 +60,7 @@ def settle_other_columns(body: Body, matcher: Matcher) -> list[Statement]:
         _ask_about_cancelled(body, place, heading, values)
         said += [replace(each, partial=True) for each in notes_in(cell for cell in values if not holds_figures([cell]))]
         if place in header.idle or (
-            _REMARKS.fullmatch(normal(heading)) and not any(map(_TELLING.search, map(normal, values)))
+            REMARKS.fullmatch(normal(heading)) and not any(map(_TELLING.search, map(normal, values)))
         ):
             idle.append(header.name(place))
         elif heading or not _is_serial(body, place):
@@ -77,7 +82,7 @@ def _gives_units(heading: str, values: list[str]) -> bool:
         return all(re.fullmatch(r"1(?:,?0)*", cell) for cell in values)
     measures = (measure_of(cell) for cell in values)
     if heading:
-        return not _REMARKS.fullmatch(normal(heading)) and all(each and each.base in _AMOUNTS for each in measures)
+        return not REMARKS.fullmatch(normal(heading)) and all(each and each.base in _AMOUNTS for each in measures)
     return all(measure_of(cell) or states_measure(cell) for cell in values)
 
 
@@ -147,6 +152,9 @@ def _candidates(body: Body, matcher: Matcher, place: int, heading: str, values: 
     if not near and holds_figures(values):
         base = measure.base if measure else "円" if name.endswith(("料金", "金額", "費")) else ""
         near = [column for column in absent if base.startswith("円") and column.target and column.target.base == base]
+    if not near and place in header.spare and not measure:
+        hints = [(column, _STANDS_IN[column.key]) for column in absent if column.omissible and column.key in _STANDS_IN]
+        near = [column for column, hint in hints if any(hint.search(normal(cell)) for cell in (heading, *values))]
     return sorted(near, key=lambda column: -_likeness(name, column))
 
 

@@ -19,6 +19,7 @@ class Marks:
 
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
+    hidden_cells: set[tuple[int, int]] = field(default_factory=set)  # by a number format such as ;;;
     struck: set[tuple[int, int]] = field(default_factory=set)  # cells that are struck through, and still read
     corrected: set[tuple[int, int]] = field(default_factory=set)  # cells read without their struck part
     cancelled: set[int] = field(default_factory=set)  # rows that were struck through whole, and emptied
@@ -67,10 +68,16 @@ class Marks:
                     letter=column_letter(place),
                 )
                 reading.warn(message, column=place_name(sheet, _heading(rows, header, place)))
+        if unseen := _filled(rows, self.hidden_cells):
+            message = msg(
+                "セル %(cells)s は表示形式により空欄に見えますが、入力されている値を読みました。不要な値なら削除してください。",
+                cells="、".join(f"{column_letter(place)}{index + 1}" for index, place in unseen[:10])
+                + "…" * (len(unseen) > 10),
+            )
+            reading.warn(message, row=unseen[0][0] + 1, column=place_name(sheet, _heading(rows, header, unseen[0][1])))
         by_row = defaultdict(list)
-        for index, place in sorted(self.struck):
-            if index < len(rows) and place < len(rows[index]) and not is_blank(rows[index][place]):
-                by_row[index].append(place)
+        for index, place in _filled(rows, self.struck):
+            by_row[index].append(place)
         for index, places in by_row.items():
             message = msg(
                 "セル %(cells)s に取り消し線がありますが、そのまま読みました。取り消した内容なら、行か値を削除してください。",
@@ -93,6 +100,12 @@ class Marks:
                 cells="、".join(self.struck_by_rule),
             )
             reading.warn(message, column=sheet)
+
+
+def _filled(rows: list[list[str]], places: set[tuple[int, int]]) -> list[tuple[int, int]]:
+    return sorted(
+        (i, place) for i, place in places if i < len(rows) and not is_blank("".join(rows[i][place : place + 1]))
+    )
 
 
 def _leans(rows: list[list[str]], index: int, first_places: list[int]) -> bool:

@@ -71,6 +71,11 @@ _SPELLINGS = [
         (r"(?<=\^\d)乗", ""),
         (r"(?:\*|(?<![a-vx-z])x|(?<=wh)x)(?=1[0,e]|千)", "×"),
         (r"\*", ""),
+        (r"(?:(?<=[千万億])|(?<=せん|まん|おく|セン|マン|オク))(?:えん|エン)", "円"),
+        (r"(?:まん|マン)(?=円)", "万"),
+        (r"(?:おく|オク)(?=円)", "億"),
+        (r"(?:せん|セン)(?=万?円)", "千"),
+        (r"(?:ひゃく|ヒャク)(?=万?円)", "百"),
         (r"(?:キロ|kilo)(?=ワット|ボルト|watt|w|円)", "k"),
         (r"(?:メガ|mega)(?=ワット|watt|w)", "m"),
         (r"(?:ギガ|giga)(?=ワット|watt|w)", "g"),
@@ -115,7 +120,9 @@ _MULTIPLE = re.compile(
 _VAGUE = re.compile(r"(?:\d桁|(?<![\d,])0{3,})[をは]?省略|(?:メガ|ギガ|[千万]キロ)(?:表示|表記|単位)|^\([千万]\)$")
 _STEP = re.compile(r"[1-9]\d{0,2}(?![\d,^e十百千万億])(?<!^1)")  # 100kWh単位 may be the size of a lot
 _DURATION = re.compile(r"(?<=は)(分|秒|時間)(?:単位)?(?=$|[,)]|です)")
-_PERIODIC = re.compile(r"(?<=[は:(])(?:1?[ヶかカ]?([年月])(?:額|[あ当]たり))(?=$|[(),で表]|の[金額])")
+_PERIODIC = re.compile(
+    r"(?<=[は:(])(?:[1一]?[ヶかカ]?([年月日]|時間)(?:額|[あ当]た?り))(?=$|[(),で表]|の[金額値数量電])"
+)
 _MARK = re.compile(r"(?:※|[*＊]|注)\s?(\d)(?!\d|[,.]\d)|(※)")
 _NOTED = re.compile(r"[(（]注\d?[)）]|[*＊]\d$")
 _LABEL = re.compile(r"(?:単位|乗率|倍率)")
@@ -128,6 +135,11 @@ def _tidy(text: str) -> str:
     for pattern, plain in _SPELLINGS:
         tidy = pattern.sub(plain, tidy)
     return tidy
+
+
+def plain_spelling(unit: str) -> str:
+    """A unit in its usual signs, in lower case: メガワット時 gives mwh."""
+    return _tidy(unit)
 
 
 def _times(text: str) -> Decimal | None:

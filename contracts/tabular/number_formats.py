@@ -27,8 +27,9 @@ _TOKEN = re.compile(r'"[^"]*"?|[\\!_*].|\[[^\]]*\]|General|G/標準|E[-+]|AM/PM|
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?\d+(?:\.\d+)?)\]")
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
 _DIGITS = ("0", "#", "?", "@", "general", "g/標準")
-# Signs, currency marks and words that only count things. They say nothing that the number does not.
-_IDLE = re.compile(r"[-+▲△¥\\$.()\[\]\s約第回件台個基版倍日月年]*|年度|日間")
+# Signs, the yen's marks and words that only count things. They say nothing that the number does not.
+_IDLE = re.compile(r"[-+▲△¥\\.()\[\]\s約第回件台個基版倍日月年]*|年度|日間|JPY|JP¥")
+_MINUS = frozenset("-\u2212▲△")
 
 
 class Shown(NamedTuple):
@@ -39,22 +40,55 @@ class Shown(NamedTuple):
 Format = Callable[[float], Shown | None]  # None: the number speaks for itself
 
 
-def parse_format(code: str, *, from_1904: bool = False) -> Format | None:
-    """The function that shows a number in this format, or None if the format adds nothing to any number."""
+class TextFormat(NamedTuple):
+    """What a format does to a cell that holds text."""
+
+    prefix: str = ""
+    suffix: str = ""
+    hidden: bool = False
+
+
+def _sections(code: str) -> list[list[str]]:
+    """The tokens for positive numbers, negative numbers, zero and text, as far as the format has them."""
     sections: list[list[str]] = [[]]
     for token in _TOKEN.findall(code[:255]):
         if token == ";":
             sections.append([])
         else:
             sections[-1].append(token)
+    return sections
+
+
+def hides_numbers(code: str) -> bool:
+    """Whether a format leaves a cell with a number looking empty, as ;;; does."""
+    return bool(code) and not any(map(_literal, _sections(code)[0]))
+
+
+def parse_text_format(code: str) -> TextFormat | None:
+    """What a format adds to text or takes from it, or None if it shows text as it is."""
+    sections = _sections(code)
+    last = sections[-1]
+    if "@" not in last:
+        return TextFormat(hidden=True) if len(sections) == 4 and not any(map(_literal, last)) else None
+    prefix, suffix = _affix(last[: last.index("@")]), _affix(last[last.index("@") + 1 :])
+    return TextFormat(prefix, suffix) if prefix or suffix else None
+
+
+def parse_format(code: str, *, from_1904: bool = False) -> Format | None:
+    """The function that shows a number in this format, or None if the format adds nothing to any number."""
+    sections = _sections(code)
     if dated := _date_format(sections[0], from_1904):
         return dated
     formats = [_number_format(tokens) for tokens in sections[:3]]
-    if not any(formats):
-        return None
     conditions = [_CONDITION.search("".join(tokens)) for tokens in sections[:3]]
+    negates = not any(conditions) and _has_minus(sections[0])  # "▲"0 shows 5 as a negative number
+    reverses = negates and len(sections) > 1 and not _has_minus(sections[1])
+    if not any(formats) and not negates:
+        return None
 
     def show(value: float) -> Shown | None:
+        if negates and (value > 0 or (reverses and value < 0)):
+            return (formats[value < 0] or _plain)(-value)
         if any(conditions):
             met = (not test or _COMPARE.get(test[1], operator.ne)(value, float(test[2])) for test in conditions)
             own = next((each for each, fits in zip(formats, met, strict=True) if fits), None)
@@ -63,6 +97,17 @@ def parse_format(code: str, *, from_1904: bool = False) -> Format | None:
         return own(value) if own else None
 
     return show
+
+
+def _has_minus(tokens: list[str]) -> bool:
+    """Whether a section prints a minus sign before its digits, and is no decoration such as -0-."""
+    first = next((index for index, token in enumerate(tokens) if token.lower() in _DIGITS), 0)
+    before, rest = ("".join(map(_literal, part)) for part in (tokens[:first], tokens[first:]))
+    return not _MINUS.isdisjoint(before) and _MINUS.isdisjoint(rest) and not any(map(str.isalnum, before))
+
+
+def _plain(value: float) -> Shown | None:
+    return _number(value, shift=0, prefix="", suffix="", pattern="")
 
 
 def _date_format(tokens: list[str], from_1904: bool) -> Format | None:
@@ -128,6 +173,8 @@ def _affix(tokens: list[str]) -> str:
 
 def _literal(token: str) -> str:
     """The characters that a piece of a format prints."""
+    if token.startswith("[$"):  # a currency and its locale, as [$€-407]
+        return unicodedata.normalize("NFKC", token[2:-1].partition("-")[0])
     if token[0] in "_*[" or token in (",", "."):
         return ""
     return unicodedata.normalize("NFKC", token.strip('"') if token[0] == '"' else token[-1])

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 
 from contracts.tabular.headers import FAMILIES, Units, normal, split_unit, unit_label
+from contracts.tabular.measures import plain_spelling
 from contracts.tabular.text import CellError, narrow, shown, text
 from contracts.terms.text import msg
 
@@ -14,6 +15,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 
+_FOREIGN_MONEY = re.compile(r"(?:[$€£₩]|USD|EUR) ?-?\d|\d ?(?:[$€£₩]|USD|EUR|ドル|ユーロ)")
 _DIGITS = r"[\d,.]+"
 _QUANTITY = re.compile(
     rf"第?(?P<sign>[-+▲△ー]?) ?(?P<yen>[¥\\]|JPY)? ?(?P<amount>(?:{_DIGITS} ?[百千万億兆]+ ?)*(?:{_DIGITS}(?:[eE][-+]?\d+)?)?) ?(?P<unit>.*)",
@@ -28,6 +30,13 @@ def number(value: object) -> Decimal:
     if isinstance(value, str) and _PLAIN.fullmatch(value):
         return Decimal(value) or abs(Decimal(value))
     found = _NUMBER.fullmatch(narrow(value))
+    if not found and _FOREIGN_MONEY.search(narrow(value)):
+        raise CellError(
+            msg(
+                "「%(value)s」は円以外の通貨です。円の金額なら、通貨の記号やセルの表示形式を直してください。",
+                value=shown(value),
+            )
+        )
     if not found or any(c.isdigit() and not c.isdecimal() for c in text(value)):  # 10² would narrow to 102
         raise CellError(
             msg("「%(value)s」を数値として読めません。1,234.5 のように数字だけを入力してください。", value=shown(value))
@@ -49,6 +58,22 @@ def integer(value: object) -> int:
     if (result := number(value)) != int(result):
         raise CellError(msg("「%(value)s」には端数があります。整数で入力してください。", value=shown(value)))
     return int(result)
+
+
+def may_be_thousands(value: object) -> bool:
+    """Whether an amount of yen is written like 500.000. Yen have no thousandths, so the point may stand for a comma."""
+    return bool(re.fullmatch(r"[-+▲△]?[¥\\]?[1-9]\d{0,2}\.\d{3} ?円?", narrow(value)))
+
+
+def refuse_pointed_yen(value: object) -> None:
+    """Refuse yen that are written like 500.000, where nothing can be asked."""
+    if may_be_thousands(value):
+        raise CellError(
+            msg(
+                "「%(value)s」の「.」が小数点か桁区切りかが分かりません。「.」を使わずに入力してください。",
+                value=shown(value),
+            )
+        )
 
 
 def has_unit(value: object) -> bool:
@@ -77,8 +102,8 @@ def quantity(value: object, unit: str, *, units: Units | None = None, bare: Deci
     if given == "円" and given not in units and unit.startswith("円/"):  # a price for each start is typed as 30万円
         given = unit
     if given not in units:
-        if not unit:
-            return number(value)
+        if not unit or _FOREIGN_MONEY.search(narrow(value)):
+            return number(value)  # which refuses it
         raise CellError(
             msg(
                 "「%(value)s」の単位は、この欄では使えません。%(unit)s の数値で入力してください。",
@@ -134,7 +159,7 @@ def _amount(written: str) -> Decimal:
 
 def _spelt(unit: str) -> str:
     """A unit as the families spell it. Amounts are stated before tax, so saying so changes nothing."""
-    unit = re.sub(r"税[抜別]き?$", "", normal(unit)).replace("パーセント", "%")
+    unit = re.sub(r"税[抜別]き?$", "", normal(plain_spelling(unit)))
     unit = re.sub("[ヶケカヵ箇]月", "か月", unit).replace("日間", "日").replace("分間", "分")
     name, known = split_unit(f"({unit})")
     return known if known and not name else unit

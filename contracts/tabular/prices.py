@@ -1,19 +1,25 @@
 """The bundle's `prices` table: one row for each band of each sheet."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import cache, lru_cache
 
 from contracts.tabular import cells
+from contracts.tabular.body import reads
 from contracts.tabular.columns import LABEL, UNIT
+from contracts.tabular.headers import normal
 from contracts.tabular.reading import FileReading
 from contracts.tabular.table import POWER, PRICE, Block, Column, Spec, read_blocks
 from contracts.tabular.writing import Cell, OutputTable, csv_cell, csv_field, to_csv
 from contracts.terms.records import Band, PriceSheet
 from contracts.terms.text import Message, msg
+from contracts.terms.versions import Change
 
 KINDS = ("V1", "V2", "V3", "V4")
+_GLOSSED = {"V1(上げ)": "V1", "V2(下げ)": "V2", "V3(起動費)": "V3"}
+_END_INCLUDED = re.compile(r"(?:終了|当日|末日|両端).{0,6}含(?:む|み(?!ません))")
 
 
 def _price(value: object) -> Decimal:
@@ -29,7 +35,7 @@ PRICES = Spec(
         UNIT,
         Column("start", "適用開始", cells.moment_or_midnight, aliases=("適用開始日時", "適用開始日"), blank=True),
         Column("end", "適用終了", cells.moment_or_midnight, aliases=("適用終了日時",), blank=True),
-        Column("kind", "区分", cells.choice({kind: kind for kind in KINDS}), aliases=("単価区分",)),
+        Column("kind", "区分", cells.choice({kind: kind for kind in KINDS} | _GLOSSED), aliases=("単価区分",)),
         Column("lower", "下限", cells.number, units=POWER, otherwise=("kind", "V3", "時間")),
         Column("price", "単価", _price, aliases=("申出単価",), units=PRICE, otherwise=("kind", "V3", "円/回")),
         LABEL,
@@ -43,18 +49,25 @@ _Draft = tuple[int, str, dict[str, dict[Decimal, Band]]]  # the first row, the l
 
 def read_prices(reading: FileReading) -> list[PriceSheet]:
     drafts: dict[_Key, _Draft] = {}
+    inclusive: dict[_Key, datetime] = {}
     for block in read_blocks(reading, [PRICES]):
+        before = len(drafts)
         _gather(reading, block, drafts)
+        if Change.NOTHING_DROPPED in reading.rules:
+            inclusive |= _inclusive_ends(block, dict(list(drafts.items())[before:]))
+    answer = _ask_about_ends(reading, drafts[next(iter(inclusive))][0]) if inclusive else None
     sheets = []
-    for (unit, start, end), (row, label, bands) in drafts.items():
+    for (unit, start, written), (row, label, bands) in drafts.items():
+        asked = (unit, start, written) in inclusive
+        end = inclusive[unit, start, written] if asked and answer != "excluded" else written
         if problem := _span_problem(start, end):
             reading.fault(problem, row=row, column="適用終了")
             continue
-        if start and end and end - start == timedelta(days=6) and start.weekday() == 5:
+        if start and end and not asked and end - start == timedelta(days=6) and start.weekday() == 5:
             reading.warn(
                 msg("適用終了の時点は含みません。この単価は金曜日には適用されません。"), row=row, column="適用終了"
             )
-        elif start and end and not label and _stops_short(start, end):
+        elif start and end and not label and not asked and _stops_short(start, end):
             problem = msg("適用終了の時点は含みません。その日の終わりまで適用するなら、翌日の 0:00 にしてください。")
             reading.warn(problem, row=row, column="適用終了")
         v1, v2, v3, v4 = [tuple(map(own.__getitem__, sorted(own))) if own else () for own in bands.values()]
@@ -87,6 +100,48 @@ def _gather(reading: FileReading, block: Block, drafts: dict[_Key, _Draft]) -> N
             reading.fault(message, row=row, column=block.column_name("lower"))
         else:
             bands[lower] = band(lower, price)
+
+
+def _inclusive_ends(block: Block, drafts: dict[_Key, _Draft]) -> dict[_Key, datetime]:
+    """The spans whose 適用終了 seems to be their last day or slot, each with the end that it would then have.
+
+    An end at which the unit's next sheet starts is beyond doubt, and so is a midnight that is written with its time.
+    """
+    starts, header = {key[:2] for key in drafts}, block.header
+    found: dict[_Key, datetime] = {}
+    bare: dict[_Key, datetime] = {}
+    noted = None
+    for (unit, start, end), (row, label, _bands) in drafts.items():
+        if not (start and end) or (label and LABEL.header in header.cells) or (end > start and (unit, end) in starts):
+            continue
+        following = datetime.combine(end.date() + timedelta(days=1), time(), end.tzinfo)
+        if end.time() != time():
+            doubtful = _stops_short(start, end)
+        elif _is_bare_day("".join(block.sheet.rows[row - 1][header.places["end"] :][:1])):
+            bare[unit, start, end] = following
+            noted = any(map(_END_INCLUDED.search, block.sheet.words)) if noted is None else noted
+            named = normal(header.cells[header.places["end"]]).endswith("日")  # 適用終了日 is usually the last day
+            week = start.weekday() == 5 and end.weekday() == 4
+            doubtful = noted or named or week or _stops_short(start, end) or (unit, following) in starts
+        else:
+            doubtful = False
+        if doubtful and end >= start:
+            found[unit, start, end] = following
+    return found | bare if found else {}  # one table writes all its ends in one way
+
+
+@lru_cache(maxsize=1024)
+def _is_bare_day(cell: str) -> bool:
+    return reads(cells.moment_or_midnight, cell) and not reads(cells.moment, cell)
+
+
+def _ask_about_ends(reading: FileReading, row: int) -> str | None:
+    return reading.ask(
+        "end",
+        msg("%(row)s行目などの適用終了は、その日の終わりまで適用するのかどうか分かりません。", row=row),
+        {"included": msg("その日の終わりまで適用する"), "excluded": msg("適用終了の時点からは適用しない")},
+        fix=msg("その日の終わりまでなら日付の後ろに 24:00 を、その日を含まないなら 0:00 を書いてください。"),
+    )
 
 
 def _span_problem(start: datetime | None, end: datetime | None) -> Message | None:

@@ -52,7 +52,7 @@ def _akin(target: Measure, given: Measure) -> bool:
     """Whether a measure could be meant for this column, rightly or wrongly."""
     if given.base or given.factor != 1:
         return given.base.partition("/")[0] == target.base.partition("/")[0]
-    return target.base.startswith("円")  # 税込, 月額
+    return target.base.startswith("円") or (target.base == "kwh" and given.per in ("時間", "日"))  # 税込, 月額
 
 
 class Scales:

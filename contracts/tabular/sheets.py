@@ -83,6 +83,7 @@ def _sheet_of(grid: "Grid", as_shown: bool) -> Sheet:
     marks = Marks(
         hidden_rows=set(grid["hidden_rows"]),
         hidden_columns=set(grid["hidden_columns"]),
+        hidden_cells={(row, column) for row, column in grid["hidden_cells"]},
         struck={(row, column) for row, column in grid["struck"]},
         corrected={(row, column) for row, column in grid["corrected"]},
         struck_by_rule=grid["struck_by_rule"],

@@ -20,6 +20,13 @@ from contracts.terms.versions import Change, Rules
 MAX_HEIGHT = 5  # of a header
 RATIO = "100%"  # the measure of a share of 1
 _ACTUAL = re.compile(r"^実績の?|実績値?(?=日時$|日$|時刻$|$)")
+# What a heading adds in brackets to help its writer: when to fill it in, in what form, or with which words.
+_GLOSS = re.compile(
+    r"[(（](?:[^()（）]{1,12}(?:場合|とき|時)のみ|[^()（）]{1,12}(?:場合|とき)|あれば|(?:yyyy|hh)[-/:. ymdhs]*|日本時間|JST"
+    r"|(?:計画外?|実績|甲|乙|有り?|無し?|あり|なし|[○〇×]|V[1-4])(?:(?:[/／・]| ?or ?)(?:計画外?|実績|甲|乙|有り?|無し?|あり|なし|[○〇×]|V[1-4]))+)[)）]"
+    r"|(?<=理由|事由)等$",
+    re.IGNORECASE,
+)
 # A match by these ranks after every heading and alias.
 _SYNONYM, _QUALIFIED, _WITH_TAX = 100, 1000, 10_000
 
@@ -180,6 +187,8 @@ class Matcher:
         if name[0] not in self.initials:  # most cells are data, and this spares them the rest
             return None
         name, measure = split_measure(cell)
+        if name not in self.bare:
+            name, measure = split_measure(_GLOSS.sub("", cell))
         rank = _WITH_TAX if measure and measure.taxed else 0
         if not (found := self.bare.get(name)):
             rank, found = rank + _QUALIFIED, self.bare.get(_ACTUAL.sub("", name))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
 
@@ -123,6 +124,7 @@ def read_blocks(reading: FileReading, specs: Sequence[Spec]) -> list[Block]:
         row for sheet in sheets if not headers[sheet.name] for row in sheet.rows[:30] if len(filled_cells(row)) < 3
     ]
     elsewhere = [each for each in statements_in([*covers, [PurePath(reading.name).stem]]) if each.stated]
+    elsewhere += _legends([sheet for sheet in sheets if not headers[sheet.name]], matchers)
     tables = {sheet.name: _tables(reading, sheet, headers[sheet.name], several=several) for sheet in sheets}
     blocks = []
     for matcher in matchers:
@@ -136,6 +138,21 @@ def read_blocks(reading: FileReading, specs: Sequence[Spec]) -> list[Block]:
     if not reading.open_questions:
         name_unread_sheets(reading, sheets)
     return blocks
+
+
+def _legends(sheets: list[Sheet], matchers: list[Matcher]) -> Iterator[Statement]:
+    """The units that other sheets give for the tables' columns: in the cell that names one, beside it or under it."""
+    measured = {column.key for matcher in matchers for column in matcher.spec.columns if column.target}
+    for sheet in sheets:
+        rows = sheet.rows[: limits.HEADER_SEARCH_ROWS]
+        for row, below in zip(rows, [*rows[1:], []], strict=False):
+            for place, cell in enumerate(row):
+                if any((found := matcher.find(cell)) and found[1] in measured for matcher in matchers):
+                    name, own = split_measure(cell)
+                    beside = list(takewhile(lambda each: not any(m.find(each) for m in matchers), row[place + 1 :]))
+                    measures = [own, *map(measure_of, [*beside, *below[place : place + 1]])]
+                    measures += [each.measure for each in statements_in([each] for each in beside)]
+                    yield from (Statement(each, name, stated=True, topical=True) for each in measures if each)
 
 
 @dataclass(slots=True)

@@ -11,6 +11,7 @@ from contracts.tabular import cells
 from contracts.tabular.body import Body, reads
 from contracts.tabular.headers import normal
 from contracts.tabular.measures import UNKNOWN, Measure, Statement, measure_of, split_measure, statements_in
+from contracts.tabular.numbers import may_be_thousands
 from contracts.tabular.reading import row_list
 from contracts.tabular.scales import Scale, Scales, factor_to
 from contracts.tabular.sheets import check_scaled
@@ -43,7 +44,7 @@ def scaled_values(body: Body, said: Sequence[Statement], raw: dict[str, list[str
                 usable = False
                 continue
             own = raw[column.key] if len(groups) == 1 else [raw[column.key][index] for index in indexes]
-            own = _as_percentages(body, column, scale, own, number)
+            own = _as_thousands(body, column, scale, _as_percentages(body, column, scale, own, number), number)
             parsed = {cell: parse_cell(column, cell, scale.factor) for cell in set(own)}
             if len(groups) == 1:
                 values[column.key] = list(map(parsed.__getitem__, own))
@@ -167,6 +168,28 @@ def _as_percentages(body: Body, column: Column, scale: Scale, own: list[str], nu
         fix=msg("値に %(sign)s を付けてください。", sign="%"),
     )
     return [f"{cells.number(cell) * 100:f}" if answer == "share" and cell in small else cell for cell in own]
+
+
+def _as_thousands(body: Body, column: Column, scale: Scale, own: list[str], number: int) -> list[str]:
+    """Ask whether the point in 500.000 yen separates thousands."""
+    target = column.target
+    if not target or target.base != "円" or target.per == "回" or target.factor * scale.factor != 1:
+        return own
+    if not (pointed := [cell for cell in own if may_be_thousands(cell)]):
+        return own
+    place = body.header.places[column.key]
+    answer = body.reading.ask(
+        f"point-{body.address(place, number)}",
+        msg(
+            "列「%(column)s」の %(value)s は、「.」が小数点か桁区切りかが分かりません。",
+            column=body.name(place),
+            value=shown(pointed[0]),
+        ),
+        {"decimal": msg("小数点として読む"), "thousands": msg("桁区切りとして読む")},
+        fix=msg("金額は「.」を使わずに、円単位の整数で書いてください。"),
+    )
+    commas = {} if answer == "decimal" else {cell: narrow(cell).replace(".", ",") for cell in pointed}
+    return [commas.get(cell, cell) for cell in own]
 
 
 def parse_cell(column: Column, cell: str, scale: Decimal, *, lenient: bool = True) -> Any:

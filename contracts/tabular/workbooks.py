@@ -21,6 +21,7 @@ XLSX_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 XLS_MEMORY_BYTES = 1024 * limits.MEGABYTE
 XLS_SECONDS = 60
 
+_FIGURE = re.compile(r"\s*[-▲△]?\d[\d,.，．]*\s*")
 _XLS_SHEET = re.compile(rb"\x09\x08\x10\x00\x00\x06\x10\x00")
 # BIFF8's BOOLERR record, and its FORMULA record with an error for a result: both begin with row and column.
 _XLS_ERROR = re.compile(
@@ -40,6 +41,7 @@ class Grid(TypedDict):
     corrected: list[Place]
     struck_by_rule: list[str]
     asides: list[str]
+    hidden_cells: list[Place]
     hidden_rows: list[int]
     hidden_columns: list[int]
 
@@ -92,6 +94,10 @@ def _load(data: bytes, looks: dict[str, Looks], as_shown: bool) -> list[Grid]:
         for column, texts in own.shown.items() if as_shown else ():
             for row, text in texts.items():
                 values[row][column] = text
+        for (row, column), affixes in own.affixed.items() if as_shown else ():
+            cell = values[row][column] if row < len(values) and column < len(values[row]) else None
+            if isinstance(cell, str) and _FIGURE.fullmatch(cell):
+                values[row][column] = affixes.prefix + cell.strip() + affixes.suffix
         grids.append(
             Grid(
                 name=about.name,
@@ -104,6 +110,7 @@ def _load(data: bytes, looks: dict[str, Looks], as_shown: bool) -> list[Grid]:
                 corrected=list(own.corrected if as_shown else ()),
                 struck_by_rule=own.struck_by_rule,
                 asides=own.asides if as_shown else [],
+                hidden_cells=list(own.hidden_cells),
                 hidden_rows=list(own.hidden_rows),
                 hidden_columns=list(own.hidden_columns),
             )

@@ -128,10 +128,10 @@ def test_times_said_to_be_in_utc_are_not_taken_for_japans():
 
 
 def test_an_agreed_amounts_multiplier_and_tax():
-    rows = [["対象期間", "内容", "支払者", "金額", "課税区分"], ["2023-07", "工事費(税込)", "乙", 550, "消費税のみ"]]
+    rows = [["対象期間", "内容", "支払者", "金額", "課税区分"], ["2023-07", "工事費", "乙", 550, "消費税のみ"]]
     for note in ("※¥000", "※仟円", "JPY thousand"):
         (amount,), reading = read(events.read_agreed, [[note], *rows])
-        assert (amount.amount_yen, [each.row for each in reading.warnings]) == (Decimal(550_000), [3])
+        assert (amount.amount_yen, [each.row for each in reading.warnings]) == (Decimal(550_000), [])
     for note in ("※総額表示", "※incl. tax"):
         assert "税抜" in refusal(events.read_agreed, [*rows, [note]])
 
@@ -148,13 +148,6 @@ def test_october_as_a_number_is_not_january_and_a_total_is_pointed_out():
     assert "1月か10月か" in refusal(events.read_agreed, as_xlsx({"表": [head, [(2023.1, "0.00"), "工事費", *tail]]}))
     rows = [head, ["2023.10", "工事費合計", *tail], ["2023.10", "小計", *tail]]
     assert [each.row for each in read(events.read_agreed, rows)[1].warnings] == [3]
-
-
-@pytest.mark.parametrize(
-    ("end", "warnings"), [("2023/7/31", 1), ("2023/7/7 23:30", 1), ("2023/8/1", 0), ("2023/7/7 24:00", 0)]
-)
-def test_prices_that_seem_to_include_their_end_are_warned_of(end, warnings):
-    assert len(read(read_prices, [PRICES[0], ["G1", "2023/7/1", end, "V1", 0, 10]])[1].warnings) == warnings
 
 
 def test_a_bands_range_keeps_its_unit():

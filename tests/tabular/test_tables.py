@@ -78,7 +78,7 @@ def test_every_fault_is_listed_by_row_and_column():
     [
         (b"", "空です"),
         (b"%PDF-1.7", "表のファイルではありません"),
-        (as_csv([*row[:-1], "メモ"] for row in ROWS), "「免除理由」が見つかりません"),
+        (as_csv([*row[:-1], "扱い"] for row in ROWS), "「免除理由」が見つかりません"),
         (as_csv([*row, row[2]] for row in ROWS), "同じ意味の列"),
         (as_csv(ROWS) + b'G1,"x\nG2,y\n', "4行目: 引用符"),
         (as_csv(ROWS) + b"G1,\xe9x\n", "4行目: 読めない文字"),

@@ -4,6 +4,7 @@ import json
 
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+from contracts.uploads.api.serializers import NamesField
 from tests.support import api_client, make_contract
 
 HEADER = "設備ID,区分,開始,終了,提供可能電力[kW],ブラックスタート制約,免除理由"
@@ -39,3 +40,16 @@ def test_a_wrong_choice_lists_the_right_ones(world):
     contract = make_contract(world, "shikoku-ii-frequency")
     [detail] = post(world, "series", "a", contract, options={"kind": "計画"}).json()["error"]["details"]
     assert "plan（計画値・ベースライン）" in detail["message"]
+
+
+def test_options_take_json_values_as_they_would_be_typed(world):
+    contract = make_contract(world)
+    for nth, value in enumerate((True, False, 1, None)):
+        table = f"{HEADER}\n{ROW.replace('/1 ', f'/{nth + 1} ')}\n"
+        done = post(world, "outages", table, contract, options={"exempt_grid": value})
+        assert (done.status_code, done.json().get("warnings")) == (201, []), done.json()
+    assert NamesField("").run_validation('{"a": true, "b": false, "c": 1.50}') == {
+        "a": "true",
+        "b": "false",
+        "c": "1.50",
+    }

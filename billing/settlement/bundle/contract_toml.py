@@ -11,6 +11,7 @@ from billing.settlement.checks import stand_in_figure
 from billing.settlement.inputs import RATE_KEYS, Company, Contract, DatedRate, KeyRows, Unit
 from contracts.tabular import cells
 from contracts.tabular.measures import measure_of
+from contracts.tabular.numbers import refuse_pointed_yen
 from contracts.terms.calendar import Calendar
 from contracts.terms.contract_terms import TERMS
 from contracts.terms.faults import BadInput, Fault
@@ -137,6 +138,8 @@ def _typed(key: str, value: Any, rules: Rules) -> Any:
     unit, term = _UNIT_OF.get(key), TERMS.get(key)
     if isinstance(value, str) and value and term and term.type == "bool":
         return cells.flag(value)
+    if unit == "円" and isinstance(value, str | Decimal) and Change.UNITS_WHEREVER_STATED in rules:
+        refuse_pointed_yen(str(value))
     if isinstance(value, str) and unit is not None:
         if cells.means_none(value) and not any(map(str.isdigit, value)):
             message = msg("「%(value)s」は数値ではありません。値がなければ、この行を削除してください。", value=value)

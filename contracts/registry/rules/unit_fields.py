@@ -15,6 +15,7 @@ from django.utils.translation import gettext as _
 from contracts.common import formats
 from contracts.registry.models import Site, Unit, UnitTerms
 from contracts.tabular.headers import normal
+from contracts.terms.fees import unlikely_fees
 from contracts.terms.provisions import Form
 
 SiteValues = dict[str, str | None]
@@ -257,8 +258,10 @@ def doubts(form: Form, values: Values) -> Iterator[tuple[str, str]]:
                 "monthly_fee",
                 _("月間料金の12か月分（%(total)s）が年間料金と一致しません。") % {"total": formats.yen(total)},
             )
-        elif 0 < 120 * number_in(fees, "monthly_fee") < total:
-            yield "monthly_fee", _("月間料金が、年間料金の12分の1と桁違いです。単位を確かめてください。")
+        monthly = number_in(fees, "monthly_fee") if total == fees["annual_fee"] else None
+        kw = number_in(values, "contract_kw")  # one that is far below the rating is itself the figure in doubt
+        for key, doubt in unlikely_fees(kw if kw * 1000 > rated else None, number_in(fees, "annual_fee"), monthly):
+            yield key, str(doubt)
     if number_in(values, "loss_rate") > Decimal("0.2"):
         yield "loss_rate", _("損失率が2割を超えています。百分率なら、数の後ろに記号を付けてください。")
     if (factor := number_in(values, "meter_factor")) and not Decimal("0.5") <= factor <= 2:

@@ -15,7 +15,7 @@ from contracts.uploads.selectors.importers import all_importers
 
 
 class NamesField(serializers.CharField):
-    """A JSON object of strings, sent as one field of a multipart form."""
+    """A JSON object, sent as one field of a multipart form. Numbers, true and false count as typed, and null as absent."""
 
     def __init__(self, help_text: str) -> None:
         super().__init__(required=False, max_length=200_000, help_text=help_text)
@@ -23,6 +23,7 @@ class NamesField(serializers.CharField):
     def run_validation(self, data: Any = serializers.empty) -> Any:
         try:
             names = json.loads(super().run_validation(data), parse_int=str, parse_float=str)
+            names = {name: json.dumps(v) if isinstance(v, bool) else v for name, v in names.items() if v is not None}
             if "\0" not in "".join([*names, *names.values()]).encode().decode():
                 return dict(names)
         except (ValueError, TypeError, AttributeError, RecursionError):
