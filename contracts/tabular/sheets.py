@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 ALL_SHEETS = "*"
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TOTAL = re.compile(
-    r"(?:.{0,20}(?:合計|小計|総計|累計|月計|日計)|(?:sub|grand)?totals?|sum|計|平均|最大|最小)[値額]?:?|合計.{1,10}"
+    r"(?:.{0,20}(?:合計|小計|総計|累計|月計|日計)|(?:sub|grand)?totals?|sum|計|平均|最大|最小)[値額]?:?|[合小]計.{1,10}"
 )
 _FIGURE = re.compile(r"\s*(?:[-+▲△¥￥\\]|令和|平成|[RHＲＨ])?\d")
 _REMARK = re.compile(r"[※*#`]|\(?注|（注|以\s*上|出典|備考")

@@ -160,3 +160,10 @@ def test_a_figure_far_from_the_one_that_it_replaces_is_pointed_out(world):
 def test_a_remark_is_kept_as_written(world):
     units = units_in(draft(world, CHUGOKU_I), "契約電源等,種類,備考\n北,発電,点検中\n南,〃,同上\n")
     assert (units["G2"]["kind"], units["G2"]["remarks"]) == ("generator", "同上")
+
+
+def test_a_lone_fee_far_from_its_contract_kw_is_pointed_out_and_a_subtotal_is_no_unit(world):
+    contract, table = draft(world, CHUGOKU_I), FEES.format("年間料金", 60_000) + "小計（北）,,10000,60000\n"
+    (warning,) = read(contract, table)[0].warnings
+    assert (warning.row, warning.column) == (2, "年間料金") and "1kWあたり 6 円" in str(warning)
+    assert list(units_in(contract, table)) == ["G1"]
