@@ -19,6 +19,7 @@ from contracts.terms.versions import Change
 
 KINDS = ("V1", "V2", "V3", "V4")
 _GLOSSED = {"V1(上げ)": "V1", "V2(下げ)": "V2", "V3(起動費)": "V3"}
+_DAY = timedelta(days=1)
 _END_INCLUDED = re.compile(r"(?:終了|当日|末日|両端).{0,6}含(?:む|み(?!ません))")
 
 
@@ -57,6 +58,7 @@ def read_prices(reading: FileReading) -> list[PriceSheet]:
             inclusive |= _inclusive_ends(block, dict(list(drafts.items())[before:]))
     answer = _ask_about_ends(reading, drafts[next(iter(inclusive))][0]) if inclusive else None
     sheets = []
+    starts = {key[:2] for key in drafts}
     for (unit, start, written), (row, label, bands) in drafts.items():
         asked = (unit, start, written) in inclusive
         end = inclusive[unit, start, written] if asked and answer != "excluded" else written
@@ -67,7 +69,14 @@ def read_prices(reading: FileReading) -> list[PriceSheet]:
             reading.warn(
                 msg("適用終了の時点は含みません。この単価は金曜日には適用されません。"), row=row, column="適用終了"
             )
-        elif start and end and not label and not asked and _stops_short(start, end):
+        elif (
+            start
+            and end
+            and not label
+            and not asked
+            and (unit, end) not in starts
+            and _stops_short(start, end, (unit, end + _DAY) in starts)
+        ):
             problem = msg("適用終了の時点は含みません。その日の終わりまで適用するなら、翌日の 0:00 にしてください。")
             reading.warn(problem, row=row, column="適用終了")
         v1, v2, v3, v4 = [tuple(map(own.__getitem__, sorted(own))) if own else () for own in bands.values()]
@@ -103,31 +112,21 @@ def _gather(reading: FileReading, block: Block, drafts: dict[_Key, _Draft]) -> N
 
 
 def _inclusive_ends(block: Block, drafts: dict[_Key, _Draft]) -> dict[_Key, datetime]:
-    """The spans whose 適用終了 seems to be their last day or slot, each with the end that it would then have.
+    """The spans whose end the table itself calls their last day, each with the end that it would then have.
 
-    An end at which the unit's next sheet starts is beyond doubt, and so is a midnight that is written with its time.
+    The format's own 適用終了 is not included, so only the heading 適用終了日 or a note puts that in doubt. An end at
+    which the unit's next sheet starts is beyond doubt, and so is one that is written with its time.
     """
-    starts, header = {key[:2] for key in drafts}, block.header
-    found: dict[_Key, datetime] = {}
-    bare: dict[_Key, datetime] = {}
-    noted = None
-    for (unit, start, end), (row, label, _bands) in drafts.items():
-        if not (start and end) or (label and LABEL.header in header.cells) or (end > start and (unit, end) in starts):
-            continue
-        following = datetime.combine(end.date() + timedelta(days=1), time(), end.tzinfo)
-        if end.time() != time():
-            doubtful = _stops_short(start, end)
-        elif _is_bare_day("".join(block.sheet.rows[row - 1][header.places["end"] :][:1])):
-            bare[unit, start, end] = following
-            noted = any(map(_END_INCLUDED.search, block.sheet.words)) if noted is None else noted
-            named = normal(header.cells[header.places["end"]]).endswith("日")  # 適用終了日 is usually the last day
-            week = start.weekday() == 5 and end.weekday() == 4
-            doubtful = noted or named or week or _stops_short(start, end) or (unit, following) in starts
-        else:
-            doubtful = False
-        if doubtful and end >= start:
-            found[unit, start, end] = following
-    return found | bare if found else {}  # one table writes all its ends in one way
+    place = block.header.places["end"]
+    if not (normal(block.header.cells[place]).endswith("日") or any(map(_END_INCLUDED.search, block.sheet.words))):
+        return {}
+    starts = {key[:2] for key in drafts}
+    return {
+        (unit, start, end): end + _DAY
+        for (unit, start, end), (row, _label, _bands) in drafts.items()
+        if start and end and (end == start or (end > start and (unit, end) not in starts))
+        if _is_bare_day("".join(block.sheet.rows[row - 1][place:][:1]))
+    }
 
 
 @lru_cache(maxsize=1024)
@@ -152,13 +151,13 @@ def _span_problem(start: datetime | None, end: datetime | None) -> Message | Non
     return None
 
 
-def _stops_short(start: datetime, end: datetime) -> bool:
-    """Whether a span of whole days seems to end with its last slot, or a month with its last day."""
+def _stops_short(start: datetime, end: datetime, resumes_next_day: bool) -> bool:
+    """Whether a span of whole days seems to end with its last slot, or with its last day."""
     if start.time() != time():
         return False
     if end.time() == time(23, 30):
         return end - start > timedelta(days=6)
-    return end.time() == time() and start.day == (end + timedelta(days=1)).day == 1
+    return end.time() == time() and (resumes_next_day or start.day == (end + _DAY).day == 1)
 
 
 def _by_kind(sheet: PriceSheet) -> Iterable[tuple[str, Sequence[Band]]]:

@@ -10,7 +10,7 @@ from billing.settlement.bundle.contract_toml import read_contract
 from billing.settlement.bundle.reading import read_bundle
 from billing.settlement.engine import explain
 from contracts.common.forms import DecimalField, IntegerField
-from contracts.tabular import events
+from contracts.tabular import cells, events
 from contracts.tabular.prices import prices_to_csv, read_prices
 from contracts.terms.clock import Month
 from tests.tabular.saving import as_xlsx, read, read_clean, refusal
@@ -116,12 +116,20 @@ def prices(*spans):
     return [PRICES, *(["G1", start, end, "V1", 0, 10] for start, end in spans)]
 
 
-def test_an_end_that_seems_to_be_the_last_day_is_a_question():
+def test_the_formats_own_end_is_not_included_and_warns_if_it_seems_to_be_the_last_day():
     for rows in (
         prices(("2023/7/1", "2023/7/31")),
         prices(("2023/7/1", "2023/7/7")),
         prices(("2023/7/1", "2023/7/7 23:30")),
         prices(("2023/7/3", "2023/7/4"), ("2023/7/5", "2023/7/9")),
+    ):
+        sheets, reading = read(read_prices, rows)
+        assert sheets[0].end == cells.moment_or_midnight(rows[1][2])
+        assert [(each.row, each.column) for each in reading.warnings] == [(2, "適用終了")]
+
+
+def test_an_end_that_the_table_calls_the_last_day_is_a_question():
+    for rows in (
         [*prices(("2023/7/3", "2023/7/4")), ["※適用終了日を含む"]],
         [[*PRICES[:2], "適用終了日", *PRICES[3:]], prices(("2023/7/3", "2023/7/4"))[1]],
     ):
