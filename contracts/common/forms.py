@@ -185,8 +185,7 @@ class CalendarInput(forms.TextInput):
     def format_value(self, value: Any) -> str | None:
         if isinstance(value, datetime):
             return f"{value:%Y-%m-%d %H:%M}"
-        shown = super().format_value(value)
-        return shown and re.sub(r"^(\d{4}-\d\d-\d\d)T(?=\d\d:\d\d$)", r"\1 ", shown)
+        return super().format_value(value)
 
 
 class DateField(forms.DateField):
