@@ -111,7 +111,10 @@ def register_contracts(clerk):
 
     draft(clerk, "電源Ⅰ周波数調整力（中国型）", number=AVAILABILITY, high_load_periods="7/1～9/30")
     follow(clerk, "ファイルから取り込む")
-    upload(clerk, "発電所名,号機,定格出力(MW),契約電力(MW),年間料金[円]\n見本火力発電所,2号機,400,50,1200000000\n")
+    upload(
+        clerk,
+        "発電所名,号機,設備の種類,定格出力(MW),契約電力(MW),年間料金[円]\n見本火力発電所,2号機,発電設備,400,50,1200000000\n",
+    )
     follow(clerk, "登録内容を見る")
     shows(clerk, "400,000")
     sign(clerk)
