@@ -23,6 +23,8 @@ except ImportError:  # on Windows, where one process does all the work
 
 T = TypeVar("T")
 POLL = 0.002
+# Milliseconds for which SQLite polls by itself for a bid: each poll in Python takes the interpreter from the bid in front.
+URGENT_TRY = 8
 
 _changed = threading.Condition()
 _line: list[tuple[bool, float, int]] = []
@@ -72,7 +74,7 @@ def in_turn(database: Any, write: Callable[[], T], *, urgent: bool, since: float
     """Run a statement that takes the write lock. `since` orders the line, and `until` is on the monotonic clock."""
     raw, place = database.connection, (not urgent, since, next(_tickets))
     usual = database.settings_dict["OPTIONS"].get("timeout", 5)
-    raw.execute("PRAGMA busy_timeout = 0")
+    raw.execute(f"PRAGMA busy_timeout = {URGENT_TRY if urgent else 0}")
     try:
         with _in_line(place), _flag(database, fcntl.LOCK_SH) if urgent and fcntl else nullcontext():
             while True:
