@@ -29,7 +29,7 @@ def test_the_bundle_is_read_and_digested_with_no_transaction(transactional_db, m
         locked[name] = connection.in_atomic_block
         return real(*args, **kwargs)
 
-    for name in ("read_bundle", "digest_of", "_units_terms", "load_series"):
+    for name in ("read_inputs", "digest_of", "_units_terms", "load_series"):
         monkeypatch.setattr(bundle_import, name, partial(spy, name, getattr(bundle_import, name)))
     assert load(CASE).created
     assert [name for name, inside in locked.items() if inside] == ["load_series"]

@@ -40,12 +40,17 @@ class BadBundle(BadInput):
         return "\n".join([super().__str__(), *warnings])
 
 
-def read_bundle(source: Source, *, rules: int | Rules | None = None, may_fork: bool = False) -> Inputs:
+def read_bundle(source: Source, *, rules: int | Rules | None = None) -> Inputs:
     """Read a bundle from the path of a folder or a zip, or from a zip's bytes.
 
     It is read, and later settled, by the version `rules`; or else by the one that it names; or else by the latest.
     Raises `BadInput` with every fault in its files. Missing meter values and prices are found later, by `settle`.
     """
+    return read_inputs(source, rules, may_fork=False)
+
+
+def read_inputs(source: Source, rules: int | Rules | None, *, may_fork: bool) -> Inputs:
+    """`read_bundle` for a command, which may let a large bundle's series be read in processes of their own."""
     inputs, faults, _ = _read(source, rules, may_fork=may_fork)
     if faults := faults + (contract_faults(inputs.contract, CONTRACT, inputs.contract_rows) or record_faults(inputs)):
         raise BadBundle(faults, inputs.warnings)

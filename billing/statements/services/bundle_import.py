@@ -19,7 +19,7 @@ from billing.metering.services.loading import load_series
 from billing.settlement import inputs
 from billing.settlement.bundle.contract_toml import write_contract
 from billing.settlement.bundle.files import Source, pack
-from billing.settlement.bundle.reading import CONTRACT, read_bundle
+from billing.settlement.bundle.reading import CONTRACT, read_bundle, read_inputs
 from billing.settlement.bundle.writing import write_tables
 from billing.statements.hooks import load_payment_dates
 from billing.statements.selectors.inputs import UNIT_FIELDS
@@ -76,7 +76,7 @@ def load_bundle(source: Source, *, now: datetime, rules: int | None = None, may_
     Only a command may allow `may_fork`, by which a large bundle's series are read in processes of their own.
     """
     step(_("バンドルを読んでいます"))
-    bundle = read_bundle(source, rules=rules, may_fork=may_fork)
+    bundle = read_inputs(source, rules, may_fork=may_fork)
     try:
         step(_("内容を確かめています"))
         digest = digest_of(bundle)
