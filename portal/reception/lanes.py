@@ -25,7 +25,7 @@ from contracts.parties.models import Role, Side
 from contracts.uploads.models import Upload
 from contracts.uploads.selectors.importers import all_importers
 from portal.middleware import Handler
-from portal.reception.bid_process import BidProcess
+from portal.reception.bid_process import BidProcesses
 from portal.reception.senders import credential_of, sender_of
 from portal.reception.warming import warm_up
 
@@ -55,7 +55,7 @@ _shares: WeakValueDictionary[tuple[Lane, str], threading.Semaphore] = WeakValueD
 _changed = threading.Condition()
 _bids_at_work = 0
 _handlers: list[Handler] = []  # the rest of the middleware, for the bid process
-_bid_process: BidProcess | None = None
+_bid_processes: BidProcesses | None = None
 
 
 def open_lanes(other_threads: int) -> None:
@@ -74,15 +74,15 @@ def are_open() -> bool:
     return bool(_pools)
 
 
-def start_bid_process(listeners: Iterable[Any]) -> None:
+def start_bid_processes(listeners: Iterable[Any]) -> None:
     """Call it in a web worker that has loaded the application."""
-    global _bid_process
+    global _bid_processes
 
     def work(request: Any) -> HttpResponse:
         return _soundly(lambda: _work(request, _handlers[0]))
 
     warm_up()
-    _bid_process = BidProcess(work, THREADS[Lane.BIDS], listeners)
+    _bid_processes = BidProcesses(work, THREADS[Lane.BIDS], listeners)
 
 
 def _soundly(work: Callable[[], T]) -> T:
@@ -197,8 +197,8 @@ def choose_lane(get_response: Handler) -> Callable[[Any], HttpResponse]:
         request.waits_until = time.monotonic() + settings.CHOSEI_BID_WAIT
         with _share_of(lane, credential_of(request)), nullcontext() if lane == Lane.OTHER else _ahead_of_others():
             response = None
-            if _bid_process and lane == Lane.BIDS and hasattr(request, "body_file"):
-                response = _bid_process.answer(request)
+            if _bid_processes and lane == Lane.BIDS and hasattr(request, "body_file"):
+                response = _bid_processes.answer(request)
             if response is None:
                 response = _run_in(lane, lambda: _work(request, get_response))
         if _pools and response.streaming:

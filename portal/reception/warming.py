@@ -16,7 +16,7 @@ _PAGES = ("base.html", "bids/edit.html", "bids/receipt.html")
 
 
 def warm_up() -> None:
-    """It opens no connection and starts no thread, so the bid process can be forked after it and shares the result."""
+    """It opens no connection and starts no thread, so the bid processes can be forked after it and share the result."""
     get_backends()
     import_module(settings.SESSION_ENGINE)
     for path in (settings.SESSION_SERIALIZER, settings.MESSAGE_STORAGE):

@@ -207,7 +207,7 @@ def test_a_bid_may_come_in_chunks(server, bidder):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the server's processes in /proc")
 def test_bids_go_on_when_their_process_has_died(server, bidder):
-    [process] = children_of(children_of(server.process.pid)[0])
+    [process, _second] = sorted(children_of(children_of(server.process.pid)[0]))
     os.kill(process, signal.SIGKILL)
     wait_until(lambda: "zombie" in Path(f"/proc/{process}/status").read_text(), "its end")
     assert server.send(*bidder.grid(11))[0] == 302 and bidder.price() == 11

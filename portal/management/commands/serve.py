@@ -18,7 +18,7 @@ from portal.database import ensure_migrated
 from portal.logs import JsonFormatter
 from portal.reception.capacity import connections_for, workers_within
 from portal.reception.kept_bids import retry_in_background
-from portal.reception.lanes import open_lanes, start_bid_process
+from portal.reception.lanes import open_lanes, start_bid_processes
 from portal.reception.worker import CONNECTIONS, Worker
 
 
@@ -49,7 +49,7 @@ class Gunicorn(BaseApplication):
 
 
 def _start_beside(worker: Any) -> None:
-    start_bid_process(worker.sockets)
+    start_bid_processes(worker.sockets)
     retry_in_background()
     use_side_process()
     if settings.CHOSEI_JOBS == "thread":
