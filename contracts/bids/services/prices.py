@@ -23,6 +23,7 @@ from contracts.registry.models import Contract
 from contracts.registry.services.locking import lock_contract
 from contracts.terms.faults import BadInput
 from contracts.terms.text import cite, msg
+from contracts.uploads.models import Upload
 
 
 @transaction.atomic
@@ -109,7 +110,7 @@ def register_initial(
     return receipt, request
 
 
-def note_restated(upload: Any, draft: WeekDraft, entries: Sequence[PriceEntry], actor: User) -> None:
+def note_restated(upload: Upload, draft: WeekDraft, entries: Sequence[PriceEntry], actor: User) -> None:
     """A file's prices that are registered already make no receipt. They are noted, in case an earlier bid is still on its way."""
     if entries and draft.kind in (Receipt.Kind.WEEKLY, Receipt.Kind.CHANGE, Receipt.Kind.INITIAL):
         sent = [entry.to_json() for entry in entries]
