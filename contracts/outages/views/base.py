@@ -26,7 +26,7 @@ from contracts.registry.models import Contract
 
 def datetime_input(moment: datetime | None) -> str:
     """A moment as the value of a date-and-time input."""
-    return f"{timezone.localtime(moment):%Y-%m-%d %H:%M}" if moment else ""
+    return f"{timezone.localtime(moment):%Y-%m-%dT%H:%M}" if moment else ""
 
 
 def initial_of(record: Stop) -> dict[str, Any]:
