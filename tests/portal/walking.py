@@ -4,17 +4,19 @@ import io
 import re
 import zipfile
 from functools import lru_cache
+from unittest.mock import patch
 
 from django.conf import settings
 from django.core.cache import cache
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection, transaction
 from django.test import Client
+from psycopg import Cursor
 from pypdf import PdfReader
 
 from tests.support import api_client
 
-WRITE = re.compile(r'(?:INSERT (?:OR IGNORE )?INTO|UPDATE|DELETE FROM) "(\w+)"')
+WRITE = re.compile(r'(?:INSERT (?:OR IGNORE )?INTO|UPDATE|DELETE FROM|COPY) "(\w+)"')
 BOOKKEEPING = {"django_session", "parties_apitoken", "common_submission"}
 
 
@@ -46,7 +48,12 @@ class Visitor:
             wrote.update(WRITE.findall(sql[:80]))
             return execute(sql, *rest)
 
-        with transaction.atomic(), connection.execute_wrapper(watch):
+        def watch_copy(cursor, sql, *rest, copy=Cursor.copy, **named):
+            """Django's wrappers do not see a COPY."""
+            wrote.update(WRITE.findall(sql[:80]))
+            return copy(cursor, sql, *rest, **named)
+
+        with transaction.atomic(), connection.execute_wrapper(watch), patch.object(Cursor, "copy", watch_copy):
             response = getattr(self.client, method.lower())(url, data, **options)
             response.body = response.getvalue()
             transaction.set_rollback(True)
